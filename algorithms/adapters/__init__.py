@@ -1,0 +1,1 @@
+"""Between QGIS and the core: what the algorithms share, each written once."""

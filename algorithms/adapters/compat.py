@@ -1,0 +1,57 @@
+"""Everything that is spelled differently between QGIS 3.22 and 4."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsField,
+    QgsPalLayerSettings,
+    QgsProcessing,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterNumber,
+    QgsWkbTypes,
+)
+from qgis.PyQt import QtCore
+
+if Qgis.QGIS_VERSION_INT >= 33600:
+    POINTS = Qgis.ProcessingSourceType.VectorPoint
+    POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
+    TABLE = Qgis.ProcessingSourceType.Vector
+    DOUBLE = Qgis.ProcessingNumberParameterType.Double
+    INTEGER = Qgis.ProcessingNumberParameterType.Integer
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    ANY_GEOMETRY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+    POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
+    WKB = Qgis.WkbType
+    LABEL_CENTRED = Qgis.LabelMultiLineAlignment.Center
+else:
+    POINTS = QgsProcessing.SourceType.TypeVectorPoint
+    POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+    TABLE = QgsProcessing.SourceType.TypeVector
+    DOUBLE = QgsProcessingParameterNumber.Type.Double
+    INTEGER = QgsProcessingParameterNumber.Type.Integer
+    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    ANY_GEOMETRY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    POINT_GEOMETRY = QgsWkbTypes.GeometryType.PointGeometry
+    POLYGON_GEOMETRY = QgsWkbTypes.GeometryType.PolygonGeometry
+    WKB = QgsWkbTypes.Type
+    LABEL_CENTRED = QgsPalLayerSettings.MultiLineAlign.MultiCenter
+
+
+def new_field(name: str, kind: str) -> QgsField:
+    """A field for a NumPy kind of data: ``f`` for reals, ``i`` for integers, else text."""
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        types = QtCore.QMetaType.Type
+        text = types.QString
+    else:
+        types = QtCore.QVariant.Type
+        text = types.String
+    return QgsField(name, {"f": types.Double, "i": types.LongLong}.get(kind, text))
+
+
+def plain(value: Any) -> Any:
+    """An attribute, with None for NULL. Under Qt 5 that is a null QVariant."""
+    return None if hasattr(value, "isNull") and value.isNull() else value

@@ -1,0 +1,94 @@
+"""What the algorithms that simulate a grid read and write alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from . import declare
+from .blocks import BlockLayer, block_parameters, read_blocks, write_blocks
+from .domain import domain_parameters
+from .job import Job
+from .package import core
+from .samples import sample_parameters
+from .study import Inputs, model_parameters, read_search, read_study, search_parameters
+from .summaries import (
+    MAPS,
+    Map,
+    interval_parameter,
+    random_parameters,
+    read_question,
+    standard_maps,
+    threshold_parameter,
+    write_maps,
+    write_mean,
+)
+
+
+def simulation_parameters(*own: declare.Definition) -> list[declare.Definition]:
+    """The common inputs, with an algorithm's own after the essential ones."""
+    return [
+        *sample_parameters(),
+        *domain_parameters(),
+        *block_parameters(),
+        threshold_parameter(),
+        *own,
+        *interval_parameter(),
+        *random_parameters(),
+        *search_parameters(),
+        *model_parameters(),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A simulation as the parameters describe it."""
+
+    inputs: Inputs
+    blocks: BlockLayer | None
+    question: core.Question
+    settings: core.Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The summaries of a simulation. Maps and blocks are there only if something needs them."""
+
+    mean: core.Summary
+    maps: dict[str, Map]
+    blocks: core.Summary | None
+
+
+def read_request(job: Job) -> Request:
+    """Read the inputs. Takes the progress to 12 %."""
+    question, search, wanted = read_question(job), read_search(job), job.outputs.wanted
+    keep_cells = wanted(*MAPS, "OUTPUT", "INCREASE", "REPORT")
+    keep_scores = wanted("OUTPUT_SCORES")
+    count = job.integer("REALIZATIONS")
+    inputs = read_study(job, count * (keep_cells + keep_scores))
+    blocks = read_blocks(job, inputs.area)
+    settings = core.Settings(
+        count,
+        job.integer("SEED"),
+        search,
+        conditional=job.flag("CONDITIONAL", default=True),
+        blocks=blocks.discretise(job, inputs.area) if blocks else None,
+        keep_cells=keep_cells,
+        keep_scores=keep_scores,
+    )
+    question.check_count(count, job.progress)
+    return Request(inputs, blocks, question, settings)
+
+
+def write_answer(job: Job, request: Request, realizations: core.Realizations) -> Answer:
+    """Summarise the realizations, and write the maps, the mean and the blocks."""
+    progress = job.step("Summarising", 0.85, 0.9)
+    question, inputs = request.question, request.inputs
+    mean, maps, blocks = realizations.domain_mean.summary(question), {}, None
+    write_mean(job, mean)
+    if realizations.cells and job.outputs.wanted(*MAPS, "INCREASE", "REPORT"):
+        maps = standard_maps(realizations.cells.summary(question, progress), question)
+        write_maps(job, inputs.name, inputs.area, maps)
+    if request.blocks and realizations.blocks:
+        blocks = realizations.blocks.summary(question)
+        write_blocks(job, inputs.name, request.blocks, blocks)
+    return Answer(mean, maps, blocks)

@@ -1,0 +1,175 @@
+"""Weights, tails, the variogram and the search: their parameters, and reading them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from . import declare
+from .domain import Area, read_area
+from .job import Job
+from .package import core
+from .samples import SampleLayer, read_samples
+
+
+def weight_parameters() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.flag(
+            "DECLUSTER",
+            "Decluster the samples",
+            "Weight each sample by the part of the domain that is nearest to it, so that clusters "
+            "do not bias the histogram. A weight field takes the place of this.",
+            True,
+        ),
+        declare.field("WEIGHT_FIELD", "Weight field", "Declustering weights of your own.", "INPUT"),
+    )
+
+
+def tail_parameters() -> list[declare.Definition]:
+    models = "How probability is spread between the last sample and the limit, as in GSLIB."
+    return declare.advanced(
+        declare.number(
+            "MIN_VALUE", "Least possible value", "The lower tail's limit. Empty is estimated."
+        ),
+        declare.number(
+            "MAX_VALUE",
+            "Greatest possible value",
+            "The upper tail's limit, such as 100 for a percentage. Empty is estimated.",
+        ),
+        declare.choice("LOWER_TAIL", "Lower tail model", models, ["Linear", "Power"]),
+        declare.number(
+            "LOWER_TAIL_EXPONENT",
+            "Lower tail exponent",
+            "For a power tail. Above 1, values stay near the least sample.",
+            2.5,
+        ),
+        declare.choice("UPPER_TAIL", "Upper tail model", models, ["Linear", "Power", "Hyperbolic"]),
+        declare.number(
+            "UPPER_TAIL_EXPONENT",
+            "Upper tail exponent",
+            "For a power tail, below 1 keeps values near the greatest sample. For a hyperbolic "
+            "tail, 1.5 is usual, and less is heavier.",
+            1.5,
+        ),
+    )
+
+
+def transform_parameter() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.flag(
+            "TRANSFORM",
+            "Work on normal scores",
+            "Off takes the values to be Gaussian as they are, and the variogram is in their units.",
+            True,
+        )
+    )
+
+
+def variogram_parameter() -> declare.Definition:
+    return declare.text(
+        "VARIOGRAM",
+        "Variogram (empty: fit one)",
+        "The variogram of the normal scores, such as 0.2 nug + 0.8 sph(400), or "
+        "0.1 nug + 0.9 exp(900, 300, azimuth=30). Shapes are nug, sph, exp and gau. Ranges are "
+        "practical ranges: gstat's exponential range is a third of ours, and its Gaussian range "
+        f"is ours over √3. {declare.UNITS_HELP}",
+    )
+
+
+def model_parameters() -> list[declare.Definition]:
+    """All that `read_study` reads besides the samples and the domain."""
+    return [
+        *declare.advanced(variogram_parameter()),
+        *transform_parameter(),
+        *weight_parameters(),
+        *tail_parameters(),
+    ]
+
+
+def model_output() -> declare.Definition:
+    return declare.text_output("MODEL", "Variogram used")
+
+
+def search_parameters() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.count("NEIGHBOURS", "Neighbours", "The most points that inform a cell.", 24),
+        declare.distance(
+            "RADIUS",
+            "Search radius",
+            "How far to look, along the variogram's longest axis. Empty is no limit.",
+        ),
+    )
+
+
+def read_search(job: Job) -> core.Search:
+    return core.Search(job.integer("NEIGHBOURS"), job.real("RADIUS", math.inf))
+
+
+def read_variogram(job: Job) -> core.Variogram | None:
+    text = job.text("VARIOGRAM")
+    return None if text is None else core.parse_variogram(text)
+
+
+def read_tails(job: Job) -> tuple[core.Tail, core.Tail]:
+    lower, upper = (
+        core.Tail(
+            job.number(limit),
+            job.choice(tail, list(core.TailModel)),
+            job.real(f"{tail}_EXPONENT", 1),
+        )
+        for limit, tail in (("MIN_VALUE", "LOWER_TAIL"), ("MAX_VALUE", "UPPER_TAIL"))
+    )
+    return lower, upper
+
+
+def needs_declustering(job: Job) -> bool:
+    return job.flag("DECLUSTER") and not job.given("WEIGHT_FIELD")
+
+
+def declustered(job: Job, samples: core.Samples, area: Area) -> core.Samples:
+    """The samples with the weights that the parameters ask for."""
+    if not needs_declustering(job):
+        return samples
+    progress = job.step("Declustering", 0.02, 0.05)
+    weighted = samples.with_weights(core.polygon_weights(samples, area.domain, progress))
+    job.note(
+        f"Declustered by polygons of influence: the mean of the samples is {samples.mean:.4g}, "
+        f"and {weighted.mean:.4g} with the weights."
+    )
+    return weighted
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A study, with the layers that it was read from."""
+
+    layer: SampleLayer
+    area: Area
+    study: core.Study
+
+    @property
+    def name(self) -> str:
+        """The name of the variable."""
+        return self.layer.name
+
+
+def read_study(job: Job, realizations: int = 0, layer: SampleLayer | None = None) -> Inputs:
+    """Read all that a study needs, and set the output ``MODEL``. Takes 10 % of the progress."""
+    variogram, tails = read_variogram(job), read_tails(job)
+    layer = layer or read_samples(job)
+    area = read_area(job, layer, realizations)
+    study = core.Study.prepare(
+        declustered(job, layer.samples, area),
+        area.domain,
+        variogram,
+        tails=tails,
+        transform=job.flag("TRANSFORM", default=True),
+        progress=job.step("Modelling the histogram and the variogram", 0.05, 0.1),
+    )
+    keep_model(job, study.variogram)
+    return Inputs(layer, area, study)
+
+
+def keep_model(job: Job, variogram: core.Variogram) -> None:
+    """Hand the variogram on as ``MODEL``, and to the report's settings."""
+    job.outputs.results["MODEL"] = job.chosen["VARIOGRAM"] = str(variogram)

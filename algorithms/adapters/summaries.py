@@ -1,0 +1,119 @@
+"""The standard outputs, maps and mean, and the parameters that shape them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import declare, styles
+from .domain import Area
+from .job import Job
+from .package import core
+from .rasters import write_raster
+
+MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")
+
+
+def threshold_parameter() -> declare.Definition:
+    return declare.number(
+        "THRESHOLD",
+        "Threshold (action level or cut-off)",
+        "The value whose probability of being exceeded is wanted.",
+    )
+
+
+def interval_parameter() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.number(
+            "INTERVAL",
+            "Probability of the interval (%)",
+            "90 gives the interval from the 5th to the 95th percentile.",
+            90,
+        )
+    )
+
+
+def seed_parameter() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.count("SEED", "Random seed", "The same seed gives the same result.", 69069, least=0)
+    )
+
+
+def random_parameters(default: int = 200) -> list[declare.Definition]:
+    realizations = declare.count(
+        "REALIZATIONS",
+        "Realizations",
+        "How many equally likely outcomes to draw. More give steadier figures, and take longer.",
+        default,
+    )
+    return [*declare.advanced(realizations), *seed_parameter()]
+
+
+def read_question(job: Job) -> core.Question:
+    return core.Question(job.real("INTERVAL", 90), job.number("THRESHOLD"))
+
+
+def map_outputs(*, made: bool = True) -> list[declare.Definition]:
+    return [
+        declare.raster_output("MEAN", "Mean map", "The expected value in each cell."),
+        declare.raster_output("STD", "Standard deviation map", "How uncertain each cell is."),
+        declare.raster_output("LOWER", "Lower limit map", "The interval's low end.", made=made),
+        declare.raster_output("UPPER", "Upper limit map", "The interval's high end.", made=made),
+        declare.raster_output(
+            "PROBABILITY",
+            "Probability map",
+            "The probability that each cell exceeds the threshold.",
+            needs=["THRESHOLD"],
+        ),
+    ]
+
+
+def mean_outputs() -> list[declare.Definition]:
+    return [
+        declare.number_output("DOMAIN_MEAN", "Mean over the domain"),
+        declare.number_output("DOMAIN_STD", "Standard deviation of that mean"),
+        declare.number_output("DOMAIN_LOWER", "Lower limit of that mean"),
+        declare.number_output("DOMAIN_UPPER", "Upper limit of that mean"),
+    ]
+
+
+def write_mean(job: Job, summary: core.Summary) -> None:
+    for part in ("mean", "std", "lower", "upper"):
+        job.outputs.results[f"DOMAIN_{part.upper()}"] = float(getattr(summary, part))
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Values by cell, with what both the canvas and the report need to show them."""
+
+    title: str
+    values: np.ndarray
+    scale: styles.Scale
+
+
+def standard_maps(summary: core.Summary, question: core.Question) -> dict[str, Map]:
+    """The maps of a summary, by output name."""
+    shared = styles.Scale.over(styles.VALUES, summary.lower, summary.upper)
+    low, high = (f"P{100 * probability:g}" for probability in question.probabilities)
+    maps = {
+        "MEAN": Map("mean", summary.mean, shared),
+        "STD": Map(
+            "standard deviation", summary.std, styles.Scale.over(styles.SPREAD, summary.std)
+        ),
+        "LOWER": Map(f"lower limit ({low})", summary.lower, shared),
+        "UPPER": Map(f"upper limit ({high})", summary.upper, shared),
+    }
+    if summary.probability is not None:
+        title = f"probability above {question.threshold:g}"
+        maps["PROBABILITY"] = Map(title, summary.probability, styles.Scale(styles.CHANCE, 0, 1))
+    return maps
+
+
+def write_maps(job: Job, name: str, area: Area, maps: dict[str, Map]) -> None:
+    """Write those of the maps that are wanted. Only the first arrives switched on."""
+    wanted = [output for output in maps if job.outputs.wanted(output)]
+    for output in wanted:
+        each = maps[output]
+        look = styles.raster(f"{name}: {each.title}", each.scale, visible=output == wanted[0])
+        write_raster(job, output, area.domain, area.plane.crs, [each.values], [each.title], look)

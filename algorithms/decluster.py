@@ -1,0 +1,88 @@
+"""Declustering weights."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.compat import POINTS
+from .adapters.domain import Area, domain_parameters, read_area
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.samples import read_samples, sample_parameters
+from .adapters.vectors import Rows, write_layer
+from .reports.histogram import report_declustering
+
+
+class Decluster(Algorithm):
+    """Weights that stop clustered samples from biasing the mean and the histogram."""
+
+    title = "Decluster"
+    section = Group.DATA
+    keywords = "weights, preferential sampling, polygons of influence, Voronoi, declus"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(cell_size=False),
+            declare.choice(
+                "METHOD",
+                "Method",
+                "Polygons weight a sample by the part of the domain nearest to it. Cells weight it "
+                "by how few samples share its cell, and suit a domain with no clear edge.",
+                ["Polygons of influence", "Cells"],
+            ),
+            declare.distance(
+                "CELL_SIZE", "Cell size", "For the cell method. Empty has it chosen by the rule."
+            ),
+            *declare.advanced(
+                declare.choice(
+                    "CELL_RULE",
+                    "Rule for the cell size",
+                    "The least mean is right only if high values were sampled on purpose, and the "
+                    "greatest only if low ones were. Otherwise they bias the mean.",
+                    ["Spacing of the sparse samples", "Least mean", "Greatest mean"],
+                )
+            ),
+            declare.layer_output(
+                "OUTPUT", "Weighted samples", "The samples, with a weight that averages 1.", POINTS
+            ),
+            declare.report_output(),
+            declare.number_output("DOMAIN_MEAN", "Declustered mean"),
+        ]
+
+    def perform(self, job: Job) -> None:
+        layer = read_samples(job)
+        area, samples, scan = read_area(job, layer, size_name=None), layer.samples, None
+        progress = job.step("Declustering", 0.1, 0.8)
+        if job.choice("METHOD", ["polygons", "cells"]) == "cells":
+            weights, scan = _by_cells(job, samples, area, progress)
+        else:
+            if job.given("CELL_SIZE"):
+                job.warn("CELL_SIZE is for the cell method. Polygons of influence do not use it.")
+            weights = core.polygon_weights(samples, area.domain, progress)
+        samples = samples.with_weights(weights)
+        job.outputs.results["DOMAIN_MEAN"] = samples.mean
+        column = layer.per_feature(weights, shared=True)
+        column /= np.nanmean(column)
+        look = styles.graduated(f"{layer.name}: declustering weights", "weight", column)
+        write_layer(job, "OUTPUT", {"weight": column}, look, Rows.of(job, layer.records.source))
+        if job.outputs.wanted("REPORT"):
+            report_declustering(job, layer.name, samples, area, scan)
+
+
+def _by_cells(
+    job: Job, samples: core.Samples, area: Area, progress: core.Progress
+) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    height = area.domain.grid.cell_size[2] if samples.dimensions == 3 else None
+    spacing = core.sparse_spacing(samples, area.domain)
+    sizes, means = core.cell_size_scan(samples, spacing, height, progress)
+    size = job.number("CELL_SIZE")
+    if size is None:
+        size = float(
+            job.choice("CELL_RULE", [spacing, sizes[means.argmin()], sizes[means.argmax()]])
+        )
+        job.note(f"Chose a declustering cell of {size:g} {area.plane.unit}.")
+    job.chosen["CELL_SIZE"] = size
+    return core.cell_weights(samples, size, height), (sizes, means)

@@ -1,0 +1,61 @@
+"""The normal-score transform."""
+
+from __future__ import annotations
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.compat import POINTS, TABLE
+from .adapters.domain import domain_parameters, read_area
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.samples import read_samples, sample_parameters
+from .adapters.study import (
+    declustered,
+    needs_declustering,
+    read_tails,
+    tail_parameters,
+    weight_parameters,
+)
+from .adapters.vectors import Rows, write_layer
+from .reports.histogram import report_scores
+
+
+class NormalScores(Algorithm):
+    """The standard normal value at the same rank as each sample, and the table that leads back."""
+
+    title = "Normal scores"
+    section = Group.DATA
+    keywords = "transform, Gaussian anamorphosis, nscore, tails, histogram"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(),
+            *weight_parameters(),
+            *tail_parameters(),
+            declare.layer_output("OUTPUT", "Scored samples", "The samples, with a score.", POINTS),
+            declare.layer_output(
+                "TABLE",
+                "Transformation table",
+                "The value and score of each sample, rising.",
+                TABLE,
+            ),
+            declare.report_output(),
+            declare.number_output("TAIL_MIN", "Lower tail limit"),
+            declare.number_output("TAIL_MAX", "Upper tail limit"),
+        ]
+
+    def perform(self, job: Job) -> None:
+        layer = read_samples(job)
+        samples = layer.samples
+        if needs_declustering(job):
+            samples = declustered(job, samples, read_area(job, layer))
+        distribution = core.settle_histogram(samples, read_tails(job), job.progress)
+        job.outputs.results.update(zip(("TAIL_MIN", "TAIL_MAX"), distribution.limits))
+        scores = layer.per_feature(distribution.to_scores(samples.values))
+        look = styles.graduated(f"{layer.name}: normal scores", "score", scores)
+        write_layer(job, "OUTPUT", {"score": scores}, look, Rows.of(job, layer.records.source))
+        table = {"value": distribution.values, "score": distribution.scores}
+        write_layer(job, "TABLE", table, styles.Look(f"{layer.name}: transformation table"))
+        if job.outputs.wanted("REPORT"):
+            report_scores(job, layer.name, samples, distribution)

@@ -1,0 +1,104 @@
+"""A report as a list of parts, and its HTML."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qgis.core import Qgis
+
+from ..adapters.job import Job
+from ..adapters.package import RESOURCES, version
+from ..adapters.styles import decimals
+
+_MAX_ROWS = 40
+_SECRET = re.compile(r"""(password|pwd)=(\\?'.*?\\?'|[^\s&'"]+)|(?<=://)[^/@\s]+@""", re.IGNORECASE)
+
+
+def figure_text(value: Any, spread: float | None = None) -> str:
+    """A number to the precision that its spread deserves, or else to four digits."""
+    value = float(value)
+    if math.isnan(value):
+        return "–"
+    if spread is None or not spread > 0:
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+    return f"{value:,.{decimals(spread)}f}"
+
+
+def percent(share: Any) -> str:
+    """A share as a whole percentage. Simulation cannot tell that a thing is certain."""
+    share = float(share)
+    if math.isnan(share):
+        return "–"
+    return "< 1 %" if share < 0.005 else "> 99 %" if share >= 0.995 else f"{100 * share:.0f} %"
+
+
+@dataclass
+class Report:
+    """The answer in one sentence, then the parts in the order in which they are added."""
+
+    job: Job
+    answer: str
+    parts: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.job.step("Writing the report", 0.92, 1.0)
+
+    def section(self, title: str, *paragraphs: str) -> None:
+        self.job.progress.check()
+        self.parts.append({"kind": "heading", "text": title})
+        self.text(*paragraphs)
+
+    def text(self, *paragraphs: str) -> None:
+        self.parts += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
+
+    def code(self, text: str) -> None:
+        self.parts.append({"kind": "code", "text": text})
+
+    def figure(self, image: str, caption: str) -> None:
+        """Add a picture from `figures.render`."""
+        self.job.progress.check()
+        self.parts.append({"kind": "figure", "image": image, "text": caption})
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """Add a table, whose first column names its rows. A long one is cut, and says so."""
+        rows = list(rows)
+        more = max(len(rows) - _MAX_ROWS, 0)
+        self.parts.append(
+            {"kind": "table", "header": header, "rows": rows[:_MAX_ROWS], "more": more}
+        )
+
+    def write(self) -> None:
+        """Write the output ``REPORT``."""
+        from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+        job = self.job
+        environment = Environment(
+            loader=FileSystemLoader(RESOURCES), autoescape=True, undefined=StrictUndefined
+        )
+        html = environment.get_template("report.html").render(
+            title=job.algorithm.displayName(),
+            answer=self.answer,
+            warnings=job.warnings,
+            parts=self.parts,
+            notes=job.notes,
+            command=_command(job),
+            versions=f"GeoUncertainty {version()}, QGIS {Qgis.QGIS_VERSION.partition('-')[0]}",
+        )
+        job.outputs.path("REPORT").write_text(html, encoding="utf-8")
+
+
+def _command(job: Job) -> str:
+    """The call that repeats the run, with the automatic choices filled in and no passwords."""
+    lines = []
+    for definition in job.algorithm.parameterDefinitions():
+        name = definition.name()
+        value = job.chosen.get(name, job.raw(name))
+        if value is not None and not definition.isDestination():
+            exact = isinstance(value, (int, float))
+            text = repr(value) if exact else definition.valueAsPythonString(value, job.context)
+            lines.append(f"    {name!r}: {_SECRET.sub('', text)},\n")
+    return f"processing.run({job.algorithm.id()!r}, {{\n{''.join(lines)}}})"

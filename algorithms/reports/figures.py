@@ -1,0 +1,51 @@
+"""The frame and the colours that all figures share.
+
+Names from the user's data stay out of figures, where matplotlib would read ``$`` as mathematics
+and lack most scripts. They go in the captions.
+"""
+
+from __future__ import annotations
+
+import base64
+import io
+import threading
+from collections.abc import Callable
+from typing import Any
+
+Axes = Any
+Panel = Callable[[Axes], None]
+
+INK, GREY, TEAL, ORANGE, PURPLE = "#1f2430", "#8a91a0", "#21918c", "#e08214", "#5e4fa2"
+SERIES = (TEAL, ORANGE, PURPLE, "#c2415d", "#4d9221", "#3288bd")
+
+_WIDTH = 9.0
+_ONE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe
+
+
+def render(*panels: Panel, columns: int | None = None, height: float = 3.3) -> str:
+    """Draw panels in rows of ``columns``, each row ``height`` inches; a PNG in base 64."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    columns = columns or len(panels)
+    rows = -(-len(panels) // columns)
+    with _ONE_AT_A_TIME:
+        figure = Figure(figsize=(_WIDTH, height * rows), dpi=150, constrained_layout=True)
+        FigureCanvasAgg(figure)
+        for number, panel in enumerate(panels):
+            axes = figure.add_subplot(rows, columns, number + 1)
+            for side in ("top", "right"):
+                axes.spines[side].set_visible(False)
+            axes.tick_params(labelsize=8.5, color=GREY)
+            panel(axes)
+            for text, size in (
+                (axes.xaxis.label, 9.5),
+                (axes.yaxis.label, 9.5),
+                (axes.title, 10.5),
+            ):
+                text.set_fontsize(size)
+            if axes.get_legend_handles_labels()[0]:
+                axes.legend(frameon=False, fontsize=8.5)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    return base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,160 @@
+"""Histograms in a report, and the reports on declustering and normal scores."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..adapters.domain import Area
+from ..adapters.job import Job
+from ..adapters.package import core
+from ..adapters.styles import VALUES, Scale
+from ..adapters.summaries import Map
+from .document import Report, figure_text
+from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
+from .maps import point_panel
+
+
+def bars_panel(samples: core.Samples) -> Panel:
+    """The histogram with the weights, over the one without."""
+
+    def draw(axes: Axes) -> None:
+        bins = np.histogram_bin_edges(samples.values, min(max(int(len(samples) ** 0.5) * 2, 6), 30))
+        equal = np.full(len(samples), 100 / len(samples))
+        weights = 100 * samples.weights
+        if np.ptp(weights) > 0:
+            axes.hist(
+                samples.values, bins, weights=equal, histtype="step", color=INK, label="As sampled"
+            )
+        label = "Declustered" if np.ptp(weights) > 0 else None
+        axes.hist(samples.values, bins, weights=weights, color=TEAL, alpha=0.75, label=label)
+        axes.set(title="Histogram", xlabel="Value", ylabel="Share (%)")
+
+    return draw
+
+
+def add_histogram(
+    report: Report,
+    name: str,
+    study: core.Study,
+    drawn: Sequence[core.Transform],
+    question: core.Question,
+) -> None:
+    """The histogram, with the band of those that the realizations used."""
+    uncertain = any(each is not study.histogram for each in drawn)
+
+    def cumulative(axes: Axes) -> None:
+        probabilities = np.linspace(0.002, 0.998, 250)
+        scores = core.Normal().quantile(probabilities)
+        if uncertain:
+            curves = core.Ensemble(np.array([each.from_scores(scores) for each in drawn[:1000]]))
+            low, high = curves.quantiles(question.probabilities)
+            label = f"{question.interval:g} % of the plausible histograms"
+            axes.fill_betweenx(
+                100 * probabilities, low, high, color=TEAL, alpha=0.25, lw=0, label=label
+            )
+        axes.plot(
+            study.histogram.from_scores(scores), 100 * probabilities, color=TEAL, label="Estimate"
+        )
+        axes.set(title="Cumulative distribution", xlabel="Value", ylabel="Share below (%)")
+        axes.set_ylim(0, 100)
+
+    samples = study.samples
+    report.section(
+        "Histogram",
+        f"The {len(samples):,} samples average {figure_text(samples.values.mean())}. Weighted by "
+        f"the ground that each stands for, they average {figure_text(samples.mean)}.",
+    )
+    caption = f"The distribution of {name}."
+    if uncertain:
+        caption += (
+            " The band shows how different it could be, given so few samples so placed. Each "
+            "realization uses one such histogram, and honouring the samples then narrows the "
+            "result."
+        )
+    report.figure(render(bars_panel(samples), cumulative), caption)
+
+
+def _statistics(report: Report, samples: core.Samples) -> None:
+    rows = []
+    for label, each in (("As sampled", samples.with_weights(None)), ("Weighted", samples)):
+        quartiles = core.Distribution.from_values(each.values, each.weights).quantile(
+            [0.25, 0.5, 0.75]
+        )
+        rows.append([label, *map(figure_text, (each.mean, each.std, *quartiles))])
+    report.table(["", "Mean", "Standard deviation", "P25", "Median", "P75"], rows)
+
+
+def report_declustering(
+    job: Job,
+    name: str,
+    samples: core.Samples,
+    area: Area,
+    scan: tuple[np.ndarray, np.ndarray] | None,
+) -> None:
+    report = Report(
+        job,
+        f"The declustered mean of {name} is {figure_text(samples.mean)}, where the samples "
+        f"themselves average {figure_text(samples.values.mean())}.",
+    )
+    _statistics(report, samples)
+    report.section("Weights")
+    weights = samples.weights * len(samples)
+    shown = Map("weight", weights, Scale.over(VALUES, weights))
+    report.figure(
+        render(point_panel(area, samples.coordinates, shown), bars_panel(samples), height=3.8),
+        "Samples in clusters weigh less than 1, and lone ones more.",
+    )
+    if scan is not None:
+
+        def curve(axes: Axes) -> None:
+            axes.plot(*scan, "o-", color=TEAL, markersize=4)
+            axes.axhline(samples.values.mean(), color=GREY, linestyle="--", label="As sampled")
+            axes.plot(job.chosen["CELL_SIZE"], samples.mean, "D", color=ORANGE, label="Used")
+            axes.set(xlabel=f"Cell size ({area.plane.unit})", ylabel="Declustered mean")
+
+        report.section("Cell size")
+        report.figure(
+            render(curve),
+            "How the mean depends on the cell size. Its lowest point is the right choice only if "
+            "high values were sampled on purpose.",
+        )
+    report.write()
+
+
+def report_scores(
+    job: Job, name: str, samples: core.Samples, distribution: core.Distribution
+) -> None:
+    low, high = map(figure_text, distribution.limits)
+    report = Report(
+        job,
+        f"The {len(samples):,} values of {name} now have normal scores, with tails that end at "
+        f"{low} and {high}.",
+    )
+    _statistics(report, samples)
+
+    def transform(axes: Axes) -> None:
+        reach = max(3.5, np.abs(distribution.scores).max() + 0.5)
+        scores = np.linspace(-reach, reach, 400)
+        axes.plot(
+            scores, distribution.from_scores(scores), color=TEAL, label="Transform, with tails"
+        )
+        step = 1 + len(samples) // 2000
+        axes.plot(
+            distribution.scores[::step],
+            distribution.values[::step],
+            ".",
+            color=INK,
+            ms=3,
+            label="Samples",
+        )
+        axes.set(title="Transform", xlabel="Normal score", ylabel="Value")
+
+    report.section("Transform")
+    report.figure(
+        render(bars_panel(samples), transform),
+        "Beyond the last samples the curve follows the tail models. Tied values share the score "
+        "at the middle of their probability.",
+    )
+    report.write()

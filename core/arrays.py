@@ -1,0 +1,42 @@
+"""Array helpers that every subject shares."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def freeze(instance: object, **arrays: np.ndarray) -> None:
+    """Store arrays, read-only, in the fields of a frozen dataclass."""
+    for name, array in arrays.items():
+        array.flags.writeable = False
+        object.__setattr__(instance, name, array)
+
+
+def as_points(coordinates: Any) -> np.ndarray:
+    """Copy coordinates to one row per point; a flat sequence is points on a line."""
+    points = np.array(coordinates, dtype=float)
+    return points[:, None] if points.ndim == 1 else points
+
+
+def in_three_dimensions(vectors: np.ndarray) -> np.ndarray:
+    """Fill the missing axes with zeros, so that one code path serves 1-D, 2-D and 3-D."""
+    padded = np.zeros((*vectors.shape[:-1], 3))
+    padded[..., : vectors.shape[-1]] = vectors
+    return padded
+
+
+def location_order(points: np.ndarray) -> np.ndarray:
+    """Order points by x, then y, then z, which makes random draws independent of input order."""
+    return np.lexsort(points.T[::-1])
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """Cut ``range(count)`` into runs of at most ``size``."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def significant(number: float, digits: int) -> float:
+    """Round to so many significant digits."""
+    return float(f"{number:.{digits}g}")

@@ -1,0 +1,1 @@
+"""Samples, and how raw records become samples."""

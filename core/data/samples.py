@@ -1,0 +1,91 @@
+"""Values measured at points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import as_points, freeze, location_order
+from ..errors import InputError
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Samples:
+    """Finite values at distinct locations. `clean_samples` makes them from raw records.
+
+    Parameters
+    ----------
+    coordinates
+        One row per sample, with 1 to 3 columns: x, y and z.
+    values
+        One per sample.
+    weights
+        Each sample's share of the histogram; equal by default. They are scaled to sum to one.
+
+    Examples
+    --------
+    >>> Samples([[0, 0], [1, 0], [9, 0]], [2, 4, 9], weights=[1, 1, 2]).mean
+    6.0
+    """
+
+    coordinates: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+
+    def __init__(self, coordinates: Any, values: Any, weights: Any = None) -> None:
+        coordinates, values = as_points(coordinates), np.array(values, dtype=float)
+        weights = np.ones(values.shape) if weights is None else np.array(weights, dtype=float)
+        if coordinates.ndim != 2 or not 1 <= coordinates.shape[1] <= 3:
+            raise InputError("Coordinates need one row per sample, with 1 to 3 columns.")
+        if not values.size or not values.shape == weights.shape == (len(coordinates),):
+            raise InputError("Give at least one sample, and one value and weight per location.")
+        if not (np.isfinite(coordinates).all() and np.isfinite(values).all()):
+            raise InputError("Some coordinates or values are missing; clean_samples skips those.")
+        if not np.all(np.isfinite(weights) & (weights > 0)):
+            raise InputError("Every weight must be a finite number above zero.")
+        if not np.diff(coordinates[location_order(coordinates)], axis=0).any(axis=1).all():
+            raise InputError("Some samples share a location; clean_samples averages those.")
+        freeze(self, coordinates=coordinates, values=values, weights=weights / weights.sum())
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def dimensions(self) -> int:
+        return self.coordinates.shape[1]
+
+    @property
+    def mean(self) -> float:
+        """The weighted mean."""
+        return float(self.weights @ self.values)
+
+    @property
+    def std(self) -> float:
+        """The weighted standard deviation."""
+        return float(np.sqrt(self.weights @ (self.values - self.mean) ** 2))
+
+    def spacing(self) -> float:
+        """The median distance to the nearest other sample, seen from above."""
+        places = np.unique(self.coordinates[:, :2], axis=0)
+        if len(places) < 2:
+            return 0.0
+        return float(np.median(cKDTree(places).query(places, 2)[0][:, 1]))
+
+    def with_values(self, values: Any) -> Samples:
+        """The same locations and weights, with other values."""
+        return Samples(self.coordinates, values, self.weights)
+
+    def with_weights(self, weights: Any) -> Samples:
+        """The same locations and values, with other weights."""
+        return Samples(self.coordinates, self.values, weights)
+
+    def select(self, which: np.ndarray) -> Samples:
+        """The samples at these indices, or where this mask is true."""
+        return Samples(self.coordinates[which], self.values[which], self.weights[which])
+
+    def in_location_order(self) -> Samples:
+        """The samples sorted by x, y and z."""
+        return self.select(location_order(self.coordinates))

@@ -1,0 +1,1 @@
+"""The distribution of the values: declustering, tails and normal scores."""

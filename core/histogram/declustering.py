@@ -1,0 +1,113 @@
+"""Weights that undo the clustering of samples."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import location_order, significant, slices
+from ..data.samples import Samples
+from ..errors import InputError
+from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import in_threads
+from ..space.domain import Domain
+
+_LEAST_WEIGHT = 0.01  # of an equal share
+_POINTS_PER_SAMPLE, _MIN_POINTS, _MAX_POINTS = 100, 100_000, 5_000_000
+_NUDGE = np.array([1.0, math.sqrt(2), math.pi]) * 1e-4
+_ORIGINS = 5
+_FEW_EFFECTIVE = 10
+
+
+def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET) -> np.ndarray:
+    """The share of the domain that is nearest to each sample: its polygon of influence.
+
+    Cells are split and their parts counted, which works in any dimension. A sample that is nearest
+    to none of the domain keeps at most a hundredth of an equal share. The weights sum to one.
+    """
+    grid = domain.grid
+    if samples.dimensions != grid.dimensions:
+        raise InputError(f"The samples are {samples.dimensions}-D, the grid {grid.dimensions}-D.")
+    wanted = min(max(_POINTS_PER_SAMPLE * len(samples), _MIN_POINTS), _MAX_POINTS)
+    splits = math.ceil((wanted / domain.size) ** (1 / grid.dimensions))
+    steps = (np.arange(splits) + 0.5) / splits - 0.5
+    offsets = np.array(list(itertools.product(steps, repeat=grid.dimensions)))
+    # The nudge keeps points off the bisectors of regular samples, where rounding would decide.
+    offsets = (offsets + _NUDGE[: grid.dimensions] / splits) * grid.cell_size
+    order = location_order(samples.coordinates)
+    tree = cKDTree(samples.coordinates[order])
+
+    def nearest(part: slice) -> np.ndarray:
+        points = grid.centres(domain.cells[part])[:, None] + offsets
+        return tree.query(points.reshape(-1, grid.dimensions))[1]
+
+    counts = np.zeros(len(samples))
+    for found in in_threads(nearest, slices(domain.size, max(1, 50_000 // len(offsets))), progress):
+        counts += np.bincount(order[found], minlength=len(samples))
+    weights = np.where(counts > 0, counts, min(1.0, _LEAST_WEIGHT * counts.mean()))
+    weights /= weights.sum()
+    effective = 1 / np.sum(weights**2)
+    if effective < min(_FEW_EFFECTIVE, len(samples) / 4):
+        progress.warn(
+            f"The domain lies close to only about {effective:.0f} of the {len(samples):,} samples, "
+            "so its histogram rests on those few, and intervals may be much too narrow. To assess "
+            "a small area, give it as a block, inside a domain that covers the samples."
+        )
+    return weights
+
+
+def cell_weights(samples: Samples, cell_size: float, height: float | None = None) -> np.ndarray:
+    """Weights in inverse proportion to the number of samples in each one's cell.
+
+    As in GSLIB's declus, five origins along the diagonal of a cell are averaged. Cells are cubes
+    unless they have a ``height``. The weights sum to one.
+
+    Examples
+    --------
+    >>> cell_weights(Samples([0, 0.001, 50], [5, 6, 1]), 10)
+    array([0.25, 0.25, 0.5 ])
+    """
+    size = np.array([cell_size, cell_size, cell_size if height is None else height], dtype=float)
+    size = size[: samples.dimensions]
+    if not np.all(np.isfinite(size) & (size > 0)):
+        raise InputError(f"The declustering cell size must be above zero, not {size.min():g}.")
+    # GSLIB starts 0.01 before the data, which would be a long way in large units.
+    relative = samples.coordinates - samples.coordinates.min(axis=0) + np.minimum(0.01, size / 100)
+    weights = np.zeros(len(samples))
+    for origin in range(_ORIGINS):
+        cells = np.floor(relative / size + origin / _ORIGINS)
+        _, groups, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
+        weights += 1 / (counts[groups.ravel()] * len(counts))
+    return weights / _ORIGINS
+
+
+def sparse_spacing(samples: Samples, domain: Domain) -> float:
+    """The side of the square pattern that would cover the domain as closely as the samples do.
+
+    Clusters cover little ground, so this is the spacing of the sparse samples: the cell size at
+    which cell declustering leaves about one sample per cell outside the clusters.
+    """
+    cells = domain.cells[:: max(1, domain.size // _MIN_POINTS)]
+    distances, _ = cKDTree(samples.coordinates[:, :2]).query(domain.grid.centres(cells)[:, :2])
+    # Half of a square lies within side / sqrt(2 pi) of its centre, half of a line within side / 4.
+    factor = 4.0 if samples.dimensions == 1 else math.sqrt(2 * math.pi)
+    return significant(max(factor * float(np.median(distances)), domain.grid.cell_size[0]), 3)
+
+
+def cell_size_scan(
+    samples: Samples, spacing: float, height: float | None = None, progress: Progress = QUIET
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cell sizes from a fifth of ``spacing`` to four times it, and the declustered mean at each.
+
+    ``height`` is that of 3-D cells. Choosing the size with the least mean is right only where high
+    values were sampled on purpose; elsewhere it biases the mean.
+    """
+    sizes = np.array([significant(spacing * step / 5, 4) for step in range(1, 21)])
+    means = np.empty(len(sizes))
+    for number, size in enumerate(sizes):
+        progress(number / len(sizes))
+        means[number] = cell_weights(samples, size, height) @ samples.values
+    return sizes, means

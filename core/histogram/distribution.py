@@ -1,0 +1,164 @@
+"""A reference distribution, and the normal-score transform through it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol, cast
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..arrays import freeze
+from ..errors import InputError
+from .tails import Tail, TailModel, settle_tails
+
+# A value on a limit would have an infinite score, and drag its whole neighbourhood with it. So
+# the outermost tenth of a tail's probability shares one score.
+_OUTERMOST = 0.1
+_MAX_RESAMPLE_ROWS = 4000
+
+
+class Transform(Protocol):
+    """A rising map between values and standard normal scores."""
+
+    def to_scores(self, values: Any) -> np.ndarray:
+        """The normal score of each value."""
+
+    def from_scores(self, scores: Any) -> np.ndarray:
+        """The value at each normal score."""
+
+    def resampled(self, values: np.ndarray, weights: np.ndarray) -> Transform:
+        """The transform of the same kind that a resample gives."""
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Distribution:
+    """A table of values and their normal scores, linear between its rows, with two tails.
+
+    Examples
+    --------
+    >>> distribution = Distribution.from_values([1, 2, 2, 7], lower=Tail(0), upper=Tail(10))
+    >>> distribution.to_scores([1, 2, 7]).round(3)
+    array([-1.15,  0.  ,  1.15])
+    >>> distribution.quantile([0, 0.5, 1])
+    array([ 0.,  2., 10.])
+    """
+
+    values: np.ndarray
+    scores: np.ndarray
+    lower: Tail
+    upper: Tail
+
+    def __init__(
+        self, values: Any, scores: Any, lower: Tail = Tail(), upper: Tail = Tail()
+    ) -> None:
+        values, scores = np.array(values, dtype=float), np.array(scores, dtype=float)
+        if values.ndim != 1 or values.shape != scores.shape or not values.size:
+            raise InputError("A transformation table needs one score for each value.")
+        if not all(np.isfinite(c).all() and np.all(np.diff(c) >= 0) for c in (values, scores)):
+            raise InputError("The values and scores of a table must be finite and must not fall.")
+        freeze(self, values=values, scores=scores)
+        lower, upper = settle_tails(values, lower, upper)
+        object.__setattr__(self, "lower", lower)
+        object.__setattr__(self, "upper", upper)
+
+    @classmethod
+    def from_values(
+        cls, values: Any, weights: Any = None, lower: Tail = Tail(), upper: Tail = Tail()
+    ) -> Distribution:
+        """Give each value the probability ``cumulative weight - half its own``.
+
+        Tied values share their weight equally, so that their order does not matter.
+        """
+        distinct, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
+        shares = np.repeat(np.bincount(groups, weights) / counts, counts)
+        probabilities = (np.cumsum(shares) - shares / 2) / shares.sum()
+        scores = ndtri(np.clip(probabilities, 1e-15, 1 - 1e-15))
+        return cls(np.repeat(distinct, counts), np.maximum.accumulate(scores), lower, upper)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest value possible."""
+        return cast(float, self.lower.limit), cast(float, self.upper.limit)
+
+    def resampled(self, values: np.ndarray, weights: np.ndarray) -> Distribution:
+        """The distribution of a resample, with the same tails. A very long table is thinned."""
+        table = Distribution.from_values(values, weights, self.lower, self.upper)
+        if len(values) <= _MAX_RESAMPLE_ROWS:
+            return table
+        scores = np.linspace(table.scores[0], table.scores[-1], _MAX_RESAMPLE_ROWS)
+        return Distribution(table.from_scores(scores), scores, self.lower, self.upper)
+
+    def quantile(self, probabilities: Any) -> np.ndarray:
+        """The value below which each probability lies."""
+        return self.from_scores(ndtri(probabilities))
+
+    def from_scores(self, scores: Any) -> np.ndarray:
+        """Back-transform normal scores to values."""
+        shape, scores = np.shape(scores), np.asarray(scores, dtype=float).ravel()
+        values = np.interp(scores, self.scores, self.values)
+        (low, high), first, last = self.limits, self.values[0], self.values[-1]
+        below, above = scores < self.scores[0], scores > self.scores[-1]
+        share = ndtr(scores[below]) / ndtr(self.scores[0])
+        values[below] = low + (first - low) * share ** (1 / self.lower.power)
+        share = ndtr(-scores[above]) / ndtr(-self.scores[-1])
+        if self.upper.model is TailModel.HYPERBOLIC:
+            with np.errstate(over="ignore"):
+                values[above] = last * np.maximum(share, 1e-30) ** (-1 / self.upper.power)
+        else:
+            values[above] = last + (high - last) * (1 - share) ** (1 / self.upper.power)
+        return np.clip(values, low, high, out=values).reshape(shape)
+
+    def to_scores(self, values: Any) -> np.ndarray:
+        """Transform values to normal scores. Tied values take the middle of their probability."""
+        shape, values = np.shape(values), np.asarray(values, dtype=float).ravel()
+        (low, high), first, last = self.limits, self.values[0], self.values[-1]
+        scores = np.interp(values, self.values, self.scores)
+        start = np.searchsorted(self.values, values, side="left")
+        end = np.searchsorted(self.values, values, side="right") - 1
+        tied = end > start
+        scores[tied] = ndtri((ndtr(self.scores[start[tied]]) + ndtr(self.scores[end[tied]])) / 2)
+
+        below, above = values < first, values > last
+        share = _fraction(values[below], low, first) ** self.lower.power if first > low else 0.0
+        scores[below] = ndtri(np.maximum(share, _OUTERMOST) * ndtr(self.scores[0]))
+        if self.upper.model is TailModel.HYPERBOLIC:
+            share = (last / values[above]) ** self.upper.power
+        else:
+            share = (
+                1 - _fraction(values[above], last, high) ** self.upper.power if high > last else 0
+            )
+        scores[above] = -ndtri(np.maximum(share, _OUTERMOST) * ndtr(-self.scores[-1]))
+        return scores.reshape(shape)
+
+
+def _fraction(values: np.ndarray, start: float, end: float) -> np.ndarray:
+    return np.clip((values - start) / (end - start), 0, 1)
+
+
+@dataclass(frozen=True)
+class Normal:
+    """The `Transform` of a variable that is taken to be Gaussian as it is."""
+
+    mean: float = 0.0
+    std: float = 1.0
+
+    def to_scores(self, values: Any) -> np.ndarray:
+        return (np.asarray(values, dtype=float) - self.mean) / self.std
+
+    def from_scores(self, scores: Any) -> np.ndarray:
+        return self.mean + self.std * np.asarray(scores, dtype=float)
+
+    def quantile(self, probabilities: Any) -> np.ndarray:
+        """The value below which each probability lies."""
+        return self.from_scores(ndtri(probabilities))
+
+    def resampled(self, values: np.ndarray, weights: np.ndarray) -> Normal:
+        """Only the mean moves: the variance belongs to the variogram."""
+        return Normal(float(np.average(values, weights=weights)), self.std)
+
+
+def normal_scores(values: Any, weights: Any = None) -> np.ndarray:
+    """The normal score of each value in the values' own distribution."""
+    own_range = Tail(float(np.min(values))), Tail(float(np.max(values)))
+    return Distribution.from_values(values, weights, *own_range).to_scores(values)

@@ -1,0 +1,1 @@
+"""The hot loops, each as a numba function beside its vectorised NumPy twin."""

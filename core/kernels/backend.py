@@ -1,0 +1,116 @@
+"""The one place that chooses between a numba kernel and its NumPy twin."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from ..errors import InputError
+from ..runtime.progress import Progress
+
+Function = Callable[..., Any]
+
+_VARIABLE = "GEOUNCERTAINTY_BACKEND"
+_ADVICE = (
+    "The results are the same, but take several times longer. For the faster path, install numba "
+    "into the Python that runs this (in the OSGeo4W Shell: python -m pip install numba; on Debian "
+    "or Ubuntu: apt install python3-numba), and restart."
+)
+_LOCK = threading.Lock()
+
+
+@cache
+def _import_failure() -> str | None:
+    try:
+        import numba  # noqa: F401
+    except Exception as error:  # a numba built for another NumPy raises SystemError
+        return f"{type(error).__name__}: {error}"
+    return None
+
+
+def _forced() -> bool:
+    choice = os.environ.get(_VARIABLE, "").strip().lower()
+    if choice not in ("", "numba", "numpy"):
+        raise InputError(f"{_VARIABLE} is '{choice}'. Set it to numba or numpy, or unset it.")
+    return choice == "numpy"
+
+
+def backend() -> str:
+    """Which kernels run: ``"numba"`` or ``"numpy"``."""
+    return "numpy" if _forced() or _import_failure() else "numba"
+
+
+@dataclass(eq=False)
+class Kernel:
+    """A hot loop in two forms that take the same arguments and give the same result.
+
+    ``loops`` may call the ``helpers``, which must be in its own file: numba's cache notices no
+    change in another.
+    """
+
+    loops: Function
+    twin: Function
+    signature: str
+    helpers: tuple[Function, ...] = ()
+    _compiling: threading.Event = field(default_factory=threading.Event, init=False)
+    _compiled: Future[Function] | None = field(default=None, init=False)
+
+    def load(self, progress: Progress) -> Function:
+        """The form to call, compiled if need be. The wait for the compiler can be cancelled."""
+        if _forced():
+            progress.note(f"Using the NumPy kernels, as {_VARIABLE} asks. {_ADVICE}")
+            return self.twin
+        if _import_failure():
+            progress.note(f"numba is not available ({_import_failure()}). {_ADVICE}")
+            return self.twin
+        with _LOCK:
+            if self._compiled is None:
+                self._compiled = Future()
+                threading.Thread(target=self._compile, args=(self._compiled,)).start()
+        announced = False
+        while not wait([self._compiled], timeout=0.02).done:
+            progress.check()
+            if self._compiling.is_set() and not announced:
+                progress.note("Compiling the fast kernels. This takes some seconds, once only.")
+                announced = True
+        error = self._compiled.exception()
+        if error is not None:
+            progress.note(f"numba could not compile ({type(error).__name__}: {error}). {_ADVICE}")
+            return self.twin
+        return self._compiled.result()
+
+    def _compile(self, outcome: Future[Function]) -> None:
+        try:
+            outcome.set_result(_jit(self, self._compiling.set))
+        except Exception as error:
+            outcome.set_exception(error)
+
+
+def _jit(kernel: Kernel, on_cache_miss: Callable[[], None]) -> Function:
+    import numba
+    from numba.core import event
+    from numba.extending import register_jitable
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            on_cache_miss()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    loops, signature = kernel.loops, kernel.signature
+    # A cache entry names its module, so one written under another package name cannot be read.
+    loops.__qualname__ = f"{__name__.partition('.')[0]}.{loops.__name__}"
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+    for helper in kernel.helpers:
+        register_jitable(**options)(helper)
+    with event.install_listener("numba:compile", Listener()):
+        try:
+            return numba.njit(signature, cache=True, **options)(loops)
+        except (RuntimeError, OSError, EOFError):  # the cache cannot be written, or is damaged
+            return numba.njit(signature, **options)(loops)

@@ -1,0 +1,219 @@
+"""Covariances and simple kriging weights.
+
+A model is passed as `model_arrays` gives it: each structure's shape code, sill and matrix. Two
+different points never share the nugget, however close they are.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import slices
+from ..variogram.model import Variogram
+from ..variogram.shapes import Shape
+from .backend import Kernel
+
+_SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
+_MODEL = "i8[::1], f8[::1], f8[:,:,::1]"
+_LANES = 32
+
+
+def model_arrays(variogram: Variogram) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The structures of a model as the kernels take them, stabilised for near-coincident points."""
+    terms = variogram.stabilised().structures
+    return (
+        np.array([_SHAPES.index(term.shape) for term in terms], dtype=np.int64),
+        np.array([term.sill for term in terms], dtype=float),
+        np.array([term.ellipsoid.matrix for term in terms], dtype=float).reshape(-1, 3, 3),
+    )
+
+
+def _correlation(shape: int, squared: float) -> float:
+    if shape == 0:
+        r = min(np.sqrt(squared), 1.0)
+        return 1.0 - r * (1.5 - 0.5 * r * r)
+    # exp(t) as (Taylor series of t / 256)^256, within 1e-13. A call to the C library's exp would
+    # stop the caller's loop from vectorising.
+    t = min(np.sqrt(squared) if shape == 1 else squared, 12.0) * (-3 / 256)
+    value = 1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040)))
+    value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * value)))
+    for _ in range(8):
+        value *= value
+    return value
+
+
+def _covariance_loops(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    shapes: np.ndarray,
+    sills: np.ndarray,
+    matrices: np.ndarray,
+) -> np.ndarray:
+    """The covariance between each of the points ``rows`` and each of ``columns``."""
+    result = np.zeros((len(rows), len(columns)))
+    scaled, own = np.empty((3, len(columns))), np.empty(3)
+    for structure in range(len(shapes)):
+        shape, sill, m = shapes[structure], sills[structure], matrices[structure]
+        for axis in range(3):
+            for j in range(len(columns)):
+                x, y, z = columns[j, 0], columns[j, 1], columns[j, 2]
+                scaled[axis, j] = m[axis, 0] * x + m[axis, 1] * y + m[axis, 2] * z
+        for i in range(len(rows)):
+            for axis in range(3):
+                x, y, z = rows[i, 0], rows[i, 1], rows[i, 2]
+                own[axis] = m[axis, 0] * x + m[axis, 1] * y + m[axis, 2] * z
+            x, y, z = own[0], own[1], own[2]
+            for j in range(len(columns)):
+                dx, dy, dz = scaled[0, j] - x, scaled[1, j] - y, scaled[2, j] - z
+                result[i, j] += sill * _correlation(shape, dx * dx + dy * dy + dz * dz)
+    return result
+
+
+def _covariance_twin(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    shapes: np.ndarray,
+    sills: np.ndarray,
+    matrices: np.ndarray,
+) -> np.ndarray:
+    result = np.zeros((len(rows), len(columns)))
+    for shape, sill, matrix in zip(shapes, sills, matrices):
+        scaled_rows, scaled_columns = rows @ matrix.T, columns @ matrix.T
+        for part in slices(len(rows), max(1, 30_000 // len(columns))):
+            distances = cdist(scaled_rows[part], scaled_columns)
+            result[part] += sill * _SHAPES[shape].correlation(distances)
+    return result
+
+
+def _weight_loops(
+    points: np.ndarray,
+    targets: np.ndarray,
+    neighbours: np.ndarray,
+    total_sill: float,
+    shapes: np.ndarray,
+    sills: np.ndarray,
+    matrices: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weights and the kriging deviation of each target. ``neighbours`` is padded with -1.
+
+    Many systems are factored side by side: every inner loop runs over them, and so vectorises.
+    The target is the last row of its system, so the factor's last pivot is its kriging deviation.
+    """
+    rows, count = neighbours.shape
+    size = count + 1
+    weights = np.empty((rows, count))
+    deviations = np.empty(rows)
+    offset = np.zeros((3, size, _LANES))
+    scaled = np.zeros((3, size, _LANES))
+    present = np.ones((size, _LANES))
+    factor = np.zeros((size * (size + 1) // 2, _LANES))  # the lower triangle, row by row
+    inverse = np.zeros((size, _LANES))
+    solution = np.zeros((size, _LANES))
+    for first in range(0, rows, _LANES):
+        used = min(_LANES, rows - first)
+        for lane in range(used):
+            target = targets[first + lane]
+            for i in range(count):
+                point = neighbours[first + lane, i]
+                present[i, lane] = point >= 0
+                for axis in range(3):
+                    offset[axis, i, lane] = points[max(point, 0), axis] - points[target, axis]
+
+        for entry in range(len(factor)):
+            for lane in range(_LANES):
+                factor[entry, lane] = 0.0
+        for structure in range(len(shapes)):
+            shape, sill = shapes[structure], sills[structure]
+            for axis in range(3):
+                a = matrices[structure, axis, 0]
+                b = matrices[structure, axis, 1]
+                c = matrices[structure, axis, 2]
+                for i in range(count):
+                    for lane in range(_LANES):
+                        scaled[axis, i, lane] = (
+                            a * offset[0, i, lane] + b * offset[1, i, lane] + c * offset[2, i, lane]
+                        )
+            for i in range(size):
+                for j in range(i):
+                    entry = i * (i + 1) // 2 + j
+                    for lane in range(_LANES):
+                        dx = scaled[0, i, lane] - scaled[0, j, lane]
+                        dy = scaled[1, i, lane] - scaled[1, j, lane]
+                        dz = scaled[2, i, lane] - scaled[2, j, lane]
+                        value = _correlation(shape, dx * dx + dy * dy + dz * dz)
+                        factor[entry, lane] += sill * value * present[i, lane] * present[j, lane]
+
+        total = np.empty(_LANES)
+        for i in range(size):
+            row = i * (i + 1) // 2
+            for j in range(i + 1):
+                other = j * (j + 1) // 2
+                for lane in range(_LANES):
+                    total[lane] = total_sill if i == j else factor[row + j, lane]
+                for k in range(j):
+                    for lane in range(_LANES):
+                        total[lane] -= factor[row + k, lane] * factor[other + k, lane]
+                if j < i:
+                    for lane in range(_LANES):
+                        factor[row + j, lane] = total[lane] * inverse[j, lane]
+                else:
+                    for lane in range(_LANES):
+                        inverse[i, lane] = 1.0 / np.sqrt(max(total[lane], 1e-14 * total_sill))
+
+        last = count * size // 2
+        for j in range(count - 1, -1, -1):
+            for lane in range(_LANES):
+                total[lane] = factor[last + j, lane]
+            for i in range(j + 1, count):
+                for lane in range(_LANES):
+                    total[lane] -= factor[i * (i + 1) // 2 + j, lane] * solution[i, lane]
+            for lane in range(_LANES):
+                solution[j, lane] = total[lane] * inverse[j, lane]
+        for lane in range(used):
+            deviations[first + lane] = 1.0 / inverse[count, lane]
+            for j in range(count):
+                weights[first + lane, j] = solution[j, lane]
+    return weights, deviations
+
+
+def _weight_twin(
+    points: np.ndarray,
+    targets: np.ndarray,
+    neighbours: np.ndarray,
+    total_sill: float,
+    shapes: np.ndarray,
+    sills: np.ndarray,
+    matrices: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    rows, count = neighbours.shape
+    weights = np.empty((rows, count))
+    deviations = np.empty(rows)
+    i, j = np.tril_indices(count + 1, -1)
+    entries = np.full((count + 1, count + 1), len(i))
+    entries[i, j] = entries[j, i] = np.arange(len(i))
+    for part in slices(rows, max(1, 60_000 // len(i))):  # pieces that stay in the CPU's cache
+        members = np.vstack([neighbours[part].T, targets[part]])
+        offsets = points[members] - points[targets[part]]
+        triangle = np.zeros((len(i) + 1, members.shape[1]))
+        triangle[-1] = total_sill
+        for shape, sill, matrix in zip(shapes, sills, matrices):
+            scaled = np.einsum("ab,ijb->aij", matrix, offsets, order="C")
+            squared = sum((axis[i] - axis[j]) ** 2 for axis in scaled if axis.any())
+            triangle[:-1] += sill * _SHAPES[shape].correlation(np.sqrt(squared))
+        if members.min() < 0:
+            triangle[:-1] *= (members[i] >= 0) & (members[j] >= 0)
+        systems = triangle.T[:, entries]
+        right = systems[:, :count, count:]
+        weights[part] = np.linalg.solve(systems[:, :count, :count], right)[..., 0]
+        variances = total_sill - np.sum(weights[part] * right[..., 0], axis=1)
+        deviations[part] = np.sqrt(np.maximum(variances, 1e-14 * total_sill))
+    return weights, deviations
+
+
+covariances = Kernel(
+    _covariance_loops, _covariance_twin, f"(f8[:,::1], f8[:,::1], {_MODEL})", (_correlation,)
+)
+kriging_weights = Kernel(
+    _weight_loops, _weight_twin, f"(f8[:,::1], i4[::1], i4[:,::1], f8, {_MODEL})", (_correlation,)
+)

@@ -1,0 +1,107 @@
+"""The nearest points that come earlier on a path.
+
+Both forms take the points in the order of a k-d tree. ``boxes`` and ``earliest`` describe a
+complete binary tree over that order: node 1 is the root, node n has children 2n and 2n + 1, and
+leaf j holds the points from ``leaves[j]`` up to ``leaves[j + 1]``.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .backend import Kernel
+
+
+def _loops(
+    points: np.ndarray,
+    ranks: np.ndarray,
+    boxes: np.ndarray,
+    earliest: np.ndarray,
+    leaves: np.ndarray,
+    queries: np.ndarray,
+    query_ranks: np.ndarray,
+    count: int,
+    radius: float,
+) -> np.ndarray:
+    found = np.empty((len(queries), count), dtype=np.int32)
+    first_leaf = len(leaves) - 1
+    best = np.empty(count)
+    nodes = np.empty(64, dtype=np.int64)
+    gaps = np.empty(64)
+    for query in range(len(queries)):
+        x, y, z = queries[query, 0], queries[query, 1], queries[query, 2]
+        rank = query_ranks[query]
+        for slot in range(count):
+            found[query, slot] = -1
+        held, worst = 0, radius * radius
+        nodes[0], gaps[0], depth = 1, 0.0, 1
+        while depth:
+            depth -= 1
+            node = nodes[depth]
+            if gaps[depth] >= worst:
+                continue
+            if node < first_leaf:
+                before = depth
+                for branch in range(2 * node, 2 * node + 2):
+                    if earliest[branch] < rank:
+                        dx = max(boxes[branch, 0] - x, x - boxes[branch, 3], 0.0)
+                        dy = max(boxes[branch, 1] - y, y - boxes[branch, 4], 0.0)
+                        dz = max(boxes[branch, 2] - z, z - boxes[branch, 5], 0.0)
+                        nodes[depth], gaps[depth] = branch, dx * dx + dy * dy + dz * dz
+                        depth += 1
+                if depth - before == 2 and gaps[before] < gaps[before + 1]:  # nearer one first
+                    nodes[before], nodes[before + 1] = nodes[before + 1], nodes[before]
+                    gaps[before], gaps[before + 1] = gaps[before + 1], gaps[before]
+                continue
+            for point in range(leaves[node - first_leaf], leaves[node - first_leaf + 1]):
+                if ranks[point] >= rank:  # a leaf is sorted by rank
+                    break
+                dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
+                squared = dx * dx + dy * dy + dz * dz
+                if squared >= worst:
+                    continue
+                slot = min(held, count - 1)
+                while slot > 0 and best[slot - 1] > squared:
+                    best[slot], found[query, slot] = best[slot - 1], found[query, slot - 1]
+                    slot -= 1
+                best[slot], found[query, slot] = squared, point
+                held += 1
+                if held >= count:
+                    worst = best[count - 1]
+    return found
+
+
+def _twin(
+    points: np.ndarray,
+    ranks: np.ndarray,
+    boxes: np.ndarray,
+    earliest: np.ndarray,
+    leaves: np.ndarray,
+    queries: np.ndarray,
+    query_ranks: np.ndarray,
+    count: int,
+    radius: float,
+) -> np.ndarray:
+    """Ask SciPy's tree for more neighbours than needed, and keep those that come earlier."""
+    found = np.full((len(queries), count), -1, dtype=np.int32)
+    pool = np.flatnonzero(ranks < query_ranks.max())
+    if not len(pool):
+        return found
+    tree = cKDTree(points[pool], balanced_tree=False, compact_nodes=False)
+    pool_ranks = np.append(ranks[pool], np.iinfo(np.int32).max)  # the last stands for "none"
+    unsettled, asked = np.arange(len(queries)), count + count // 4 + 2
+    while len(unsettled):
+        _, near = tree.query(queries[unsettled], asked, distance_upper_bound=radius)
+        earlier = pool_ranks[near] < query_ranks[unsettled, None]
+        slot = np.cumsum(earlier, axis=1) - 1
+        row, column = np.nonzero(earlier & (slot < count))
+        found[unsettled[row], slot[row, column]] = pool[near[row, column]]
+        unsettled = unsettled[(slot[:, -1] < count - 1) & (near[:, -1] < len(pool))]
+        asked = min(2 * asked, len(pool) + 1)
+    return found
+
+
+nearest_earlier = Kernel(
+    _loops, _twin, "(f8[:,::1], i4[::1], f8[:,::1], i4[::1], i8[::1], f8[:,::1], i4[::1], i8, f8)"
+)

@@ -1,0 +1,1 @@
+"""Kriging: the best linear estimate, and what follows from it."""

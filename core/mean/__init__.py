@@ -1,0 +1,1 @@
+"""Uncertainty in the mean and in the histogram."""

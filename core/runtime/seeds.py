@@ -1,0 +1,33 @@
+"""Independent random streams from one seed."""
+
+from __future__ import annotations
+
+from typing import Union
+from zlib import crc32
+
+import numpy as np
+
+from ..errors import InputError
+
+DEFAULT_SEED = 69069
+
+Seed = Union[int, np.random.SeedSequence]
+
+
+def child(seed: Seed, *labels: int | str) -> np.random.SeedSequence:
+    """The child of ``seed`` that belongs to these labels, such as ``"batch", 3``.
+
+    Unlike ``SeedSequence.spawn`` it keeps no count, so a stream does not depend on which other
+    streams were asked for, nor on their order.
+    """
+    if not isinstance(seed, np.random.SeedSequence):
+        if seed < 0:
+            raise InputError(f"The seed must be zero or more, not {seed}.")
+        seed = np.random.SeedSequence(seed)
+    keys = [crc32(label.encode()) if isinstance(label, str) else label for label in labels]
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *keys))
+
+
+def generator(seed: Seed, *labels: int | str) -> np.random.Generator:
+    """A generator on the stream that belongs to these labels."""
+    return np.random.default_rng(child(seed, *labels))

@@ -1,0 +1,61 @@
+"""A thread pool whose results do not depend on its size.
+
+Kernels release the GIL and run here. numba's own ``parallel=True`` is not used, because its
+workqueue layer aborts the process when two Processing tasks enter it at once.
+"""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from .progress import Progress
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_LIMIT: ContextVar[int] = ContextVar("thread_limit", default=0)
+
+
+@contextmanager
+def thread_limit(count: int) -> Iterator[None]:
+    """Use at most ``count`` threads inside the ``with`` block; below 1 means every core."""
+    token = _LIMIT.set(count)
+    try:
+        yield
+    finally:
+        _LIMIT.reset(token)
+
+
+def thread_count() -> int:
+    """How many threads the work may use here."""
+    return _LIMIT.get() if _LIMIT.get() > 0 else os.cpu_count() or 1
+
+
+def in_threads(
+    work: Callable[[Task], Result], tasks: Sequence[Task], progress: Progress
+) -> Iterator[Result]:
+    """Yield ``work(task)`` in the order of the tasks, computing only a few ahead."""
+    workers = thread_count()
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            for done in range(len(tasks)):
+                ahead = tasks[done + len(pending) : done + workers + 2]
+                pending.extend(pool.submit(work, task) for task in ahead)
+                progress(done / len(tasks))
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+    progress(1.0)
+
+
+def run_in_threads(work: Callable[[Task], None], tasks: Sequence[Task], progress: Progress) -> None:
+    """Run tasks that store their own results."""
+    deque(in_threads(work, tasks, progress), maxlen=0)

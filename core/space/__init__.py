@@ -1,0 +1,1 @@
+"""Geometry: grids, domains, blocks, ellipsoids and the search for neighbours."""

@@ -1,0 +1,133 @@
+"""Volumes whose averages are wanted, and the points that stand for them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from ..runtime.progress import QUIET, Progress
+from .domain import Domain
+from .grid import Grid
+
+MIN_POINTS = 16
+
+_MAX_TRIAL_CELLS = 4_000_000
+
+
+class Region(Protocol):
+    """A shape that can tell which cells it holds."""
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest coordinates."""
+
+    def mask(self, grid: Grid) -> np.ndarray:
+        """True for the cells whose centres lie inside, in the grid's shape."""
+
+
+@dataclass(frozen=True)
+class Box:
+    """A `Region` with its sides along the axes."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.lower, dtype=float), np.array(self.upper, dtype=float)
+
+    def mask(self, grid: Grid) -> np.ndarray:
+        centres = grid.centres(np.arange(grid.size))
+        return np.all((centres >= self.lower) & (centres < self.upper), axis=1).reshape(grid.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Volumes, each an average over cells of a domain or over points of its own.
+
+    Attributes
+    ----------
+    weights
+        A sparse row per block that sums to one, or is empty for a block outside the domain. Its
+        columns are the domain's cells, then `points`.
+    points
+        Extra locations to simulate, for the blocks that hold too few cells.
+    """
+
+    weights: sparse.csr_matrix
+    points: np.ndarray
+
+    @classmethod
+    def discretise(
+        cls, regions: Sequence[Region | None], domain: Domain, progress: Progress = QUIET
+    ) -> Blocks:
+        """Represent each region by the domain's cells in it. Regions may overlap.
+
+        The nugget averages out as one over the number of points, so a region with fewer than 16
+        cells gets a finer lattice of its own, over the whole region. Cut the regions to the
+        domain's outline first, and pass None for those that lie outside.
+        """
+        members: list[np.ndarray] = []
+        points = [np.empty((0, domain.grid.dimensions))]
+        columns = domain.size
+        for number, region in enumerate(regions):
+            progress(number / len(regions))
+            cells = np.empty(0, dtype=int) if region is None else _cells_in(region, domain)
+            if region is not None and len(cells) < MIN_POINTS:
+                points.append(_own_points(region))
+                cells = columns + np.arange(len(points[-1]))
+                columns += len(cells)
+            members.append(cells)
+        if columns > domain.size:
+            progress.note(
+                f"Blocks with fewer than {MIN_POINTS} cells: "
+                f"{sum(len(own) > 0 for own in points):,}. They are simulated on "
+                f"{columns - domain.size:,} finer points of their own."
+            )
+        counts = np.array([len(cells) for cells in members], dtype=int)
+        weights = sparse.csr_matrix(
+            (
+                np.repeat(1 / np.maximum(counts, 1), counts),
+                np.concatenate([np.empty(0, dtype=int), *members]),
+                np.append(0, np.cumsum(counts)),
+            ),
+            shape=(len(regions), columns),
+        )
+        return cls(weights, np.concatenate(points))
+
+    @property
+    def counts(self) -> np.ndarray:
+        """How many points stand for each block."""
+        return np.diff(self.weights.indptr)
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """Each block's mean of values at the cells and `points`; NaN outside the domain."""
+        return np.where(self.counts > 0, self.weights @ values, np.nan)
+
+
+def _centres_in(region: Region, grid: Grid) -> np.ndarray:
+    return grid.centres(np.flatnonzero(region.mask(grid)))
+
+
+def _cells_in(region: Region, domain: Domain) -> np.ndarray:
+    window = domain.grid.window(*region.bounds)
+    if window is None:
+        return np.empty(0, dtype=int)
+    positions = domain.locate(_centres_in(region, window))
+    return positions[positions >= 0]
+
+
+def _own_points(region: Region) -> np.ndarray:
+    """Refine a lattice over the region until enough of its points lie inside."""
+    lower, upper = region.bounds
+    across = math.ceil(MIN_POINTS ** (1 / len(lower)))
+    points = np.empty((0, len(lower)))
+    while len(points) < MIN_POINTS and across ** len(lower) <= _MAX_TRIAL_CELLS:
+        points = _centres_in(region, Grid.covering(lower, upper, (upper - lower) / across))
+        across = math.ceil(1.4 * across)
+    return points

@@ -1,0 +1,144 @@
+"""What every method starts from: samples, a domain, a histogram and a variogram."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from .data.samples import Samples
+from .errors import InputError
+from .histogram.distribution import Distribution, Normal, Transform, normal_scores
+from .histogram.tails import Tail
+from .runtime.progress import QUIET, Progress
+from .space.domain import Domain
+from .variogram.fitting import fit_variogram
+from .variogram.model import Variogram
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A variable over a domain, modelled as a transformed Gaussian field.
+
+    Parameters
+    ----------
+    samples
+        With their declustering weights.
+    domain
+        Where results are wanted.
+    histogram
+        A `Distribution` to work on normal scores, or a `Normal` to work on the values themselves.
+    variogram
+        Of the normal scores, or of the values when the histogram is a `Normal`.
+    """
+
+    samples: Samples
+    domain: Domain
+    histogram: Transform
+    variogram: Variogram
+
+    def __post_init__(self) -> None:
+        if self.samples.dimensions != self.domain.grid.dimensions:
+            raise InputError(
+                f"The samples are {self.samples.dimensions}-D, but the grid is "
+                f"{self.domain.grid.dimensions}-D."
+            )
+        if self.transformed:
+            check_score_sill(self.variogram)
+
+    @classmethod
+    def prepare(
+        cls,
+        samples: Samples,
+        domain: Domain,
+        variogram: Variogram | None = None,
+        *,
+        tails: tuple[Tail, Tail] = (Tail(), Tail()),
+        transform: bool = True,
+        progress: Progress = QUIET,
+    ) -> Study:
+        """Build the histogram from the weighted samples, and fit a variogram if none is given."""
+        variogram = settle_variogram(samples, variogram, transform, progress)
+        if not transform:
+            return cls(samples, domain, Normal(samples.mean, math.sqrt(variogram.sill)), variogram)
+        return cls(samples, domain, settle_histogram(samples, tails, progress), variogram)
+
+    @property
+    def transformed(self) -> bool:
+        """Whether the variogram is that of normal scores."""
+        return not isinstance(self.histogram, Normal)
+
+    @cached_property
+    def variogram_samples(self) -> Samples:
+        """The values that the variogram describes."""
+        return variogram_samples(self.samples, self.transformed)
+
+    def in_scores(self, variogram: Variogram) -> Variogram:
+        """A variogram of this study's kind, as that of the histogram's scores."""
+        if isinstance(self.histogram, Normal):
+            return variogram.with_sill(variogram.sill / self.histogram.std**2)
+        return variogram
+
+
+def settle_histogram(
+    samples: Samples, tails: tuple[Tail, Tail], progress: Progress
+) -> Distribution:
+    """The weighted distribution of the samples, with any estimated tail limit logged."""
+    distribution = Distribution.from_values(samples.values, samples.weights, *tails)
+    for side, tail, limit in zip(("lower", "upper"), tails, distribution.limits):
+        if tail.limit is None:
+            progress.note(f"Estimated the {side} tail limit: {limit:.5g}.")
+    return distribution
+
+
+def variogram_samples(samples: Samples, transform: bool) -> Samples:
+    """The values on which variograms are computed: equal-weight normal scores, or the data.
+
+    Ties narrow the scores, so they are scaled back to the variance of untied ones.
+    """
+    if not transform:
+        return samples
+    scores = normal_scores(samples.values)
+    return samples.with_values(scores * normal_scores(range(len(scores))).std() / scores.std())
+
+
+def check_score_sill(variogram: Variogram) -> None:
+    """Refuse a model that cannot be that of normal scores."""
+    if not 0.5 <= round(variogram.sill, 9) <= 2:
+        raise InputError(
+            f"The variogram's sill is {variogram.sill:g}, but that of normal scores is close to 1 "
+            "(0.5 to 2 is accepted). It is probably in data units. Give the variogram of the "
+            "normal scores, leave it empty to have one fitted, or turn TRANSFORM off."
+        )
+
+
+def settle_variogram(
+    samples: Samples, variogram: Variogram | None, transform: bool, progress: Progress
+) -> Variogram:
+    """The given model, checked, or a fitted one; with a warning for each weakness it has."""
+    if variogram is None:
+        sill = 1.0 if transform else None
+        variogram = fit_variogram(variogram_samples(samples, transform), sill, progress=progress)
+        progress.note(f"Fitted the variogram: {variogram}")
+    elif transform:
+        check_score_sill(variogram)
+    elif not 0.05 < variogram.sill / samples.values.var() < 20:
+        progress.warn(
+            f"The variogram's sill is {variogram.sill:g}, but the variance of the values is "
+            f"{samples.values.var():.4g}. With TRANSFORM off the variogram must be in data units, "
+            "or the standard deviations and intervals are wrong."
+        )
+    reach = max((max(term.ellipsoid.ranges[:2]) for term in variogram.structures), default=0.0)
+    if variogram.nugget > 0.9 * variogram.sill or reach < samples.spacing():
+        progress.warn(
+            "The variogram is a pure nugget, or nearly so: neighbouring samples are no more alike "
+            "than distant ones. The maps will be flat, since a sample says little about the ground "
+            "around it. Closer samples would show whether there is structure at a smaller scale."
+        )
+    least = variogram.stabilised().nugget
+    if least - variogram.nugget > 1e-6 * variogram.sill:
+        progress.warn(
+            f"A Gaussian structure with no nugget makes kriging unstable, so {least:.2g} of the "
+            "sill is treated as nugget. A larger nugget is usually more realistic."
+        )
+    return variogram

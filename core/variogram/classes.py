@@ -1,0 +1,131 @@
+"""Pairs of samples in fine classes of separation: the experimental variogram that fits use.
+
+Classes widen in proportion to distance, so one set serves a range of metres and one of
+kilometres, and drillholes as well as a survey. The lags and directions of a plot play no part,
+except for how far they reach.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ..arrays import in_three_dimensions, location_order, slices
+from ..errors import InputError
+
+MAX_SAMPLES = 3000
+
+_SECTORS = 8
+_SPAN = 400  # the reach, over the width of the innermost ring
+_PAIR_BUDGET = 400_000
+_CLUSTER = 6
+
+
+@dataclass(frozen=True, eq=False)
+class PairClasses:
+    """Classes of pairs: rings of horizontal and vertical distance, cut into sectors of azimuth.
+
+    Attributes
+    ----------
+    chosen, points
+        The samples that take part, and their coordinates in 3-D.
+    heads, tails
+        The two ends of each pair, as rows of ``points``.
+    averaging
+        The sparse matrix that averages pairs into classes.
+    separations, rings
+        A typical separation of each class, and the ring that it belongs to.
+    weights
+        Each class's worth in independent pairs. A ring of N pairs among n samples is worth
+        ``N / (1 + N / n)``, since pairs that share samples repeat each other.
+    """
+
+    chosen: np.ndarray
+    points: np.ndarray
+    heads: np.ndarray
+    tails: np.ndarray
+    averaging: sparse.csc_matrix
+    separations: np.ndarray
+    rings: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, coordinates: np.ndarray, reach: float) -> PairClasses:
+        """Class the pairs that lie within ``reach`` of each other."""
+        chosen = representative(coordinates, MAX_SAMPLES)
+        points = in_three_dimensions(coordinates[chosen] - coordinates[chosen[0]])
+        pairs = cKDTree(points).query_pairs(reach, output_type="ndarray")
+        if len(pairs) < 10:
+            raise InputError(
+                f"Only {len(pairs)} pairs of samples lie within {reach:g} of each other, too few "
+                "for a variogram. Use a longer lag or more lags."
+            )
+        heads, tails = np.divmod(np.sort(pairs[:, 0] * len(points) + pairs[:, 1]), len(points))
+        dx, dy, dz = (points[tails] - points[heads]).T
+        flat, height, azimuth = np.hypot(dx, dy), np.abs(dz), np.arctan2(dx, dy)
+        growth = 1.4 if height.any() else 1.25
+        ring = _ring(flat, growth) * 100 + _ring(height, growth)
+        sector = np.floor(azimuth / math.pi * _SECTORS + 0.5).astype(int) % _SECTORS
+        keys, labels, counts = np.unique(
+            ring * _SECTORS + sector, return_inverse=True, return_counts=True
+        )
+        rings = np.unique(keys // _SECTORS, return_inverse=True)[1]
+        weights = counts / (1 + np.bincount(rings, counts)[rings] / len(points))
+
+        # A crowded class is estimated as well from a part of its pairs.
+        allowed = max(300, _PAIR_BUDGET // len(keys))
+        kept = np.random.default_rng(0).random(len(labels)) * counts[labels] < allowed
+        labels = labels[kept]
+        averaging = sparse.csc_matrix(
+            (1 / np.bincount(labels)[labels], labels, np.arange(len(labels) + 1)),
+            shape=(len(keys), len(labels)),
+        )
+        typical = np.angle(averaging @ np.exp(2j * azimuth[kept])) / 2
+        length = averaging @ flat[kept]
+        separations = np.column_stack(
+            [length * np.sin(typical), length * np.cos(typical), averaging @ height[kept]]
+        )
+        return cls(chosen, points, heads[kept], tails[kept], averaging, separations, rings, weights)
+
+    def gamma(self, values: np.ndarray) -> np.ndarray:
+        """Half the mean squared difference in each class, of values at ``points``.
+
+        Several columns of values give as many columns.
+        """
+        total = np.zeros((len(self.weights), *values.shape[1:]))
+        for part in slices(len(self.heads), 4096):
+            differences = values[self.heads[part]] - values[self.tails[part]]
+            total += self.averaging[:, part] @ (differences * differences)
+        return total / 2
+
+    def ring_means(self, by_class: np.ndarray) -> np.ndarray:
+        """For each class, the weighted mean over its ring. ``by_class`` has a row per class."""
+        same = sparse.csr_matrix((self.weights, (self.rings, np.arange(len(self.rings)))))
+        return (sparse.diags(1 / np.bincount(self.rings, self.weights)) @ same @ by_class)[
+            self.rings
+        ]
+
+
+def _ring(distances: np.ndarray, growth: float) -> np.ndarray:
+    # The odd factor keeps the edges off the distances of regular samples.
+    unit = 1.0137 * distances.max() / _SPAN or 1.0
+    return np.ceil(np.log(np.maximum(distances / unit, 1)) / math.log(growth)).astype(int)
+
+
+def representative(coordinates: np.ndarray, most: int) -> np.ndarray:
+    """The indices of all the samples, or of about ``most`` of them, in location order.
+
+    A subset is made of small clusters at random places, so that it keeps the short distances.
+    """
+    order = location_order(coordinates)
+    if len(order) <= most:
+        return order
+    random = np.random.default_rng(0)
+    points = coordinates[order] - coordinates[order[0]]
+    seeds = points[random.choice(len(points), most // _CLUSTER, replace=False)]
+    seeds = seeds + 1e-6 * np.ptp(points, axis=0) * random.random(seeds.shape)  # to break ties
+    return order[np.unique(cKDTree(points).query(seeds, _CLUSTER)[1])]

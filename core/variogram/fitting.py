@@ -1,0 +1,266 @@
+"""The automatic fit of a variogram model.
+
+The fit minimises ``sum of w (g / m - log(g / m) - 1)`` over the classes of pairs, with g the
+experimental value and m the model. That is the deviance whose minimum is Cressie's weighted least
+squares, iterated. Each extra feature of a model must earn its place.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..arrays import significant
+from ..data.samples import Samples
+from ..errors import InputError
+from ..runtime.progress import QUIET, Progress
+from ..space.ellipsoid import Ellipsoid
+from .anisotropy import anisotropy_p_value
+from .classes import MAX_SAMPLES, PairClasses
+from .experimental import Lags
+from .model import Structure, Variogram
+from .shapes import Shape
+
+MIN_FIT_SAMPLES = 10
+
+_FEW_SAMPLES = 30
+_ANISOTROPY_LEVEL = 0.02
+# What a feature must take off the deviance, which is about chi-squared.
+_PRICE_OF_STRUCTURE, _PRICE_OF_SECOND, _PRICE_OF_GAUSSIAN, _PRICE_OF_VERTICAL = 3.0, 10.0, 6.0, 6.0
+_GAUSSIAN_NUGGET = 0.01
+_PAIRS_OF_SHAPES = ((Shape.SPHERICAL, Shape.SPHERICAL), (Shape.EXPONENTIAL, Shape.SPHERICAL))
+
+# A trial model is a vector of these. The nugget is a share of the sill, and the split is the
+# second structure's share of the rest. Ranges are logarithms of the geometric mean of the
+# horizontal axes; the second is relative to the first. The anisotropy, which the structures share,
+# is the log of the ratio of axes times the cosine and the sine of twice the azimuth.
+_NUGGET, _RANGE, _SPLIT, _SHORTER, _COSINE, _SINE, _VERTICAL = range(7)
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """What the user fixes in a fit.
+
+    Parameters
+    ----------
+    shapes
+        One or two, the shorter structure first. Empty lets the data choose.
+    nugget
+        In the units of the sill.
+    anisotropy
+        False keeps the model isotropic in plan.
+    """
+
+    shapes: tuple[Shape, ...] = ()
+    nugget: float | None = None
+    anisotropy: bool = True
+
+    def __post_init__(self) -> None:
+        if len(self.shapes) > 2:
+            raise InputError("A fit has one or two structures.")
+        if self.nugget is not None and not 0 <= self.nugget < math.inf:
+            raise InputError("The nugget must be zero or more.")
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    shapes: tuple[Shape, ...]
+    numbers: np.ndarray
+    deviance: float
+
+
+def fit_variogram(
+    samples: Samples,
+    sill: float | None = None,
+    lags: Lags | None = None,
+    options: FitOptions = FitOptions(),
+    progress: Progress = QUIET,
+) -> Variogram:
+    """Fit a nugget and up to two structures, anisotropic only if the samples support that.
+
+    ``sill`` fixes the total sill; it is 1 for normal scores. Pairs beyond the reach of ``lags``
+    are left out. The first two axes of the model are horizontal: dip and rake are not fitted.
+    """
+    _check_samples(samples, progress)
+    lags = lags or Lags.choose(samples)
+    classes = PairClasses.of(samples.coordinates, lags.reach)
+    problem = _Problem(classes, samples.values[classes.chosen], sill, options.nugget)
+    progress(0.2)
+    free = [_RANGE] if options.nugget is not None else [_NUGGET, _RANGE]
+    best = problem.select(free, options.shapes, progress)
+    if classes.separations[:, 2].any() and classes.separations[:, :2].any():
+        layered = problem.select([*free, _VERTICAL], options.shapes, progress)
+        if best.deviance - layered.deviance > _PRICE_OF_VERTICAL:
+            best, free = layered, [*free, _VERTICAL]
+    if not options.shapes and options.nugget is None:
+        flat = problem.trial((), np.array([1.0, 0, 0, 0, 0, 0, 0]))
+        if flat.deviance - best.deviance < _PRICE_OF_STRUCTURE:
+            return problem.model(flat)
+    if options.anisotropy and samples.dimensions > 1:
+        test = progress.part(0.4, 0.8)
+        if (
+            anisotropy_p_value(classes, problem.gamma, problem.model(best), test)
+            < _ANISOTROPY_LEVEL
+        ):
+            best = problem.select([*free, _COSINE, _SINE], options.shapes, progress)
+    if best.numbers[_RANGE] > math.log(1.5 * lags.reach):
+        progress.warn(
+            "The variogram is still rising at the longest lags, which suggests a trend across the "
+            "area. The range is poorly known, and results far from the samples deserve less trust."
+        )
+    return problem.model(best)
+
+
+def _check_samples(samples: Samples, progress: Progress) -> None:
+    if len(samples) < MIN_FIT_SAMPLES:
+        raise InputError(
+            f"Too few samples to fit a variogram: {len(samples)}, where at least {MIN_FIT_SAMPLES} "
+            "are needed. Give one in VARIOGRAM, such as 0.2 nug + 0.8 sph(100), from a similar "
+            "site."
+        )
+    if np.ptp(samples.values) == 0:
+        raise InputError("All the samples have the same value, so they have no variogram.")
+    if len(samples) < _FEW_SAMPLES:
+        progress.warn(f"A variogram fitted to only {len(samples)} samples is a rough guess.")
+    if len(samples) > MAX_SAMPLES:
+        progress.note(
+            f"The variogram is fitted to about {MAX_SAMPLES:,} of the {len(samples):,} samples, "
+            "in small clusters all over the area."
+        )
+
+
+class _Problem:
+    """The classes of one data set, and the search for the trial model that fits them best."""
+
+    def __init__(
+        self, classes: PairClasses, values: np.ndarray, sill: float | None, nugget: float | None
+    ) -> None:
+        if sill is not None and nugget is not None and nugget >= sill:
+            raise InputError(f"The nugget must be below the total sill, {sill:g}.")
+        self.sill, self.nugget, self.weights = sill, nugget, classes.weights
+        self.gamma = classes.gamma(values)
+        self.rings = classes.rings.max() + 1
+        east, north, self.height = classes.separations.T
+        self.flat = np.hypot(east, north)
+        doubled = 2 * np.arctan2(east, north)
+        self.cosine, self.sine = np.cos(doubled), np.sin(doubled)
+        self.variance = float(values.var())
+        distances = np.hypot(self.flat, self.height)
+        shortest, longest = np.log(distances.min()), np.log(distances.max())
+        # Without a fixed sill, a range far beyond the data would only trade against the sill.
+        self.lower = np.array([0, shortest, 0.02, -6, -2.3, -2.3, -8])
+        self.upper = np.array([0.999, longest + (1.6 if sill else 0.7), 0.98, -0.5, 2.3, 2.3, 3])
+
+    def select(self, free: list[int], shapes: tuple[Shape, ...], progress: Progress) -> _Trial:
+        """The best shapes for these free parameters, unless the shapes are given."""
+        if shapes:
+            return self._fit(shapes, free, progress)
+        singles = [self._fit((shape,), free, progress) for shape in Shape]
+        doubles = [self._fit(pair, free, progress) for pair in _PAIRS_OF_SHAPES]
+        # Correlated classes stray further than their weights allow for, so prices rise with that.
+        scale = max(1.0, min(trial.deviance for trial in singles + doubles) / len(self.weights))
+
+        def priced(trial: _Trial) -> float:
+            price = _PRICE_OF_SECOND * (len(trial.shapes) - 1)
+            return trial.deviance + scale * (
+                price + _PRICE_OF_GAUSSIAN * (Shape.GAUSSIAN in trial.shapes)
+            )
+
+        return min(singles + doubles, key=priced)
+
+    def trial(self, shapes: tuple[Shape, ...], numbers: np.ndarray) -> _Trial:
+        return _Trial(shapes, numbers, float(np.sum(self._residuals(shapes, numbers[None]) ** 2)))
+
+    def _fit(self, shapes: tuple[Shape, ...], free: list[int], progress: Progress) -> _Trial:
+        """Start from the best point of a coarse grid, and polish it."""
+        progress.check()
+        free = [*free, _SPLIT, _SHORTER] if len(shapes) == 2 else free
+        lower = self.lower.copy()
+        lower[_NUGGET] = _GAUSSIAN_NUGGET * (Shape.GAUSSIAN in shapes)
+        choices = {
+            _NUGGET: [0.1, 0.5],
+            _RANGE: np.linspace(lower[_RANGE], self.upper[_RANGE], 14)[1:-1],
+            _SPLIT: [0.4],
+            _SHORTER: [-2.5, -1.2],
+            _VERTICAL: [-5, -3.5, -2, -0.5],
+        }
+        axes = [choices.get(index, [0.0]) if index in free else [0.0] for index in range(7)]
+        starts = np.array(list(itertools.product(*axes)))
+        numbers = starts[np.sum(self._residuals(shapes, starts) ** 2, axis=1).argmin()]
+        origin = (
+            numbers[free] - 1
+        )  # the solver's first step is as long as its start, so make that 1
+
+        def residuals(moved: np.ndarray) -> np.ndarray:
+            numbers[free] = origin + moved
+            return self._residuals(shapes, numbers[None])[0]
+
+        bounds = (lower[free] - origin, self.upper[free] - origin)
+        found = least_squares(residuals, np.ones(len(free)), bounds=bounds, max_nfev=60)
+        numbers[free] = origin + found.x
+        return self.trial(shapes, numbers)
+
+    def _curves(self, shapes: tuple[Shape, ...], trials: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For each trial: the nugget, the structures' sill, and their rise in each class."""
+        nugget, log_range, split, shorter, cosine, sine, vertical = trials.T[:, :, None]
+        ratio = np.maximum(np.hypot(cosine, sine), 1e-9)
+        turn = (cosine * self.cosine + sine * self.sine) / ratio
+        stretch = np.cosh(ratio) - np.sinh(ratio) * turn
+        r = np.sqrt(self.flat**2 * stretch + (self.height / np.exp(vertical)) ** 2) / np.exp(
+            log_range
+        )
+        rise = 1 - (1 - split) * shapes[-1].correlation(r) if shapes else np.ones_like(r)
+        if len(shapes) == 2:
+            rise -= split * shapes[0].correlation(r / np.exp(shorter))
+        rise = np.maximum(rise, 1e-9)
+        if self.nugget is None:
+            unit = nugget + (1 - nugget) * rise
+            sill = self.sill or (self.gamma / unit) @ self.weights[:, None] / self.weights.sum()
+            return nugget * sill, (1 - nugget) * sill, rise
+        partial = np.full_like(nugget, self.sill - self.nugget if self.sill else self.variance)
+        for _ in range(0 if self.sill else 8):  # reweighted least squares for the one free sill
+            weighted = self.weights * rise / (self.nugget + partial * rise) ** 2
+            partial = np.sum(weighted * (self.gamma - self.nugget), axis=1, keepdims=True)
+            partial /= np.sum(weighted * rise, axis=1, keepdims=True)
+            partial = np.maximum(partial, 1e-3 * self.variance)
+        return np.full_like(nugget, self.nugget), partial, rise
+
+    def _residuals(self, shapes: tuple[Shape, ...], trials: np.ndarray) -> np.ndarray:
+        nugget, partial, rise = self._curves(shapes, trials)
+        # The small addition keeps a class of tied values, whose gamma is zero, from ruling the fit.
+        floor = 2e-3 * self.variance
+        ratio = (self.gamma + floor) / (nugget + partial * rise + floor)
+        return np.sign(ratio - 1) * np.sqrt(self.weights * np.maximum(ratio - 1 - np.log(ratio), 0))
+
+    def model(self, trial: _Trial) -> Variogram:
+        """The trial as a model, in figures round enough to read."""
+        nugget, partial, _ = (
+            float(x.flat[0]) for x in self._curves(trial.shapes, trial.numbers[None])
+        )
+        _, log_range, split, shorter, cosine, sine, vertical = trial.numbers
+        ratio, azimuth = math.hypot(cosine, sine), math.degrees(math.atan2(sine, cosine)) / 2
+        axes = np.exp(log_range + np.array([ratio / 2, -ratio / 2, vertical]))
+        axes = axes if self.height.any() else axes[:2]
+        terms = [(split, math.exp(shorter)), (1 - split, 1.0)][2 - len(trial.shapes) :]
+        structures = tuple(
+            Structure(shape, share * partial, Ellipsoid(tuple(factor * axes), azimuth % 180))
+            for shape, (share, factor) in zip(trial.shapes, terms)
+        )
+        model = rounded(Variogram(nugget, structures))
+        return model if self.nugget is None else replace(model, nugget=self.nugget)
+
+
+def rounded(model: Variogram) -> Variogram:
+    """A model to three digits and whole degrees, whose sills still add up to its own."""
+    digits = 2 - math.floor(math.log10(0.999 * model.sill))
+    edges = np.round(np.cumsum([model.nugget, *(term.sill for term in model.structures)]), digits)
+    structures = []
+    for term, sill in zip(model.structures, np.diff(edges)):
+        ranges = tuple(significant(length, 3) for length in term.ellipsoid.ranges)
+        ellipsoid = replace(term.ellipsoid, ranges=ranges, azimuth=round(term.ellipsoid.azimuth))
+        structures.append(Structure(term.shape, round(float(sill), digits), ellipsoid))
+    return Variogram(float(edges[0]), tuple(structures))

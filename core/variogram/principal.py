@@ -1,0 +1,51 @@
+"""The experimental variograms that show how well a model fits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import significant
+from ..data.samples import Samples
+from ..runtime.progress import QUIET, Progress
+from .classes import representative
+from .experimental import (
+    ALL_DIRECTIONS,
+    Direction,
+    ExperimentalVariogram,
+    Lags,
+    experimental_variogram,
+)
+from .model import Variogram
+
+_MAX_SAMPLES = 10_000
+
+
+def principal_variograms(
+    samples: Samples, model: Variogram, progress: Progress = QUIET
+) -> tuple[ExperimentalVariogram, ...]:
+    """Along the axes of the model, with lags that resolve its ranges.
+
+    The horizontal directions come first. In 3-D the vertical follows, with lags of its own.
+    """
+    samples = samples.select(representative(samples.coordinates, _MAX_SAMPLES))
+    lags, axes = Lags.choose(samples), model.main_ellipsoid
+    longest = max((max(term.ellipsoid.ranges[:2]) for term in model.structures), default=np.inf)
+    size = max(2.5 * longest / lags.count, samples.spacing() / 2)
+    lags = replace(lags, size=min(lags.size, significant(size, 2)))
+    directions = [ALL_DIRECTIONS]
+    if samples.dimensions > 1 and axes.ranges[0] != axes.ranges[1]:
+        directions = [Direction(axes.azimuth, dip=axes.dip), Direction((axes.azimuth + 90) % 180)]
+    if samples.dimensions < 3 or np.ptp(samples.coordinates[:, 2]) == 0:
+        return (experimental_variogram(samples, lags, directions, progress),)
+
+    height = min(float(np.ptp(samples.coordinates[:, 2])) / 2, 2.5 * axes.ranges[2])
+    upright = Lags(significant(height / lags.count, 2), lags.count)
+    band = max(upright.size, height / np.sqrt(len(samples)))
+    level = [replace(each, dip_tolerance=22.5, vertical_bandwidth=band) for each in directions]
+    vertical = Direction(tolerance=90, dip=-90)
+    return (
+        experimental_variogram(samples, lags, level, progress.part(0, 0.6)),
+        experimental_variogram(samples, upright, [vertical], progress.part(0.6, 1)),
+    )

@@ -1,0 +1,27 @@
+"""What QGIS starts and stops."""
+
+from __future__ import annotations
+
+from qgis.core import QgsApplication
+
+from .provider import Provider
+
+
+class Plugin:
+    """Adds the provider to the Processing Toolbox, in the desktop and in qgis_process."""
+
+    def __init__(self) -> None:
+        self._provider: Provider | None = None
+
+    def initProcessing(self) -> None:
+        if self._provider is None:
+            self._provider = Provider()
+            QgsApplication.processingRegistry().addProvider(self._provider)
+
+    def initGui(self) -> None:
+        self.initProcessing()
+
+    def unload(self) -> None:
+        if self._provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self._provider)
+            self._provider = None

@@ -1,0 +1,17 @@
+import geouncertainty
+import pytest
+from qgis.core import QgsProject
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plugin(qgis_app, qgis_processing):
+    plugin = geouncertainty.classFactory(None)
+    plugin.initGui()
+    yield plugin
+    plugin.unload()
+
+
+@pytest.fixture(autouse=True)
+def empty_project():
+    yield
+    QgsProject.instance().clear()

@@ -1,0 +1,29 @@
+"""Registers the checkout as the package `geouncertainty`, whatever its folder is called."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+spec = importlib.util.spec_from_file_location(
+    "geouncertainty", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
+)
+sys.modules["geouncertainty"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["geouncertainty"])
+
+
+@pytest.fixture(params=["numba", "numpy"])
+def backend(request, monkeypatch):
+    """Runs a test once with each kind of kernel."""
+    from geouncertainty import core
+
+    monkeypatch.setenv("GEOUNCERTAINTY_BACKEND", request.param)
+    if core.backend() != request.param:
+        pytest.skip("numba is not installed")
+    return request.param

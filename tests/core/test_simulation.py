@@ -1,0 +1,173 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from geouncertainty import core
+from geouncertainty.core.runtime import machine
+from geouncertainty.core.simulation import fields
+from known import dense_kriging, field, listening, square
+from scipy.stats import norm
+
+MODEL = core.parse_variogram("0.2 nug + 0.8 sph(50, 30, 40, azimuth=60)")
+
+
+def bound(comparisons):
+    """The z-score that so many correct comparisons all stay under, 999 times in 1,000."""
+    return norm.isf(0.0005 / comparisons)
+
+
+def gaussian_study(samples, domain, model=MODEL):
+    return core.Study(samples, domain, core.Normal(), model)
+
+
+@pytest.mark.parametrize(("dimensions", "cell_size"), [(1, 0.5), (2, 4), (3, 12.5)])
+def test_conditional_realizations_have_the_moments_of_dense_kriging(dimensions, cell_size):
+    samples, domain, count = field(MODEL, 30, 1, dimensions), square(cell_size, dimensions), 2000
+    cells = core.simulate(gaussian_study(samples, domain), core.Settings(count)).cells.values
+    mean, covariance = dense_kriging(samples, domain.centres(), MODEL)
+    variance = np.diag(covariance)
+    assert np.abs((cells.mean(0) - mean) / np.sqrt(variance / count)).max() < bound(domain.size)
+    assert np.abs(cells.var(0) / variance - 1).max() < bound(domain.size) * np.sqrt(2 / count)
+    assert cells.mean(1).var() / covariance.mean() == pytest.approx(
+        1, abs=bound(1) * (2 / count) ** 0.5
+    )
+
+
+@pytest.mark.parametrize(("count", "tolerance"), [(400, 1e-5), (2500, 0.02)])
+def test_the_mean_is_that_of_dense_kriging_for_clustered_samples_too(count, tolerance):
+    """Beyond 1,000 samples it is kriged by tiles, to within 2 % of the field's deviation."""
+    samples = field(MODEL, count, 2)
+    samples = core.Samples(samples.coordinates**2 / 100, samples.values)
+    domain = square(4)
+    runs = [
+        core.simulate(gaussian_study(samples.with_values(values), domain), core.Settings(1))
+        for values in (samples.values, 0 * samples.values)
+    ]
+    error = runs[0].cells.values - runs[1].cells.values
+    error -= dense_kriging(samples, domain.centres(), MODEL)[0]
+    assert np.sqrt(np.mean(error**2)) < tolerance
+
+
+@pytest.mark.parametrize("text", [str(MODEL), "0.1 nug + 0.4 exp(15) + 0.5 sph(60)"])
+def test_unconditional_realizations_have_the_models_variogram(text):
+    model, count = core.parse_variogram(text), 400
+    study = gaussian_study(field(model, 5, 0), square(2), model)
+    maps = core.simulate(study, core.Settings(count, conditional=False)).cells.values
+    maps = maps.reshape(count, 50, 50)
+    for step in (1, 2, 5, 10, 20):
+        along = {
+            (1, 0): maps[:, :, step:] - maps[:, :, :-step],
+            (0, 1): maps[:, step:] - maps[:, :-step],
+        }
+        for direction, differences in along.items():
+            gammas = np.mean(differences**2, axis=(1, 2)) / 2
+            expected = model.gamma(2.0 * step * np.array(direction))
+            assert abs(gammas.mean() - expected) < bound(20) * gammas.std() / np.sqrt(count)
+
+
+@pytest.mark.parametrize("radius", [np.inf, 30])
+def test_a_cell_centred_on_a_sample_returns_that_sample(radius):
+    domain = core.Domain(core.Grid.covering((5e6, 5e6), (5e6 + 3, 5e6 + 3), 0.1))
+    cells, values = np.array([3, 77, 78, 450, 899]), np.array([0, 0, 2.5, 7, 31])
+    study = core.Study.prepare(core.Samples(domain.centres()[cells], values), domain, MODEL)
+    settings = core.Settings(30, search=core.Search(radius=radius))
+    assert (core.assess(study, settings).realizations.cells.values[:, cells] == values).all()
+
+
+def test_results_depend_on_the_seed_and_not_on_order_threads_or_origin():
+    samples = field(MODEL, 60, 3)
+
+    def cells(samples, threads=2, shift=0.0, seed=1):
+        domain = core.Domain(core.Grid.covering((shift,) * 2, (shift + 100,) * 2, 2))
+        moved = core.Samples(samples.coordinates + shift, np.exp(samples.values))
+        with core.thread_limit(threads):
+            moved = moved.with_weights(core.polygon_weights(moved, domain))
+            study = core.Study.prepare(moved, domain)
+            return core.assess(study, core.Settings(120, seed)).realizations.cells.values
+
+    first = cells(samples)
+    assert (cells(samples, threads=1) == first).all()
+    assert (cells(samples, threads=5) == first).all()
+    np.testing.assert_allclose(cells(samples.select(np.arange(60)[::-1])), first, rtol=1e-5)
+    np.testing.assert_allclose(cells(samples, shift=5e6), first, rtol=1e-3)
+    assert np.abs(cells(samples, seed=2) - first).mean() > 0.1
+
+
+def test_a_block_has_the_block_kriging_variance_even_when_smaller_than_a_cell():
+    samples, domain, count = field(MODEL, 25, 4), square(5), 3000
+    blocks = core.Blocks.discretise(
+        [core.Box((20, 20), (60, 50)), core.Box((71, 71), (74, 74))], domain
+    )
+    settings = core.Settings(count, blocks=blocks, keep_cells=False)
+    found = core.simulate(gaussian_study(samples, domain), settings).blocks.summary()
+    mean, covariance = dense_kriging(samples, np.vstack([domain.centres(), blocks.points]), MODEL)
+    std = np.sqrt(np.diag(blocks.weights @ covariance @ blocks.weights.T))
+    assert np.abs((found.mean - blocks.average(mean)) / std).max() < bound(2) / np.sqrt(count)
+    assert found.std == pytest.approx(std, rel=bound(2) / np.sqrt(2 * count))
+
+
+@pytest.mark.parametrize("dense_points", [3000, 10])
+def test_the_bootstrap_mean_score_has_the_variance_w_c_w(dense_points, monkeypatch):
+    monkeypatch.setattr(fields, "DENSE_POINTS", dense_points)
+    samples = field(MODEL, 80, 5).with_weights(np.arange(1, 81))
+    means = [
+        each.mean for each in core.bootstrap_histograms(gaussian_study(samples, square(10)), 3000)
+    ]
+    points, weights = samples.coordinates, samples.weights
+    expected = weights @ MODEL.covariance(points[:, None] - points) @ weights
+    assert np.var(means) == pytest.approx(expected, rel=bound(1) * np.sqrt(2 / 3000))
+
+
+def test_parameter_uncertainty_widens_the_mean_of_sparse_samples():
+    model = core.parse_variogram("0.3 nug + 0.7 sph(10)")
+    samples = field(model, 25, 6)
+    study = core.Study.prepare(samples.with_values(np.exp(samples.values)), square(2), model)
+    found = core.assess(study, compare=True)
+    assert found.uncertain_mean.summary().std > 1.5 * found.fixed_mean.summary().std
+
+
+def test_a_summary_agrees_with_numpy_and_its_interval_holds_a_new_draw():
+    draws = np.random.default_rng(0).lognormal(size=(40, 20_000))
+    summary = core.Ensemble(draws[1:]).summary(core.Question(90, threshold=2))
+    assert np.allclose(summary.mean, draws[1:].mean(0))
+    assert np.allclose(summary.std, draws[1:].std(0, ddof=1))
+    assert np.allclose(summary.probability, np.mean(draws[1:] > 2, axis=0))
+    held = np.mean((summary.lower < draws[0]) & (draws[0] < summary.upper))
+    assert held == pytest.approx(0.9, abs=bound(1) * np.sqrt(0.09 / 20_000))
+
+
+def test_too_few_realizations_for_the_interval_are_warned_of():
+    progress, heard = listening()
+    core.Question(90).check_count(19, progress)
+    core.Question(99).check_count(100, progress)
+    assert len(heard) == 1
+    assert "at least 199" in heard[0]
+
+
+def test_realizations_that_spill_to_disk_are_the_same(monkeypatch):
+    study, settings = gaussian_study(field(MODEL, 10, 0), square(5)), core.Settings(20)
+    held = core.simulate(study, settings).cells
+    monkeypatch.setattr(machine, "SPILL_BYTES", 100)
+    spilled = core.simulate(study, replace(settings)).cells
+    assert isinstance(spilled.values, np.memmap)
+    assert (spilled.summary().upper == held.summary().upper).all()
+
+
+def test_progress_rises_to_one_and_cancelling_stops_it():
+    study, seen = gaussian_study(field(MODEL, 10, 0), square(1)), []
+    core.assess(study, compare=True, progress=core.Progress(seen.append))
+    assert np.diff(seen).min() > -1e-12
+    assert seen[-1] == pytest.approx(1)
+    seen.clear()
+    with pytest.raises(core.Cancelled):
+        core.assess(study, progress=core.Progress(seen.append, lambda: len(seen) > 5))
+    assert len(seen) == 6
+
+
+def test_a_gaussian_model_with_no_nugget_stays_sensible_on_samples_a_millimetre_apart():
+    model = core.parse_variogram("1 gau(50)")
+    points = [[20, 20], [20.001, 20], [70, 30], [40, 80], [40, 80.001]]
+    study = gaussian_study(core.Samples(points, [-1, 1, 0.5, 0.2, -0.6]), square(4), model)
+    summary = core.simulate(study).cells.summary()
+    assert np.abs(summary.mean).max() < 1
+    assert summary.std.max() < 1.25

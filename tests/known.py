@@ -1,0 +1,71 @@
+"""Data with known answers, and brute-force twins. Nothing here needs QGIS."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from geouncertainty import core
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def shared(name):
+    """A file that the project may not ship. Without it the test is skipped."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{name}, which is not distributed with the project")
+    return path
+
+
+def table(name):
+    return np.genfromtxt(shared(name), delimiter=",", names=True, deletechars='"')
+
+
+def cluster():
+    """GSLIB's 140 clustered samples, with the file's own weights."""
+    rows = np.loadtxt(shared("data/cluster.dat"), skiprows=7)
+    return core.Samples(rows[:, :2], rows[:, 2], rows[:, 4])
+
+
+def oilsands():
+    rows = np.loadtxt(shared("data/oilsands.dat"), skiprows=10)
+    return core.Samples(rows[:, 1:4], rows[:, 4])
+
+
+def walker():
+    rows = table("data/walker.csv")
+    return core.Samples(np.column_stack([rows["X"], rows["Y"]]), rows["V"])
+
+
+def walker_truth():
+    """V by row, north first, and column."""
+    values = np.loadtxt(shared("data/walker_exhaustive.csv"), delimiter=",", skiprows=1)
+    return values[:, 2].reshape(300, 260)
+
+
+def field(model, count, seed, dimensions=2, side=100.0):
+    """Gaussian samples at random places, drawn without the code under test."""
+    random = np.random.default_rng(seed)
+    points = random.random((count, dimensions)) * side
+    factor = np.linalg.cholesky(model.covariance(points[:, None] - points))
+    return core.Samples(points, factor @ random.standard_normal(count))
+
+
+def square(cell_size, dimensions=2, side=100.0):
+    return core.Domain(core.Grid.covering([0] * dimensions, [side] * dimensions, cell_size))
+
+
+def dense_kriging(samples, targets, model):
+    """The mean and the covariance matrix at targets, by simple kriging from all samples."""
+    points = samples.coordinates
+    cross = model.covariance(points[:, None] - targets)
+    weights = np.linalg.solve(model.covariance(points[:, None] - points), cross)
+    return samples.values @ weights, model.covariance(
+        targets[:, None] - targets
+    ) - cross.T @ weights
+
+
+def listening():
+    """A progress callback, and the list that gathers its notes and warnings."""
+    heard = []
+    return core.Progress(note=heard.append, warn=heard.append), heard
