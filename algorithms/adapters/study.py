@@ -92,7 +92,9 @@ def model_output() -> declare.Definition:
 
 def search_parameters() -> list[declare.Definition]:
     return declare.advanced(
-        declare.count("NEIGHBOURS", "Neighbours", "The most points that inform a cell.", 24),
+        declare.count(
+            "NEIGHBOURS", "Neighbours", "The most points in the neighbourhood of a cell.", 24
+        ),
         declare.distance(
             "RADIUS",
             "Search radius",

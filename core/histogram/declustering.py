@@ -87,14 +87,14 @@ def cell_weights(samples: Samples, cell_size: float, height: float | None = None
 def sparse_spacing(samples: Samples, domain: Domain) -> float:
     """The side of the square pattern that would cover the domain as closely as the samples do.
 
-    Clusters cover little ground, so this is the spacing of the sparse samples: the cell size at
-    which cell declustering leaves about one sample per cell outside the clusters.
+    It is judged where they are furthest apart, so it is the spacing of the sparse samples: the size
+    at which cell declustering leaves about one sample per cell outside the clusters.
     """
     cells = domain.cells[:: max(1, domain.size // _MIN_POINTS)]
     distances, _ = cKDTree(samples.coordinates[:, :2]).query(domain.grid.centres(cells)[:, :2])
-    # Half of a square lies within side / sqrt(2 pi) of its centre, half of a line within side / 4.
-    factor = 4.0 if samples.dimensions == 1 else math.sqrt(2 * math.pi)
-    return significant(max(factor * float(np.median(distances)), domain.grid.cell_size[0]), 3)
+    # Nine tenths of a square lie within 0.558 sides of its centre, and of a line within 0.45.
+    side = float(np.quantile(distances, 0.9)) / (0.45 if samples.dimensions == 1 else 0.558)
+    return significant(max(side, domain.grid.cell_size[0]), 3)
 
 
 def cell_size_scan(

@@ -2,6 +2,9 @@
 
 A model is passed as `model_arrays` gives it: each structure's shape code, sill and matrix. Two
 different points never share the nugget, however close they are.
+
+Inner loops count in unsigned integers. A signed index is tested for wrapping around, and that keeps
+some versions of LLVM from vectorising the loop.
 """
 
 from __future__ import annotations
@@ -16,7 +19,7 @@ from .backend import Kernel
 
 _SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
 _MODEL = "i8[::1], f8[::1], f8[:,:,::1]"
-_LANES = 32
+_LANES = 64
 
 
 def model_arrays(variogram: Variogram) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -56,7 +59,7 @@ def _covariance_loops(
     for structure in range(len(shapes)):
         shape, sill, m = shapes[structure], sills[structure], matrices[structure]
         for axis in range(3):
-            for j in range(len(columns)):
+            for j in range(np.uint64(len(columns))):
                 x, y, z = columns[j, 0], columns[j, 1], columns[j, 2]
                 scaled[axis, j] = m[axis, 0] * x + m[axis, 1] * y + m[axis, 2] * z
         for i in range(len(rows)):
@@ -64,7 +67,7 @@ def _covariance_loops(
                 x, y, z = rows[i, 0], rows[i, 1], rows[i, 2]
                 own[axis] = m[axis, 0] * x + m[axis, 1] * y + m[axis, 2] * z
             x, y, z = own[0], own[1], own[2]
-            for j in range(len(columns)):
+            for j in range(np.uint64(len(columns))):
                 dx, dy, dz = scaled[0, j] - x, scaled[1, j] - y, scaled[2, j] - z
                 result[i, j] += sill * _correlation(shape, dx * dx + dy * dy + dz * dz)
     return result
@@ -102,16 +105,18 @@ def _weight_loops(
     """
     rows, count = neighbours.shape
     size = count + 1
+    lanes = min(_LANES, max(rows, 1))  # with a constant, LLVM would unroll and not vectorise
+    across = np.uint64(lanes)
     weights = np.empty((rows, count))
     deviations = np.empty(rows)
-    offset = np.zeros((3, size, _LANES))
-    scaled = np.zeros((3, size, _LANES))
-    present = np.ones((size, _LANES))
-    factor = np.zeros((size * (size + 1) // 2, _LANES))  # the lower triangle, row by row
-    inverse = np.zeros((size, _LANES))
-    solution = np.zeros((size, _LANES))
-    for first in range(0, rows, _LANES):
-        used = min(_LANES, rows - first)
+    offset = np.zeros((3, size, lanes))
+    scaled = np.zeros((3, size, lanes))
+    present = np.ones((size, lanes))
+    factor = np.zeros((size * (size + 1) // 2, lanes))  # the lower triangle, row by row
+    inverse = np.zeros((size, lanes))
+    solution = np.zeros((size, lanes))
+    for first in range(0, rows, lanes):
+        used = min(lanes, rows - first)
         for lane in range(used):
             target = targets[first + lane]
             for i in range(count):
@@ -121,7 +126,7 @@ def _weight_loops(
                     offset[axis, i, lane] = points[max(point, 0), axis] - points[target, axis]
 
         for entry in range(len(factor)):
-            for lane in range(_LANES):
+            for lane in range(across):
                 factor[entry, lane] = 0.0
         for structure in range(len(shapes)):
             shape, sill = shapes[structure], sills[structure]
@@ -130,45 +135,51 @@ def _weight_loops(
                 b = matrices[structure, axis, 1]
                 c = matrices[structure, axis, 2]
                 for i in range(count):
-                    for lane in range(_LANES):
+                    for lane in range(across):
                         scaled[axis, i, lane] = (
                             a * offset[0, i, lane] + b * offset[1, i, lane] + c * offset[2, i, lane]
                         )
             for i in range(size):
                 for j in range(i):
                     entry = i * (i + 1) // 2 + j
-                    for lane in range(_LANES):
+                    for lane in range(across):
                         dx = scaled[0, i, lane] - scaled[0, j, lane]
                         dy = scaled[1, i, lane] - scaled[1, j, lane]
                         dz = scaled[2, i, lane] - scaled[2, j, lane]
                         value = _correlation(shape, dx * dx + dy * dy + dz * dz)
                         factor[entry, lane] += sill * value * present[i, lane] * present[j, lane]
 
-        total = np.empty(_LANES)
+        total = np.empty(lanes)
         for i in range(size):
             row = i * (i + 1) // 2
             for j in range(i + 1):
                 other = j * (j + 1) // 2
-                for lane in range(_LANES):
+                for lane in range(across):
                     total[lane] = total_sill if i == j else factor[row + j, lane]
-                for k in range(j):
-                    for lane in range(_LANES):
+                for k in range(j % 4):
+                    for lane in range(across):
                         total[lane] -= factor[row + k, lane] * factor[other + k, lane]
+                for k in range(j % 4, j, 4):  # four at a time saves loads and stores of the total
+                    for lane in range(across):
+                        term = total[lane]
+                        for step in range(4):
+                            term -= factor[row + k + step, lane] * factor[other + k + step, lane]
+                        total[lane] = term
                 if j < i:
-                    for lane in range(_LANES):
+                    for lane in range(across):
                         factor[row + j, lane] = total[lane] * inverse[j, lane]
                 else:
-                    for lane in range(_LANES):
+                    for lane in range(across):
                         inverse[i, lane] = 1.0 / np.sqrt(max(total[lane], 1e-14 * total_sill))
 
         last = count * size // 2
         for j in range(count - 1, -1, -1):
-            for lane in range(_LANES):
+            for lane in range(across):
                 total[lane] = factor[last + j, lane]
             for i in range(j + 1, count):
-                for lane in range(_LANES):
+                for lane in range(across):
                     total[lane] -= factor[i * (i + 1) // 2 + j, lane] * solution[i, lane]
-            for lane in range(_LANES):
+            for lane in range(across):
                 solution[j, lane] = total[lane] * inverse[j, lane]
         for lane in range(used):
             deviations[first + lane] = 1.0 / inverse[count, lane]

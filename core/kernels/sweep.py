@@ -2,7 +2,7 @@
 
 ``field`` has a row per point and a column per realization. The row of each target holds standard
 normal noise, and becomes ``deviation x noise + weights . neighbours`` in the order of ``targets``.
-Only the columns from ``start`` up to ``stop`` change.
+The columns from ``edges[g]`` up to ``edges[g + 1]`` take ``weights[g]`` and ``deviations[g]``.
 """
 
 from __future__ import annotations
@@ -14,53 +14,53 @@ from .backend import Kernel
 
 def _loops(
     field: np.ndarray,
-    start: int,
-    stop: int,
+    edges: np.ndarray,
     targets: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray,
     deviations: np.ndarray,
 ) -> None:
-    width = stop - start
-    total = np.empty(width, dtype=np.float32)
+    flat, length = field.reshape(-1), field.shape[1]
+    total = np.empty(length, dtype=np.float32)
     for step in range(len(targets)):
-        own = field[targets[step], start:stop]
-        deviation = np.float32(deviations[step])
-        for column in range(width):
-            total[column] = deviation * own[column]
-        for slot in range(neighbours.shape[1]):
-            if neighbours[step, slot] < 0:
-                break
-            known = field[neighbours[step, slot], start:stop]
-            weight = np.float32(weights[step, slot])
+        for group in range(len(weights)):
+            # Unsigned indices need no test for wrapping around, so the inner loops vectorise.
+            start, width = edges[group], np.uint64(edges[group + 1] - edges[group])
+            own = np.uint64(targets[step] * length + start)
             for column in range(width):
-                total[column] += weight * known[column]
-        for column in range(width):
-            own[column] = total[column]
+                total[column] = deviations[group, step] * flat[own + column]
+            for slot in range(neighbours.shape[1]):
+                if neighbours[step, slot] < 0:
+                    break
+                known = np.uint64(neighbours[step, slot] * length + start)
+                weight = weights[group, step, slot]
+                for column in range(width):
+                    total[column] += weight * flat[known + column]
+            for column in range(width):
+                flat[own + column] = total[column]
 
 
 def _twin(
     field: np.ndarray,
-    start: int,
-    stop: int,
+    edges: np.ndarray,
     targets: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray,
     deviations: np.ndarray,
 ) -> None:
     """Work in waves: each takes every target whose neighbours are all known by now."""
-    columns = field[:, start:stop]
     waiting = np.zeros(len(field) + 1, dtype=bool)  # the last entry answers for the padding, -1
     waiting[targets] = True
     steps = np.arange(len(targets))
     while len(steps):
         blocked = waiting[neighbours[steps]].any(axis=1)
         wave, steps = steps[~blocked], steps[blocked]
-        total = deviations[wave, None].astype(np.float32) * columns[targets[wave]]
-        for known, weight in zip(neighbours[wave].T, weights[wave].T.astype(np.float32)):
-            total += weight[:, None] * columns[known]
-        columns[targets[wave]] = total
+        known, total = field[neighbours[wave]], field[targets[wave]]
+        for group, (start, stop) in enumerate(zip(edges, edges[1:])):
+            total[:, start:stop] *= deviations[group, wave, None]
+            total[:, start:stop] += (weights[group, wave, None] @ known[:, :, start:stop])[:, 0]
+        field[targets[wave]] = total
         waiting[targets[wave]] = False
 
 
-sweep = Kernel(_loops, _twin, "(f4[:,::1], i8, i8, i4[::1], i4[:,::1], f8[:,::1], f8[::1])")
+sweep = Kernel(_loops, _twin, "(f4[:,::1], i8[::1], i4[::1], i4[:,::1], f4[:,:,::1], f4[:,::1])")

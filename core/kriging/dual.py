@@ -17,14 +17,14 @@ from ..variogram.model import Variogram
 
 ALL_SAMPLES = 1000
 
-_NEAREST, _TILE_SAMPLES, _PROBES, _TILE_TARGETS = 64, 400, 64, 16_384
+_NEAREST, _TILE_SAMPLES, _PROBES, _TILE_TARGETS = 96, 512, 64, 16_384
 
 
 class DualKriging:
     """Estimates ``c' C^-1 y`` with ``C^-1 y`` solved once, so a target costs one dot product.
 
     Up to 1,000 samples all take part. Beyond that the targets are cut into tiles, and each tile
-    uses the 64 nearest samples of points all over it, some 400 in all. Points are 3-D.
+    uses the 96 nearest samples of points all over it, some 500 in all. Points are 3-D.
     """
 
     def __init__(self, samples: np.ndarray, targets: np.ndarray, metric: Ellipsoid) -> None:
@@ -36,12 +36,8 @@ class DualKriging:
     def means(
         self, variogram: Variogram, values: np.ndarray, progress: Progress
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield targets' numbers and their estimates, for columns of values with mean zero.
-
-        Equal columns give a single column of estimates.
-        """
+        """Yield targets' numbers and their estimates, for columns of values with mean zero."""
         covariance, model = covariances.load(progress), model_arrays(variogram)
-        values = values[:, :1] if (values == values[:, :1]).all() else values
 
         def coefficients(near: np.ndarray) -> np.ndarray:
             system = covariance(self._samples[near], self._samples[near], *model)
@@ -61,7 +57,7 @@ class DualKriging:
                 covariance(self._targets[targets[part]], samples, *model) @ dual
                 for part in slices(len(targets), 256)
             ]
-            return targets, np.vstack(pieces)
+            return targets, np.vstack(pieces).astype(np.float32)
 
         return in_threads(estimate, tiles, progress)
 

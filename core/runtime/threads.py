@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from . import blas
 from .progress import Progress
 
 Task = TypeVar("Task")
@@ -27,7 +28,8 @@ def thread_limit(count: int) -> Iterator[None]:
     """Use at most ``count`` threads inside the ``with`` block; below 1 means every core."""
     token = _LIMIT.set(count)
     try:
-        yield
+        with blas.single_threaded():
+            yield
     finally:
         _LIMIT.reset(token)
 
@@ -43,7 +45,7 @@ def in_threads(
     """Yield ``work(task)`` in the order of the tasks, computing only a few ahead."""
     workers = thread_count()
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(workers) as pool:
+    with blas.single_threaded(), ThreadPoolExecutor(workers) as pool:
         try:
             for done in range(len(tasks)):
                 ahead = tasks[done + len(pending) : done + workers + 2]

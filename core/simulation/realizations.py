@@ -95,6 +95,14 @@ def simulate(
     parameters = parameters or Parameters.fixed(study, count)
     if not len(parameters.histograms) == len(parameters.variograms) == count:
         raise InputError(f"Give one histogram and one variogram for each of {count} realizations.")
+    if (
+        settings.search.radius < max(study.variogram.main_ellipsoid.ranges)
+        and study.variogram.structures
+    ):
+        progress.warn(
+            "The search radius is shorter than the variogram's range, so the realizations lack "
+            "continuity beyond it, and intervals for averages may be wrong."
+        )
     kept = settings.keep_cells + settings.keep_scores
     check_capacity(domain.grid, domain.size / domain.grid.size, kept * count)
     outcome = Realizations(

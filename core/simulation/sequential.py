@@ -1,8 +1,16 @@
-"""Sequential Gaussian simulation at any points, a batch of realizations at a time."""
+"""Sequential Gaussian simulation at any points, a batch of realizations at a time.
+
+Two things are kept off the path, because a small neighbourhood handles them badly:
+
+- The nugget is added afterwards, as the white noise that it is. On the path it would stop near
+  points from screening far ones, and inflate the variance of large averages.
+- The samples condition by kriging: the path visits them too, and the kriged difference between
+  their values and the simulated ones is added. On the path, simulated points would crowd them out
+  of the neighbourhood, which shifts the mean of clustered data.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,18 +19,19 @@ from itertools import groupby
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import in_three_dimensions
+from ..arrays import in_three_dimensions, slices
 from ..kernels.kriging import kriging_weights, model_arrays
 from ..kernels.sweep import sweep
 from ..kriging.dual import DualKriging
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
-from ..runtime.threads import in_threads
+from ..runtime.threads import in_threads, run_in_threads
 from ..space.ellipsoid import Ellipsoid
 from ..space.search import RankedTree, Search
 from ..variogram.model import Variogram
 
 _MAX_BATCH, _MIN_BATCH, _BATCH_BYTES = 100, 10, 400_000_000
+_TILE_BITS = 10  # a tile has about 2 ** 10 points of its lattice
 _COINCIDENT = 1e-6  # of the spacing between points
 
 
@@ -86,14 +95,24 @@ class Layout:
         return DualKriging(self.points[: self.known], self.points[self.known :], self.metric)
 
     def path(self, random: np.random.Generator) -> np.ndarray:
-        """The points to simulate: coarse lattices before fine ones, at random within each."""
-        levels = np.zeros(len(self.pinned), dtype=np.int8)
+        """Coarse lattices before fine ones, then the other targets, and the samples last.
+
+        Within a lattice the order is random, but tile by tile, so that memory is read locally.
+        """
         # The shift moves the coarse lattices, so that no cell comes early in every batch.
-        shift = random.integers(0, 2**30, self.lattice.shape[1], dtype=np.int32)
-        bits = np.bitwise_or.reduce(self.lattice + shift, axis=1) | 2**30
-        levels[: len(bits)] = np.log2(bits & -bits) + 1
-        order = random.permutation(np.flatnonzero(self.pinned < 0))
-        return (self.known + order[np.argsort(-levels[order], kind="stable")]).astype(np.int32)
+        dimensions = self.lattice.shape[1]
+        shifted = self.lattice + random.integers(0, 2**24, dimensions, dtype=np.int32)
+        bits = np.bitwise_or.reduce(shifted, axis=1) | 2**24
+        levels = np.log2(bits & -bits).astype(np.int32)
+        tiles = shifted >> (levels[:, None] + _TILE_BITS // dimensions)
+        scattered = tiles @ random.integers(1, 2**31, dimensions) % 2**31
+        keys = np.full(len(self.points), 25 << 31, dtype=np.int64)
+        keys[: self.known] = 26 << 31
+        keys[self.known : self.known + len(bits)] = (
+            (24 - levels.astype(np.int64)) << 31
+        ) + scattered
+        order = random.permutation(len(keys))
+        return order[np.argsort(keys[order], kind="stable")].astype(np.int32)
 
 
 def simulate_batch(
@@ -108,64 +127,74 @@ def simulate_batch(
 
     ``sample_scores`` has a row per sample and a column per realization. Kriging weights depend on
     the path and the model alone, so a run of equal variograms shares them.
-
-    A realization is linear in the samples: its mean, plus what the path gives from samples of
-    zero. Simulated points crowd the samples out of a small neighbourhood, which shifts the mean
-    of clustered data. So the mean is kriged apart, unless a radius limits the samples' reach.
     """
     runs, start = [], 0
     for variogram, run in groupby(variograms):
         runs.append((variogram, slice(start, start + len(list(run)))))
         start = runs[-1][1].stop
-    field = np.zeros((len(layout.points), len(variograms)), dtype=np.float32)
-    simulated = field[layout.known :]
-    if layout.known and math.isinf(search.radius):
-        _follow_path(layout, field, runs, search, seed, progress.part(0, 0.8))
-        for variogram, columns in runs:
-            share = progress.part(
-                *(0.8 + 0.2 * end / start for end in (columns.start, columns.stop))
-            )
-            for targets, means in layout.kriging.means(variogram, sample_scores[:, columns], share):
-                simulated[targets, columns] += means
-    else:
-        field[: layout.known] = sample_scores
-        _follow_path(layout, field, runs, search, seed, progress)
+    field = _follow_path(layout, runs, search, seed, progress.part(0, 0.7))
+    _add_nugget(field, variograms, seed, progress.part(0.7, 0.8))
+    misfits, simulated = sample_scores - field[: layout.known], field[layout.known :]
+    for variogram, columns in runs if layout.known else []:
+        share = progress.part(0.8, 1).part(columns.start / start, columns.stop / start)
+        for targets, correction in layout.kriging.means(variogram, misfits[:, columns], share):
+            simulated[targets, columns] += correction
     simulated[layout.pinned >= 0] = sample_scores[layout.pinned[layout.pinned >= 0]]
     return simulated
 
 
 def _follow_path(
     layout: Layout,
-    field: np.ndarray,
     runs: Sequence[tuple[Variogram, slice]],
     search: Search,
     seed: Seed,
     progress: Progress,
-) -> None:
+) -> np.ndarray:
     """Threads find neighbours and weights ahead of the sweep, which alone must go in order."""
     solve, advance = kriging_weights.load(progress), sweep.load(progress)
     random = generator(seed, "path")
     path = layout.path(random)
-    ranks = np.full(len(layout.points), len(layout.points), dtype=np.int32)
-    ranks[: layout.known] = 0
-    ranks[path] = 1 + np.arange(len(path))
+    ranks = np.empty_like(path)
+    ranks[path] = np.arange(len(path))
     scaled = layout.metric.scale(layout.points) * max(layout.metric.ranges)
     # On a lattice many neighbours are equally near. A little noise, not rounding, picks among them.
     scaled += 0.01 * layout.spacing * (random.random(scaled.shape) - 0.5)
     tree = RankedTree(scaled, ranks, progress)
-    models = [(variogram.sill, *model_arrays(variogram)) for variogram, _ in runs]
+    models = [(each.sill - _separate_nugget(each), *model_arrays(each)) for each, _ in runs]
+    field = np.zeros((len(path), runs[-1][1].stop), dtype=np.float32)
 
-    def prepare(steps: slice) -> tuple[np.ndarray, np.ndarray, list[tuple]]:
+    edges = np.array([0, *(columns.stop for _, columns in runs)], dtype=np.int64)
+
+    def prepare(steps: slice) -> tuple[np.ndarray, ...]:
         targets = path[steps]
         noise = generator(seed, "noise", steps.start)
         field[targets] = noise.standard_normal((len(targets), field.shape[1]), dtype=np.float32)
         neighbours = tree.nearest(scaled[targets], ranks[targets], search)
         solved = [solve(layout.points, targets, neighbours, *model) for model in models]
-        return targets, neighbours, solved
+        return targets, neighbours, *(np.array(part, dtype=np.float32) for part in zip(*solved))
 
-    for targets, neighbours, solved in in_threads(prepare, _stretches(len(path), search), progress):
-        for (_, columns), (weights, deviations) in zip(runs, solved):
-            advance(field, columns.start, columns.stop, targets, neighbours, weights, deviations)
+    for prepared in in_threads(prepare, _stretches(len(path), search), progress):
+        advance(field, edges, *prepared)
+    return field
+
+
+def _separate_nugget(variogram: Variogram) -> float:
+    """The nugget, less what the path needs to keep its systems solvable."""
+    if variogram.nugget == variogram.sill:
+        return 0.0
+    return max(variogram.nugget - variogram.least_nugget, 0.0)
+
+
+def _add_nugget(
+    field: np.ndarray, variograms: Sequence[Variogram], seed: Seed, progress: Progress
+) -> None:
+    deviations = np.sqrt([_separate_nugget(each) for each in variograms], dtype=np.float32)
+
+    def add(rows: slice) -> None:
+        noise = generator(seed, "nugget", rows.start)
+        field[rows] += deviations * noise.standard_normal(field[rows].shape, dtype=np.float32)
+
+    run_in_threads(add, slices(len(field), 2048), progress)
 
 
 def _stretches(length: int, search: Search) -> list[slice]:

@@ -100,12 +100,16 @@ class Variogram:
         structures = tuple(replace(term, sill=term.sill * factor) for term in self.structures)
         return Variogram(self.nugget * factor, structures)
 
+    @property
+    def least_nugget(self) -> float:
+        """The nugget that kriging needs to cope with near-coincident points."""
+        return sum(_LEAST_NUGGET[term.shape] * term.sill for term in self.structures)
+
     def stabilised(self) -> Variogram:
-        """The same model, with enough of its sill in the nugget for near-coincident points."""
-        least = sum(_LEAST_NUGGET[term.shape] * term.sill for term in self.structures)
-        if self.nugget >= least:
+        """The same model, with at least `least_nugget` of its sill in the nugget."""
+        if self.nugget >= self.least_nugget:
             return self
-        return Variogram(least, self.structures).with_sill(self.sill)
+        return Variogram(self.least_nugget, self.structures).with_sill(self.sill)
 
 
 def _check_sill(sill: float) -> None:

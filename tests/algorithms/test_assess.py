@@ -32,8 +32,8 @@ def test_maps_blocks_and_report_agree_on_meuse():
     assert inside.sum() == 3103
     assert mean[inside].mean() == pytest.approx(done["DOMAIN_MEAN"], rel=1e-5)
     assert (std[inside] > 0).all()
-    assert (above[lower > 500] >= 0.95).all()
-    assert (above[upper < 500] <= 0.05).all()
+    assert (above[lower > 500] >= np.float32(0.95)).all()
+    assert (above[upper < 500] <= np.float32(0.05)).all()
     dataset = gdal.Open(done["UPPER"])
     assert dataset.GetGeoTransform() == (178440, 40, 0, 333760, 0, -40)
     assert dataset.GetSpatialRef().GetAuthorityCode(None) == "28992"

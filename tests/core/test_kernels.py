@@ -48,16 +48,18 @@ def test_covariances_and_weights_are_those_of_the_model(backend):
         assert deviation**2 == pytest.approx(MODEL.sill - expected @ full[near, target])
 
 
-def test_the_sweep_goes_in_order_and_keeps_to_its_columns(backend):
+def test_the_sweep_goes_in_order_with_each_groups_own_weights(backend):
     random = np.random.default_rng(0)
     values = random.standard_normal((60, 7)).astype(np.float32)
     targets = np.arange(5, 60, dtype=np.int32)
     neighbours = np.array([[*random.permutation(t)[:4], -1] for t in targets], dtype=np.int32)
-    weights, deviations = random.random((55, 5)) / 4 * (neighbours >= 0), random.random(55)
-    expected = values.astype(float)
-    for target, near, weight, deviation in zip(targets, neighbours, weights, deviations):
-        expected[target, 2:6] = deviation * expected[target, 2:6] + weight @ expected[near, 2:6]
-    sweep.load(QUIET)(values, 2, 6, targets, neighbours, weights, deviations)
+    weights = (random.random((2, 55, 5)) / 4 * (neighbours >= 0)).astype(np.float32)
+    deviations, expected = random.random((2, 55), dtype=np.float32), values.astype(float)
+    for column, group in enumerate([0, 0, 1, 1, 1, 1, 1]):
+        for step, (target, near) in enumerate(zip(targets, neighbours)):
+            expected[target, column] *= deviations[group, step]
+            expected[target, column] += weights[group, step] @ expected[near, column]
+    sweep.load(QUIET)(values, np.array([0, 2, 7]), targets, neighbours, weights, deviations)
     assert values == pytest.approx(expected, abs=1e-5)
 
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from geouncertainty import core
@@ -148,7 +146,7 @@ def test_realizations_that_spill_to_disk_are_the_same(monkeypatch):
     study, settings = gaussian_study(field(MODEL, 10, 0), square(5)), core.Settings(20)
     held = core.simulate(study, settings).cells
     monkeypatch.setattr(machine, "SPILL_BYTES", 100)
-    spilled = core.simulate(study, replace(settings)).cells
+    spilled = core.simulate(study, settings).cells
     assert isinstance(spilled.values, np.memmap)
     assert (spilled.summary().upper == held.summary().upper).all()
 

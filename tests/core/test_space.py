@@ -32,7 +32,7 @@ def test_a_block_smaller_than_a_cell_gets_points_of_its_own(dimensions):
 @pytest.mark.parametrize("size", [1e-3, 1e-12, 1e-40])
 def test_a_grid_beyond_memory_is_refused_with_a_size_that_fits(size, monkeypatch):
     monkeypatch.setattr(machine, "memory_bytes", lambda: 2_000_000_000)
-    with pytest.raises(core.InputError, match="cells, which would need .* of memory") as refusal:
+    with pytest.raises(core.InputError, match=r"cells, which would need .* of memory") as refusal:
         core.check_capacity(core.Grid.covering((0, 0), (100, 100), size))
     fitting = float(str(refusal.value).split("A cell size of ")[2].split()[0])
     core.check_capacity(core.Grid.covering((0, 0), (100, 100), fitting))
