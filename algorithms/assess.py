@@ -10,7 +10,8 @@ from .adapters.package import core
 from .adapters.simulation import read_request, simulation_parameters, write_answer
 from .adapters.study import model_output
 from .adapters.summaries import map_outputs, mean_outputs
-from .reports.simulation import mean_sentence, report_assessment
+from .reports.simulation import report_assessment
+from .reports.summaries import mean_sentence
 
 
 class Assess(Algorithm):
@@ -24,8 +25,8 @@ class Assess(Algorithm):
         uncertainty = declare.flag(
             "PARAMETER_UNCERTAINTY",
             "Include parameter uncertainty",
-            "Allow for the histogram being estimated from the samples. Off is usual practice, "
-            "whose intervals are too narrow.",
+            "Allow for the histogram and the variogram being estimated from the samples. Off is "
+            "usual practice, whose intervals are too narrow.",
             True,
         )
         return [

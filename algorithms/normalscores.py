@@ -49,7 +49,7 @@ class NormalScores(Algorithm):
         layer = read_samples(job)
         samples = layer.samples
         if needs_declustering(job):
-            samples = declustered(job, samples, read_area(job, layer))
+            samples = declustered(job, samples, read_area(job, layer).domain)
         distribution = core.settle_histogram(samples, read_tails(job), job.progress)
         job.outputs.results.update(zip(("TAIL_MIN", "TAIL_MAX"), distribution.limits))
         scores = layer.per_feature(distribution.to_scores(samples.values))

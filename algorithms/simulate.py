@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from .adapters import declare, styles
 from .adapters.base import Algorithm, Group
 from .adapters.blocks import blocks_output
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.rasters import check_bands, write_raster
-from .adapters.simulation import read_request, simulation_parameters, write_answer
-from .adapters.study import Inputs, model_output
-from .adapters.summaries import map_outputs, mean_outputs
-from .reports.simulation import mean_sentence, report_simulation
+from .adapters.simulation import Request, read_request, simulation_parameters, write_answer
+from .adapters.study import model_output
+from .adapters.summaries import Map, map_outputs, mean_outputs, write_maps
+from .reports.simulation import report_simulation
+from .reports.summaries import mean_sentence
 
 _STACKS = ("OUTPUT", "OUTPUT_SCORES")
 
@@ -27,9 +30,20 @@ class Simulate(Algorithm):
         histogram = declare.choice(
             "HISTOGRAM",
             "Histogram",
-            "Fixed takes the samples' histogram as known. The spatial bootstrap gives each "
-            "realization one of its own.",
-            ["Fixed", "Spatial bootstrap"],
+            "Fixed takes the samples' histogram as known. The other two give each realization "
+            "one of its own.",
+            ["Fixed", "Spatial bootstrap", "Given uncertainty in the mean"],
+        )
+        mean_std = declare.number(
+            "MEAN_STD",
+            "Standard deviation of the mean",
+            "For the third kind of histogram: DOMAIN_STD from the bootstrap, CFD or the trend.",
+        )
+        variogram = declare.flag(
+            "VARIOGRAM_UNCERTAINTY",
+            "Include variogram uncertainty",
+            "Each run of up to ten realizations draws a plausible variogram of its own.",
+            False,
         )
         conditional = declare.flag(
             "CONDITIONAL",
@@ -38,7 +52,7 @@ class Simulate(Algorithm):
             True,
         )
         return [
-            *simulation_parameters(histogram, *declare.advanced(conditional)),
+            *simulation_parameters(histogram, mean_std, variogram, *declare.advanced(conditional)),
             declare.raster_output(
                 "OUTPUT",
                 "Realizations",
@@ -46,6 +60,13 @@ class Simulate(Algorithm):
             ),
             *map_outputs(made=False),
             blocks_output(),
+            declare.raster_output(
+                "INCREASE",
+                "Increase from parameter uncertainty",
+                "Each cell's standard deviation, less what it is with fixed parameters on the same "
+                "random numbers.",
+                made=False,
+            ),
             declare.raster_output(
                 "OUTPUT_SCORES",
                 "Realizations in normal scores",
@@ -62,28 +83,76 @@ class Simulate(Algorithm):
         inputs, settings = request.inputs, request.settings
         for name in filter(job.outputs.wanted, _STACKS):
             check_bands(name, settings.realizations, inputs.area.domain.grid)
-        parameters = None
-        if job.choice("HISTOGRAM", [False, True]):
-            progress = job.step("Drawing parameters", 0.12, 0.2)
-            parameters = core.draw_parameters(inputs.study, settings, progress)
+        parameters = _draw_parameters(job, inputs.study, settings)
+        end = 0.55 if job.outputs.wanted("INCREASE") else 0.85
         realizations = core.simulate(
-            inputs.study, settings, parameters, job.step("Simulating", 0.2, 0.85)
+            inputs.study, settings, parameters, job.step("Simulating", 0.2, end)
         )
+        increase = _increase(job, request, realizations)
         answer = write_answer(job, request, realizations)
-        _write_stack(job, "OUTPUT", "realizations", inputs, realizations.cells)
-        _write_stack(job, "OUTPUT_SCORES", "realizations in scores", inputs, realizations.scores)
+        write_maps(job, inputs.name, inputs.area, increase, first_visible=False)
+        _write_stack(job, "OUTPUT", "realizations", request, realizations.cells)
+        _write_stack(job, "OUTPUT_SCORES", "realizations in scores", request, realizations.scores)
         if job.outputs.wanted("REPORT"):
-            report_simulation(job, request, answer, realizations)
+            report_simulation(
+                job, request, replace(answer, maps={**answer.maps, **increase}), realizations
+            )
         job.note(mean_sentence(inputs.name, answer.mean, request.question))
 
 
+def _draw_parameters(job: Job, study: core.Study, settings: core.Settings) -> core.Parameters:
+    count, seed, progress = (
+        settings.realizations,
+        settings.seed,
+        job.step("Drawing parameters", 0.12, 0.2),
+    )
+    drawn, kind = (
+        core.Parameters.fixed(study, count),
+        job.choice("HISTOGRAM", ["fixed", "bootstrap", "given"]),
+    )
+    if job.given("MEAN_STD") != (kind == "given"):
+        raise core.InputError(
+            "MEAN_STD goes with the third option of HISTOGRAM. Set both, or neither."
+        )
+    if kind == "bootstrap":
+        drawn = replace(
+            drawn, histograms=core.bootstrap_histograms(study, count, seed, progress.silent)
+        )
+    if kind == "given":
+        histograms = core.histograms_with_mean_std(
+            study, job.real("MEAN_STD"), count, seed, progress
+        )
+        drawn = replace(drawn, histograms=histograms)
+    if job.flag("VARIOGRAM_UNCERTAINTY"):
+        drawn = replace(drawn, variograms=core.draw_variograms(study, count, seed, progress))
+    elif kind == "fixed" and job.outputs.wanted("INCREASE"):
+        job.warn("No parameter is uncertain, so INCREASE is zero everywhere.")
+    return drawn
+
+
+def _increase(job: Job, request: Request, realizations: core.Realizations) -> dict[str, Map]:
+    if not (job.outputs.wanted("INCREASE") and realizations.cells):
+        return {}
+    progress = job.step("Simulating with fixed parameters", 0.55, 0.85)
+    std = realizations.cells.summary(progress=progress.silent).std
+    values = core.std_increase(request.inputs.study, request.settings, std, progress)
+    return {
+        "INCREASE": Map("increase in deviation", values, styles.Scale.over(styles.SIGNED, values))
+    }
+
+
 def _write_stack(
-    job: Job, output: str, title: str, inputs: Inputs, ensemble: core.Ensemble | None
+    job: Job, output: str, title: str, request: Request, ensemble: core.Ensemble | None
 ) -> None:
     if ensemble is None or not job.outputs.wanted(output):
         return
-    labels = [f"realization {number + 1}" for number in range(len(ensemble))]
+    inputs, labels = request.inputs, [f"realization {n + 1}" for n in range(len(ensemble))]
     scale = styles.Scale.over(styles.VALUES, ensemble.values[0])
     look = styles.raster(f"{inputs.name}: {title}", scale, visible=not job.outputs.wanted("MEAN"))
-    area = inputs.area
-    write_raster(job, output, area.domain, area.plane.crs, ensemble.values, labels, look)
+    tags = {
+        "VARIOGRAM": str(inputs.study.variogram),
+        "CONDITIONAL": str(request.settings.conditional),
+    }
+    write_raster(
+        job, output, inputs.area.domain, inputs.area.plane.crs, ensemble.values, labels, look, tags
+    )

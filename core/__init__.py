@@ -21,19 +21,28 @@ from .histogram.declustering import cell_size_scan, cell_weights, polygon_weight
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.tails import Tail, TailModel
 from .kernels.backend import backend
-from .mean.bootstrap import bootstrap_histograms
+from .mean.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
+from .mean.cfd import Chain, FiniteDomain, conditional_finite_domain
+from .mean.configurations import Configurations, Moves, Zone, find_configurations
+from .mean.statistic import Measure, Statistic
+from .mean.transfer import histograms_with_mean_std
+from .mean.trend import Trend, parse_terms, polynomial_terms, stochastic_trend
+from .mean.variance import DomainVariance, domain_variance
 from .runtime.progress import Progress
 from .runtime.threads import thread_limit
 from .simulation.ensemble import Ensemble, Question, Summary
 from .simulation.fields import gaussian_fields
 from .simulation.realizations import Parameters, Realizations, Settings, simulate
+from .simulation.uncertain import draw_variograms
 from .space.blocks import Blocks, Box, Region
 from .space.capacity import check_capacity
 from .space.domain import Domain
 from .space.ellipsoid import Ellipsoid
 from .space.grid import Grid, round_cell_size
 from .space.search import Search
-from .study import Study, settle_histogram
+from .study import Study, settle_histogram, settle_variogram, variogram_samples
+from .variogram.bigaussian import BiGaussianCheck, check_bigaussian
+from .variogram.comparable import comparable_scores, snap_to_cells
 from .variogram.experimental import (
     ALL_DIRECTIONS,
     Direction,
@@ -44,65 +53,110 @@ from .variogram.experimental import (
 )
 from .variogram.fitting import FitOptions, fit_variogram
 from .variogram.model import Structure, Variogram
-from .variogram.principal import principal_variograms
+from .variogram.plausible import PlausibleVariograms, plausible_variograms
+from .variogram.principal import principal_directions, principal_variograms
+from .variogram.reproduction import Hotelling, Reproduction, hotelling, variogram_reproduction
 from .variogram.shapes import Shape
+from .variogram.surface import VariogramMap, variogram_map
 from .variogram.text import parse_variogram
-from .workflows.assessment import Assessment, assess, draw_parameters
+from .variogram.uncertainty import LagMethod, LagUncertainty, VariogramAnalysis
+from .workflows.assessment import Assessment, assess, draw_parameters, std_increase
+from .workflows.comparison import Comparison, compare_methods
 
 __all__ = [
     "ALL_DIRECTIONS",
     "Assessment",
+    "BiGaussianCheck",
     "Blocks",
+    "Bootstrap",
     "Box",
     "Cancelled",
+    "Chain",
     "CleanSamples",
+    "Comparison",
+    "Configurations",
     "Direction",
     "Distribution",
     "Domain",
+    "DomainVariance",
     "Ellipsoid",
     "Ensemble",
     "ExperimentalVariogram",
+    "FiniteDomain",
     "FitOptions",
     "Grid",
+    "Hotelling",
     "InputError",
+    "LagMethod",
+    "LagUncertainty",
     "Lags",
+    "Measure",
+    "Moves",
     "Normal",
     "Parameters",
+    "PlausibleVariograms",
     "Progress",
     "Question",
     "Realizations",
     "Region",
+    "Reproduction",
     "Samples",
     "Search",
     "Settings",
     "Shape",
+    "Statistic",
     "Structure",
     "Study",
     "Summary",
     "Tail",
     "TailModel",
     "Transform",
+    "Trend",
     "Variogram",
+    "VariogramAnalysis",
+    "VariogramMap",
+    "Zone",
     "assess",
     "backend",
+    "bootstrap",
     "bootstrap_histograms",
     "cell_size_scan",
     "cell_weights",
+    "check_bigaussian",
     "check_capacity",
     "clean_samples",
+    "comparable_scores",
+    "compare_methods",
+    "conditional_finite_domain",
+    "domain_variance",
     "draw_parameters",
+    "draw_variograms",
     "experimental_variogram",
+    "find_configurations",
     "fit_variogram",
     "gaussian_fields",
+    "histograms_with_mean_std",
+    "hotelling",
     "model_along",
     "normal_scores",
+    "parse_terms",
     "parse_variogram",
+    "plausible_variograms",
     "polygon_weights",
+    "polynomial_terms",
+    "principal_directions",
     "principal_variograms",
     "read_numbers",
     "round_cell_size",
     "settle_histogram",
+    "settle_variogram",
     "simulate",
+    "snap_to_cells",
     "sparse_spacing",
+    "std_increase",
+    "stochastic_trend",
     "thread_limit",
+    "variogram_map",
+    "variogram_reproduction",
+    "variogram_samples",
 ]

@@ -12,7 +12,8 @@ from .histogram.distribution import Distribution, Normal, Transform, normal_scor
 from .histogram.tails import Tail
 from .runtime.progress import QUIET, Progress
 from .space.domain import Domain
-from .variogram.fitting import fit_variogram
+from .variogram.experimental import Lags
+from .variogram.fitting import FitOptions, fit_variogram
 from .variogram.model import Variogram
 
 
@@ -113,12 +114,20 @@ def check_score_sill(variogram: Variogram) -> None:
 
 
 def settle_variogram(
-    samples: Samples, variogram: Variogram | None, transform: bool, progress: Progress
+    samples: Samples,
+    variogram: Variogram | None,
+    transform: bool,
+    progress: Progress = QUIET,
+    *,
+    lags: Lags | None = None,
+    options: FitOptions = FitOptions(),
 ) -> Variogram:
     """The given model, checked, or a fitted one; with a warning for each weakness it has."""
     if variogram is None:
         sill = 1.0 if transform else None
-        variogram = fit_variogram(variogram_samples(samples, transform), sill, progress=progress)
+        variogram = fit_variogram(
+            variogram_samples(samples, transform), sill, lags, options, progress
+        )
         progress.note(f"Fitted the variogram: {variogram}")
     elif transform:
         check_score_sill(variogram)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geouncertainty import core
+from scipy.stats import norm
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -69,3 +70,21 @@ def listening():
     """A progress callback, and the list that gathers its notes and warnings."""
     heard = []
     return core.Progress(note=heard.append, warn=heard.append), heard
+
+
+def bound(comparisons):
+    """The z-score that so many correct comparisons all stay under, 999 times in 1,000."""
+    return norm.isf(0.0005 / comparisons)
+
+
+def five_data(reach, limits=(0.16, 5.05)):
+    """The study and the moves of Babak and Deutsch's Table 1, for a range."""
+    places = [[23.5, 18.5], [28.5, 44.5], [3.5, 23.5], [43.5, 10.5], [47.5, 44.5]]
+    samples = core.Samples(places, [0.16, 5.05, 1.38, 2.47, 3.35])
+    model, tails = (
+        core.parse_variogram(f"0.3 nug + 0.7 sph({reach})"),
+        tuple(map(core.Tail, limits)),
+    )
+    pivots = core.Zone(core.Domain(core.Grid.covering((5, 5), (45, 45), 1)))
+    study = core.Study.prepare(samples, square(0.5, side=50), model, tails=tails)
+    return study, core.Moves(max_shift=0, max_rotation=90, max_outside=0, pivots=pivots)

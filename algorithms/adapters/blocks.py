@@ -14,7 +14,7 @@ from .compat import POLYGON_GEOMETRY, POLYGONS, WKB, plain
 from .domain import Area
 from .job import Job
 from .package import core
-from .polygons import Prism, Volume, area_of, read_polygons
+from .polygons import Prism, Volume, area_of, prepared, read_polygons
 from .vectors import Rows, summary_columns, write_layer
 
 MAX_LATTICE_BLOCKS = 200_000
@@ -141,8 +141,7 @@ def lattice_grid(job: Job, area: Area) -> core.Grid:
 def _lattice(job: Job, area: Area) -> list[tuple[QgsFeature, QgsGeometry]]:
     plan, found = lattice_grid(job, area).plan, []
     half = plan.cell_size[0] / 2
-    engine = QgsGeometry.createGeometryEngine(area.outline.constGet())
-    engine.prepareGeometry()
+    engine = prepared(area.outline)
     for x, y in plan.centres(np.arange(plan.size)):
         job.progress.check()
         square = QgsGeometry.fromRect(QgsRectangle(x - half, y - half, x + half, y + half))
@@ -188,8 +187,7 @@ def _heights_from_fields(
 
 def _cut(job: Job, prisms: list[Prism], area: Area, *, warn: bool) -> list[Prism | None]:
     """The part of each prism that lies in the domain."""
-    engine = QgsGeometry.createGeometryEngine(area.outline.constGet())
-    engine.prepareGeometry()
+    engine = prepared(area.outline)
     lower, upper = area.domain.grid.bounds
     parts: list[Prism | None] = []
     partial = 0

@@ -73,6 +73,7 @@ def read_area(
     lengths = [upper[0] - lower[0], upper[1] - lower[1]]
     share = outline.area() / box.area()
     bottom_and_top, height = _levels(job, samples)
+    size_name = size_name if job.algorithm.parameterDefinition(size_name or "") else None
     size = job.number(size_name) if size_name else None
     if size is None:
         levels = min(_LEVELS, round(np.ptp(bottom_and_top) / height[0])) if height else 1

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr, osr
-from qgis.core import QgsFeature, QgsGeometry, QgsProcessingFeatureSource
+from qgis.core import QgsFeature, QgsGeometry, QgsPoint, QgsProcessingFeatureSource
 
 from .compat import POLYGON_GEOMETRY
 from .crs import Plane, reproject
@@ -139,3 +140,24 @@ class Volume:
         for prism in self.prisms[1:]:
             mask |= prism.mask(grid)
         return mask
+
+
+def zone(geometry: QgsGeometry, cells: core.Domain | None = None) -> core.Zone:
+    """A polygon as a zone of the core, on the given cells or on a fine grid of its own."""
+    if cells is None:
+        grid = core.Grid.covering(*corners(geometry))
+        cells = core.Domain(grid, rasterise(geometry, grid))
+
+    def exact(points: np.ndarray) -> np.ndarray:
+        return np.array([engine.intersects(QgsPoint(x, y)) for x, y in points.tolist()], dtype=bool)
+
+    engine = prepared(geometry)
+    return core.Zone(cells, exact)
+
+
+def prepared(geometry: QgsGeometry) -> Any:
+    """An engine for many quick tests against a geometry."""
+    engine = QgsGeometry.createGeometryEngine(geometry.constGet())
+    engine.prepareGeometry()
+    engine.geometry = geometry  # the engine only points to it
+    return engine

@@ -1,8 +1,9 @@
-"""Writing rasters."""
+"""Writing and reading rasters."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,7 @@ def write_raster(
     rows: Iterable[np.ndarray],
     labels: Sequence[str],
     look: Look,
+    tags: dict[str, str] | None = None,
 ) -> None:
     """Write an output, if it is wanted. A row of values by cell gives one band per level."""
     if not job.outputs.wanted(name):
@@ -46,7 +48,7 @@ def write_raster(
     tiff = path if driver == "GTiff" else path.with_name("unconverted.tif")
     gdal.ErrorReset()
     try:
-        _write_tiff(job, tiff, domain, crs, rows, labels)
+        _write_tiff(job, tiff, domain, crs, rows, labels, tags or {})
         _raise_last_error()
         if tiff != path:
             gdal.Translate(str(path), str(tiff), format=driver)
@@ -70,6 +72,7 @@ def _write_tiff(
     crs: QgsCoordinateReferenceSystem,
     rows: Iterable[np.ndarray],
     labels: Sequence[str],
+    tags: dict[str, str],
 ) -> None:
     grid = domain.grid
     (width, height), levels = grid.counts[:2], [""]
@@ -89,9 +92,8 @@ def _write_tiff(
             reference.SetFromUserInput(crs.authid() if crs.authid()[:5] == "EPSG:" else crs.toWkt())
             raster.SetSpatialRef(reference)
         if grid.dimensions == 3:
-            raster.SetMetadata(
-                {"LEVELS": str(len(levels)), "Z_MAX": repr(top), "Z_SIZE": repr(step)}
-            )
+            tags = {**tags, "LEVELS": str(len(levels)), "Z_MAX": str(top), "Z_SIZE": str(step)}
+        raster.SetMetadata(tags)
         for number, title in enumerate(label + level for label in labels for level in levels):
             raster.GetRasterBand(number + 1).SetDescription(title)
             raster.GetRasterBand(number + 1).SetNoDataValue(NODATA)
@@ -106,3 +108,68 @@ def _write_tiff(
             _raise_last_error()
     finally:
         band = raster = None  # closes the file, even while an exception holds this frame
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """A raster as rows of values over the cells that every band has."""
+
+    domain: core.Domain
+    crs: QgsCoordinateReferenceSystem
+    values: np.ndarray
+    tags: dict[str, str]
+
+
+def read_raster(job: Job, name: str) -> Stack:
+    """Read every band. In 3-D, which our own rasters declare, each run of levels is one row."""
+    layer = job.read("RasterLayer", name)
+    try:
+        raster = gdal.Open(layer.source()) if layer is not None and layer.isValid() else None
+    except RuntimeError:
+        raster = None
+    if raster is None:
+        raise core.InputError(f"The raster for {name} could not be opened as a file.")
+    west, across, skew, north, other_skew, down = raster.GetGeoTransform()
+    if skew or other_skew or across < 0 or (layer.crs().isValid() and layer.crs().isGeographic()):
+        raise core.InputError(
+            f"{name} is rotated, or in degrees, so its cells have no fixed size. Use the raster "
+            "in the planar grid in which it was made."
+        )
+    width, height, tags = raster.RasterXSize, raster.RasterYSize, raster.GetMetadata()
+    axes = [(west, across, width), (north + max(down, 0) * height, abs(down), height)]
+    levels = int(tags.get("LEVELS", 1))
+    if "LEVELS" in tags and raster.RasterCount % levels == 0:
+        axes.append((float(tags["Z_MAX"]), float(tags["Z_SIZE"]), levels))
+    elif "LEVELS" in tags:
+        raise core.InputError(f"{name} has {levels} levels, but {raster.RasterCount} bands.")
+    grid = core.Grid(*(tuple(column) for column in zip(*axes)))
+    core.check_capacity(grid, 1.0, raster.RasterCount // levels)
+
+    def row(number: int) -> np.ndarray:
+        job.progress.check()
+        bands = [raster.GetRasterBand(number * levels + level + 1) for level in range(levels)]
+        return np.array([_band_values(band, name)[:: -1 if down > 0 else 1] for band in bands])
+
+    rows = range(raster.RasterCount // levels)
+    known = sum(
+        (np.isfinite(row(number)) for number in rows), np.zeros((levels, height, width), int)
+    )
+    partly = int(np.sum((known > 0) & (known < len(rows))))
+    if known.max() < len(rows):
+        raise core.InputError(f"No cell of {name} has a value in every band.")
+    if partly:
+        job.warn(f"Cells of {name} left out, since only some bands have a value: {partly:,}.")
+    domain = core.Domain(grid, (known == len(rows)).reshape(grid.shape))
+    values = core.Ensemble.empty(len(rows), domain.size).values
+    for number in rows:
+        values[number] = row(number).ravel()[domain.cells]
+    return Stack(domain, layer.crs(), values, tags)
+
+
+def _band_values(band: gdal.Band, name: str) -> np.ndarray:
+    """A band, with NaN for nodata."""
+    raw, mask = band.ReadRaster(buf_type=gdal.GDT_Float64), band.GetMaskBand().ReadRaster()
+    if raw is None or mask is None:
+        raise core.InputError(f"{name} could not be read: {gdal.GetLastErrorMsg()}")
+    values = np.frombuffer(raw) * (band.GetScale() or 1) + (band.GetOffset() or 0)
+    return np.where(np.frombuffer(mask, np.uint8), values, np.nan).reshape(band.YSize, band.XSize)

@@ -17,12 +17,12 @@ from .job import Job
 from .package import core
 
 
-def sample_parameters(layer: str = "INPUT", *, optional: bool = False) -> list[declare.Definition]:
+def sample_parameters(
+    layer: str = "INPUT", purpose: str = "One point per measurement.", *, optional: bool = False
+) -> list[declare.Definition]:
     """The layer and its field, with the advanced ways to read them."""
     return [
-        declare.layer(
-            layer, "Sample points", "One point per measurement.", POINTS, optional=optional
-        ),
+        declare.layer(layer, "Sample points", purpose, POINTS, optional=optional),
         declare.field(
             "FIELD",
             "Value field",
@@ -132,7 +132,9 @@ class SampleLayer:
         )
 
 
-def read_samples(job: Job, layer: str = "INPUT", extra_fields: Sequence[str] = ()) -> SampleLayer:
+def read_samples(
+    job: Job, layer: str = "INPUT", extra_fields: Sequence[str] = (), plane: Plane | None = None
+) -> SampleLayer:
     """Read, project and clean the samples. Weights are those of the weight field, else equal."""
     job.step("Reading the samples", 0, 0.02)
     if not job.given("FIELD"):
@@ -140,7 +142,7 @@ def read_samples(job: Job, layer: str = "INPUT", extra_fields: Sequence[str] = (
     if job.given("Z_FIELD") and job.flag("USE_Z"):
         raise core.InputError("Give the elevation by Z_FIELD or by USE_Z, not by both.")
     records = Records.read(job, layer, ["FIELD", "Z_FIELD", "WEIGHT_FIELD", *extra_fields])
-    plane = Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
+    plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
     clean = core.clean_samples(
         records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z")),
         records.numbers(job, "FIELD"),

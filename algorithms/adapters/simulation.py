@@ -85,7 +85,7 @@ def write_answer(job: Job, request: Request, realizations: core.Realizations) ->
     question, inputs = request.question, request.inputs
     mean, maps, blocks = realizations.domain_mean.summary(question), {}, None
     write_mean(job, mean)
-    if realizations.cells and job.outputs.wanted(*MAPS, "INCREASE", "REPORT"):
+    if realizations.cells and job.outputs.wanted(*MAPS, "REPORT"):
         maps = standard_maps(realizations.cells.summary(question, progress), question)
         write_maps(job, inputs.name, inputs.area, maps)
     if request.blocks and realizations.blocks:

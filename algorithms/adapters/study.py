@@ -12,16 +12,16 @@ from .package import core
 from .samples import SampleLayer, read_samples
 
 
-def weight_parameters() -> list[declare.Definition]:
+def weight_parameters(layer: str = "INPUT", *, decluster: bool = True) -> list[declare.Definition]:
     return declare.advanced(
         declare.flag(
             "DECLUSTER",
             "Decluster the samples",
             "Weight each sample by the part of the domain that is nearest to it, so that clusters "
             "do not bias the histogram. A weight field takes the place of this.",
-            True,
+            decluster,
         ),
-        declare.field("WEIGHT_FIELD", "Weight field", "Declustering weights of your own.", "INPUT"),
+        declare.field("WEIGHT_FIELD", "Weight field", "Declustering weights of your own.", layer),
     )
 
 
@@ -76,11 +76,11 @@ def variogram_parameter() -> declare.Definition:
     )
 
 
-def model_parameters() -> list[declare.Definition]:
+def model_parameters(*, transform: bool = True) -> list[declare.Definition]:
     """All that `read_study` reads besides the samples and the domain."""
     return [
         *declare.advanced(variogram_parameter()),
-        *transform_parameter(),
+        *(transform_parameter() if transform else []),
         *weight_parameters(),
         *tail_parameters(),
     ]
@@ -128,12 +128,12 @@ def needs_declustering(job: Job) -> bool:
     return job.flag("DECLUSTER") and not job.given("WEIGHT_FIELD")
 
 
-def declustered(job: Job, samples: core.Samples, area: Area) -> core.Samples:
+def declustered(job: Job, samples: core.Samples, domain: core.Domain) -> core.Samples:
     """The samples with the weights that the parameters ask for."""
     if not needs_declustering(job):
         return samples
     progress = job.step("Declustering", 0.02, 0.05)
-    weighted = samples.with_weights(core.polygon_weights(samples, area.domain, progress))
+    weighted = samples.with_weights(core.polygon_weights(samples, domain, progress))
     job.note(
         f"Declustered by polygons of influence: the mean of the samples is {samples.mean:.4g}, "
         f"and {weighted.mean:.4g} with the weights."
@@ -155,19 +155,26 @@ class Inputs:
         return self.layer.name
 
 
-def read_study(job: Job, realizations: int = 0, layer: SampleLayer | None = None) -> Inputs:
-    """Read all that a study needs, and set the output ``MODEL``. Takes 10 % of the progress."""
+def read_study(
+    job: Job, realizations: int = 0, layer: SampleLayer | None = None, *, independent: bool = False
+) -> Inputs:
+    """Read all that a study needs, and set the output ``MODEL``. Takes 10 % of the progress.
+
+    A method that takes the samples as ``independent`` gets a pure nugget, and no fit.
+    """
     variogram, tails = read_variogram(job), read_tails(job)
     layer = layer or read_samples(job)
     area = read_area(job, layer, realizations)
-    study = core.Study.prepare(
-        declustered(job, layer.samples, area),
-        area.domain,
-        variogram,
-        tails=tails,
-        transform=job.flag("TRANSFORM", default=True),
-        progress=job.step("Modelling the histogram and the variogram", 0.05, 0.1),
-    )
+    samples = declustered(job, layer.samples, area.domain)
+    progress = job.step("Modelling the histogram and the variogram", 0.05, 0.1)
+    if independent:
+        histogram = core.settle_histogram(samples, tails, progress)
+        study = core.Study(samples, area.domain, histogram, core.Variogram(1.0))
+    else:
+        transform = job.flag("TRANSFORM", default=True)
+        study = core.Study.prepare(
+            samples, area.domain, variogram, tails=tails, transform=transform, progress=progress
+        )
     keep_model(job, study.variogram)
     return Inputs(layer, area, study)
 

@@ -156,6 +156,16 @@ def blocks(name: str, summary: core.Summary) -> Look:
     return Look(name, style, on_top=True)
 
 
+def dots(name: str) -> Look:
+    """Very many points, small and faint."""
+
+    def style(layer: Any) -> None:
+        properties = {"color": "33,145,140,110", "size": "0.8", "outline_style": "no"}
+        layer.renderer().setSymbol(QgsMarkerSymbol.createSimple(properties))
+
+    return Look(name, style, on_top=True)
+
+
 def plain_symbol(layer: Any, colour: QColor) -> Any:
     """A dot or a fill of one colour, as suits the layer."""
     properties = {"color": colour.name(), "outline_color": "#333333", "outline_width": "0.1"}

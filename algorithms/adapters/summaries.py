@@ -110,10 +110,39 @@ def standard_maps(summary: core.Summary, question: core.Question) -> dict[str, M
     return maps
 
 
-def write_maps(job: Job, name: str, area: Area, maps: dict[str, Map]) -> None:
+def write_maps(
+    job: Job, name: str, area: Area, maps: dict[str, Map], *, first_visible: bool = True
+) -> None:
     """Write those of the maps that are wanted. Only the first arrives switched on."""
     wanted = [output for output in maps if job.outputs.wanted(output)]
     for output in wanted:
         each = maps[output]
-        look = styles.raster(f"{name}: {each.title}", each.scale, visible=output == wanted[0])
+        look = styles.raster(
+            f"{name}: {each.title}", each.scale, visible=first_visible and output == wanted[0]
+        )
         write_raster(job, output, area.domain, area.plane.crs, [each.values], [each.title], look)
+
+
+def statistic_parameters() -> list[declare.Definition]:
+    return [
+        declare.choice(
+            "STATISTIC",
+            "Statistic",
+            "The figure whose uncertainty is wanted. The numeric outputs describe it.",
+            ["Mean", "Quantile", "Proportion above the threshold", "Mean above the threshold"],
+        ),
+        threshold_parameter(),
+        *declare.advanced(
+            declare.number("PERCENTILE", "Percentile of the quantile (%)", "50 is the median.", 50)
+        ),
+    ]
+
+
+def read_statistic(job: Job) -> tuple[core.Statistic, core.Question]:
+    """The statistic, and the question about it. A threshold that defines it is not asked of it."""
+    measure, question = job.choice("STATISTIC", list(core.Measure)), read_question(job)
+    if measure is core.Measure.MEAN:
+        return core.Statistic(), question
+    if measure is core.Measure.QUANTILE:
+        return core.Statistic(measure, job.real("PERCENTILE") / 100), question
+    return core.Statistic(measure, question.threshold), core.Question(question.interval)

@@ -49,3 +49,15 @@ def render(*panels: Panel, columns: int | None = None, height: float = 3.3) -> s
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     return base64.b64encode(image.getvalue()).decode()
+
+
+def accuracy_panel(intervals: Any, shares: Any, what: str) -> Panel:
+    """The share of things that each central interval holds, against the diagonal."""
+
+    def draw(axes: Axes) -> None:
+        axes.plot([0, 100], [0, 100], color=GREY, linestyle="--", linewidth=1)
+        axes.plot(100 * intervals, 100 * shares, "o-", color=TEAL, markersize=4, clip_on=False)
+        axes.set(xlabel="Probability of the interval (%)", ylabel=f"Share of {what} inside (%)")
+        axes.set(title="Accuracy", xlim=(0, 100), ylim=(0, 100), aspect="equal")
+
+    return draw

@@ -6,9 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..adapters.job import Job
 from ..adapters.package import core
+from ..adapters.styles import VALUES, Scale
+from ..adapters.variography import Variography
 from .document import Report, figure_text
-from .figures import GREY, INK, TEAL, Axes, Panel, render
+from .figures import GREY, INK, SERIES, TEAL, Axes, Panel, render
+from .maps import colouring
 
 
 def direction_title(direction: core.Direction) -> str:
@@ -65,22 +69,112 @@ def describe(model: core.Variogram, unit: str) -> str:
     )
 
 
+def _principal_panels(
+    report: Report,
+    samples: core.Samples,
+    model: core.Variogram,
+    unit: str,
+    others: Sequence[core.Variogram] = (),
+) -> list[Panel]:
+    return [
+        variogram_panel(found, row, model, unit, others)
+        for found in core.principal_variograms(samples, model, report.job.progress.silent)
+        for row in range(len(found.directions))
+    ]
+
+
 def add_variogram(
     report: Report, study: core.Study, unit: str, drawn: Sequence[core.Variogram] = ()
 ) -> None:
     """The study's variogram against its samples, with the models that the realizations used."""
     model = study.variogram
     others = [each for each in dict.fromkeys(drawn) if each != model][:40]
-    quiet = report.job.progress.part(0.95, 0.95)
-    panels = [
-        variogram_panel(found, row, model, unit, others)
-        for found in core.principal_variograms(study.variogram_samples, model, quiet)
-        for row in range(len(found.directions))
-    ]
+    panels = _principal_panels(report, study.variogram_samples, model, unit, others)
     report.section("Variogram", describe(model, unit))
     report.code(str(model))
     report.figure(
         render(*panels),
         f"The variogram of the {'normal scores' if study.transformed else 'values'}. Larger dots "
         "rest on more pairs. The model should follow the dots, above all at short distances.",
+    )
+
+
+def report_variogram(
+    job: Job, data: Variography, model: core.Variogram, surface: core.VariogramMap
+) -> None:
+    found, unit = data.found, data.layer.plane.unit
+    of = f"{'the normal scores of ' if data.transformed else ''}{data.layer.name}"
+    report = Report(job, f"The variogram of {of} is {model}.")
+    report.text(describe(model, unit))
+    report.section("Experimental variogram")
+    panels = [variogram_panel(found, row, model, unit) for row in range(len(found.directions))]
+    report.figure(render(*panels, columns=min(len(panels), 2)), "Larger dots rest on more pairs.")
+    ranges = model.main_ellipsoid.ranges
+    if data.samples.dimensions == 3 or ranges[0] != ranges[1]:
+        report.section("Along the axes of the model")
+        report.figure(
+            render(*_principal_panels(report, data.samples, model, unit)),
+            "The model should follow the dots, above all at short distances.",
+        )
+
+    def variogram_map(axes: Axes) -> None:
+        edge = surface.grid.corner[1]
+        scale = Scale(VALUES, 0, 1.5 * model.sill)
+        image = axes.imshow(surface.gamma, extent=(-edge, edge, -edge, edge), **colouring(scale))
+        axes.figure.colorbar(image, ax=axes, shrink=0.8, label="Semivariance", extend="max")
+        axes.set(xlabel=f"Separation east ({unit})", ylabel=f"Separation north ({unit})")
+
+    report.section("Variogram map")
+    report.figure(
+        render(variogram_map, height=4),
+        "The dark centre is drawn out along the direction in which values stay alike the longest.",
+    )
+    _add_bigaussian(
+        report, core.check_bigaussian(data.samples, model, found.lags, job.progress.silent), unit
+    )
+    report.write()
+
+
+def _add_bigaussian(report: Report, check: core.BiGaussianCheck, unit: str) -> None:
+    def ratio(axes: Axes) -> None:
+        axes.fill_between(
+            check.distance,
+            *check.ratio_band,
+            color=TEAL,
+            alpha=0.25,
+            lw=0,
+            label="95 % of Gaussian fields",
+        )
+        axes.plot(check.distance, check.ratio, "o", color=INK, markersize=4, label="Samples")
+        axes.set(
+            title="Variogram against madogram",
+            xlabel=f"Distance ({unit})",
+            ylabel="Ratio (1 if Gaussian)",
+        )
+
+    def indicators(axes: Axes) -> None:
+        for row, label in enumerate(("P25", "Median", "P75")):
+            axes.plot(check.distance, check.gaussian_indicators[row], color=SERIES[row])
+            axes.plot(
+                check.distance, check.indicators[row], "o", color=SERIES[row], ms=4, label=label
+            )
+        axes.set(
+            title="Indicator variograms",
+            xlabel=f"Distance ({unit})",
+            ylabel="Semivariance",
+            ylim=(0, None),
+        )
+
+    if check.p_value > 0.05:
+        verdict = "Pairs of normal scores show no clear departure from a Gaussian field"
+        advice = "Simulation and multi-Gaussian kriging assume that there is none."
+    else:
+        verdict = "Pairs of normal scores depart from a Gaussian field"
+        advice = "Compare your results with indicator kriging, which does not assume one."
+    report.section("Check of bi-Gaussianity", f"{verdict} (p = {check.p_value:.2g}). {advice}")
+    report.figure(
+        render(ratio, indicators),
+        "Left: the root of the variogram over the mean absolute difference. Right: the dots are "
+        "the samples, and the lines a Gaussian field, in which low and high values are equally "
+        "connected.",
     )

@@ -162,3 +162,8 @@ def normal_scores(values: Any, weights: Any = None) -> np.ndarray:
     """The normal score of each value in the values' own distribution."""
     own_range = Tail(float(np.min(values))), Tail(float(np.max(values)))
     return Distribution.from_values(values, weights, *own_range).to_scores(values)
+
+
+def scores_like(fields: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Give each column these very scores, ties and all, in the order of its own ranks."""
+    return np.sort(scores)[fields.argsort(axis=0).argsort(axis=0)]

@@ -29,9 +29,7 @@ class DualKriging:
 
     def __init__(self, samples: np.ndarray, targets: np.ndarray, metric: Ellipsoid) -> None:
         self._samples, self._targets = samples, targets
-        self._tiles = [(np.arange(len(targets)), np.arange(len(samples)))]
-        if len(samples) > ALL_SAMPLES:
-            self._tiles = list(_tiles(metric.scale(samples), metric.scale(targets)))
+        self._tiles = list(neighbourhoods(samples, targets, metric))
 
     def means(
         self, variogram: Variogram, values: np.ndarray, progress: Progress
@@ -62,9 +60,14 @@ class DualKriging:
         return in_threads(estimate, tiles, progress)
 
 
-def _tiles(samples: np.ndarray, targets: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Halve the targets until each part has few enough samples around it."""
-    tree = cKDTree(samples)
+def neighbourhoods(
+    samples: np.ndarray, targets: np.ndarray, metric: Ellipsoid
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield tiles of targets with their samples, halving a tile until it has few enough."""
+    if len(samples) <= ALL_SAMPLES:
+        yield np.arange(len(targets)), np.arange(len(samples))
+        return
+    tree, targets = cKDTree(metric.scale(samples)), metric.scale(targets)
     random = np.random.default_rng(0)  # probes at a fixed stride could all fall in one column
     pending = [np.arange(len(targets))]
     while pending:

@@ -44,6 +44,11 @@ class Progress:
         if self.cancelled():
             raise Cancelled
 
+    @property
+    def silent(self) -> Progress:
+        """The callback for a step that can be cancelled, but does not move the bar."""
+        return replace(self, advance=lambda done: None)
+
     def part(self, start: float, end: float) -> Progress:
         """The callback for a step that covers ``start`` to ``end`` of this work."""
         return replace(self, advance=lambda done: self.advance(start + done * (end - start)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import slices
 from ..errors import InputError
+from ..runtime.machine import large_array
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import run_in_threads
 
@@ -76,6 +77,11 @@ class Ensemble:
     """
 
     values: np.ndarray
+
+    @classmethod
+    def empty(cls, realizations: int, places: int) -> Ensemble:
+        """Room for float32 values, in a temporary file if they are many."""
+        return cls(large_array(realizations, places))
 
     def __len__(self) -> int:
         return len(self.values)

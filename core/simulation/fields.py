@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import cholesky
 
 from ..arrays import location_order, slices
+from ..kriging.averages import covariance_matrix
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..space.search import Search
@@ -26,8 +27,17 @@ def field_batches(
     """Yield the columns of `gaussian_fields` some at a time."""
     order = location_order(points)
     places = np.argsort(order)
+    if not variogram.structures:
+        for batch in slices(count, max(1, 5_000_000 // len(points))):
+            progress(batch.start / count)
+            shape = (batch.stop - batch.start, len(points))
+            yield (
+                np.sqrt(variogram.sill)
+                * generator(seed, batch.start).standard_normal(shape).T[places]
+            )
+        return
     if len(points) <= DENSE_POINTS:
-        factor = cholesky(variogram.stabilised().covariance_matrix(points[order]), lower=True)
+        factor = cholesky(covariance_matrix(variogram, points[order], None, progress), lower=True)
         for batch in slices(count, _DENSE_BATCH):
             progress(batch.start / count)
             shape = (batch.stop - batch.start, len(points))

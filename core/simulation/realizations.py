@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import slices
 from ..errors import InputError
 from ..histogram.distribution import Transform
-from ..runtime.machine import large_array
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child
 from ..runtime.threads import run_in_threads
@@ -108,9 +107,9 @@ def simulate(
     outcome = Realizations(
         parameters,
         domain_mean=Ensemble(np.empty(count)),
-        cells=Ensemble(large_array(count, domain.size)) if settings.keep_cells else None,
-        scores=Ensemble(large_array(count, domain.size)) if settings.keep_scores else None,
-        blocks=Ensemble(large_array(count, len(blocks.counts))) if blocks else None,
+        cells=Ensemble.empty(count, domain.size) if settings.keep_cells else None,
+        scores=Ensemble.empty(count, domain.size) if settings.keep_scores else None,
+        blocks=Ensemble.empty(count, len(blocks.counts)) if blocks else None,
     )
 
     samples = study.samples.in_location_order()

@@ -59,6 +59,8 @@ class Domain:
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The position in `cells` of the cell that holds each point, or -1 outside the domain."""
         cells = self.grid.locate(points)
+        if self.size == self.grid.size:
+            return cells
         positions = np.minimum(np.searchsorted(self.cells, cells), self.size - 1)
         return np.where(self.cells[positions] == cells, positions, -1)
 

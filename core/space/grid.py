@@ -83,7 +83,7 @@ class Grid:
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest coordinates."""
-        far = self.corner + self._steps * self.counts
+        far = self.corner + self.steps * self.counts
         return np.minimum(self.corner, far), np.maximum(self.corner, far)
 
     @property
@@ -92,7 +92,8 @@ class Grid:
         return Grid(self.corner[:2], self.cell_size[:2], self.counts[:2])
 
     @property
-    def _steps(self) -> np.ndarray:
+    def steps(self) -> np.ndarray:
+        """How x, y and z change from one column, row and level to the next."""
         return _DIRECTIONS[: self.dimensions] * self.cell_size
 
     def indices(self, cells: np.ndarray) -> np.ndarray:
@@ -101,24 +102,25 @@ class Grid:
 
     def centres(self, cells: np.ndarray) -> np.ndarray:
         """The coordinates of the centre of each numbered cell."""
-        return self.corner + (self.indices(cells) + 0.5) * self._steps
+        return self.corner + (self.indices(cells) + 0.5) * self.steps
 
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The number of the cell that holds each point, or -1 outside the grid."""
-        indices = np.floor((points - self.corner) / self._steps)
-        inside = np.all((indices >= 0) & (indices < self.counts), axis=1)
+        places = (points - self.corner) / self.steps
+        inside = np.all((places > -1e-9) & (places < np.add(self.counts, 1e-9)), axis=1)
+        indices = np.clip(places, 0, np.subtract(self.counts, 1))
         cells = np.full(len(points), -1)
         cells[inside] = np.ravel_multi_index(tuple(indices[inside].astype(int).T[::-1]), self.shape)
         return cells
 
     def window(self, lower: np.ndarray, upper: np.ndarray) -> Grid | None:
         """The part of this grid that a box touches, if any."""
-        ends = (np.array([lower, upper]) - self.corner) / self._steps
+        ends = (np.array([lower, upper]) - self.corner) / self.steps
         first = np.maximum(np.floor(ends.min(axis=0)), 0)
         counts = np.minimum(np.ceil(ends.max(axis=0)), self.counts) - first
         if counts.min() < 1:
             return None
-        corner = self.corner + first * self._steps
+        corner = self.corner + first * self.steps
         return Grid(tuple(corner.tolist()), self.cell_size, tuple(int(n) for n in counts))
 
 

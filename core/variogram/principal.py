@@ -22,6 +22,14 @@ from .model import Variogram
 _MAX_SAMPLES = 10_000
 
 
+def principal_directions(model: Variogram, dimensions: int) -> list[Direction]:
+    """The first axis of the main structure, the horizontal across it, and in 3-D the vertical."""
+    axes = model.main_ellipsoid
+    first = Direction(axes.azimuth, dip=axes.dip if dimensions == 3 else 0.0)
+    across, vertical = Direction((axes.azimuth + 90) % 180), Direction(tolerance=90, dip=-90)
+    return [first, across, vertical][:dimensions] if dimensions > 1 else [Direction(90)]
+
+
 def principal_variograms(
     samples: Samples, model: Variogram, progress: Progress = QUIET
 ) -> tuple[ExperimentalVariogram, ...]:
@@ -36,7 +44,7 @@ def principal_variograms(
     lags = replace(lags, size=min(lags.size, significant(size, 2)))
     directions = [ALL_DIRECTIONS]
     if samples.dimensions > 1 and axes.ranges[0] != axes.ranges[1]:
-        directions = [Direction(axes.azimuth, dip=axes.dip), Direction((axes.azimuth + 90) % 180)]
+        directions = principal_directions(model, samples.dimensions)[:2]
     if samples.dimensions < 3 or np.ptp(samples.coordinates[:, 2]) == 0:
         return (experimental_variogram(samples, lags, directions, progress),)
 
@@ -44,7 +52,7 @@ def principal_variograms(
     upright = Lags(significant(height / lags.count, 2), lags.count)
     band = max(upright.size, height / np.sqrt(len(samples)))
     level = [replace(each, dip_tolerance=22.5, vertical_bandwidth=band) for each in directions]
-    vertical = Direction(tolerance=90, dip=-90)
+    vertical = principal_directions(model, 3)[2]
     return (
         experimental_variogram(samples, lags, level, progress.part(0, 0.6)),
         experimental_variogram(samples, upright, [vertical], progress.part(0.6, 1)),

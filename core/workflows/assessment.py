@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
 
 from ..mean.bootstrap import bootstrap_histograms
 from ..runtime.progress import QUIET, Progress
 from ..simulation.ensemble import Ensemble
 from ..simulation.realizations import Parameters, Realizations, Settings, simulate
+from ..simulation.uncertain import draw_variograms
 from ..study import Study
 
 
@@ -24,10 +28,12 @@ class Assessment:
 
 
 def draw_parameters(study: Study, settings: Settings, progress: Progress = QUIET) -> Parameters:
-    """A plausible histogram for each realization."""
-    fixed = Parameters.fixed(study, settings.realizations)
-    histograms = bootstrap_histograms(study, settings.realizations, settings.seed, progress)
-    return replace(fixed, histograms=histograms)
+    """A plausible histogram and a plausible variogram for each realization."""
+    count, seed = settings.realizations, settings.seed
+    return Parameters(
+        bootstrap_histograms(study, count, seed, progress.part(0, 0.5)),
+        draw_variograms(study, count, seed, progress.part(0.5, 1)),
+    )
 
 
 def assess(
@@ -52,3 +58,13 @@ def assess(
         other = not parameter_uncertainty
         means[other] = run(other, mean_only, progress.part(split, 1)).domain_mean
     return Assessment(realizations, means.get(True), means.get(False))
+
+
+def std_increase(
+    study: Study, settings: Settings, std: np.ndarray, progress: Progress = QUIET
+) -> np.ndarray:
+    """Each cell's ``std``, less what it is with fixed parameters on the same random numbers."""
+    fixed = simulate(
+        study, replace(settings, keep_cells=True, keep_scores=False), None, progress.part(0, 0.9)
+    )
+    return std - cast(Ensemble, fixed.cells).summary(progress=progress.part(0.9, 1)).std

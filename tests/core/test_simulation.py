@@ -3,15 +3,9 @@ import pytest
 from geouncertainty import core
 from geouncertainty.core.runtime import machine
 from geouncertainty.core.simulation import fields
-from known import dense_kriging, field, listening, square
-from scipy.stats import norm
+from known import bound, dense_kriging, field, listening, square
 
 MODEL = core.parse_variogram("0.2 nug + 0.8 sph(50, 30, 40, azimuth=60)")
-
-
-def bound(comparisons):
-    """The z-score that so many correct comparisons all stay under, 999 times in 1,000."""
-    return norm.isf(0.0005 / comparisons)
 
 
 def gaussian_study(samples, domain, model=MODEL):

@@ -1,0 +1,187 @@
+"""Conditional finite domain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.compat import POINTS, POLYGON_GEOMETRY, POLYGONS, TABLE
+from .adapters.domain import Area, domain_parameters
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.polygons import read_polygons, union, zone
+from .adapters.samples import sample_parameters
+from .adapters.study import Inputs, model_output, model_parameters, read_study
+from .adapters.summaries import (
+    interval_parameter,
+    mean_outputs,
+    read_statistic,
+    seed_parameter,
+    statistic_parameters,
+    write_mean,
+)
+from .adapters.vectors import Rows, write_layer
+from .reports.mean import report_cfd
+
+
+class CFD(Algorithm):
+    """The uncertainty in the mean, from moving the pattern of samples within the domain."""
+
+    title = "Conditional finite domain"
+    section = Group.PARAMETERS
+    keywords = "CFD, configurations, uncertainty in the mean"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(cell_size=False),
+            declare.choice(
+                "METHOD",
+                "Method",
+                "Per configuration, each has its own chain of histograms. Pooled, a realization's "
+                "histogram comes from all of them, which gives a smaller spread and takes longer.",
+                ["Per configuration", "Pooled"],
+            ),
+            *statistic_parameters(),
+            *declare.advanced(*_move_parameters(), *_chain_parameters()),
+            *interval_parameter(),
+            *seed_parameter(),
+            *model_parameters(transform=False),
+            declare.layer_output(
+                "OUTPUT", "Spread by order", "The mean and std at each order.", TABLE
+            ),
+            declare.layer_output(
+                "OUTPUT_CONFIGURATIONS", "Configurations", "Where the moved samples fell.", POINTS
+            ),
+            declare.report_output(),
+            *mean_outputs(),
+            declare.number_output("DRIFT", "Drift of the chain's mean"),
+            declare.number_output("BURN_IN", "Orders left out"),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        statistic, question = read_statistic(job)
+        chain = core.Chain(
+            job.integer("ORDERS"),
+            job.choice("METHOD", [False, True]),
+            job.integer("REALIZATIONS"),
+            job.integer("CLASSES"),
+            job.flag("VARIOGRAM_UNCERTAINTY"),
+            statistic,
+            job.integer("SEED"),
+        )
+        inputs = read_study(job)
+        study, area = inputs.study, inputs.area
+        placed = core.find_configurations(
+            study.samples,
+            zone(area.outline, area.domain),
+            job.integer("CONFIGURATIONS"),
+            _read_moves(job, area),
+            chain.seed,
+            job.step("Moving the samples", 0.1, 0.2),
+        )
+        found = core.conditional_finite_domain(
+            study, placed, chain, job.step("Simulating", 0.2, 0.9)
+        )
+        write_mean(job, found.summary(question))
+        job.outputs.results.update(DRIFT=found.drift, BURN_IN=found.burn_in)
+        orders = np.arange(chain.orders)
+        table = {
+            "order": orders + 1,
+            "mean": found.means,
+            "std": found.spreads,
+            "burn_in": (orders < found.burn_in) * 1,
+        }
+        write_layer(job, "OUTPUT", table, styles.Look(f"{inputs.name}: CFD by order"))
+        _write_configurations(job, inputs, placed)
+        if job.outputs.wanted("REPORT"):
+            report_cfd(job, inputs, placed, found, statistic, question)
+
+
+def _move_parameters() -> list[declare.Definition]:
+    return [
+        declare.layer(
+            "WINDOW",
+            "Window for the centroid",
+            "Where the moved pattern's centroid lands.",
+            POLYGONS,
+        ),
+        declare.distance(
+            "MAX_SHIFT",
+            "Greatest shift",
+            "In place of a window. Empty is half the samples' spacing.",
+        ),
+        declare.number(
+            "MAX_ROTATION",
+            "Greatest rotation (degrees)",
+            "Either way; 0 is none. Empty moves a typical sample by about one spacing.",
+        ),
+        declare.choice(
+            "PIVOT",
+            "Centre of rotation",
+            "A random centre moves the centroid too.",
+            ["Centroid", "Random"],
+        ),
+        declare.layer("PIVOT_AREA", "Area of the random centres", "Empty is the domain.", POLYGONS),
+        declare.number(
+            "MAX_OUTSIDE",
+            "Share that may leave the domain (0 to 1)",
+            "Those points are dropped.",
+            0.2,
+        ),
+    ]
+
+
+def _chain_parameters() -> list[declare.Definition]:
+    return [
+        declare.count("CONFIGURATIONS", "Configurations", "How many moved patterns.", 100, 2),
+        declare.count("ORDERS", "Orders", "How often the histograms are renewed.", 100, 4),
+        declare.count("REALIZATIONS", "Realizations", "For the pooled method.", 100, 2),
+        declare.count(
+            "CLASSES",
+            "Histogram classes",
+            "For the pooled method. More give a larger spread.",
+            10,
+            2,
+        ),
+        declare.flag(
+            "VARIOGRAM_UNCERTAINTY",
+            "Include variogram uncertainty",
+            "The chains use plausible variograms.",
+            False,
+        ),
+    ]
+
+
+def _read_moves(job: Job, area: Area) -> core.Moves:
+    def read_zone(name: str, what: str) -> core.Zone | None:
+        source = job.source(name, POLYGON_GEOMETRY)
+        if source is None:
+            return None
+        return zone(union([polygon for _, polygon in read_polygons(job, source, area.plane, what)]))
+
+    random_pivot = job.choice("PIVOT", [False, True])
+    if job.given("PIVOT_AREA") and not random_pivot:
+        raise core.InputError("PIVOT_AREA needs PIVOT set to random.")
+    if job.given("WINDOW") and job.given("MAX_SHIFT") and not random_pivot:
+        raise core.InputError("Give WINDOW or MAX_SHIFT, not both.")
+    return core.Moves(
+        job.number("MAX_SHIFT"),
+        job.number("MAX_ROTATION"),
+        job.real("MAX_OUTSIDE"),
+        read_zone("WINDOW", "the window"),
+        (read_zone("PIVOT_AREA", "the centres") or zone(area.outline)) if random_pivot else None,
+    )
+
+
+def _write_configurations(job: Job, inputs: Inputs, placed: core.Configurations) -> None:
+    if not job.outputs.wanted("OUTPUT_CONFIGURATIONS"):
+        return
+    numbers, samples = np.nonzero(placed.inside)
+    rows = Rows.at(placed.points[placed.inside], inputs.area.plane.crs)
+    look = styles.dots(f"{inputs.name}: CFD configurations")
+    write_layer(
+        job, "OUTPUT_CONFIGURATIONS", {"config": numbers + 1, "sample": samples + 1}, look, rows
+    )

@@ -1,0 +1,63 @@
+"""All the methods for the uncertainty in the mean, side by side."""
+
+from __future__ import annotations
+
+import math
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.compat import TABLE
+from .adapters.domain import domain_parameters
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.samples import sample_parameters
+from .adapters.study import model_output, model_parameters, read_study
+from .adapters.summaries import interval_parameter, random_parameters, read_question
+from .adapters.vectors import write_layer
+from .reports.comparison import report_comparison
+
+
+class CompareMethods(Algorithm):
+    """The bootstraps, CFD, the trend, the closed form and simulation on one data set."""
+
+    title = "Compare methods"
+    section = Group.PARAMETERS
+    keywords = "sensitivity, bootstrap, CFD, trend, uncertainty in the mean"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(),
+            declare.flag(
+                "SENSITIVITY",
+                "Vary the range, the nugget and the domain's size",
+                "Runs every method in six more cases, and so takes seven times as long.",
+                False,
+            ),
+            *interval_parameter(),
+            *random_parameters(),
+            *model_parameters(transform=False),
+            declare.layer_output("OUTPUT", "Comparison", "A row per method and case.", TABLE),
+            declare.report_output(),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        question = read_question(job)
+        settings = core.Settings(job.integer("REALIZATIONS"), job.integer("SEED"))
+        question.check_count(settings.realizations, job.progress)
+        inputs = read_study(job)
+        progress = job.step("Running the methods", 0.1, 0.9)
+        rows = core.compare_methods(
+            inputs.study, settings, question, sensitivity=job.flag("SENSITIVITY"), progress=progress
+        )
+        names = {"method": [row.method for row in rows], "case": [row.case for row in rows]}
+        figures = {
+            part: [float(getattr(row.summary, part, math.nan)) for row in rows]
+            for part in ("mean", "std", "lower", "upper")
+        }
+        write_layer(
+            job, "OUTPUT", {**names, **figures}, styles.Look(f"{inputs.name}: methods compared")
+        )
+        if job.outputs.wanted("REPORT"):
+            report_comparison(job, inputs, rows, question)

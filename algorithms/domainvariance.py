@@ -1,0 +1,43 @@
+"""The analytic variance of the domain's mean."""
+
+from __future__ import annotations
+
+from .adapters import declare
+from .adapters.base import Algorithm, Group
+from .adapters.domain import domain_parameters
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.samples import sample_parameters
+from .adapters.study import model_output, model_parameters, read_study
+from .reports.mean import report_domain_variance
+
+
+class DomainVariance(Algorithm):
+    """The variance of the mean normal score over the domain, given the samples, in closed form."""
+
+    title = "Variance of the domain mean"
+    section = Group.PARAMETERS
+    keywords = "analytic, ergodic fluctuation, block kriging, estimation variance"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(),
+            *model_parameters(),
+            declare.report_output(),
+            declare.number_output("VARIANCE", "Variance given the samples"),
+            declare.number_output("UNCONDITIONAL_VARIANCE", "Variance without them"),
+            declare.number_output("EXPECTED", "Expected mean"),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        inputs = read_study(job)
+        found = core.domain_variance(inputs.study, job.step("Averaging covariances", 0.1, 0.9))
+        job.outputs.results.update(
+            VARIANCE=found.variance,
+            UNCONDITIONAL_VARIANCE=found.unconditional_variance,
+            EXPECTED=found.expected,
+        )
+        if job.outputs.wanted("REPORT"):
+            report_domain_variance(job, inputs, found)

@@ -1,0 +1,64 @@
+"""The report that compares the methods."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..adapters.job import Job
+from ..adapters.package import core
+from ..adapters.study import Inputs
+from .document import Report, figure_text
+from .figures import ORANGE, TEAL, Axes, render
+from .summaries import SUMMARY_HEADER, summary_cells
+
+
+def report_comparison(
+    job: Job, inputs: Inputs, rows: Sequence[core.Comparison], question: core.Question
+) -> None:
+    given = {row.method: row.summary for row in rows if row.case == rows[0].case and row.summary}
+    deviations = [float(summary.std) for summary in given.values()]
+    report = Report(
+        job,
+        f"The methods put the standard deviation of mean {inputs.name} between "
+        f"{figure_text(min(deviations), min(deviations))} and "
+        f"{figure_text(max(deviations), min(deviations))}.",
+    )
+
+    def intervals(axes: Axes) -> None:
+        for place, (method, summary) in enumerate(given.items()):
+            colour = ORANGE if method == rows[-1].method else TEAL
+            axes.plot(
+                [summary.lower, summary.upper], [place] * 2, "|-", color=colour, lw=2.5, ms=8, mew=2
+            )
+            axes.plot(summary.mean, place, "o", color=colour)
+        axes.set(yticks=range(len(given)), yticklabels=list(given), xlabel="Mean over the domain")
+        axes.invert_yaxis()
+
+    report.figure(
+        render(intervals, height=3.6), f"Each method's mean and {question.interval:g} % interval."
+    )
+    report.table(
+        ["Method", *SUMMARY_HEADER], [[name, *summary_cells(each)] for name, each in given.items()]
+    )
+    report.section(
+        "Why they differ",
+        "The conventional bootstrap and the stochastic trend take the samples as independent. The "
+        "spatial bootstrap lets them repeat each other, but forgets that they lie in this very "
+        "domain, so a longer range widens its interval.",
+        "CFD and simulation honour the samples inside a bounded domain, so a longer range narrows "
+        "theirs. CFD depends on how far the samples may move, and on the tails.",
+        "The domain variance and simulation with a fixed histogram take the parameters as known, "
+        "and are too narrow with few samples. Assess uncertainty is the one whose intervals are "
+        "measured against known truths, and the one to quote.",
+    )
+    cases = list(dict.fromkeys(row.case for row in rows))
+    if len(cases) > 1:
+        report.section(
+            "Sensitivity", "The standard deviation of the mean, when one thing is changed."
+        )
+        cells: dict[str, list[str]] = {}
+        for row in rows:
+            std = float(row.summary.std) if row.summary else float("nan")
+            cells.setdefault(row.method, []).append(figure_text(std, min(deviations)))
+        report.table(["Method", *cases], [[method, *texts] for method, texts in cells.items()])
+    report.write()

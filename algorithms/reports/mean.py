@@ -1,0 +1,123 @@
+"""The reports on the bootstrap, CFD and the analytic variance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..adapters.job import Job
+from ..adapters.package import core
+from ..adapters.study import Inputs
+from .document import Report, figure_text
+from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
+from .maps import frame, render_maps, scale_bar
+from .summaries import add_outcomes, interval_sentence
+from .variogram import add_variogram
+
+
+def report_bootstrap(
+    job: Job,
+    inputs: Inputs,
+    found: core.Bootstrap,
+    statistic: core.Statistic,
+    question: core.Question,
+    *,
+    spatial: bool,
+) -> None:
+    samples, subject = inputs.study.samples, f"The {statistic} of {inputs.name}"
+    report = Report(job, interval_sentence(subject, found.statistics.summary(question), question))
+    report.text(
+        f"The {len(samples):,} samples are worth {figure_text(found.effective_count, 9)} "
+        f"independent ones, for their {'correlation and their ' if spatial else ''}weights. In "
+        f"theory the mean normal score then has a variance of {figure_text(found.variance)}, and "
+        "the mean a standard deviation of about "
+        f"{figure_text(samples.std / found.effective_count**0.5)}.",
+        "This is the uncertainty about an unbounded field. It ignores that the samples lie in this "
+        "very domain, so it is too wide for a domain that they cover well."
+        if spatial
+        else "It takes the samples as independent, which is right if they were placed at random.",
+    )
+    report.section("Resamples")
+    add_outcomes(
+        report, {"Resamples": found.statistics}, question, f"The {statistic} of each resample."
+    )
+    if spatial:
+        add_variogram(report, inputs.study, inputs.area.plane.unit)
+    report.write()
+
+
+def report_cfd(
+    job: Job,
+    inputs: Inputs,
+    placed: core.Configurations,
+    found: core.FiniteDomain,
+    statistic: core.Statistic,
+    question: core.Question,
+) -> None:
+    summary, area = found.summary(question), inputs.area
+    report = Report(
+        job,
+        interval_sentence(f"The {statistic} of {inputs.name} over the domain", summary, question),
+    )
+    report.text(
+        f"Its standard deviation is {figure_text(summary.std)}, from the orders after the first "
+        f"{found.burn_in}. The chain's own mean settles at "
+        f"{figure_text(found.estimate + found.drift)}, a drift of {found.drift:+.3g}. Only the "
+        "spread is used, around the samples' own value."
+    )
+
+    def by_order(values: np.ndarray, level: float, title: str, label: str) -> Panel:
+        def draw(axes: Axes) -> None:
+            axes.axvspan(0, found.burn_in + 0.5, color=GREY, alpha=0.2, lw=0, label="Burn-in")
+            axes.plot(np.arange(len(values)) + 1, values, color=TEAL)
+            axes.axhline(level, color=ORANGE, linestyle="--", label=label)
+            axes.set(title=title, xlabel="Order", xlim=(0, len(values)))
+            axes.set_ylim(0 if values is found.spreads else None, None)
+
+        return draw
+
+    report.section("The chain")
+    report.figure(
+        render(
+            by_order(found.spreads, float(summary.std), "Standard deviation", "Result"),
+            by_order(found.means, found.estimate, "Mean", "The samples"),
+        ),
+        "The spread should rise and then level off.",
+    )
+
+    def configurations(axes: Axes) -> None:
+        moved = placed.points[placed.inside]
+        axes.scatter(
+            *moved[:: 1 + len(moved) // 30_000, :2].T, 1.5, color=TEAL, alpha=0.4, linewidths=0
+        )
+        axes.scatter(*inputs.study.samples.coordinates[:, :2].T, 5, color=INK, linewidths=0)
+        frame(axes, area, "")
+        scale_bar(axes, area)
+
+    report.section("Configurations")
+    report.figure(
+        render_maps(area, [configurations]),
+        f"The samples in black, and their {len(placed.points)} moved copies. "
+        f"{placed.acceptance:.0%} of the moves tried were accepted.",
+    )
+    add_variogram(report, inputs.study, area.plane.unit)
+    report.write()
+
+
+def report_domain_variance(job: Job, inputs: Inputs, found: core.DomainVariance) -> None:
+    of = f"{'normal score of ' if inputs.study.transformed else ''}{inputs.name}"
+    report = Report(
+        job,
+        f"The mean {of} over the domain is expected to be "
+        f"{figure_text(found.expected, found.variance**0.5)}, with a variance of "
+        f"{found.variance:.3g}.",
+    )
+    report.text(
+        f"The samples remove {100 * (1 - found.variance / found.unconditional_variance):.0f} % of "
+        "the variance that it would have without them. This is how much the means of simulated "
+        "realizations vary when the histogram and the variogram are taken as known."
+    )
+    cases = (("Given the samples", found.variance), ("Without them", found.unconditional_variance))
+    rows = [[label, figure_text(variance), figure_text(variance**0.5)] for label, variance in cases]
+    report.table(["", "Variance", "Standard deviation"], rows)
+    add_variogram(report, inputs.study, inputs.area.plane.unit)
+    report.write()

@@ -1,0 +1,73 @@
+"""The report on the stochastic trend."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..adapters.domain import Area
+from ..adapters.job import Job
+from ..adapters.package import core
+from ..adapters.samples import SampleLayer
+from ..adapters.styles import SIGNED, Scale
+from ..adapters.summaries import Map
+from .document import Report, figure_text
+from .figures import GREY, TEAL, Axes, render
+from .maps import add_maps, point_panel
+from .summaries import add_outcomes, mean_sentence
+
+
+def report_trend(
+    job: Job,
+    layer: SampleLayer,
+    area: Area,
+    trend: core.Trend,
+    maps: Sequence[Map],
+    question: core.Question,
+) -> None:
+    report = Report(job, mean_sentence(layer.name, trend.domain_mean(question), question))
+    report.text(
+        "This is the mean of the trend. It takes the residuals around the trend as independent."
+    )
+    report.section("Maps")
+    add_maps(
+        report,
+        area,
+        maps,
+        "The trend is least certain far from the samples' centre.",
+        layer.samples,
+    )
+    report.section("Coefficients", "The last columns are their correlations.")
+    deviations = np.sqrt(np.diag(trend.covariance))
+    report.table(
+        ["Term", "Value", "Standard deviation", *trend.terms],
+        [
+            [term, figure_text(value, std), figure_text(std, std), *(f"{rho:.2f}" for rho in row)]
+            for term, value, std, row in zip(
+                trend.terms, trend.coefficients, deviations, trend.correlation
+            )
+        ],
+    )
+    report.section(
+        "Adequacy of the fit",
+        f"The trend explains {100 * trend.r_squared:.0f} % of the variance (p = "
+        f"{trend.p_value:.2g} against no trend). Neighbouring residuals have a correlation of "
+        f"{trend.neighbour_correlation:.2f}, where the method assumes none.",
+    )
+
+    def against_trend(axes: Axes) -> None:
+        axes.axhline(0, color=GREY, linewidth=1)
+        axes.plot(layer.samples.values - trend.residuals, trend.residuals, ".", color=TEAL)
+        axes.set(xlabel="Trend", ylabel="Residual")
+
+    residuals = Map("residual", trend.residuals, Scale.over(SIGNED, trend.residuals))
+    report.figure(
+        render(point_panel(area, layer.samples.coordinates, residuals), against_trend, height=3.8),
+        "Patches of one colour, or a curve or a fan, show what the trend misses.",
+    )
+    report.section("Drawn trends")
+    drawn = trend.draw_means(job.integer("REALIZATIONS"), job.integer("SEED"))
+    caption = "The domain's mean for drawn coefficients. The answer above is the closed form."
+    add_outcomes(report, {"Drawn trends": drawn}, question, caption)
+    report.write()

@@ -1,0 +1,167 @@
+"""The report on variogram uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..adapters.job import Job
+from ..adapters.package import core
+from ..adapters.styles import SIGNED, Scale
+from ..adapters.variography import Variography
+from .document import Report, figure_text
+from .figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, render
+from .maps import colouring
+from .variogram import direction_title, variogram_panel
+
+_MOST_HISTOGRAMS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A model, its scenarios, the uncertainty of its lags, and its goodness of fit."""
+
+    model: core.Variogram
+    low: core.Variogram
+    high: core.Variogram
+    lags: core.LagUncertainty
+    p_value: float
+
+
+def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings) -> None:
+    found, unit = data.found, data.layer.plane.unit
+    verdict = "reject" if findings.p_value <= 0.05 else "do not reject"
+    report = Report(
+        job,
+        f"The samples of {data.layer.name} {verdict} the variogram {findings.model} "
+        f"(p = {findings.p_value:.2g}).",
+    )
+    report.text(
+        "The p-value is the chance that a field of this model strays from it as far as the samples "
+        "do, over all lags together. A model that is not rejected is not proven: many others "
+        "would pass too."
+    )
+    rows = range(len(found.directions))
+    report.section("Bands")
+    report.figure(
+        render(
+            *(_bands(data, row, findings) for row in rows), columns=min(len(rows), 2), height=3.6
+        ),
+        "Where each lag would fall with 25, 50, 75 and 95 % probability if the model were right. "
+        "The bands hold for one lag at a time, so a curve along their edge is not a plausible "
+        "model.",
+    )
+    report.section(
+        "Scenarios",
+        "Fields were simulated from the model, refitted, and ranked by continuity. Simulate with "
+        "each of these to see how much the variogram matters to your decision.",
+    )
+    report.code(f"Low continuity:  {findings.low}\nHigh continuity: {findings.high}")
+
+    def scenarios(row: int) -> Panel:
+        def draw(axes: Axes) -> None:
+            variogram_panel(found, row, findings.model, unit)(axes)
+            distances = np.linspace(0, found.lags.reach, 200)
+            for model, colour, label in (
+                (findings.low, ORANGE, "Low"),
+                (findings.high, PURPLE, "High"),
+            ):
+                curve = core.model_along(model, found.directions[row], distances)
+                axes.plot(
+                    distances,
+                    curve,
+                    "--",
+                    color=colour,
+                    label=None if row else f"{label} continuity",
+                )
+
+        return draw
+
+    report.figure(render(*map(scenarios, rows), columns=min(len(rows), 2)), "The two scenarios.")
+    report.section("Correlation between lags")
+    report.figure(
+        render(_correlations(data, findings.lags), height=4),
+        "Lags share samples and ground, so they err together. Each square is a lag that has pairs.",
+    )
+    if findings.lags.simulated:
+        _add_histograms(report, data, findings.lags.simulated)
+    report.write()
+
+
+def _bands(data: Variography, row: int, findings: Findings) -> Panel:
+    def draw(axes: Axes) -> None:
+        variogram_panel(data.found, row, findings.model, data.layer.plane.unit)(axes)
+        known = np.isfinite(findings.lags.expected[row])
+        for depth, interval in enumerate((95, 75, 50, 25)):
+            lower, upper = findings.lags.band(interval)[:, row, known]
+            shade = tuple(1 - (0.13 + 0.14 * depth) * (1 - np.array([0.13, 0.57, 0.55])))
+            label = None if row else f"{interval} %"
+            axes.fill_between(
+                data.found.distance[row, known],
+                lower,
+                upper,
+                color=shade,
+                lw=0,
+                label=label,
+                zorder=0,
+            )
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 * np.nanmedian(findings.lags.band(95)[1])))
+
+    return draw
+
+
+def _correlations(data: Variography, lags: core.LagUncertainty) -> Panel:
+    def draw(axes: Axes) -> None:
+        deviations = np.sqrt(np.diag(lags.covariance))
+        image = axes.imshow(
+            lags.covariance / np.outer(deviations, deviations), **colouring(Scale(SIGNED, -1, 1))
+        )
+        axes.figure.colorbar(image, ax=axes, shrink=0.8, label="Correlation")
+        directions, numbers = np.nonzero(np.isfinite(lags.expected))
+        places = np.arange(0, len(numbers), 1 + len(numbers) // 16)
+        labels = [
+            figure_text(data.found.distance[directions[i], numbers[i]], 10 * data.found.lags.size)
+            for i in places
+        ]
+        if len(data.found.directions) > 1:
+            labels = [
+                f"{data.found.directions[directions[i]]}°: {text}"
+                for i, text in zip(places, labels)
+            ]
+        axes.set(
+            xticks=places,
+            yticks=places,
+            yticklabels=labels,
+            xlabel=f"Distance ({data.layer.plane.unit})",
+        )
+        axes.set_xticklabels(labels, rotation=90)
+
+    return draw
+
+
+def _add_histograms(report: Report, data: Variography, simulated: core.Ensemble) -> None:
+    def histogram(row: int, lag: int) -> Panel:
+        def draw(axes: Axes) -> None:
+            axes.hist(simulated.values[:, row, lag], 20, color=TEAL)
+            axes.axvline(data.found.gamma[row, lag], color=INK)
+            axes.set(
+                title=f"{figure_text(data.found.distance[row, lag])} {data.layer.plane.unit}",
+                yticks=[],
+            )
+
+        return draw
+
+    report.section("Each lag's distribution")
+    shown = 0
+    for row, direction in enumerate(data.found.directions):
+        lags = np.flatnonzero(np.isfinite(simulated.values[0, row]))[: _MOST_HISTOGRAMS - shown]
+        shown += len(lags)
+        if len(lags):
+            report.figure(
+                render(*(histogram(row, lag) for lag in lags), columns=5, height=1.4),
+                f"{direction_title(direction)}: the semivariance of the simulated fields at each "
+                "distance. The line is that of the samples.",
+            )
+    if shown < np.isfinite(simulated.values[0]).sum():
+        report.text(f"Only the first {shown} lags are drawn.")

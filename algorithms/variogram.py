@@ -1,0 +1,111 @@
+"""The experimental variogram, its map and a fitted model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.compat import TABLE
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.rasters import write_raster
+from .adapters.samples import sample_parameters
+from .adapters.study import model_output, transform_parameter
+from .adapters.variography import Variography, lag_parameters, read_variography
+from .adapters.vectors import write_layer
+from .reports.variogram import report_variogram
+
+_SHAPES = ["Spherical", "Exponential", "Gaussian"]
+
+
+class Variogram(Algorithm):
+    """How samples differ with distance and direction, and a model of that."""
+
+    title = "Variogram"
+    section = Group.VARIOGRAM
+    keywords = "semivariogram, fit, anisotropy, range, nugget, sill, gamv, varmap"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *lag_parameters(),
+            *transform_parameter(),
+            *declare.advanced(
+                declare.choice(
+                    "SHAPE",
+                    "Shape",
+                    "Automatic chooses the shapes, and one structure or two.",
+                    ["Automatic", *_SHAPES],
+                ),
+                declare.choice(
+                    "SECOND_SHAPE",
+                    "Shape of a second, longer structure",
+                    "Needs a shape for the first.",
+                    ["None", *_SHAPES],
+                ),
+                declare.number(
+                    "NUGGET", "Nugget", "From 0 to 1 for normal scores. Empty has it fitted."
+                ),
+                declare.flag(
+                    "ANISOTROPY",
+                    "Look for anisotropy",
+                    "The range may then differ by azimuth, if a test finds that the samples show "
+                    "it.",
+                    True,
+                ),
+            ),
+            declare.layer_output(
+                "OUTPUT", "Experimental variogram", "A row per direction and lag.", TABLE
+            ),
+            declare.raster_output(
+                "MAP", "Variogram map", "By separation, drawn around the centre of the samples."
+            ),
+            declare.report_output(),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        shapes = [job.choice(name, [None, *core.Shape]) for name in ("SHAPE", "SECOND_SHAPE")]
+        if shapes[1] and not shapes[0]:
+            raise core.InputError("SECOND_SHAPE needs a SHAPE for the first structure.")
+        options = core.FitOptions(
+            tuple(filter(None, shapes)), job.number("NUGGET"), job.flag("ANISOTROPY")
+        )
+        data = read_variography(job)
+        name, progress = data.layer.name, job.step("Fitting", 0.25, 0.6)
+        model = core.settle_variogram(
+            data.layer.samples,
+            None,
+            data.transformed,
+            progress,
+            lags=data.found.lags,
+            options=options,
+        )
+        job.outputs.results["MODEL"] = str(model)
+        write_layer(job, "OUTPUT", data.columns(), styles.Look(f"{name}: variogram"))
+        if not job.outputs.wanted("MAP", "REPORT"):
+            return
+        level = core.Direction(
+            dip_tolerance=job.real("DIP_TOLERANCE"),
+            vertical_bandwidth=job.real("VERTICAL_BANDWIDTH", math.inf),
+        )
+        progress = job.step("Mapping the variogram", 0.6, 0.8)
+        surface = core.variogram_map(data.samples, data.found.lags, level, progress)
+        _write_map(job, data, surface)
+        if job.outputs.wanted("REPORT"):
+            report_variogram(job, data, model, surface)
+
+
+def _write_map(job: Job, data: Variography, surface: core.VariogramMap) -> None:
+    centre = data.samples.coordinates[:, :2].mean(axis=0)
+    domain = core.Domain(replace(surface.grid, corner=tuple(centre + surface.grid.corner)))
+    if job.outputs.wanted("MAP") and not surface.pairs.all():
+        job.note("Cells of the variogram map that have no pairs are nodata.")
+    look = styles.raster(
+        f"{data.layer.name}: variogram map", styles.Scale.over(styles.VALUES, surface.gamma)
+    )
+    write_raster(
+        job, "MAP", domain, data.layer.plane.crs, [surface.gamma.ravel()], ["semivariance"], look
+    )

@@ -1,0 +1,76 @@
+"""Covariances between sets of points, and their means over volumes."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import in_three_dimensions, slices
+from ..errors import InputError
+from ..kernels.kriging import covariances, model_arrays
+from ..runtime import machine
+from ..runtime.progress import Progress
+from ..runtime.threads import in_threads
+from ..space.domain import Domain
+from ..variogram.model import Variogram
+
+
+def covariance_matrix(
+    variogram: Variogram, points: np.ndarray, others: np.ndarray | None, progress: Progress
+) -> np.ndarray:
+    """`Variogram.covariance_matrix` of the stabilised model, on the fast kernel."""
+    ends = (points, points if others is None else others)
+    rows, columns = (in_three_dimensions(each - points[0]) for each in ends)
+    matrix = covariances.load(progress)(rows, columns, *model_arrays(variogram))
+    if others is None:
+        np.fill_diagonal(matrix, variogram.sill)
+    return matrix
+
+
+def mean_covariances(
+    points: np.ndarray,
+    others: np.ndarray,
+    weights: np.ndarray,
+    variogram: Variogram,
+    progress: Progress,
+) -> np.ndarray:
+    """Each point's weighted sum of covariances to the others, without the nugget."""
+    if not variogram.structures:
+        return np.zeros(len(points))
+    covariance, model = covariances.load(progress), model_arrays(variogram)
+    points, others = (in_three_dimensions(each - points[0]) for each in (points, others))
+
+    def sums(rows: slice) -> np.ndarray:
+        parts = slices(len(others), 2048)
+        terms = (covariance(points[rows], others[part], *model) @ weights[part] for part in parts)
+        return sum(terms, np.zeros(rows.stop - rows.start))
+
+    tasks = slices(len(points), min(max(20_000_000 // len(others), 4), 64))
+    return np.concatenate(list(in_threads(sums, tasks, progress)))
+
+
+def covariance_within(domain: Domain, variogram: Variogram, progress: Progress) -> float:
+    """The mean covariance over all pairs of cells.
+
+    The mask's autocorrelation, found by FFT, counts the pairs at each separation.
+    """
+    grid = domain.grid
+    shape = [fft.next_fast_len(2 * length - 1, real=True) for length in grid.shape]
+    needed = 32 * np.prod(shape, dtype=float)
+    if needed > 0.8 * machine.memory_bytes():
+        raise InputError(
+            f"This grid would need {machine.size_text(needed)} of memory. Use cells "
+            f"{(1.5 * needed / machine.memory_bytes()) ** 0.5:.1f} times as large."
+        )
+    counts = np.rint(fft.irfftn(np.abs(fft.rfftn(domain.mask, shape)) ** 2, shape)).ravel()
+    total, lengths, origin = 0.0, np.array(shape[::-1]), np.zeros((1, grid.dimensions))
+    for part in slices(len(counts), 1_000_000):
+        progress(part.start / len(counts))
+        filled = part.start + np.flatnonzero(counts[part])
+        steps = np.column_stack(np.unravel_index(filled, shape)[::-1])
+        separations = np.where(2 * steps > lengths, steps - lengths, steps) * grid.steps
+        if len(filled):
+            total += mean_covariances(
+                origin, separations, counts[filled], variogram, progress.silent
+            )[0]
+    return total / domain.size**2 + variogram.stabilised().nugget / domain.size

@@ -1,0 +1,257 @@
+"""Conditional finite domain: what the same pattern of samples would have found elsewhere.
+
+The pooled variant is from Babak and Deutsch, *A Conditional Finite-Domain (CFD) Approach to
+Parameter Uncertainty*. The variant per configuration is from Villalba Matamoros's thesis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from ..arrays import location_order, slices
+from ..errors import InputError
+from ..histogram.distribution import Distribution, Transform
+from ..kriging.averages import covariance_matrix
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
+from ..runtime.threads import in_threads, thread_limit
+from ..simulation.ensemble import Ensemble, Question, Summary
+from ..simulation.sequential import Layout, simulate_batch
+from ..simulation.uncertain import draw_variograms
+from ..space.search import Search
+from ..study import Study
+from ..variogram.model import Variogram
+from .configurations import Configurations
+from .statistic import Measure, Statistic, defined
+
+MAX_SAMPLES, MAX_OUTCOMES = 4000, 50_000_000
+
+_THREADED_SAMPLES = 400  # below this the steps are too short to leave Python's lock
+_PLATEAU, _DRIFT, _WEAK = 0.15, 0.1, 0.9
+
+
+@dataclass(frozen=True)
+class Chain:
+    """How to run CFD.
+
+    Parameters
+    ----------
+    orders
+        How often the reference distributions are renewed.
+    pooled, realizations, classes
+        Whether to pool the configurations; and then how many realizations there are, and how
+        many classes each reference histogram has.
+    variogram_uncertainty
+        Whether each configuration, or pooled realization, has a plausible variogram of its own.
+    """
+
+    orders: int = 100
+    pooled: bool = False
+    realizations: int = 100
+    classes: int = 10
+    variogram_uncertainty: bool = False
+    statistic: Statistic = Statistic()
+    seed: Seed = DEFAULT_SEED
+
+    def __post_init__(self) -> None:
+        if not (4 <= self.orders <= 5000 and 2 <= self.classes <= 1000 and self.realizations >= 2):
+            raise InputError(
+                "Use 4 to 5,000 orders, 2 to 1,000 classes and 2 or more realizations."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteDomain:
+    """The statistic at each order, and where it settles.
+
+    Attributes
+    ----------
+    means, spreads
+        Of the statistic, at each order.
+    burn_in, plateau
+        How many orders are left out, and whether the spread is level after them.
+    estimate, drift
+        The statistic of the samples, and how far from it the chain's mean ends up.
+    outcomes
+        Those after the burn-in, less the drift: only their spread is believed.
+    limits
+        The least and the greatest value that the statistic can have.
+    """
+
+    means: np.ndarray
+    spreads: np.ndarray
+    burn_in: int
+    plateau: bool
+    estimate: float
+    drift: float
+    outcomes: Ensemble
+    limits: tuple[float, float]
+
+    def summary(self, question: Question = Question()) -> Summary:
+        found = self.outcomes.summary(question)
+        lower, upper = np.clip([found.lower, found.upper], *self.limits)
+        return replace(found, lower=lower, upper=upper)
+
+
+def conditional_finite_domain(
+    study: Study, configurations: Configurations, chain: Chain = Chain(), progress: Progress = QUIET
+) -> FiniteDomain:
+    """Simulate the configurations given the samples, and let the values be the next histogram."""
+    samples, histogram = study.samples, study.histogram
+    if not isinstance(histogram, Distribution):
+        raise InputError("CFD renews a histogram, so it needs the normal-score transform.")
+    chains = chain.realizations if chain.pooled else len(configurations.points)
+    outcomes = chain.orders * len(configurations.points) * (chains if chain.pooled else 1)
+    if len(samples) > MAX_SAMPLES or outcomes > MAX_OUTCOMES:
+        raise InputError(
+            f"CFD takes at most {MAX_SAMPLES:,} samples and {MAX_OUTCOMES:,} outcomes, and this "
+            f"has {len(samples):,} and {outcomes:,}. Use fewer orders, or the spatial bootstrap."
+        )
+    order = location_order(samples.coordinates)
+    study = replace(study, samples=samples.select(order))
+    points, inside = configurations.points[:, order], configurations.inside[:, order]
+    variograms = (study.variogram,) * chains
+    if chain.variogram_uncertainty:
+        variograms = draw_variograms(study, chains, chain.seed, progress.silent)
+    _check_anchor(study, points[:5].reshape(-1, samples.dimensions), progress)
+    run = _pooled if chain.pooled else _per_configuration
+    values = run(study, points, inside, variograms, chain, progress)
+
+    known = [row[np.isfinite(row)] for row in values]
+    means = np.array([row.mean() if len(row) else np.nan for row in known])
+    spreads = np.array([row.std(ddof=1) if len(row) > 1 else 0.0 for row in known])
+    burn_in, plateau = _settling(spreads)
+    if not plateau:
+        progress.warn(
+            "The spread has not reached a plateau, so the result depends on the number of orders. "
+            "Use more ORDERS; if it still rises, the samples hold the chain too weakly."
+        )
+    settled = defined(values[burn_in:], progress)
+    estimate = float(
+        defined(chain.statistic.of(samples.values[None], samples.weights), progress)[0]
+    )
+    drift = float(settled.mean() - estimate)
+    if abs(drift) > max(_DRIFT * abs(estimate), 0.5 * settled.std()):
+        progress.warn(
+            f"The chain's mean drifts from {estimate:.4g} to {estimate + drift:.4g}, often because "
+            "of a long tail. Only its spread is used, but that may be too large: check MAX_VALUE."
+        )
+    limits = (0.0, 1.0) if chain.statistic.measure is Measure.PROPORTION_ABOVE else histogram.limits
+    return FiniteDomain(
+        means, spreads, burn_in, plateau, estimate, drift, Ensemble(settled - drift), limits
+    )
+
+
+def _per_configuration(
+    study: Study,
+    points: np.ndarray,
+    inside: np.ndarray,
+    variograms: Sequence[Variogram],
+    chain: Chain,
+    progress: Progress,
+) -> np.ndarray:
+    samples = study.samples
+
+    @lru_cache(maxsize=2)
+    def factor(variogram: Variogram) -> np.ndarray:
+        matrix = covariance_matrix(variogram, samples.coordinates, None, progress)
+        return solve_triangular(cholesky(matrix, lower=True), np.eye(len(matrix)), lower=True)
+
+    def run(number: int) -> np.ndarray:
+        moved, weights = points[number, inside[number]], samples.weights[inside[number]]
+        variogram = variograms[number]
+        inverse = factor(variogram)
+        cross = inverse @ covariance_matrix(variogram, samples.coordinates, moved, progress)
+        progress.check()
+        spread = cholesky(
+            covariance_matrix(variogram, moved, None, progress) - cross.T @ cross, lower=True
+        )
+        progress.check()
+        kriging = cross.T @ inverse
+        noise = generator(chain.seed, "cfd", number).standard_normal((chain.orders, len(moved)))
+        values, reference = noise @ spread.T, study.histogram
+        for row in values:
+            progress.check()
+            row[:] = reference.from_scores(row + kriging @ reference.to_scores(samples.values))
+            reference = reference.resampled(row, weights)
+        return chain.statistic.of(values, weights)
+
+    with thread_limit(1) if len(samples) < _THREADED_SAMPLES else nullcontext():
+        return np.array(list(in_threads(run, range(len(points)), progress))).T
+
+
+def _pooled(
+    study: Study,
+    points: np.ndarray,
+    inside: np.ndarray,
+    variograms: Sequence[Variogram],
+    chain: Chain,
+    progress: Progress,
+) -> np.ndarray:
+    samples, weights = study.samples, study.samples.weights * inside
+    layout = Layout.of(samples.coordinates, points[inside], study.variogram.main_ellipsoid)
+    references: list[Transform] = [study.histogram] * chain.realizations
+    scores = np.repeat(
+        study.histogram.to_scores(samples.values)[:, None], chain.realizations, axis=1
+    )
+    outcomes = np.empty((chain.orders, chain.realizations, len(points)))
+    values, shares = np.zeros(inside.shape), weights[inside]
+    for order in range(chain.orders):
+        progress(order / chain.orders)
+        for batch in slices(chain.realizations, layout.batch_size):
+            seed = child(chain.seed, "pooled", order, batch.start)
+            field = simulate_batch(
+                layout, scores[:, batch], variograms[batch], Search(), seed, progress.silent
+            )
+            for number, column in enumerate(field.T, batch.start):
+                values[inside] = simulated = references[number].from_scores(column)
+                outcomes[order, number] = chain.statistic.of(values, weights)
+                totals, middles = _histogram(simulated, shares, chain.classes)
+                references[number] = study.histogram.resampled(middles, totals)
+                scores[:, number] = references[number].to_scores(
+                    np.clip(samples.values, *middles[[0, -1]])
+                )
+    return outcomes.reshape(chain.orders, -1)
+
+
+def _histogram(
+    values: np.ndarray, weights: np.ndarray, classes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weight and the midpoint of each class that is not empty."""
+    least, width = values.min(), np.ptp(values) / classes
+    numbers = np.minimum((values - least) / (width or 1), classes - 1).astype(int)
+    totals = np.bincount(numbers, weights)
+    filled = np.flatnonzero(totals)
+    return totals[filled], least + (filled + 0.5) * width
+
+
+def _check_anchor(study: Study, moved: np.ndarray, progress: Progress) -> None:
+    cross = covariance_matrix(
+        study.variogram, moved[:: 1 + len(moved) // 500], study.samples.coordinates, progress
+    )
+    if 1 - np.mean((cross.max(axis=1) / study.variogram.sill) ** 2) > _WEAK:
+        progress.warn(
+            "The moved samples are barely correlated with the real ones, so little anchors the "
+            "chain, and its spread may ignore how many samples there are. Prefer the bootstrap."
+        )
+
+
+def _settling(spreads: np.ndarray) -> tuple[int, bool]:
+    """The burn-in that minimises the standard error of what is left (White's MSER rule).
+
+    There is a plateau if the two halves of what is left agree to within 15 %.
+    """
+    errors = [
+        spreads[start:].var() / (len(spreads) - start) for start in range(len(spreads) // 2 + 1)
+    ]
+    burn_in = int(np.argmin(errors))
+    early, late = (
+        half.mean() for half in np.array_split(spreads[min(burn_in, len(spreads) // 4) :], 2)
+    )
+    return burn_in, bool(abs(late - early) <= _PLATEAU * late)

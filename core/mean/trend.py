@@ -1,0 +1,187 @@
+"""The stochastic trend: a polynomial in the coordinates whose coefficients are uncertain.
+
+After Villalba Matamoros's thesis on parameter uncertainty.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import fdtrc, stdtrit
+
+from ..arrays import slices
+from ..data.samples import Samples
+from ..errors import InputError
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import DEFAULT_SEED, Seed, generator
+from ..simulation.ensemble import Ensemble, Question, Summary
+from ..space.domain import Domain
+
+_AXES = "xyz"
+
+
+def polynomial_terms(dimensions: int, degree: int) -> tuple[str, ...]:
+    """Every term up to a degree, without the constant.
+
+    >>> polynomial_terms(2, 2)
+    ('x', 'y', 'xx', 'xy', 'yy')
+    """
+    return tuple(
+        "".join(axes)
+        for power in range(1, degree + 1)
+        for axes in itertools.combinations_with_replacement(_AXES[:dimensions], power)
+    )
+
+
+def parse_terms(text: str, dimensions: int) -> tuple[str, ...]:
+    """Read terms as people write them. The constant is always included, so it is dropped here.
+
+    >>> parse_terms("1, X, y^2, y*x", 2)
+    ('x', 'yy', 'xy')
+    """
+    allowed, terms = polynomial_terms(dimensions, 2), []
+    for word in re.split(r"[\s,;+]+", re.sub(r"\s*[*^]+\s*", "", text.lower())):
+        term = "".join(sorted(re.sub(r"([xyz])[2²]", r"\1\1", word)))
+        if term in allowed:
+            terms.append(term)
+        elif term not in ("", "1"):
+            raise InputError(f"'{word[:20]}' is not a term. Choose among 1, {', '.join(allowed)}.")
+    return tuple(dict.fromkeys(terms))
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A fitted trend over a domain.
+
+    Attributes
+    ----------
+    terms, coefficients, covariance
+        The constant first. They apply to ``(coordinates - centre) / scale``.
+    domain_terms
+        The mean of each term over the domain.
+    cell_mean, cell_std
+        The trend, and its standard deviation, in each cell.
+    residuals, freedom
+        Each sample less the trend, and their degrees of freedom.
+    r_squared, p_value
+        The share of variance explained, and the F test of there being no trend.
+    neighbour_correlation
+        Between each residual and the nearest one. The method takes it to be zero.
+    """
+
+    terms: tuple[str, ...]
+    centre: np.ndarray
+    scale: np.ndarray
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    domain_terms: np.ndarray
+    cell_mean: np.ndarray
+    cell_std: np.ndarray
+    residuals: np.ndarray
+    freedom: int
+    r_squared: float
+    p_value: float
+    neighbour_correlation: float
+
+    @property
+    def correlation(self) -> np.ndarray:
+        """Between the coefficients."""
+        deviations = np.sqrt(np.diag(self.covariance))
+        return self.covariance / np.maximum(np.outer(deviations, deviations), 1e-300)
+
+    def domain_mean(self, question: Question = Question()) -> Summary:
+        """``f' a`` with the deviation ``sqrt(f' Cov(a) f)``, and Student's interval."""
+        mean = self.domain_terms @ self.coefficients
+        std = np.sqrt(self.domain_terms @ self.covariance @ self.domain_terms)
+        reach = std * stdtrit(self.freedom, question.probabilities[1])
+        return Summary(mean, std, mean - reach, mean + reach)
+
+    def draw_means(self, count: int, seed: Seed = DEFAULT_SEED) -> Ensemble:
+        """Draw coefficients, and average each trend over the domain."""
+        drawn = generator(seed, "trend").multivariate_normal(
+            self.coefficients, self.covariance, count
+        )
+        return Ensemble(drawn @ self.domain_terms)
+
+
+def stochastic_trend(
+    samples: Samples, domain: Domain, terms: Sequence[str], progress: Progress = QUIET
+) -> Trend:
+    """Least squares on a constant and the terms, with ``Cov(a) = s^2 (X'X)^-1``.
+
+    Unequal weights say what each sample stands for, not how precise it is. So they give
+    ``a = H z`` by weighted least squares, and ``Cov(a) = s^2 H H'``.
+    """
+    points, weights, count = samples.coordinates, samples.weights, len(samples)
+    centre, scale = points.mean(axis=0), np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1)
+    freedom = count - len(terms) - 1
+    if freedom < 2:
+        raise InputError(
+            f"Too few samples: a trend with {len(terms) + 1} coefficients needs at least "
+            f"{len(terms) + 3}, and there are {count}. Use fewer terms."
+        )
+
+    def design(points: np.ndarray) -> np.ndarray:
+        axes = dict(zip(_AXES, ((points - centre) / scale).T))
+        products = [np.prod([axes[axis] for axis in term], axis=0) for term in terms]
+        return np.column_stack([np.ones(len(points)), *products])
+
+    known, roots = design(points), np.sqrt(weights)
+    if np.linalg.cond(known) > 1e6:
+        raise InputError(
+            "The samples cannot tell these terms apart: they lie on a line (they are collinear), "
+            "in one plane, or on too few rows. Use fewer terms."
+        )
+    solver = np.linalg.pinv(known * roots[:, None]) * roots
+    coefficients, spread = solver @ samples.values, solver @ solver.T
+    residuals = samples.values - known @ coefficients
+    unexplained = weights @ residuals**2
+    variance = unexplained * count / freedom
+    means, leverages, totals = [], [], np.zeros(len(terms) + 1)
+    for part in slices(domain.size, 200_000):
+        progress(part.start / domain.size)
+        rows = design(domain.grid.centres(domain.cells[part]))
+        means.append(rows @ coefficients)
+        leverages.append(np.sum(rows @ spread * rows, axis=1))
+        totals += rows.sum(axis=0)
+    leverage = np.concatenate(leverages)
+    beyond = np.mean(leverage > 2 * np.sum(known @ spread * known, axis=1).max())
+    if beyond > 0.05:
+        progress.warn(
+            f"{beyond:.0%} of the domain reaches far beyond the samples. A polynomial is not to "
+            "be trusted there, and its standard deviation does not allow for its shape being wrong."
+        )
+    r_squared = float(1 - unexplained / samples.std**2)
+    ratio = r_squared / max(1 - r_squared, 1e-300) * freedom / max(len(terms), 1)
+    return Trend(
+        ("1", *terms),
+        centre,
+        scale,
+        coefficients,
+        variance * spread,
+        totals / domain.size,
+        np.concatenate(means),
+        np.sqrt(variance * leverage),
+        residuals,
+        freedom,
+        r_squared,
+        float(fdtrc(len(terms), freedom, ratio)) if terms else 1.0,
+        _neighbour_correlation(points, residuals, progress),
+    )
+
+
+def _neighbour_correlation(points: np.ndarray, residuals: np.ndarray, progress: Progress) -> float:
+    nearest = cKDTree(points).query(points, 2)[1][:, 1]
+    correlation = float(residuals @ residuals[nearest] / max(residuals @ residuals, 1e-300))
+    # Some 60 % of random points are each other's nearest, so its variance is about 1.6 / n.
+    if correlation > 2 * np.sqrt(1.6 / len(points)):
+        progress.warn(
+            f"Neighbouring residuals are correlated ({correlation:.2f}), but this method takes "
+            "them as independent. Its interval can be wrong either way: compare it with the others."
+        )
+    return correlation

@@ -1,0 +1,39 @@
+"""Drawing the uncertain parameters of each realization."""
+
+from __future__ import annotations
+
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import DEFAULT_SEED, Seed
+from ..study import Study
+from ..variogram.fitting import MIN_FIT_SAMPLES
+from ..variogram.model import Variogram
+from ..variogram.plausible import plausible_variograms
+
+_MANY_SAMPLES = 5000
+
+
+def draw_variograms(
+    study: Study, count: int, seed: Seed = DEFAULT_SEED, progress: Progress = QUIET
+) -> tuple[Variogram, ...]:
+    """A plausible variogram for each of so many realizations, shared by runs of up to ten.
+
+    With over 5,000 samples the variogram is well known and kriging is dear, so runs are of 50.
+    """
+    if len(study.samples) < MIN_FIT_SAMPLES:
+        progress.warn(
+            f"With fewer than {MIN_FIT_SAMPLES} samples, the variogram is taken as given. The "
+            "intervals do not allow for it being wrong."
+        )
+        return (study.variogram,) * count
+    run = 50 if len(study.samples) > _MANY_SAMPLES else min(max(count // 10, 1), 10)
+    runs = -(-count // run)
+    plausible = plausible_variograms(
+        study.samples,
+        study.variogram,
+        runs,
+        fixed_sill=study.transformed,
+        seed=seed,
+        progress=progress,
+    )
+    models = plausible.spread(runs, seed)
+    return tuple(models[number // run] for number in range(count))

@@ -1,0 +1,174 @@
+"""Every method for the uncertainty in the mean, on one data set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..errors import InputError
+from ..mean.bootstrap import bootstrap, bootstrap_histograms
+from ..mean.cfd import Chain, conditional_finite_domain
+from ..mean.configurations import Zone, find_configurations
+from ..mean.trend import polynomial_terms, stochastic_trend
+from ..mean.variance import domain_variance
+from ..runtime.progress import QUIET, Progress
+from ..simulation.ensemble import Question, Summary
+from ..simulation.realizations import Parameters, Settings, simulate
+from ..space.domain import Domain
+from ..study import Study
+from ..variogram.model import Variogram
+from .assessment import assess
+
+Method = Callable[[Study, Settings, Question, Progress], Summary]
+
+
+def _bootstrap(
+    spatial: bool, study: Study, settings: Settings, question: Question, progress: Progress
+) -> Summary:
+    found = bootstrap(
+        study, settings.realizations, spatial=spatial, seed=settings.seed, progress=progress
+    )
+    return found.statistics.summary(question)
+
+
+def _cfd(
+    pooled: bool, study: Study, settings: Settings, question: Question, progress: Progress
+) -> Summary:
+    count, orders = (25, 40) if pooled else (100, 100)
+    zone = Zone(study.domain)
+    found = find_configurations(
+        study.samples, zone, count, seed=settings.seed, progress=progress.silent
+    )
+    chain = Chain(orders, pooled, realizations=50, seed=settings.seed)
+    return conditional_finite_domain(study, found, chain, progress).summary(question)
+
+
+def _trend(
+    degree: int, study: Study, settings: Settings, question: Question, progress: Progress
+) -> Summary:
+    terms = polynomial_terms(study.samples.dimensions, degree)
+    return stochastic_trend(
+        study.samples.with_weights(None), study.domain, terms, progress
+    ).domain_mean(question)
+
+
+def _analytic(study: Study, settings: Settings, question: Question, progress: Progress) -> Summary:
+    """The closed form in scores, taken to data units along the transform's mean slope."""
+    found, scores = domain_variance(study, progress), ndtri((np.arange(1000) + 0.5) / 1000)
+    values = study.histogram.from_scores(scores)
+    slope = np.mean(values * scores)
+    mean, std = values.mean() + slope * found.expected, slope * math.sqrt(found.variance)
+    reach = std * ndtri(question.probabilities[1])
+    return Summary(mean, std, mean - reach, mean + reach)
+
+
+def _simulation(
+    resampled: bool, study: Study, settings: Settings, question: Question, progress: Progress
+) -> Summary:
+    parameters = Parameters.fixed(study, settings.realizations)
+    if resampled:
+        histograms = bootstrap_histograms(
+            study, settings.realizations, settings.seed, progress.silent
+        )
+        parameters = replace(parameters, histograms=histograms)
+    return simulate(study, settings, parameters, progress).domain_mean.summary(question)
+
+
+def _assess(study: Study, settings: Settings, question: Question, progress: Progress) -> Summary:
+    return assess(study, settings, progress=progress).realizations.domain_mean.summary(question)
+
+
+METHODS: dict[str, Method] = {
+    "Conventional bootstrap": partial(_bootstrap, False),
+    "Spatial bootstrap": partial(_bootstrap, True),
+    "CFD, per configuration": partial(_cfd, False),
+    "CFD, pooled": partial(_cfd, True),
+    "Stochastic trend, linear": partial(_trend, 1),
+    "Stochastic trend, quadratic": partial(_trend, 2),
+    "Domain variance": _analytic,
+    "Simulation, fixed histogram": partial(_simulation, False),
+    "Simulation, bootstrap histograms": partial(_simulation, True),
+    "Assess uncertainty": _assess,
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One method in one case. ``summary`` is None if the method could not run."""
+
+    method: str
+    case: str
+    summary: Summary | None
+
+
+def compare_methods(
+    study: Study,
+    settings: Settings = Settings(),
+    question: Question = Question(),
+    *,
+    sensitivity: bool = False,
+    progress: Progress = QUIET,
+) -> list[Comparison]:
+    """Run each method with its defaults; pooled CFD on a shorter chain.
+
+    With ``sensitivity``, run them again with half and twice the range, a nugget lower and higher
+    by a fifth of the sill, and half and twice the domain's area.
+    """
+    if not study.transformed:
+        raise InputError("The methods are compared on normal scores.")
+    settings = replace(settings, keep_cells=False, keep_scores=False, blocks=None)
+    cases = {"As given": study, **dict(_cases(study) if sensitivity else ())}
+    rows: list[Comparison] = []
+    for case, variant in cases.items():
+        for name, method in METHODS.items():
+            share = progress.part(*(np.array([0, 1]) + len(rows)) / (len(cases) * len(METHODS)))
+            summary, label = None, name if variant is study else f"{name}, {case.lower()}"
+            warn = partial(_labelled, progress.warn, name) if variant is study else _ignore
+            try:
+                summary = method(
+                    variant, settings, question, replace(share, note=_ignore, warn=warn)
+                )
+            except InputError as error:
+                progress.warn(f"{label} could not run. {error}")
+            rows.append(Comparison(name, case, summary))
+    return rows
+
+
+def _labelled(log: Callable[[str], object], label: str, message: str) -> None:
+    log(f"{label}: {message}")
+
+
+def _ignore(message: str) -> None:
+    """Seventy runs would bury the log."""
+
+
+def _cases(study: Study) -> Iterator[tuple[str, Study]]:
+    model, grid = study.variogram, study.domain.grid
+    for word, factor in (("Half", 0.5), ("Twice", 2.0)):
+        terms = [
+            replace(
+                term,
+                ellipsoid=replace(
+                    term.ellipsoid, ranges=tuple(factor * np.array(term.ellipsoid.ranges))
+                ),
+            )
+            for term in model.structures
+        ]
+        yield f"{word} the range", replace(study, variogram=Variogram(model.nugget, tuple(terms)))
+    for word, change in (("Lower", -0.2), ("Higher", 0.2)) if model.nugget < model.sill else ():
+        nugget = min(max(model.nugget + change * model.sill, 0), 0.99 * model.sill)
+        structured = Variogram(0, model.structures).with_sill(model.sill - nugget)
+        yield f"{word} nugget", replace(study, variogram=replace(structured, nugget=nugget))
+    centre = study.domain.centres().mean(axis=0)
+    for word, area in (("Half", 0.5), ("Twice", 2.0)):
+        stretch = np.array([math.sqrt(area), math.sqrt(area), 1])[: grid.dimensions]
+        corner, size = centre + stretch * (grid.corner - centre), stretch * grid.cell_size
+        domain = Domain(
+            replace(grid, corner=tuple(corner), cell_size=tuple(size)), study.domain.mask
+        )
+        yield f"{word} the area", replace(study, domain=domain)
