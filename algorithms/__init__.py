@@ -1,12 +1,18 @@
 """One module per Processing algorithm. Each declares, reads, calls the core and writes."""
 
 from .assess import Assess
+from .blocks import Blocks
 from .bootstrap import Bootstrap
 from .cfd import CFD
 from .comparemethods import CompareMethods
+from .crossvalidate import CrossValidate
 from .decluster import Decluster
 from .domainvariance import DomainVariance
+from .indicatorkrige import IndicatorKrige
+from .infill import Infill
+from .krige import Krige
 from .normalscores import NormalScores
+from .resources import Resources
 from .simulate import Simulate
 from .stochastictrend import StochasticTrend
 from .variogram import Variogram
@@ -25,5 +31,11 @@ ALGORITHMS = (
     StochasticTrend,
     DomainVariance,
     CompareMethods,
+    Krige,
+    IndicatorKrige,
+    Blocks,
     Simulate,
+    CrossValidate,
+    Resources,
+    Infill,
 )

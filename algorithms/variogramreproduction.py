@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingParameterRasterLayer
-
 from .adapters import declare, styles
 from .adapters.base import Algorithm, Group
 from .adapters.compat import TABLE
@@ -27,9 +25,11 @@ class VariogramReproduction(Algorithm):
 
     def declare(self) -> list[declare.Definition]:
         return [
-            declare.described(
-                QgsProcessingParameterRasterLayer("INPUT", "Realizations"),
+            declare.raster(
+                "INPUT",
+                "Realizations",
                 "One band per realization, in normal scores or in data units.",
+                optional=False,
             ),
             declare.text(
                 "VARIOGRAM",

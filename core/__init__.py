@@ -16,11 +16,16 @@ True
 from .data.cleaning import CleanSamples, clean_samples
 from .data.numbers import read_numbers
 from .data.samples import Samples
+from .decisions.infill import Infill, propose_infill
+from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
+from .decisions.validation import Validation, cross_validate, spatial_folds
 from .errors import Cancelled, InputError
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.tails import Tail, TailModel
 from .kernels.backend import backend
+from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
+from .kriging.multigaussian import LocalDistributions, krige
 from .mean.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
 from .mean.cfd import Chain, FiniteDomain, conditional_finite_domain
 from .mean.configurations import Configurations, Moves, Zone, find_configurations
@@ -34,6 +39,7 @@ from .simulation.ensemble import Ensemble, Question, Summary
 from .simulation.fields import gaussian_fields
 from .simulation.realizations import Parameters, Realizations, Settings, simulate
 from .simulation.uncertain import draw_variograms
+from .simulation.upscaling import block_points, conditional_blocks, probability_field_blocks
 from .space.blocks import Blocks, Box, Region
 from .space.capacity import check_capacity
 from .space.domain import Domain
@@ -58,7 +64,7 @@ from .variogram.principal import principal_directions, principal_variograms
 from .variogram.reproduction import Hotelling, Reproduction, hotelling, variogram_reproduction
 from .variogram.shapes import Shape
 from .variogram.surface import VariogramMap, variogram_map
-from .variogram.text import parse_variogram
+from .variogram.text import parse_ellipsoid, parse_variogram
 from .variogram.uncertainty import LagMethod, LagUncertainty, VariogramAnalysis
 from .workflows.assessment import Assessment, assess, draw_parameters, std_increase
 from .workflows.comparison import Comparison, compare_methods
@@ -86,10 +92,14 @@ __all__ = [
     "FitOptions",
     "Grid",
     "Hotelling",
+    "IndicatorDistributions",
+    "Indicators",
+    "Infill",
     "InputError",
     "LagMethod",
     "LagUncertainty",
     "Lags",
+    "LocalDistributions",
     "Measure",
     "Moves",
     "Normal",
@@ -100,6 +110,7 @@ __all__ = [
     "Realizations",
     "Region",
     "Reproduction",
+    "Resources",
     "Samples",
     "Search",
     "Settings",
@@ -112,12 +123,14 @@ __all__ = [
     "TailModel",
     "Transform",
     "Trend",
+    "Validation",
     "Variogram",
     "VariogramAnalysis",
     "VariogramMap",
     "Zone",
     "assess",
     "backend",
+    "block_points",
     "bootstrap",
     "bootstrap_histograms",
     "cell_size_scan",
@@ -127,7 +140,9 @@ __all__ = [
     "clean_samples",
     "comparable_scores",
     "compare_methods",
+    "conditional_blocks",
     "conditional_finite_domain",
+    "cross_validate",
     "domain_variance",
     "draw_parameters",
     "draw_variograms",
@@ -135,24 +150,33 @@ __all__ = [
     "find_configurations",
     "fit_variogram",
     "gaussian_fields",
+    "grade_tonnage",
     "histograms_with_mean_std",
     "hotelling",
+    "indicator_krige",
+    "krige",
     "model_along",
     "normal_scores",
+    "parse_ellipsoid",
     "parse_terms",
     "parse_variogram",
     "plausible_variograms",
     "polygon_weights",
     "polynomial_terms",
+    "precision_classes",
     "principal_directions",
     "principal_variograms",
+    "probability_field_blocks",
+    "propose_infill",
     "read_numbers",
+    "relative_precision",
     "round_cell_size",
     "settle_histogram",
     "settle_variogram",
     "simulate",
     "snap_to_cells",
     "sparse_spacing",
+    "spatial_folds",
     "std_increase",
     "stochastic_trend",
     "thread_limit",

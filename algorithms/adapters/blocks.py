@@ -19,6 +19,7 @@ from .vectors import Rows, summary_columns, write_layer
 
 MAX_LATTICE_BLOCKS = 200_000
 
+_CELLS_ACROSS = 10
 _BLOCK_INPUTS = ("BLOCKS", "BLOCK_SIZE")
 
 
@@ -52,13 +53,13 @@ def block_parameters() -> list[declare.Definition]:
     ]
 
 
-def blocks_output() -> declare.Definition:
+def blocks_output(*, always: bool = False) -> declare.Definition:
     return declare.layer_output(
         "OUTPUT_BLOCKS",
         "Block averages",
         "The blocks, with the mean, std, lower, upper and p_above of each one's average.",
         POLYGONS,
-        needs=_BLOCK_INPUTS,
+        needs=() if always else _BLOCK_INPUTS,
     )
 
 
@@ -74,14 +75,22 @@ class BlockLayer:
 
     def discretise(self, job: Job, area: Area) -> core.Blocks:
         blocks = core.Blocks.discretise(self.regions, area.domain, job.step("Blocks", 0.1, 0.12))
-        outside = int(np.sum(blocks.counts[self.volume_of_row] == 0))
-        if outside:
-            job.warn(f"Blocks outside the domain, which get NULL: {outside:,}.")
+        self.count_empty(job, blocks.counts)
         return blocks
 
+    def count_empty(self, job: Job, points: np.ndarray) -> None:
+        """Warn of the blocks whose volume has no points."""
+        outside = int(np.sum(points[self.volume_of_row] == 0))
+        if outside:
+            job.warn(f"Blocks outside the domain, which get NULL: {outside:,}.")
 
-def read_blocks(job: Job, area: Area) -> BlockLayer | None:
-    """The blocks, cut to the domain; None if there are none."""
+
+def any_blocks(job: Job) -> bool:
+    return any(map(job.given, _BLOCK_INPUTS))
+
+
+def read_blocks(job: Job, area: Area) -> BlockLayer:
+    """The blocks, cut to the domain; a lattice if no polygons are given."""
     if all(map(job.given, _BLOCK_INPUTS)):
         raise core.InputError("Give BLOCKS or BLOCK_SIZE, not both.")
     for name in ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD"):
@@ -93,11 +102,9 @@ def read_blocks(job: Job, area: Area) -> BlockLayer | None:
         fields, kind, crs = source.fields(), source.wkbType(), source.sourceCrs()
         group = job.field("GROUP_FIELD", source)
         heights = _heights_from_fields(job, source, [feature for feature, _ in found])
-    elif job.given("BLOCK_SIZE"):
+    else:
         found = _lattice(job, area)
         fields, kind, crs, group, heights = QgsFields(), WKB.Polygon, area.plane.crs, None, None
-    else:
-        return None
 
     layers = _layers(job, area.domain.grid, len(found))
     features, prisms, keys, labels = [], [], [], []
@@ -123,9 +130,12 @@ def read_blocks(job: Job, area: Area) -> BlockLayer | None:
 
 def lattice_grid(job: Job, area: Area) -> core.Grid:
     """The regular blocks, as the cells of a grid."""
-    grid, size = area.domain.grid, job.real("BLOCK_SIZE")
-    if size <= 0:
-        raise core.InputError("BLOCK_SIZE must be above zero.")
+    grid = area.domain.grid
+    size = job.chosen["BLOCK_SIZE"] = job.real("BLOCK_SIZE", _CELLS_ACROSS * grid.cell_size[0])
+    if not job.given("BLOCK_SIZE"):
+        job.note(f"No blocks were given, so they are squares of {size:g} {area.plane.unit}.")
+    if min(size, job.real("BLOCK_HEIGHT", 1)) <= 0:
+        raise core.InputError("BLOCK_SIZE and BLOCK_HEIGHT must be above zero.")
     lower, upper = grid.bounds
     height = [job.real("BLOCK_HEIGHT", upper[2] - lower[2])] if grid.dimensions == 3 else []
     lattice = core.Grid.covering(lower, upper, [size, size, *height])

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterNumber,
+    QgsUnitTypes,
     QgsWkbTypes,
 )
 from qgis.PyQt import QtCore
@@ -25,6 +26,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     ANY_GEOMETRY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
+    METRES = Qgis.DistanceUnit.Meters
     WKB = Qgis.WkbType
     LABEL_CENTRED = Qgis.LabelMultiLineAlignment.Center
 else:
@@ -37,6 +39,7 @@ else:
     ANY_GEOMETRY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     POINT_GEOMETRY = QgsWkbTypes.GeometryType.PointGeometry
     POLYGON_GEOMETRY = QgsWkbTypes.GeometryType.PolygonGeometry
+    METRES = QgsUnitTypes.DistanceUnit.DistanceMeters
     WKB = QgsWkbTypes.Type
     LABEL_CENTRED = QgsPalLayerSettings.MultiLineAlign.MultiCenter
 

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
+from .compat import METRES
 from .job import Job
 from .package import core
 
@@ -61,6 +62,15 @@ class Plane:
         if not self.crs.isValid():
             return "units"
         return QgsUnitTypes.toAbbreviatedString(self.crs.mapUnits()) or "units"
+
+    @property
+    def metres(self) -> float:
+        """The length of that unit in metres; one if it is unknown."""
+        return (
+            QgsUnitTypes.fromUnitToUnitFactor(self.crs.mapUnits(), METRES)
+            if self.crs.isValid()
+            else 1.0
+        )
 
     def transform(
         self, crs: QgsCoordinateReferenceSystem, what: str

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
 )
 
@@ -41,6 +42,10 @@ def advanced(*definitions: Definition) -> list[Definition]:
 
 def layer(name: str, label: str, help: str, kind: Any, *, optional: bool = True) -> Definition:
     return described(QgsProcessingParameterFeatureSource(name, label, [kind], None, optional), help)
+
+
+def raster(name: str, label: str, help: str, *, optional: bool = True) -> Definition:
+    return described(QgsProcessingParameterRasterLayer(name, label, None, optional), help)
 
 
 def field(name: str, label: str, help: str, of: str, *, optional: bool = True) -> Definition:

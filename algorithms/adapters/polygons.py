@@ -135,6 +135,19 @@ class Volume:
         )
         return ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
 
+    @property
+    def size(self) -> float:
+        """The area, or the volume in 3-D, with overlaps counted once."""
+        if not self.prisms[0].heights:
+            return union([prism.geometry for prism in self.prisms]).area()
+        levels, total = sorted({z for prism in self.prisms for z in prism.heights}), 0.0
+        for bottom, top in zip(levels, levels[1:]):
+            spanning = [
+                each.geometry for each in self.prisms if each.heights[0] <= bottom < each.heights[1]
+            ]
+            total += (top - bottom) * max(union(spanning).area(), 0)
+        return total
+
     def mask(self, grid: core.Grid) -> np.ndarray:
         mask = self.prisms[0].mask(grid)
         for prism in self.prisms[1:]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from . import declare
-from .blocks import BlockLayer, block_parameters, read_blocks, write_blocks
+from .blocks import BlockLayer, any_blocks, block_parameters, read_blocks, write_blocks
 from .domain import domain_parameters
 from .job import Job
 from .package import core
@@ -24,17 +24,19 @@ from .summaries import (
 )
 
 
-def simulation_parameters(*own: declare.Definition) -> list[declare.Definition]:
+def simulation_parameters(
+    *own: declare.Definition, threshold: bool = True
+) -> list[declare.Definition]:
     """The common inputs, with an algorithm's own after the essential ones."""
     return [
         *sample_parameters(),
         *domain_parameters(),
         *block_parameters(),
-        threshold_parameter(),
+        *([threshold_parameter()] if threshold else []),
         *own,
         *interval_parameter(),
         *random_parameters(),
-        *search_parameters(),
+        *search_parameters(minimum=False),
         *model_parameters(),
     ]
 
@@ -58,14 +60,14 @@ class Answer:
     blocks: core.Summary | None
 
 
-def read_request(job: Job) -> Request:
-    """Read the inputs. Takes the progress to 12 %."""
+def read_request(job: Job, *, blocks_only: bool = False) -> Request:
+    """Read the inputs, to 12 % of the progress. A job on ``blocks_only`` always has blocks."""
     question, search, wanted = read_question(job), read_search(job), job.outputs.wanted
-    keep_cells = wanted(*MAPS, "OUTPUT", "INCREASE", "REPORT")
+    keep_cells = not blocks_only and wanted(*MAPS, "OUTPUT", "INCREASE", "REPORT")
     keep_scores = wanted("OUTPUT_SCORES")
     count = job.integer("REALIZATIONS")
     inputs = read_study(job, count * (keep_cells + keep_scores))
-    blocks = read_blocks(job, inputs.area)
+    blocks = read_blocks(job, inputs.area) if blocks_only or any_blocks(job) else None
     settings = core.Settings(
         count,
         job.integer("SEED"),

@@ -90,21 +90,45 @@ def model_output() -> declare.Definition:
     return declare.text_output("MODEL", "Variogram used")
 
 
-def search_parameters() -> list[declare.Definition]:
+def search_parameters(*, minimum: bool = True) -> list[declare.Definition]:
+    fewest = declare.count(
+        "MIN_NEIGHBOURS", "Fewest neighbours", "With fewer in reach there is no value.", 1, 0
+    )
     return declare.advanced(
-        declare.count(
-            "NEIGHBOURS", "Neighbours", "The most points in the neighbourhood of a cell.", 24
-        ),
+        declare.count("NEIGHBOURS", "Neighbours", "The most points in a neighbourhood.", 24),
+        *([fewest] if minimum else []),
         declare.distance(
             "RADIUS",
             "Search radius",
             "How far to look, along the variogram's longest axis. Empty is no limit.",
         ),
+        declare.text(
+            "ELLIPSOID",
+            "Search ellipsoid",
+            "In place of the radius: ranges and angles as in a variogram, such as 1200, 800, 30, "
+            "azimuth=30.",
+        ),
     )
 
 
 def read_search(job: Job) -> core.Search:
-    return core.Search(job.integer("NEIGHBOURS"), job.real("RADIUS", math.inf))
+    text = job.text("ELLIPSOID")
+    return core.Search(
+        job.integer("NEIGHBOURS"),
+        job.real("RADIUS", math.inf),
+        round(job.real("MIN_NEIGHBOURS", 1)),
+        core.parse_ellipsoid(text) if text else None,
+    )
+
+
+def kriging_parameter() -> declare.Definition:
+    return declare.choice(
+        "METHOD",
+        "Method",
+        "Simple kriging returns to the global mean away from the samples. Ordinary kriging "
+        "estimates the mean in each neighbourhood, and so follows a trend.",
+        ["Simple", "Ordinary"],
+    )
 
 
 def read_variogram(job: Job) -> core.Variogram | None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
+    QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
     QgsExpression,
     QgsFillSymbol,
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsPalLayerSettings,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsTextFormat,
@@ -152,6 +154,33 @@ def blocks(name: str, summary: core.Summary) -> Look:
         digits = decimals(float(np.nanmedian(summary.upper - summary.lower)))
         mean, lower, upper = (f'round("{part}", {digits})' for part in ("mean", "lower", "upper"))
         label(layer, f"{mean} || '\\n(' || {lower} || ' to ' || {upper} || ')'")
+
+    return Look(name, style, on_top=True)
+
+
+def categories(name: str, field: str, labels: dict[int, str]) -> Look:
+    """A colour for each whole number of a field, from light to dark."""
+
+    def style(layer: Any) -> None:
+        ramp = Scale(VALUES[::-1], 0, 1).ramp()
+        colours = [ramp.color(share) for share in np.linspace(0, 0.85, len(labels))]
+        classes = [
+            QgsRendererCategory(value, plain_symbol(layer, colour), text)
+            for (value, text), colour in zip(labels.items(), colours)
+        ]
+        layer.setRenderer(
+            QgsCategorizedSymbolRenderer(QgsExpression.quotedColumnRef(field), classes)
+        )
+
+    return Look(name, style, on_top=True)
+
+
+def numbered(name: str, field: str) -> Look:
+    """Orange dots, each labelled with a field."""
+
+    def style(layer: Any) -> None:
+        layer.renderer().setSymbol(plain_symbol(layer, QColor("#e08214")))
+        label(layer, QgsExpression.quotedColumnRef(field))
 
     return Look(name, style, on_top=True)
 

@@ -54,16 +54,23 @@ def read_question(job: Job) -> core.Question:
     return core.Question(job.real("INTERVAL", 90), job.number("THRESHOLD"))
 
 
-def map_outputs(*, made: bool = True) -> list[declare.Definition]:
+def map_outputs(*, made: bool = True, of_blocks: bool = False) -> list[declare.Definition]:
+    """The maps. The dialog asks for the limits only if ``made``, and for none ``of_blocks``."""
+    place, main = ("regular block", False) if of_blocks else ("cell", True)
     return [
-        declare.raster_output("MEAN", "Mean map", "The expected value in each cell."),
-        declare.raster_output("STD", "Standard deviation map", "How uncertain each cell is."),
+        declare.raster_output(
+            "MEAN", "Mean map", f"The expected value in each {place}.", made=main
+        ),
+        declare.raster_output(
+            "STD", "Standard deviation map", f"How uncertain each {place} is.", made=main
+        ),
         declare.raster_output("LOWER", "Lower limit map", "The interval's low end.", made=made),
         declare.raster_output("UPPER", "Upper limit map", "The interval's high end.", made=made),
         declare.raster_output(
             "PROBABILITY",
             "Probability map",
-            "The probability that each cell exceeds the threshold.",
+            f"The probability that each {place} exceeds the threshold.",
+            made=main,
             needs=["THRESHOLD"],
         ),
     ]

@@ -125,7 +125,7 @@ def _fields(job: Job, rows: Rows, added: Mapping[str, np.ndarray]) -> QgsFields:
             job.note(f"The input's field '{name}' is called '{kept.name()}' in the output.")
         fields.append(kept)
     for name, values in added.items():
-        fields.append(new_field(name, values.dtype.kind))
+        fields.append(new_field(name, values.dtype.kind.replace("O", "i")))  # integers, some None
     return fields
 
 

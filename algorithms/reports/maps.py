@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..adapters.blocks import BlockLayer
 from ..adapters.domain import Area
 from ..adapters.package import core
 from ..adapters.polygons import rings
@@ -80,6 +81,33 @@ def point_panel(
         frame(axes, area, shown.title)
         colour_bar(axes, dots, shown)
         scale_bar(axes, area)
+
+    return draw
+
+
+def block_panel(area: Area, layer: BlockLayer, shown: Map) -> Panel:
+    """Blocks filled by a value per volume, the lowest drawn first."""
+
+    def draw(axes: Axes) -> None:
+        from matplotlib.collections import PolyCollection
+
+        style, shapes, values = colouring(shown.scale), [], []
+        for row in sorted(range(len(layer.prisms)), key=lambda row: layer.prisms[row].heights):
+            if np.isfinite(shown.values[layer.volume_of_row[row]]):
+                parts = [
+                    rings(part)[0]
+                    for part in layer.prisms[row].geometry.asGeometryCollection()
+                    if not part.isEmpty()
+                ]
+                shapes += parts
+                values += [shown.values[layer.volume_of_row[row]]] * len(parts)
+        fills = PolyCollection(
+            shapes, array=np.array(values), cmap=style["cmap"], edgecolors="face", linewidths=0.2
+        )
+        fills.set_clim(style["vmin"], style["vmax"])
+        axes.add_collection(fills)
+        frame(axes, area, shown.title)
+        colour_bar(axes, fills, shown)
 
     return draw
 

@@ -12,6 +12,7 @@ from .document import Report, figure_text
 from .histogram import add_histogram
 from .maps import add_maps
 from .summaries import add_blocks, add_outcomes, mean_sentence
+from .validation import add_check
 from .variogram import add_variogram
 
 
@@ -68,6 +69,9 @@ def report_assessment(
     )
     means = {label: each for label, each in both.items() if each is not None}
     add_outcomes(report, means, request.question, "The mean of each realization.")
+    study = request.inputs.study
+    validation = core.cross_validate(study, question=request.question, progress=job.progress.silent)
+    add_check(report, validation, request.question)
     _add_model(report, request, assessment.realizations.parameters)
     report.write()
 

@@ -27,6 +27,9 @@ class Transform(Protocol):
     def from_scores(self, scores: Any) -> np.ndarray:
         """The value at each normal score."""
 
+    def score_above(self, threshold: float) -> float:
+        """The score beyond which values exceed the threshold."""
+
     def resampled(self, values: np.ndarray, weights: np.ndarray) -> Transform:
         """The transform of the same kind that a resample gives."""
 
@@ -109,6 +112,17 @@ class Distribution:
             values[above] = last + (high - last) * (1 - share) ** (1 / self.upper.power)
         return np.clip(values, low, high, out=values).reshape(shape)
 
+    def score_above(self, threshold: float) -> float:
+        """The score beyond which values exceed the threshold: past all that tie with it."""
+        if not self.limits[0] <= threshold < self.limits[1]:
+            return -np.inf if threshold < self.limits[0] else np.inf
+        low, high = -40.0, 40.0
+        for _ in range(5):
+            scores = np.linspace(low, high, 1001)
+            first = max(int(np.searchsorted(self.from_scores(scores), threshold, side="right")), 1)
+            low, high = scores[first - 1], scores[min(first, 1000)]
+        return float(high)
+
     def to_scores(self, values: Any) -> np.ndarray:
         """Transform values to normal scores. Tied values take the middle of their probability."""
         shape, values = np.shape(values), np.asarray(values, dtype=float).ravel()
@@ -152,6 +166,9 @@ class Normal:
     def quantile(self, probabilities: Any) -> np.ndarray:
         """The value below which each probability lies."""
         return self.from_scores(ndtri(probabilities))
+
+    def score_above(self, threshold: float) -> float:
+        return float(self.to_scores(threshold))
 
     def resampled(self, values: np.ndarray, weights: np.ndarray) -> Normal:
         """Only the mean moves: the variance belongs to the variogram."""

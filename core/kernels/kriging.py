@@ -1,4 +1,4 @@
-"""Covariances and simple kriging weights.
+"""Covariances and kriging weights.
 
 A model is passed as `model_arrays` gives it: each structure's shape code, sill and matrix. Two
 different points never share the nugget, however close they are.
@@ -93,6 +93,7 @@ def _weight_loops(
     points: np.ndarray,
     targets: np.ndarray,
     neighbours: np.ndarray,
+    ordinary: bool,
     total_sill: float,
     shapes: np.ndarray,
     sills: np.ndarray,
@@ -115,15 +116,18 @@ def _weight_loops(
     factor = np.zeros((size * (size + 1) // 2, lanes))  # the lower triangle, row by row
     inverse = np.zeros((size, lanes))
     solution = np.zeros((size, lanes))
+    total, variance = np.empty(lanes), np.empty(lanes)
+    lacking, norm = np.empty(lanes), np.empty(lanes)
     for first in range(0, rows, lanes):
         used = min(lanes, rows - first)
         for lane in range(used):
-            target = targets[first + lane]
             for i in range(count):
                 point = neighbours[first + lane, i]
                 present[i, lane] = point >= 0
                 for axis in range(3):
-                    offset[axis, i, lane] = points[max(point, 0), axis] - points[target, axis]
+                    offset[axis, i, lane] = (
+                        points[max(point, 0), axis] - targets[first + lane, axis]
+                    )
 
         for entry in range(len(factor)):
             for lane in range(across):
@@ -149,7 +153,6 @@ def _weight_loops(
                         value = _correlation(shape, dx * dx + dy * dy + dz * dz)
                         factor[entry, lane] += sill * value * present[i, lane] * present[j, lane]
 
-        total = np.empty(lanes)
         for i in range(size):
             row = i * (i + 1) // 2
             for j in range(i + 1):
@@ -173,6 +176,26 @@ def _weight_loops(
                         inverse[i, lane] = 1.0 / np.sqrt(max(total[lane], 1e-14 * total_sill))
 
         last = count * size // 2
+        for lane in range(across):
+            variance[lane] = 1.0 / inverse[count, lane] ** 2
+        if ordinary:  # add the multiple of b = L^-1 1 that makes the weights sum to one
+            for lane in range(across):
+                lacking[lane], norm[lane] = 1.0, 1e-300
+            for j in range(count):
+                for lane in range(across):
+                    total[lane] = present[j, lane]
+                for k in range(j):
+                    for lane in range(across):
+                        total[lane] -= factor[j * (j + 1) // 2 + k, lane] * solution[k, lane]
+                for lane in range(across):
+                    solution[j, lane] = total[lane] * inverse[j, lane]
+                    lacking[lane] -= solution[j, lane] * factor[last + j, lane]
+                    norm[lane] += solution[j, lane] ** 2
+            for j in range(count):
+                for lane in range(across):
+                    factor[last + j, lane] += solution[j, lane] * lacking[lane] / norm[lane]
+            for lane in range(across):
+                variance[lane] += lacking[lane] ** 2 / norm[lane]
         for j in range(count - 1, -1, -1):
             for lane in range(across):
                 total[lane] = factor[last + j, lane]
@@ -182,7 +205,7 @@ def _weight_loops(
             for lane in range(across):
                 solution[j, lane] = total[lane] * inverse[j, lane]
         for lane in range(used):
-            deviations[first + lane] = 1.0 / inverse[count, lane]
+            deviations[first + lane] = np.sqrt(variance[lane])
             for j in range(count):
                 weights[first + lane, j] = solution[j, lane]
     return weights, deviations
@@ -192,6 +215,7 @@ def _weight_twin(
     points: np.ndarray,
     targets: np.ndarray,
     neighbours: np.ndarray,
+    ordinary: bool,
     total_sill: float,
     shapes: np.ndarray,
     sills: np.ndarray,
@@ -204,21 +228,28 @@ def _weight_twin(
     entries = np.full((count + 1, count + 1), len(i))
     entries[i, j] = entries[j, i] = np.arange(len(i))
     for part in slices(rows, max(1, 60_000 // len(i))):  # pieces that stay in the CPU's cache
-        members = np.vstack([neighbours[part].T, targets[part]])
-        offsets = points[members] - points[targets[part]]
-        triangle = np.zeros((len(i) + 1, members.shape[1]))
+        present = np.vstack([neighbours[part].T >= 0, np.ones(part.stop - part.start, dtype=bool)])
+        offsets = np.concatenate([points[neighbours[part].T], targets[None, part]]) - targets[part]
+        triangle = np.zeros((len(i) + 1, present.shape[1]))
         triangle[-1] = total_sill
         for shape, sill, matrix in zip(shapes, sills, matrices):
             scaled = np.einsum("ab,ijb->aij", matrix, offsets, order="C")
             squared = sum((axis[i] - axis[j]) ** 2 for axis in scaled if axis.any())
             triangle[:-1] += sill * _SHAPES[shape].correlation(np.sqrt(squared))
-        if members.min() < 0:
-            triangle[:-1] *= (members[i] >= 0) & (members[j] >= 0)
+        if not present.all():
+            triangle[:-1] *= present[i] & present[j]
         systems = triangle.T[:, entries]
-        right = systems[:, :count, count:]
-        weights[part] = np.linalg.solve(systems[:, :count, :count], right)[..., 0]
-        variances = total_sill - np.sum(weights[part] * right[..., 0], axis=1)
-        deviations[part] = np.sqrt(np.maximum(variances, 1e-14 * total_sill))
+        right = np.stack([systems[:, :count, count], present[:-1].T][: 1 + ordinary], axis=-1)
+        solved = np.linalg.solve(systems[:, :count, :count], right)
+        weights[part] = solved[..., 0]
+        variances = np.maximum(
+            total_sill - np.sum(solved[..., 0] * right[..., 0], axis=1), 1e-14 * total_sill
+        )
+        if ordinary:
+            lacking, norm = 1 - solved[..., 0].sum(axis=1), solved[..., 1].sum(axis=1) + 1e-300
+            weights[part] += solved[..., 1] * (lacking / norm)[:, None]
+            variances += lacking**2 / norm
+        deviations[part] = np.sqrt(variances)
     return weights, deviations
 
 
@@ -226,5 +257,8 @@ covariances = Kernel(
     _covariance_loops, _covariance_twin, f"(f8[:,::1], f8[:,::1], {_MODEL})", (_correlation,)
 )
 kriging_weights = Kernel(
-    _weight_loops, _weight_twin, f"(f8[:,::1], i4[::1], i4[:,::1], f8, {_MODEL})", (_correlation,)
+    _weight_loops,
+    _weight_twin,
+    f"(f8[:,::1], f8[:,::1], i4[:,::1], b1, f8, {_MODEL})",
+    (_correlation,),
 )

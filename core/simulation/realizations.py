@@ -49,10 +49,12 @@ class Settings:
     keep_scores: bool = False
 
     def __post_init__(self) -> None:
-        if not 1 <= self.realizations <= MAX_REALIZATIONS:
-            raise InputError(
-                f"Use 1 to {MAX_REALIZATIONS:,} realizations, not {self.realizations:,}."
-            )
+        check_realizations(self.realizations)
+
+
+def check_realizations(count: int) -> None:
+    if not 1 <= count <= MAX_REALIZATIONS:
+        raise InputError(f"Use 1 to {MAX_REALIZATIONS:,} realizations, not {count:,}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ def simulate(
     if not len(parameters.histograms) == len(parameters.variograms) == count:
         raise InputError(f"Give one histogram and one variogram for each of {count} realizations.")
     if (
-        settings.search.radius < max(study.variogram.main_ellipsoid.ranges)
+        settings.search.reach < max(study.variogram.main_ellipsoid.ranges)
         and study.variogram.structures
     ):
         progress.warn(
@@ -117,7 +119,8 @@ def simulate(
     coordinates, values = samples.coordinates[known], samples.values[known]
     targets = np.vstack([domain.centres(), blocks.points]) if blocks else domain.centres()
     lattice = domain.grid.indices(domain.cells)
-    layout = Layout.of(coordinates, targets, study.variogram.main_ellipsoid, lattice)
+    metric = settings.search.ellipsoid or study.variogram.main_ellipsoid
+    layout = Layout.of(coordinates, targets, metric, lattice)
     del targets, lattice
     pinned = np.flatnonzero(layout.pinned >= 0)
 

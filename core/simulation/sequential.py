@@ -156,7 +156,7 @@ def _follow_path(
     path = layout.path(random)
     ranks = np.empty_like(path)
     ranks[path] = np.arange(len(path))
-    scaled = layout.metric.scale(layout.points) * max(layout.metric.ranges)
+    scaled = layout.metric.stretch(layout.points)
     # On a lattice many neighbours are equally near. A little noise, not rounding, picks among them.
     scaled += 0.01 * layout.spacing * (random.random(scaled.shape) - 0.5)
     tree = RankedTree(scaled, ranks, progress)
@@ -169,8 +169,9 @@ def _follow_path(
         targets = path[steps]
         noise = generator(seed, "noise", steps.start)
         field[targets] = noise.standard_normal((len(targets), field.shape[1]), dtype=np.float32)
-        neighbours = tree.nearest(scaled[targets], ranks[targets], search)
-        solved = [solve(layout.points, targets, neighbours, *model) for model in models]
+        neighbours = tree.nearest(scaled[targets], ranks[targets], search.neighbours, search.reach)
+        places = layout.points[targets]
+        solved = [solve(layout.points, places, neighbours, False, *model) for model in models]
         return targets, neighbours, *(np.array(part, dtype=np.float32) for part in zip(*solved))
 
     for prepared in in_threads(prepare, _stretches(len(path), search), progress):
@@ -199,8 +200,7 @@ def _add_nugget(
 
 def _stretches(length: int, search: Search) -> list[slice]:
     """Cut a path into tasks that are short enough to cancel, and shorter still at its start."""
-    longest = min(4096, max(32, 2_400_000 // search.neighbours**2))
-    stretches, start = [], 0
+    stretches, start, longest = [], 0, search.task_size(4096)
     while start < length:
         stop = min(start + min(max(start // 2, 32), longest), length)
         stretches.append(slice(start, stop))

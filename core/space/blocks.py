@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -79,7 +78,7 @@ class Blocks:
             progress(number / len(regions))
             cells = np.empty(0, dtype=int) if region is None else _cells_in(region, domain)
             if region is not None and len(cells) < MIN_POINTS:
-                points.append(_own_points(region))
+                points.append(points_in(region, MIN_POINTS))
                 cells = columns + np.arange(len(points[-1]))
                 columns += len(cells)
             members.append(cells)
@@ -105,6 +104,11 @@ class Blocks:
         """How many points stand for each block."""
         return np.diff(self.weights.indptr)
 
+    def coordinates(self, domain: Domain) -> list[np.ndarray]:
+        """The points of each block."""
+        everywhere = np.vstack([domain.centres(), self.points])
+        return np.split(everywhere[self.weights.indices], self.weights.indptr[1:-1])
+
     def average(self, values: np.ndarray) -> np.ndarray:
         """Each block's mean of values at the cells and `points`; NaN outside the domain."""
         return np.where(self.counts > 0, self.weights @ values, np.nan)
@@ -122,12 +126,18 @@ def _cells_in(region: Region, domain: Domain) -> np.ndarray:
     return positions[positions >= 0]
 
 
-def _own_points(region: Region) -> np.ndarray:
-    """Refine a lattice over the region until enough of its points lie inside."""
+def points_in(region: Region, count: int, spans: np.ndarray | None = None) -> np.ndarray:
+    """Refine a lattice over the region until at least ``count`` of its points lie inside.
+
+    The points along each axis are in proportion to ``spans``; by default equally many.
+    """
     lower, upper = region.bounds
-    across = math.ceil(MIN_POINTS ** (1 / len(lower)))
-    points = np.empty((0, len(lower)))
-    while len(points) < MIN_POINTS and across ** len(lower) <= _MAX_TRIAL_CELLS:
+    spans = np.ones(len(lower)) if spans is None else np.maximum(spans / spans.max(), 1e-3)
+    points, trial = np.empty((0, len(lower))), float(count)
+    while len(points) < count and trial < 10 * _MAX_TRIAL_CELLS:
+        across = np.ceil(
+            spans * (min(trial, _MAX_TRIAL_CELLS) / spans.prod()) ** (1 / len(spans)) - 1e-6
+        )
         points = _centres_in(region, Grid.covering(lower, upper, (upper - lower) / across))
-        across = math.ceil(1.4 * across)
+        trial = max(trial, across.prod()) * min(max(1.05 * count / max(len(points), 1), 1.2), 10)
     return points

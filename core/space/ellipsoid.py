@@ -58,6 +58,10 @@ class Ellipsoid:
         """Vectors of 1 to 3 components, in the 3-D space where this is the unit sphere."""
         return in_three_dimensions(vectors) @ self.matrix.T
 
+    def stretch(self, vectors: np.ndarray) -> np.ndarray:
+        """Like `scale`, but keeping lengths along the longest axis."""
+        return self.scale(vectors) * max(self.ranges)
+
     def distance(self, separations: np.ndarray) -> np.ndarray:
         """The length of each separation, as a share of the range in its direction."""
         return np.linalg.norm(self.scale(separations), axis=-1)

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from ..errors import InputError
 from ..kernels.search import nearest_earlier
 from ..runtime.progress import Progress
+from .ellipsoid import Ellipsoid
 
 MAX_NEIGHBOURS = 256
 
@@ -27,16 +28,35 @@ class Search:
         The most points to use.
     radius
         How far to look along the longest axis of that anisotropy.
+    minimum
+        Kriging gives no value where it finds fewer samples.
+    ellipsoid
+        Takes the place of both that anisotropy and the radius.
     """
 
     neighbours: int = 24
     radius: float = math.inf
+    minimum: int = 1
+    ellipsoid: Ellipsoid | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.neighbours <= MAX_NEIGHBOURS:
             raise InputError(f"Use 1 to {MAX_NEIGHBOURS} neighbours, not {self.neighbours}.")
         if not self.radius > 0:
             raise InputError("The search radius must be above zero. Leave it empty for no limit.")
+        if not 0 <= self.minimum <= self.neighbours:
+            raise InputError("MIN_NEIGHBOURS cannot be more than NEIGHBOURS.")
+        if self.ellipsoid and math.isfinite(self.radius):
+            raise InputError("Give RADIUS or ELLIPSOID, not both.")
+
+    @property
+    def reach(self) -> float:
+        """The limit along the longest axis, with points right on it included."""
+        return (max(self.ellipsoid.ranges) if self.ellipsoid else self.radius) * (1 + 1e-6)
+
+    def task_size(self, most: int) -> int:
+        """How many systems to solve between chances to cancel."""
+        return min(most, max(32, 2_400_000 // self.neighbours**2))
 
 
 class RankedTree:
@@ -64,9 +84,48 @@ class RankedTree:
         self._tree = (points, ranks, boxes, least[:, 3].astype(np.int32), leaves)
         self._numbers = np.append(order, -1).astype(np.int32)
 
-    def nearest(self, queries: np.ndarray, ranks: np.ndarray, search: Search) -> np.ndarray:
+    def nearest(
+        self, queries: np.ndarray, ranks: np.ndarray, count: int, reach: float
+    ) -> np.ndarray:
         """For each query the numbers of its neighbours, nearest first, padded with -1."""
-        found = self._kernel(
-            *self._tree, queries, ranks.astype(np.int32), search.neighbours, float(search.radius)
+        found: np.ndarray = self._kernel(*self._tree, queries, ranks.astype(np.int32), count, reach)
+        return self._numbers.take(found)
+
+
+class Neighbours:
+    """Finds the samples around any points, leaving out their own group if there are groups."""
+
+    def __init__(
+        self,
+        samples: np.ndarray,
+        search: Search,
+        metric: Ellipsoid,
+        progress: Progress,
+        groups: np.ndarray | None = None,
+    ) -> None:
+        self._metric, self._reach = search.ellipsoid or metric, search.reach
+        self._count = max(min(search.neighbours, len(samples)), search.minimum)
+        scaled = self._metric.stretch(samples)
+        # A little noise, not rounding, picks among samples that are equally near.
+        noise = np.random.default_rng(0).random(scaled.shape) - 0.5
+        self._scaled = scaled + noise * 1e-7 * min(np.ptp(scaled, axis=0).max(), self._reach)
+        # The other groups are those ranked before, and those ranked before in the reverse order.
+        self._last = 0 if groups is None else int(groups.max())
+        rankings = (
+            [np.zeros(len(samples), dtype=int)] if groups is None else [groups, self._last - groups]
         )
-        return self._numbers[found]
+        self._trees = [RankedTree(self._scaled, ranks, progress) for ranks in rankings]
+
+    def nearest(self, points: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
+        """For each 3-D point the numbers of its samples, nearest first, padded with -1."""
+        scaled = self._metric.stretch(points)
+        if groups is None:
+            return self._trees[0].nearest(scaled, np.ones(len(points)), self._count, self._reach)
+        both = zip(self._trees, (groups, self._last - groups))
+        found = np.hstack(
+            [tree.nearest(scaled, ranks, self._count, self._reach) for tree, ranks in both]
+        )
+        distances = np.where(
+            found < 0, np.inf, np.sum((self._scaled[found] - scaled[:, None]) ** 2, axis=2)
+        )
+        return np.take_along_axis(found, distances.argsort(axis=1)[:, : self._count], axis=1)

@@ -33,7 +33,7 @@ def parse_variogram(text: str) -> Variogram:
     """
     if len(text) > _MAX_LENGTH:
         raise InputError(f"The variogram text is longer than {_MAX_LENGTH} characters.")
-    reader = _Reader(text.replace("\N{MINUS SIGN}", "-"))
+    reader = _Reader(text, "variogram", "0.2 nug + 0.8 sph(40)")
     nugget, structures = 0.0, []
     while True:
         sill = reader.number("a sill")
@@ -54,6 +54,17 @@ def parse_variogram(text: str) -> Variogram:
     if reader.start < len(text):
         reader.fail("expected + and another term, or the end")
     return Variogram(nugget, tuple(structures))
+
+
+def parse_ellipsoid(text: str) -> Ellipsoid:
+    """Read what stands in the brackets of a structure, such as ``300, 100, azimuth=30``."""
+    reader = _Reader(
+        f"({text.strip().strip('()')[:_MAX_LENGTH]})", "ellipsoid", "300, 100, azimuth=30"
+    )
+    ellipsoid = _ellipsoid(reader)
+    if reader.end < len(reader.text):
+        reader.fail("expected the end")
+    return ellipsoid
 
 
 def _ellipsoid(reader: _Reader) -> Ellipsoid:
@@ -100,8 +111,12 @@ def _refuse_decimal_comma(reader: _Reader, opening: int, ranges: list[float]) ->
 class _Reader:
     """A cursor over the text. ``start`` and ``end`` bound what it looked at last."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, subject: str, example: str) -> None:
+        self.text, self.subject, self.example = (
+            text.replace("\N{MINUS SIGN}", "-"),
+            subject,
+            example,
+        )
         self.start = self.end = 0
 
     def _match(self, pattern: re.Pattern[str]) -> str:
@@ -131,6 +146,6 @@ class _Reader:
         rest = self.text[self.start : self.start + 20]
         place = f"character {self.start + 1}, '{rest}'" if rest else "its end"
         raise InputError(
-            f"Cannot read the variogram at {place}: {problem}. "
-            "A variogram looks like 0.2 nug + 0.8 sph(40)."
+            f"Cannot read the {self.subject} at {place}: {problem}. "
+            f"It should look like {self.example}."
         )

@@ -23,7 +23,7 @@ QUIET = core.Progress()
 def test_the_search_finds_the_nearest_earlier_points(backend, count, radius):
     random = np.random.default_rng(0)
     points, ranks = random.random((count, 3)) ** 2 * 100, random.permutation(count)
-    found = RankedTree(points, ranks, QUIET).nearest(points, ranks, core.Search(12, radius))
+    found = RankedTree(points, ranks, QUIET).nearest(points, ranks, 12, radius)
     for point, rank, row in zip(points, ranks, found):
         distances = np.linalg.norm(points - point, axis=1)
         expected = [i for i in np.argsort(distances) if ranks[i] < rank and distances[i] < radius]
@@ -40,7 +40,9 @@ def test_covariances_and_weights_are_those_of_the_model(backend):
     targets = np.arange(20, 90, dtype=np.int32)
     neighbours = np.array([random.permutation(20)[:9] for _ in targets], dtype=np.int32)
     neighbours[np.arange(9) >= targets[:, None] % 11] = -1
-    solved = kriging.kriging_weights.load(QUIET)(points, targets, neighbours, MODEL.sill, *arrays)
+    solved = kriging.kriging_weights.load(QUIET)(
+        points, points[targets], neighbours, False, MODEL.sill, *arrays
+    )
     for target, row, weights, deviation in zip(targets, neighbours, *solved):
         near = row[row >= 0]
         expected = np.linalg.solve(full[np.ix_(near, near)], full[near, target])

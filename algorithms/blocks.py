@@ -1,0 +1,168 @@
+"""The uncertainty of block averages."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .adapters import declare
+from .adapters.base import Algorithm, Group
+from .adapters.blocks import (
+    BlockLayer,
+    block_parameters,
+    blocks_output,
+    lattice_grid,
+    read_blocks,
+    write_blocks,
+)
+from .adapters.domain import Area, domain_parameters
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.polygons import Volume
+from .adapters.samples import sample_parameters
+from .adapters.scores import SCORE_INPUTS, read_scores, score_parameters
+from .adapters.study import (
+    model_output,
+    model_parameters,
+    read_search,
+    read_study,
+    search_parameters,
+)
+from .adapters.summaries import (
+    MAPS,
+    interval_parameter,
+    map_outputs,
+    random_parameters,
+    read_question,
+    standard_maps,
+    threshold_parameter,
+    write_maps,
+)
+from .reports.blocks import report_blocks
+
+
+class Blocks(Algorithm):
+    """The distribution of the average over each parcel, panel or production volume."""
+
+    title = "Block uncertainty"
+    section = Group.MAPS
+    keywords = "upscaling, change of support, block kriging, probability field, POSTMG"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(optional=True),
+            *domain_parameters(),
+            *block_parameters(),
+            declare.choice(
+                "METHOD",
+                "Method",
+                "The probability field is the paper's. Its intervals are too wide where samples "
+                "are dense.",
+                ["Conditional", "Probability field"],
+            ),
+            threshold_parameter(),
+            *declare.advanced(
+                declare.count(
+                    "POINTS",
+                    "Points per block",
+                    "At least so many. Empty uses the cells if a cell size is given, and else 144 "
+                    "or more.",
+                    None,
+                )
+            ),
+            *interval_parameter(),
+            *random_parameters(),
+            *search_parameters(),
+            *model_parameters(),
+            *score_parameters(),
+            blocks_output(always=True),
+            *map_outputs(made=False, of_blocks=True),
+            declare.report_output(),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        question, name = read_question(job), job.text("FIELD") or "value"
+        question.check_count(job.integer("REALIZATIONS"), job.progress)
+        from_scores = any(map(job.given, SCORE_INPUTS)) or not job.given("INPUT")
+        area, layer, ensemble = _from_scores(job) if from_scores else _from_samples(job)
+        summary = ensemble.summary(question, job.step("Summarising", 0.85, 0.9))
+        if np.isnan(summary.mean).all():
+            raise core.InputError("No block has enough samples in reach. Widen the search.")
+        write_blocks(job, name, layer, summary)
+        if job.outputs.wanted(*MAPS) and job.given("BLOCKS"):
+            job.warn("Rasters are made only of regular blocks, not of BLOCKS.")
+        elif job.outputs.wanted(*MAPS):
+            _write_lattice(job, name, area, layer, summary)
+        if job.outputs.wanted("REPORT"):
+            report_blocks(job, name, area, layer, summary, question)
+
+
+def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
+    search, inputs = read_search(job), read_study(job)
+    study, area, layer = inputs.study, inputs.area, read_blocks(job, inputs.area)
+    if job.given("CELL_SIZE") and not job.given("POINTS"):
+        points = layer.discretise(job, area).coordinates(area.domain)
+    else:
+        job.chosen.pop("CELL_SIZE", None)  # given, it would change the points
+        count = job.integer("POINTS") if job.given("POINTS") else None
+        points = core.block_points(
+            layer.regions, study.variogram, count, job.step("Blocks", 0.1, 0.15)
+        )
+        layer.count_empty(job, np.array([len(own) for own in points]))
+    counts = [len(own) for own in points if len(own)]
+    job.note(f"The blocks have {min(counts):,} to {max(counts):,} points each.")
+    count, seed = job.integer("REALIZATIONS"), job.integer("SEED")
+    if job.choice("METHOD", ["conditional", "field"]) == "conditional":
+        return (
+            area,
+            layer,
+            core.conditional_blocks(
+                study, points, count, search, seed, job.step("Simulating", 0.15, 0.85)
+            ),
+        )
+    everywhere = np.vstack([own for own in points if len(own)])
+    local = core.krige(study, everywhere, search, progress=job.step("Kriging", 0.15, 0.4))
+    progress = job.step("Simulating", 0.4, 0.85)
+    return (
+        area,
+        layer,
+        core.probability_field_blocks(local, study.variogram, points, count, seed, progress),
+    )
+
+
+def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
+    scores = read_scores(job)
+    if job.choice("METHOD", ["conditional", "field"]) == "conditional":
+        job.warn("The conditional method needs the samples, so the probability field is used.")
+    layer, domain = read_blocks(job, scores.area), scores.area.domain
+    points = layer.discretise(job, scores.area).coordinates(domain)
+    points = [own[domain.locate(own) >= 0] for own in points]
+    layer.count_empty(job, np.array([len(own) for own in points]))
+    local = scores.local.select(domain.locate(np.vstack(points)))
+    count, seed, progress = (
+        job.integer("REALIZATIONS"),
+        job.integer("SEED"),
+        job.step("Simulating", 0.15, 0.85),
+    )
+    return (
+        scores.area,
+        layer,
+        core.probability_field_blocks(local, scores.variogram, points, count, seed, progress),
+    )
+
+
+def _write_lattice(
+    job: Job, name: str, area: Area, layer: BlockLayer, summary: core.Summary
+) -> None:
+    grid = lattice_grid(job, area)
+    cells = grid.locate(
+        np.array([np.mean(Volume([prism]).bounds, axis=0) for prism in layer.prisms])
+    )
+    lattice = core.Domain(grid, np.isin(np.arange(grid.size), cells).reshape(grid.shape))
+    maps = {
+        key: replace(each, title=f"block {each.title}", values=each.values[np.argsort(cells)])
+        for key, each in standard_maps(summary, read_question(job)).items()
+    }
+    write_maps(job, name, replace(area, domain=lattice), maps)

@@ -1,0 +1,106 @@
+"""Cross-validation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.compat import POINTS
+from .adapters.domain import domain_parameters
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.samples import SampleLayer, read_samples, sample_parameters
+from .adapters.study import (
+    kriging_parameter,
+    model_output,
+    model_parameters,
+    read_search,
+    read_study,
+    search_parameters,
+)
+from .adapters.summaries import interval_parameter, read_question
+from .adapters.vectors import Rows, write_layer
+from .reports.validation import report_validation
+
+
+class CrossValidate(Algorithm):
+    """Predicts each sample from the others, to see whether the intervals can be believed."""
+
+    title = "Cross-validate"
+    section = Group.DECISIONS
+    keywords = "validation, leave one out, accuracy plot, CRPS, residuals, jackknife"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(),
+            declare.field(
+                "GROUP_FIELD",
+                "Group field (such as the drillhole)",
+                "Samples that share a value are left out together.",
+                "INPUT",
+            ),
+            declare.count(
+                "FOLDS", "Spatial folds", "Leave out so many compact areas, one at a time.", None, 2
+            ),
+            *declare.advanced(kriging_parameter()),
+            *interval_parameter(),
+            *search_parameters(),
+            *model_parameters(),
+            declare.layer_output(
+                "OUTPUT", "Residuals", "The samples, with their predictions and residuals.", POINTS
+            ),
+            declare.report_output(),
+            declare.number_output("RMSE", "Root mean square error"),
+            declare.number_output("COVERAGE", "Share of the samples inside their interval"),
+            declare.number_output("CRPS", "Mean continuous ranked probability score"),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        question, search = read_question(job), read_search(job)
+        inputs = read_study(job, layer=read_samples(job, extra_fields=["GROUP_FIELD"]))
+        layer, groups = inputs.layer, _groups(job, inputs.layer)
+        ordinary, progress = job.choice("METHOD", [False, True]), job.step("Predicting", 0.1, 0.8)
+        found = core.cross_validate(
+            inputs.study, groups, search, question, ordinary=ordinary, progress=progress
+        )
+        job.outputs.results.update(
+            RMSE=found.rmse, COVERAGE=found.coverage, CRPS=float(np.nanmean(found.crps))
+        )
+        by_sample = {
+            part: getattr(found.predicted, part) for part in ("mean", "std", "lower", "upper")
+        }
+        by_sample.update(residual=found.residuals, crps=found.crps)
+        by_sample.update({"fold": groups + 1} if job.given("FOLDS") and groups is not None else {})
+        columns = {key: layer.per_feature(values) for key, values in by_sample.items()}
+        look = styles.graduated(
+            f"{layer.name}: residuals", "residual", found.residuals, styles.SIGNED
+        )
+        write_layer(job, "OUTPUT", columns, look, Rows.of(job, layer.records.source))
+        if job.outputs.wanted("REPORT"):
+            report_validation(job, inputs, found, question)
+
+
+def _groups(job: Job, layer: SampleLayer) -> np.ndarray | None:
+    if job.given("GROUP_FIELD") and job.given("FOLDS"):
+        raise core.InputError("Give GROUP_FIELD or FOLDS, not both.")
+    if job.given("FOLDS"):
+        return core.spatial_folds(layer.samples, job.integer("FOLDS"))
+    if not job.given("GROUP_FIELD"):
+        if layer.samples.dimensions == 3:
+            job.warn(
+                "Neighbours in a drillhole make this look too good. Give the hole as GROUP_FIELD."
+            )
+        return None
+    labels: dict[int, str] = {}
+    for sample, value in zip(layer.sample_of_record, layer.records.columns["GROUP_FIELD"]):
+        if sample >= 0 and value not in (None, ""):  # a merged sample joins the first of its groups
+            labels[sample] = min(labels.get(sample, f"={value}"), f"={value}")
+    if len(labels) < len(layer.samples):
+        job.warn(
+            "Samples with no group, each left out on its own: "
+            f"{len(layer.samples) - len(labels):,}."
+        )
+    return np.array([labels.get(sample, str(sample)) for sample in range(len(layer.samples))])

@@ -1,0 +1,126 @@
+"""Indicator kriging."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.domain import domain_parameters, read_area
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.rasters import write_raster
+from .adapters.samples import read_samples, sample_parameters
+from .adapters.study import (
+    declustered,
+    kriging_parameter,
+    model_output,
+    read_search,
+    read_tails,
+    search_parameters,
+    tail_parameters,
+    weight_parameters,
+)
+from .adapters.summaries import (
+    MAPS,
+    interval_parameter,
+    map_outputs,
+    read_question,
+    standard_maps,
+    threshold_parameter,
+    write_maps,
+)
+from .adapters.targets import read_points, target_parameters, targets_output, write_targets
+
+
+class IndicatorKrige(Algorithm):
+    """The distribution in each cell from kriged indicators, with no Gaussian model."""
+
+    title = "Indicator krige"
+    section = Group.MAPS
+    keywords = "kriging, MIK, median indicator, probability, ik3d"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(),
+            *target_parameters(),
+            kriging_parameter(),
+            threshold_parameter(),
+            *declare.advanced(
+                declare.text(
+                    "THRESHOLDS",
+                    "Indicator thresholds",
+                    "Rising, with commas between. Empty is the deciles.",
+                ),
+                declare.flag(
+                    "MEDIAN",
+                    "Median indicator kriging",
+                    "One variogram serves all the thresholds.",
+                    False,
+                ),
+                declare.text(
+                    "VARIOGRAM",
+                    "Variograms (empty: fit them)",
+                    "One for all the indicators, or one for each with semicolons between. Their "
+                    "sills do not matter.",
+                ),
+                declare.text(
+                    "GLOBAL_CDF",
+                    "Global probabilities",
+                    "For simple kriging: of not exceeding each threshold. Empty is the declustered "
+                    "proportions.",
+                ),
+            ),
+            *interval_parameter(),
+            *search_parameters(),
+            *weight_parameters(),
+            *tail_parameters(),
+            *map_outputs(made=False),
+            declare.raster_output(
+                "CDF",
+                "Cumulative probability maps",
+                "A band per threshold: not exceeding it.",
+                made=False,
+            ),
+            targets_output(),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        question, search, layer = read_question(job), read_search(job), read_samples(job)
+        texts = [text for text in (job.text("VARIOGRAM") or "").split(";") if text.strip()]
+        area = read_area(job, layer, realizations=60)
+        samples = declustered(job, layer.samples, area.domain)
+        indicators = core.Indicators.prepare(
+            samples,
+            job.numbers("THRESHOLDS"),
+            [core.parse_variogram(text) for text in texts],
+            job.numbers("GLOBAL_CDF"),
+            median=job.flag("MEDIAN"),
+            including=question.threshold,
+            progress=job.step("Fitting the indicators", 0.05, 0.3),
+        )
+        models = indicators.variograms[:1] if job.flag("MEDIAN") else indicators.variograms
+        job.outputs.results["MODEL"] = "; ".join(map(str, models))
+        histogram = core.settle_histogram(samples, read_tails(job), job.progress)
+        ordinary = job.choice("METHOD", [False, True])
+        krige = partial(
+            core.indicator_krige, samples, indicators, histogram, search=search, ordinary=ordinary
+        )
+        if job.outputs.wanted("OUTPUT"):
+            targets = read_points(job, "TARGETS", layer)
+            found = krige(targets.coordinates, progress=job.step("Kriging the targets", 0.3, 0.4))
+            extra = {f"cdf_{number}": row for number, row in enumerate(found.cdf, 1)}
+            write_targets(job, layer.name, targets, found.summary(question), extra)
+        if job.outputs.wanted(*MAPS, "CDF"):
+            found = krige(area.domain.centres(), progress=job.step("Kriging", 0.4, 0.85))
+            summary = found.summary(question, job.step("Summarising", 0.85, 0.9))
+            write_maps(job, layer.name, area, standard_maps(summary, question))
+            labels = [f"probability up to {each:g}" for each in found.thresholds]
+            look = styles.raster(
+                f"{layer.name}: cumulative probability",
+                styles.Scale(styles.CHANCE, 0, 1),
+                visible=False,
+            )
+            write_raster(job, "CDF", area.domain, area.plane.crs, found.cdf, labels, look)

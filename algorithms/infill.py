@@ -1,0 +1,86 @@
+"""Where to sample next."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.compat import POINTS
+from .adapters.domain import domain_parameters
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.samples import sample_parameters
+from .adapters.study import model_output, model_parameters, read_study
+from .adapters.targets import point_parameters, read_points
+from .adapters.vectors import Rows, write_layer
+from .reports.infill import report_infill
+
+
+class Infill(Algorithm):
+    """Proposes the new sample locations that would reduce the uncertainty most."""
+
+    title = "Where to sample next"
+    section = Group.DECISIONS
+    keywords = "infill, sampling design, optimise, drilling, value of information"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            *sample_parameters(),
+            *domain_parameters(),
+            declare.count(
+                "COUNT", "Number of new samples", "The report shows what each one adds.", 10
+            ),
+            *point_parameters(
+                "CANDIDATES",
+                "Candidates",
+                "Places that can be sampled. Empty is anywhere in the domain.",
+            ),
+            declare.number(
+                "THRESHOLD",
+                "Threshold (action level or cut-off)",
+                "Aim at knowing where this is exceeded. Empty aims at the mean over the domain.",
+            ),
+            *model_parameters(),
+            declare.layer_output(
+                "OUTPUT", "New samples", "With their rank, their gain and what remains.", POINTS
+            ),
+            declare.report_output(),
+            declare.number_output("BEFORE", "Uncertainty now"),
+            declare.number_output("AFTER", "Uncertainty with the new samples"),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        inputs = read_study(job)
+        candidates = (
+            read_points(job, "CANDIDATES", inputs.layer) if job.given("CANDIDATES") else None
+        )
+        found = core.propose_infill(
+            inputs.study,
+            job.integer("COUNT"),
+            candidates.coordinates if candidates else None,
+            job.number("THRESHOLD"),
+            job.step("Choosing", 0.1, 0.9),
+        )
+        job.outputs.results.update(
+            BEFORE=float(found.remaining[0]), AFTER=float(found.remaining[-1])
+        )
+        rows = Rows.at(found.points, inputs.area.plane.crs)
+        if candidates:
+            features = list(candidates.rows.features)
+            rows = replace(
+                candidates.rows, features=[features[n] for n in candidates.numbers[found.chosen]]
+            )
+        columns = {
+            "rank": np.arange(len(found.points)) + 1,
+            "gain": found.gains,
+            "remaining": found.remaining[1:],
+        }
+        write_layer(
+            job, "OUTPUT", columns, styles.numbered(f"{inputs.name}: new samples", "rank"), rows
+        )
+        if job.outputs.wanted("REPORT"):
+            report_infill(job, inputs, found)

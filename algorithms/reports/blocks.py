@@ -1,0 +1,57 @@
+"""The report on block uncertainty."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..adapters.blocks import BlockLayer
+from ..adapters.domain import Area
+from ..adapters.job import Job
+from ..adapters.package import core
+from ..adapters.summaries import standard_maps
+from .document import Report, figure_text
+from .maps import block_panel, render_maps
+from .summaries import add_blocks, interval_sentence
+
+
+def report_blocks(
+    job: Job,
+    name: str,
+    area: Area,
+    layer: BlockLayer,
+    summary: core.Summary,
+    question: core.Question,
+) -> None:
+    known = np.flatnonzero(np.isfinite(summary.mean))
+    if len(known) == 1:
+        only = core.Summary(
+            *(part[known[0]] for part in (summary.mean, summary.std, summary.lower, summary.upper))
+        )
+        answer = interval_sentence(f"Mean {name} over the block", only, question)
+    else:
+        half = float(np.median(summary.upper[known] - summary.lower[known]) / 2)
+        least, greatest = (figure_text(f(summary.mean[known]), half) for f in (np.min, np.max))
+        answer = (
+            f"The {len(known):,} blocks average between {least} and {greatest} in {name}. A "
+            f"typical one is known to within ± {figure_text(half, half)} with "
+            f"{question.interval:g} % probability."
+        )
+    report = Report(job, answer)
+    report.text(
+        "Each block is simulated on its own, so intervals cannot be added: give blocks a common "
+        "group to get their total. The histogram and the variogram are taken as known; Assess "
+        "uncertainty allows for them too, which matters with few samples."
+    )
+    report.section("Maps")
+    maps = [
+        each
+        for key, each in standard_maps(summary, question).items()
+        if key not in ("LOWER", "UPPER")
+    ]
+    report.figure(
+        render_maps(area, [block_panel(area, layer, each) for each in maps]),
+        "The blocks, seen from above."
+        + (" Where they are stacked, the top one shows." if layer.prisms[0].heights else ""),
+    )
+    add_blocks(report, layer, summary, question)
+    report.write()

@@ -1,0 +1,91 @@
+"""Cross-validation in a report."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..adapters.job import Job
+from ..adapters.package import core
+from ..adapters.study import Inputs
+from ..adapters.styles import SIGNED, Scale
+from ..adapters.summaries import Map
+from .document import Report, figure_text
+from .figures import GREY, TEAL, Axes, accuracy_panel, render
+from .maps import point_panel, render_maps
+
+
+def _verdict(found: core.Validation, question: core.Question) -> str:
+    claim = question.interval / 100
+    margin = 2 * math.sqrt(claim * (1 - claim) / np.isfinite(found.predicted.mean).sum())
+    if abs(found.coverage - claim) <= max(margin, 0.02):
+        return "That is as it should be."
+    if found.coverage > claim:
+        return "That is more than claimed, so the maps' intervals err on the safe side."
+    return "That is fewer than claimed, so the maps' intervals are probably too narrow."
+
+
+def _add_figure(report: Report, found: core.Validation) -> None:
+    def against_observed(axes: Axes) -> None:
+        ends, step = [found.observed.min(), found.observed.max()], 1 + len(found.observed) // 5000
+        axes.plot(ends, ends, color=GREY, linestyle="--", linewidth=1)
+        axes.plot(found.predicted.mean[::step], found.observed[::step], ".", color=TEAL, alpha=0.7)
+        axes.set(title="Each sample", xlabel="Predicted", ylabel="Measured", aspect="equal")
+
+    report.figure(
+        render(against_observed, accuracy_panel(found.intervals, found.accuracy, "samples")),
+        "Both should follow the diagonal. On the right, a curve below it means intervals that are "
+        "too narrow.",
+    )
+
+
+def add_check(report: Report, found: core.Validation, question: core.Question) -> None:
+    """The short form, for a newcomer."""
+    report.section(
+        "A check against the samples",
+        "Each sample was hidden in turn, and predicted from the others. The "
+        f"{question.interval:g} % interval held the measured value {100 * found.coverage:.0f} % of "
+        f"the time. {_verdict(found, question)} A typical prediction was off by "
+        f"{figure_text(found.rmse, found.rmse)}, where guessing the average would be off by "
+        f"{figure_text(found.observed.std(), found.rmse)}.",
+    )
+    _add_figure(report, found)
+
+
+def report_validation(
+    job: Job, inputs: Inputs, found: core.Validation, question: core.Question
+) -> None:
+    report = Report(
+        job,
+        f"The {question.interval:g} % intervals hold {100 * found.coverage:.0f} % of the samples "
+        f"of {inputs.name} that were left out. {_verdict(found, question)}",
+    )
+    figures = {
+        "Root mean square error": found.rmse,
+        "The same, for guessing the average": found.observed.std(),
+        "Mean error (measured less predicted)": np.nanmean(found.residuals),
+        "Continuous ranked probability score": np.nanmean(found.crps),
+        "Mean width of the interval": np.nanmean(found.predicted.upper - found.predicted.lower),
+    }
+    report.table(
+        ["", "In the units of the values"],
+        [[key, figure_text(x, found.rmse / 10)] for key, x in figures.items()],
+    )
+    report.text(
+        "Lower is better. The score judges the whole distribution, so use it to compare settings. "
+        "The histogram and the variogram come from all the samples, which flatters them a little."
+    )
+    report.section("Accuracy")
+    _add_figure(report, found)
+    report.section("Residuals")
+    known = np.isfinite(found.residuals)
+    shown = Map(
+        "measured less predicted", found.residuals[known], Scale.over(SIGNED, found.residuals)
+    )
+    panel = point_panel(inputs.area, inputs.study.samples.coordinates[known], shown)
+    report.figure(
+        render_maps(inputs.area, [panel]),
+        "Patches of one colour show a trend that the model misses.",
+    )
+    report.write()

@@ -1,0 +1,122 @@
+"""Tonnage, grade and metal above cut-offs."""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+
+from .adapters import declare, styles
+from .adapters.base import Algorithm, Group
+from .adapters.blocks import BlockLayer, blocks_output, write_blocks
+from .adapters.compat import TABLE
+from .adapters.domain import Area
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.polygons import Volume
+from .adapters.simulation import read_request, simulation_parameters
+from .adapters.study import model_output
+from .adapters.vectors import write_layer
+from .reports.resources import Inventory, report_resources
+
+
+class Resources(Algorithm):
+    """How much lies above each cut-off, with intervals, and how precisely each block is known."""
+
+    title = "Resources"
+    section = Group.DECISIONS
+    keywords = "grade-tonnage curve, cut-off, metal, classification, volume to remediate"
+
+    def declare(self) -> list[declare.Definition]:
+        own = [
+            declare.text(
+                "CUTOFFS", "Cut-offs (with commas between)", "Empty is the deciles of the blocks."
+            ),
+            declare.distance("THICKNESS", "Thickness", "In 2-D, turns areas into volumes."),
+            declare.number("DENSITY", "Density (t/m³)", "Turns volumes into tonnes."),
+            *declare.advanced(
+                declare.text(
+                    "CLASS_LIMITS",
+                    "Class limits (± %)",
+                    "A block known to within the first, at the interval's probability, is class 1, "
+                    "and so on.",
+                    "15, 30",
+                ),
+                declare.choice(
+                    "GRADE_UNITS",
+                    "Units of the grade",
+                    "Metal is the amount times the grade, divided by 1, 100 or a million.",
+                    ["Leave as they are", "Per cent", "ppm, g/t or mg/kg"],
+                ),
+            ),
+        ]
+        return [
+            *simulation_parameters(*own, threshold=False),
+            declare.layer_output("OUTPUT", "Grade and tonnage", "A row per cut-off.", TABLE),
+            blocks_output(always=True),
+            declare.report_output(),
+            model_output(),
+        ]
+
+    def perform(self, job: Job) -> None:
+        cutoffs, limits = job.numbers("CUTOFFS"), job.numbers("CLASS_LIMITS")
+        core.precision_classes(np.empty(0), limits)  # refuses bad limits before the long work
+        request = read_request(job, blocks_only=True)
+        inputs, layer, question = request.inputs, cast(BlockLayer, request.blocks), request.question
+        amounts, unit = _amounts(job, inputs.area, layer)
+        assessment = core.assess(
+            inputs.study, request.settings, progress=job.step("Simulating", 0.12, 0.85)
+        )
+        blocks = cast(core.Ensemble, assessment.realizations.blocks)
+        found = core.grade_tonnage(
+            blocks, amounts, cutoffs, question, job.step("Adding up", 0.85, 0.9)
+        )
+        precision = 100 * core.relative_precision(blocks, question.interval)
+        classes = core.precision_classes(precision, limits).astype(object)
+        classes[amounts == 0] = None
+        labels = dict(
+            enumerate([*(f"within ± {limit:g} %" for limit in limits), "less precise"], 1)
+        )
+        inventory = Inventory(
+            found, unit, job.choice("GRADE_UNITS", [1, 0.01, 1e-6]), amounts, classes, labels
+        )
+
+        table = {"cutoff": found.cutoffs, "unit": [unit] * len(found.cutoffs)}
+        for name, (mean, lower, upper) in inventory.curves().items():
+            table.update({name: mean, f"{name}_lo": lower, f"{name}_hi": upper})
+        write_layer(job, "OUTPUT", table, styles.Look(f"{inputs.name}: grade and tonnage"))
+        look = styles.categories(
+            f"{inputs.name}: precision at {question.interval:g} %", "class", labels
+        )
+        extra = {"amount": amounts, "precision": precision, "class": classes}
+        write_blocks(job, inputs.name, layer, blocks.summary(question), extra, look)
+        if job.outputs.wanted("REPORT"):
+            report_resources(job, request, inventory)
+
+
+def _amounts(job: Job, area: Area, layer: BlockLayer) -> tuple[np.ndarray, str]:
+    """The area, volume or mass of each block inside the domain, and its unit."""
+    amounts = np.array([region.size if region else 0.0 for region in layer.regions])
+    together = Volume([prism for region in layer.regions if region for prism in region.prisms])
+    if job.given("BLOCKS") and amounts.sum() > 1.001 * together.size:
+        raise core.InputError(
+            "Some BLOCKS overlap, so they would be counted twice. Remove the overlaps."
+        )
+    deep, thickness, density = (
+        area.domain.grid.dimensions == 3,
+        job.number("THICKNESS"),
+        job.number("DENSITY"),
+    )
+    if min(job.real("THICKNESS", 1), job.real("DENSITY", 1)) <= 0 or (deep and thickness):
+        raise core.InputError(
+            "THICKNESS and DENSITY must be above zero, and THICKNESS is for 2-D only."
+        )
+    if not (deep or thickness):
+        if density:
+            raise core.InputError("In 2-D, DENSITY needs THICKNESS.")
+        return amounts, f"{area.plane.unit}²"
+    if not density:
+        return amounts * (thickness or 1), f"{area.plane.unit}³"
+    if not area.plane.crs.isValid():
+        job.warn("The samples have no CRS, so the tonnes take their coordinates to be metres.")
+    return amounts * (thickness or 1) * area.plane.metres**3 * density, "t"

@@ -1,0 +1,1 @@
+"""From uncertainty to decisions: validation, resources and where to sample next."""

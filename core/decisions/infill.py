@@ -1,0 +1,177 @@
+"""Where to sample next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial import cKDTree
+from scipy.special import owens_t
+
+from ..arrays import slices
+from ..errors import InputError
+from ..kriging.averages import covariance_matrix, covariance_within
+from ..mean.variance import covariances_to_domain, factor_samples
+from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import in_threads
+from ..space.domain import Domain
+from ..study import Study
+
+MAX_COUNT, MAX_CANDIDATES = 500, 10_000
+
+_CANDIDATES, _JUDGED_CELLS = 2500, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Infill:
+    """New locations, best first.
+
+    Attributes
+    ----------
+    points, chosen
+        Their coordinates, and their numbers among the candidates.
+    remaining
+        The uncertainty with none of them, then with the first, the first two, and so on.
+    """
+
+    points: np.ndarray
+    chosen: np.ndarray
+    remaining: np.ndarray
+
+    @property
+    def gains(self) -> np.ndarray:
+        """What each takes off the uncertainty, after those before it."""
+        return -np.diff(self.remaining)
+
+
+def propose_infill(
+    study: Study,
+    count: int,
+    candidates: np.ndarray | None = None,
+    threshold: float | None = None,
+    progress: Progress = QUIET,
+) -> Infill:
+    """Add, one at a time, the location that reduces the uncertainty most.
+
+    That is the variance of the domain's mean, as `domain_variance` gives it. With a ``threshold``
+    it is the domain's mean of ``p (1 - p)``, where p is the probability of exceeding it, expected
+    over what the new samples may show. Candidates default to a lattice of the domain's cells.
+    """
+    candidates = _lattice(study.domain, _CANDIDATES) if candidates is None else candidates
+    if len(candidates) > MAX_CANDIDATES or not 1 <= count <= min(len(candidates), MAX_COUNT):
+        raise InputError(
+            f"Cannot choose {count:,} of {len(candidates):,} candidates. COUNT may be at most the "
+            f"number of candidates and {MAX_COUNT}, and the candidates at most {MAX_CANDIDATES:,}."
+        )
+    model, samples = study.variogram, study.samples.coordinates
+    factor, to_domain = factor_samples(study, progress.part(0, 0.1))
+
+    def whitened(points: np.ndarray) -> np.ndarray:
+        progress.check()
+        return solve_triangular(
+            factor, covariance_matrix(model, samples, points, progress), lower=True
+        )
+
+    known = whitened(candidates)
+    variances = model.sill - np.sum(known**2, axis=0)
+    if threshold is None:
+        cross = (
+            covariances_to_domain(study, candidates, progress.part(0.1, 0.3)) - to_domain @ known
+        )
+        variance = covariance_within(study.domain, model, progress.silent) - to_domain @ to_domain
+        goal = _MeanGoal(cross[None], np.array([variance]))
+    else:
+        cells = _lattice(study.domain, _JUDGED_CELLS)
+        at_cells, scores = whitened(cells), study.histogram.to_scores(study.samples.values)
+        means = solve_triangular(factor, scores, lower=True) @ at_cells
+        left = np.maximum(model.sill - np.sum(at_cells**2, axis=0), 1e-12 * model.sill)
+        scale = study.in_scores(model).sill / model.sill
+        margins = np.clip(
+            (means - study.histogram.score_above(threshold)) / np.sqrt(scale * left), -40, 40
+        )
+        cross = covariance_matrix(model, cells, candidates, progress) - at_cells.T @ known
+        goal = _ThresholdGoal(cross, left, margins)
+    remaining, chosen, updates = [goal.now()], [], np.empty((0, len(candidates)))
+    if remaining[0] < 1e-9 * (threshold is not None):
+        raise InputError("The threshold is so far from the values that no cell is in doubt.")
+    taken = _on_any(candidates, samples)
+    for step in range(count):
+        progress(0.3 + 0.7 * step / count)
+        if taken.all():
+            raise InputError(f"Only {step} candidates are apart from the samples and each other.")
+        after = goal.after_each(np.maximum(variances, 1e-9 * model.sill), progress.silent)
+        # Rounding must not choose between candidates that are equally good.
+        after = np.where(taken, np.inf, after)
+        best = int(np.argmax(after <= after.min() + 1e-9 * remaining[0]))
+        row = covariance_matrix(model, candidates[[best]], candidates, progress)[0]
+        row -= known[:, best] @ known + updates[:, best] @ updates
+        deviation = np.sqrt(max(variances[best], 1e-9 * model.sill))
+        updates = np.vstack([updates, row / deviation])
+        goal.observe(goal.cross[:, best] / deviation, updates[-1])
+        variances = variances - updates[-1] ** 2
+        taken |= _on_any(candidates, candidates[[best]])
+        chosen.append(best)
+        remaining.append(goal.now())
+    return Infill(candidates[chosen], np.array(chosen), np.array(remaining))
+
+
+class _MeanGoal:
+    """Quantities of interest: their variances, and their covariances to the candidates."""
+
+    def __init__(self, cross: np.ndarray, variances: np.ndarray) -> None:
+        self.cross, self.variances = cross, variances.copy()
+
+    def loss(self, variances: np.ndarray) -> np.ndarray:
+        """The uncertainty for each column of variances."""
+        return variances[0]
+
+    def now(self) -> float:
+        return float(self.loss(self.variances[:, None])[0])
+
+    def after_each(self, own_variances: np.ndarray, progress: Progress) -> np.ndarray:
+        def losses(part: slice) -> np.ndarray:
+            return self.loss(
+                self.variances[:, None] - self.cross[:, part] ** 2 / own_variances[part]
+            )
+
+        return np.concatenate(list(in_threads(losses, slices(len(own_variances), 256), progress)))
+
+    def observe(self, on_goals: np.ndarray, on_candidates: np.ndarray) -> None:
+        self.variances -= on_goals**2
+        self.cross -= np.outer(on_goals, on_candidates)
+
+
+class _ThresholdGoal(_MeanGoal):
+    """With a share s of a cell's variance left, the expected p (1 - p) is a value of Owen's T."""
+
+    _STEPS = 512
+
+    def __init__(self, cross: np.ndarray, variances: np.ndarray, margins: np.ndarray) -> None:
+        super().__init__(cross, variances)
+        self._initial, roots = variances[:, None], np.linspace(0, 1, self._STEPS + 1)
+        self._table = 2 * owens_t(margins[:, None], roots / np.sqrt(2 - roots**2))
+
+    def loss(self, variances: np.ndarray) -> np.ndarray:
+        places = np.sqrt(np.clip(variances / self._initial, 0, 1 - 1e-12)) * self._STEPS
+        below, above = (
+            np.take_along_axis(self._table, places.astype(int) + up, 1) for up in (0, 1)
+        )
+        return np.mean(below + (above - below) * (places % 1), axis=0)
+
+
+def _lattice(domain: Domain, most: int) -> np.ndarray:
+    """The centres of evenly spaced cells of the domain, about ``most`` of them at the most."""
+    indices = domain.grid.indices(domain.cells)
+    for stride in range(1, max(domain.grid.counts) + 1):
+        steps = np.minimum(stride, domain.grid.counts)
+        kept = np.all(indices % steps == steps // 2, axis=1)
+        if 0 < kept.sum() <= most:
+            return domain.grid.centres(domain.cells[kept])
+    return domain.grid.centres(domain.cells[:: 1 + domain.size // most])
+
+
+def _on_any(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return (
+        cKDTree(others).query(points)[0] <= 1e-7 * np.ptp(np.vstack([points, others]), axis=0).max()
+    )

@@ -1,0 +1,200 @@
+"""Indicator kriging: the probability of each class at each place, with no Gaussian model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import significant, slices
+from ..data.samples import Samples
+from ..errors import InputError
+from ..histogram.distribution import Distribution
+from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import run_in_threads
+from ..simulation.ensemble import Question, Summary
+from ..space.search import Search
+from ..variogram.fitting import fit_variogram
+from ..variogram.model import Variogram
+from .local import krige_locally
+
+MAX_THRESHOLDS = 40
+
+_NODES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Indicators:
+    """Rising thresholds, each with its variogram and the global probability of not exceeding it."""
+
+    thresholds: np.ndarray
+    variograms: tuple[Variogram, ...]
+    probabilities: np.ndarray
+
+    @classmethod
+    def prepare(
+        cls,
+        samples: Samples,
+        thresholds: Sequence[float] = (),
+        variograms: Sequence[Variogram] = (),
+        probabilities: Sequence[float] = (),
+        *,
+        median: bool = False,
+        including: float | None = None,
+        progress: Progress = QUIET,
+    ) -> Indicators:
+        """Fill in what is not given: deciles, fitted variograms and the weighted proportions.
+
+        One variogram serves all thresholds; with ``median`` that is the one fitted at the median.
+        Automatic thresholds take in ``including``, so that its probability is not interpolated.
+        """
+        if not len(thresholds):
+            thresholds = _deciles(samples, including)
+            progress.note(f"Chose the thresholds {', '.join(f'{each:g}' for each in thresholds)}.")
+        cuts, least, greatest = (
+            np.array(thresholds, dtype=float),
+            samples.values.min(),
+            samples.values.max(),
+        )
+        if (
+            len(cuts) > MAX_THRESHOLDS
+            or np.any(np.diff(cuts) <= 0)
+            or cuts[0] < least
+            or cuts[-1] >= greatest
+        ):
+            raise InputError(
+                f"THRESHOLDS must rise, from the least sample ({least:g}) to below the greatest "
+                f"({greatest:g}), and number at most {MAX_THRESHOLDS}."
+            )
+        below = samples.values <= cuts[:, None]
+        shares = (
+            np.array(probabilities, dtype=float) if len(probabilities) else below @ samples.weights
+        )
+        if shares.shape != cuts.shape or np.any(np.diff(shares, prepend=0, append=1) < 0):
+            raise InputError("Give one global probability per threshold, rising between 0 and 1.")
+        if len(variograms) not in ((0, 1) if median else (0, 1, len(cuts))):
+            raise InputError(
+                f"There are {len(cuts)} thresholds and {len(variograms)} variograms. Give one for "
+                "all, or for full indicator kriging one for each, with semicolons between."
+            )
+        if not variograms:
+            rows = [np.abs(below.mean(axis=1) - 0.5).argmin()] if median else range(len(cuts))
+            variograms = [
+                _fit(samples.with_values(below[row]), cuts[row], progress.silent) for row in rows
+            ]
+        return cls(cuts, tuple(variograms) * (len(cuts) // len(variograms)), shares)
+
+
+def _deciles(samples: Samples, including: float | None) -> list[float]:
+    """Round deciles, less those that would leave a class without samples."""
+    histogram = Distribution.from_values(samples.values, samples.weights)
+    digits = 3 + max(int(np.log10(np.abs(samples.values).max() / np.ptp(samples.values))), 0)
+    deciles = histogram.quantile(np.arange(1, 10) / 10)
+    cuts = [each if each in samples.values else significant(each, digits) for each in deciles]
+    cuts += [samples.values.min()] if not any(each < samples.values.max() for each in cuts) else []
+    cuts += [] if including is None else [including]
+    by_count = {int(np.sum(samples.values <= each)): float(each) for each in cuts}
+    return [by_count[count] for count in sorted(by_count) if 0 < count < len(samples)]
+
+
+def _fit(indicator: Samples, threshold: float, progress: Progress) -> Variogram:
+    standardised = indicator.with_values(indicator.values / indicator.values.std())
+    model = fit_variogram(standardised, 1.0, progress=progress)
+    progress.note(f"Fitted the indicator variogram at {threshold:g}: {model}")
+    if model.nugget > 0.9:
+        progress.warn(f"The indicator at {threshold:g} is a pure nugget, so its map will be flat.")
+    return model
+
+
+@dataclass(frozen=True, eq=False)
+class IndicatorDistributions:
+    """Local distributions, known at the thresholds and shaped like the global one between them.
+
+    Attributes
+    ----------
+    cdf
+        The probability of not exceeding each threshold (rows) at each place (columns).
+    classes
+        For each class, its values at equally spaced probabilities.
+    exact
+        The value at places that lie on a sample; NaN elsewhere.
+    """
+
+    thresholds: np.ndarray
+    cdf: np.ndarray
+    classes: np.ndarray
+    exact: np.ndarray
+
+    def summary(self, question: Question = Question(), progress: Progress = QUIET) -> Summary:
+        rows = np.full((5, self.cdf.shape[1]), np.nan)
+        means, variances = self.classes.mean(axis=1), self.classes.var(axis=1)
+        threshold = np.inf if question.threshold is None else question.threshold
+        above = np.mean(self.classes > threshold, axis=1)
+
+        def summarise(part: slice) -> None:
+            known = part.start + np.flatnonzero(np.isfinite(self.cdf[0, part]))
+            edges = np.pad(self.cdf[:, known], ((1, 1), (0, 0)), constant_values=((0, 1), (0, 0)))
+            shares, places = np.diff(edges, axis=0), np.arange(len(known))
+            mean = rows[0, known] = means @ shares
+            rows[1, known] = np.sqrt(
+                np.sum(shares * (variances[:, None] + (means[:, None] - mean) ** 2), axis=0)
+            )
+            for row, probability in enumerate(question.probabilities, 2):
+                number = np.sum(edges[1:] < probability, axis=0)
+                within = (probability - edges[number, places]) / shares[number, places]
+                rows[row, known] = self.classes[
+                    number, np.minimum(within * _NODES, _NODES - 1).astype(int)
+                ]
+            rows[4, known] = np.clip(above @ shares, 0, 1)
+
+        run_in_threads(summarise, slices(rows.shape[1], 32_768), progress)
+        on = np.isfinite(self.exact)
+        values = self.exact[on]
+        rows[:, on] = values, 0 * values, values, values, values > threshold
+        summary = Summary(*rows)
+        return replace(summary, probability=None) if question.threshold is None else summary
+
+
+def indicator_krige(
+    samples: Samples,
+    indicators: Indicators,
+    histogram: Distribution,
+    targets: np.ndarray,
+    search: Search = Search(),
+    *,
+    ordinary: bool = False,
+    progress: Progress = QUIET,
+) -> IndicatorDistributions:
+    """Krige each indicator, and correct the order relations as GSLIB does.
+
+    The estimates are clipped to [0, 1], and an upward and a downward pass are averaged.
+    """
+    below, means = (
+        samples.values <= indicators.thresholds[:, None],
+        indicators.probabilities[:, None],
+    )
+    kriged = krige_locally(
+        samples.coordinates,
+        below - means,
+        indicators.variograms,
+        targets,
+        search,
+        progress,
+        ordinary=ordinary,
+    )
+    raw = kriged.means + means
+    cdf = np.clip(raw, 0, 1)
+    cdf = (np.maximum.accumulate(cdf) + np.minimum.accumulate(cdf[::-1])[::-1]) / 2
+    changes = np.nan_to_num(np.abs(cdf - raw).max(axis=0))
+    progress.note(
+        f"Order relations were corrected at {np.mean(changes > 1e-6):.0%} of the places, by at "
+        f"most {changes.max():.2f} in probability."
+    )
+    edges = np.concatenate([[0], below @ samples.weights, [1]])
+    nodes = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(_NODES) + 0.5) / _NODES
+    starts = np.append(-np.inf, np.nextafter(indicators.thresholds, np.inf))
+    ends = np.append(indicators.thresholds, np.inf)
+    classes = np.clip(histogram.quantile(nodes), starts[:, None], ends[:, None])
+    exact = np.append(samples.values, np.nan)[kriged.on_sample]
+    return IndicatorDistributions(indicators.thresholds, cdf, classes, exact)

@@ -1,0 +1,132 @@
+"""Multi-Gaussian kriging: a Gaussian distribution of scores at each place, taken to data units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.special import ndtr, ndtri
+
+from ..arrays import slices
+from ..errors import InputError
+from ..histogram.distribution import Distribution, Transform
+from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import run_in_threads
+from ..simulation.ensemble import Question, Summary
+from ..space.search import Search
+from ..study import Study
+from .local import krige_locally
+
+_STEP, _REACH, _DEVIATIONS = 0.005, 10.0, 64
+
+
+@dataclass(frozen=True, eq=False)
+class LocalDistributions:
+    """The mean and the variance of the score at each place, and the way back to data units."""
+
+    score_mean: np.ndarray
+    score_variance: np.ndarray
+    histogram: Transform
+
+    def quantiles(self, probabilities: Sequence[float]) -> np.ndarray:
+        """A row per probability."""
+        if not all(0 < probability < 1 for probability in probabilities):
+            raise InputError("A percentile must lie above 0 and below 100.")
+        deviations = ndtri(probabilities)[:, None] * np.sqrt(self.score_variance)
+        return self.histogram.from_scores(self.score_mean + deviations)
+
+    def probability_above(self, threshold: float) -> np.ndarray:
+        gap = self.score_mean - self.histogram.score_above(threshold)
+        return ndtr(
+            np.where(gap == 0, -1e-100, gap) / np.maximum(np.sqrt(self.score_variance), 1e-200)
+        )
+
+    def select(self, places: slice | np.ndarray) -> LocalDistributions:
+        return LocalDistributions(
+            self.score_mean[places], self.score_variance[places], self.histogram
+        )
+
+    def moments(self, progress: Progress = QUIET) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the standard deviation in data units.
+
+        They are functions of the score's mean and deviation, so they are tabulated, by smoothing
+        the transform with Gaussian kernels, and looked up.
+        """
+        histogram = self.histogram
+        if not isinstance(histogram, Distribution):
+            centre, above = histogram.from_scores([0, 1])
+            return histogram.from_scores(self.score_mean), (above - centre) * np.sqrt(
+                self.score_variance
+            )
+        widest = float(
+            np.sqrt(np.max(self.score_variance, initial=1e-6, where=self.score_variance > 0))
+        )
+        table = _moment_table(histogram, widest)
+        result = np.full((2, len(self.score_mean)), np.nan)
+
+        def look_up(part: slice) -> None:
+            mean, deviation = self.score_mean[part], np.sqrt(self.score_variance[part])
+            known, found = np.isfinite(mean + deviation), result[:, part]
+            row = np.minimum(deviation[known] * (_DEVIATIONS / widest), _DEVIATIONS - 1e-9)
+            column = (np.clip(mean[known], -_REACH, _REACH - _STEP) + _REACH) / _STEP
+            down, right = row % 1, column % 1
+            width = table.shape[2]
+            corner = row.astype(int) * width + column.astype(int)
+            for moment, values in zip(found, table.reshape(2, -1)):
+                top = values[corner] + right * (values[corner + 1] - values[corner])
+                bottom = values[corner + width] + right * (
+                    values[corner + width + 1] - values[corner + width]
+                )
+                moment[known] = top + down * (bottom - top)
+            found[0, deviation == 0] = histogram.from_scores(mean[deviation == 0])
+
+        run_in_threads(look_up, slices(len(self.score_mean), 32_768), progress)
+        return result[0], result[1]
+
+    def summary(self, question: Question = Question(), progress: Progress = QUIET) -> Summary:
+        above = None if question.threshold is None else self.probability_above(question.threshold)
+        (mean, std), (lower, upper) = self.moments(progress), self.quantiles(question.probabilities)
+        return Summary(mean, std, lower, upper, above)
+
+
+def _moment_table(histogram: Distribution, widest: float) -> np.ndarray:
+    """The value's mean and deviation, by the deviation (rows) and the mean of its score."""
+    inner, margin = round(_REACH / _STEP), round(7 * widest / _STEP) + 1
+    length = fft.next_fast_len(2 * (inner + margin) + 1, real=True)
+    median = float(histogram.from_scores(0))
+    values = histogram.from_scores((np.arange(length) - inner - margin) * _STEP) - median
+    deviations = np.linspace(0, widest, _DEVIATIONS + 1)[:, None]
+    kernels = np.exp(-2 * (np.pi * deviations * fft.rfftfreq(length, _STEP)) ** 2)
+    first, second = (
+        fft.irfft(fft.rfft(power) * kernels, length)[:, margin : margin + 2 * inner + 1]
+        for power in (values, values**2)
+    )
+    std = np.sqrt(np.maximum(second - first**2, 0)) * (deviations > 0)
+    return np.array([np.clip(first + median, *histogram.limits), std])
+
+
+def krige(
+    study: Study,
+    targets: np.ndarray | None = None,
+    search: Search = Search(),
+    *,
+    ordinary: bool = False,
+    progress: Progress = QUIET,
+) -> LocalDistributions:
+    """Krige the scores at the targets, or in the domain's cells.
+
+    Simple kriging takes the histogram's mean as known. Ordinary kriging estimates it afresh from
+    each neighbourhood. With a `Normal` histogram this is plain kriging of the values.
+    """
+    kriged = krige_locally(
+        study.samples.coordinates,
+        study.histogram.to_scores(study.samples.values)[None],
+        [study.in_scores(study.variogram)],
+        study.domain.centres() if targets is None else targets,
+        search,
+        progress,
+        ordinary=ordinary,
+    )
+    return LocalDistributions(kriged.means[0], kriged.variances[0], study.histogram)
