@@ -2,9 +2,10 @@
 PYTHON := /usr/bin/python3
 export VENV ?= .venv
 export QT_QPA_PLATFORM := offscreen
+SOURCE := __init__.py core algorithms provider
 NAMED := PYTHONPATH=$(CURDIR)/build/path
 
-.PHONY: demo test lint zip benchmark screenshots
+.PHONY: demo test lint test-current zip benchmark calibration screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -17,8 +18,13 @@ lint:
 	bash scripts/setup.sh test
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/flake8 --select QGS --extend-ignore QGS110,QGS201,QGS202 $(SOURCE)
+	$(VENV)/bin/bandit --quiet --recursive $(SOURCE)
 	cd build/path && $(abspath $(VENV))/bin/mypy --config-file $(CURDIR)/pyproject.toml \
-		$(addprefix geouncertainty/,__init__.py core algorithms provider)
+		$(addprefix geouncertainty/,$(SOURCE))
+
+test-current:
+	bash scripts/test_current.sh
 
 # The plugin repository needs: make zip EMAIL=... HOMEPAGE=... REPOSITORY=... TRACKER=...
 zip:
@@ -28,6 +34,10 @@ zip:
 benchmark:
 	bash scripts/setup.sh benchmark
 	$(NAMED) $(PYTHON) benchmarks/run.py $(ONLY)
+
+calibration:
+	bash scripts/setup.sh run
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)"
 
 screenshots: zip
 	bash scripts/setup.sh desktop

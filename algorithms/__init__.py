@@ -8,11 +8,14 @@ from .comparemethods import CompareMethods
 from .crossvalidate import CrossValidate
 from .decluster import Decluster
 from .domainvariance import DomainVariance
+from .exportgslib import ExportGslib
+from .importgslib import ImportGslib
 from .indicatorkrige import IndicatorKrige
 from .infill import Infill
 from .krige import Krige
 from .normalscores import NormalScores
 from .resources import Resources
+from .sampledata import SampleData
 from .simulate import Simulate
 from .stochastictrend import StochasticTrend
 from .variogram import Variogram
@@ -21,6 +24,9 @@ from .variogramuncertainty import VariogramUncertainty
 
 ALGORITHMS = (
     Assess,
+    SampleData,
+    ImportGslib,
+    ExportGslib,
     Decluster,
     NormalScores,
     Variogram,

@@ -30,9 +30,14 @@ class Simulate(Algorithm):
         histogram = declare.choice(
             "HISTOGRAM",
             "Histogram",
-            "Fixed takes the samples' histogram as known. The other two give each realization "
+            "Fixed takes the samples' histogram as known. The others give each realization "
             "one of its own.",
-            ["Fixed", "Spatial bootstrap", "Given uncertainty in the mean"],
+            [
+                "Fixed",
+                "Spatial bootstrap",
+                "Given uncertainty in the mean",
+                "As in Assess uncertainty",
+            ],
         )
         mean_std = declare.number(
             "MEAN_STD",
@@ -108,7 +113,7 @@ def _draw_parameters(job: Job, study: core.Study, settings: core.Settings) -> co
     )
     drawn, kind = (
         core.Parameters.fixed(study, count),
-        job.choice("HISTOGRAM", ["fixed", "bootstrap", "given"]),
+        job.choice("HISTOGRAM", ["fixed", "bootstrap", "given", "assess"]),
     )
     if job.given("MEAN_STD") != (kind == "given"):
         raise core.InputError(
@@ -127,6 +132,11 @@ def _draw_parameters(job: Job, study: core.Study, settings: core.Settings) -> co
         drawn = replace(drawn, variograms=core.draw_variograms(study, count, seed, progress))
     elif kind == "fixed" and job.outputs.wanted("INCREASE"):
         job.warn("No parameter is uncertain, so INCREASE is zero everywhere.")
+    if kind == "assess":
+        drawn = replace(
+            drawn,
+            histograms=core.plausible_histograms(study, drawn.variograms, seed, progress.silent),
+        )
     return drawn
 
 

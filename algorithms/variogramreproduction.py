@@ -88,6 +88,10 @@ class VariogramReproduction(Algorithm):
 
     def perform(self, job: Job) -> None:
         stack = read_raster(job, "INPUT")
+        for code in core.missing_codes(stack.values[0].astype(float)):
+            raise core.InputError(
+                f"INPUT holds {code:g}, a code for missing data. Set it as the raster's nodata."
+            )
         text = job.text("VARIOGRAM") or stack.tags.get("VARIOGRAM")
         if text is None:
             raise core.InputError(

@@ -13,13 +13,21 @@ Examples
 True
 """
 
-from .data.cleaning import CleanSamples, clean_samples
+from .data.cleaning import CleanSamples, check_codes, clean_samples, missing_codes
 from .data.numbers import read_numbers
 from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill
 from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
 from .decisions.validation import Validation, cross_validate, spatial_folds
 from .errors import Cancelled, InputError
+from .gslib.parameters import (
+    grid_from_gslib,
+    grid_to_gslib,
+    gslib_order,
+    variogram_from_gslib,
+    variogram_to_gslib,
+)
+from .gslib.tables import GslibTable, gslib_lines, read_gslib
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.tails import Tail, TailModel
@@ -29,6 +37,7 @@ from .kriging.multigaussian import LocalDistributions, krige
 from .mean.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
 from .mean.cfd import Chain, FiniteDomain, conditional_finite_domain
 from .mean.configurations import Configurations, Moves, Zone, find_configurations
+from .mean.histograms import plausible_histograms
 from .mean.statistic import Measure, Statistic
 from .mean.transfer import histograms_with_mean_std
 from .mean.trend import Trend, parse_terms, polynomial_terms, stochastic_trend
@@ -91,6 +100,7 @@ __all__ = [
     "FiniteDomain",
     "FitOptions",
     "Grid",
+    "GslibTable",
     "Hotelling",
     "IndicatorDistributions",
     "Indicators",
@@ -137,6 +147,7 @@ __all__ = [
     "cell_weights",
     "check_bigaussian",
     "check_capacity",
+    "check_codes",
     "clean_samples",
     "comparable_scores",
     "compare_methods",
@@ -151,15 +162,21 @@ __all__ = [
     "fit_variogram",
     "gaussian_fields",
     "grade_tonnage",
+    "grid_from_gslib",
+    "grid_to_gslib",
+    "gslib_lines",
+    "gslib_order",
     "histograms_with_mean_std",
     "hotelling",
     "indicator_krige",
     "krige",
+    "missing_codes",
     "model_along",
     "normal_scores",
     "parse_ellipsoid",
     "parse_terms",
     "parse_variogram",
+    "plausible_histograms",
     "plausible_variograms",
     "polygon_weights",
     "polynomial_terms",
@@ -168,6 +185,7 @@ __all__ = [
     "principal_variograms",
     "probability_field_blocks",
     "propose_infill",
+    "read_gslib",
     "read_numbers",
     "relative_precision",
     "round_cell_size",
@@ -180,7 +198,9 @@ __all__ = [
     "std_increase",
     "stochastic_trend",
     "thread_limit",
+    "variogram_from_gslib",
     "variogram_map",
     "variogram_reproduction",
     "variogram_samples",
+    "variogram_to_gslib",
 ]

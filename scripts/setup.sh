@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 packages=(qgis python3-qgis qgis-providers python3-gdal python3-numba python3-scipy
   python3-matplotlib python3-jinja2 libopenblas0-pthread fonts-open-sans)
 case "$1" in
-  test) packages+=(python3-venv) ;;
+  test) packages+=(python3-venv git) ;;
   benchmark) packages+=(r-cran-gstat) ;;
   desktop) packages+=(xvfb xauth) ;;
 esac

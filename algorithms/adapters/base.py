@@ -98,6 +98,7 @@ class Algorithm(QgsProcessingAlgorithm):
             with core.thread_limit(threads), job.outputs:
                 self.perform(job)
                 job.progress(1.0)
+                job.progress.check()
             return job.outputs.results
         except QgsProcessingException:
             raise

@@ -85,6 +85,11 @@ def text(name: str, label: str, help: str, default: str | None = None) -> Defini
     return described(QgsProcessingParameterString(name, label, default, False, True), help)
 
 
+def lines(name: str, label: str, help: str) -> Definition:
+    """Optional text of several lines."""
+    return described(QgsProcessingParameterString(name, label, None, True, True), help)
+
+
 def _destination(definition: Definition, help: str, needs: Sequence[str]) -> Definition:
     definition.setMetadata({"needs": list(needs)})
     return described(definition, help)
@@ -106,13 +111,17 @@ def layer_output(
     return _destination(definition, help, needs)
 
 
-def report_output() -> Definition:
-    return described(
-        QgsProcessingParameterFileDestination(
-            "REPORT", "Report", "HTML files (*.html)", None, True
-        ),
-        "One HTML file with the answer, the figures, the warnings and the settings.",
+def file_output(
+    name: str, label: str, help: str, kinds: str, *, needs: Sequence[str] = ()
+) -> Definition:
+    return _destination(
+        QgsProcessingParameterFileDestination(name, label, kinds, None, True), help, needs
     )
+
+
+def report_output() -> Definition:
+    help = "One HTML file with the answer, the figures, the warnings and the settings."
+    return file_output("REPORT", "Report", help, "HTML files (*.html)")
 
 
 def number_output(name: str, label: str) -> Definition:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition, QgsProperty
 from qgis.PyQt.QtCore import QUrl
 
+from .compat import TABLE
 from .package import core
 from .staging import Staging
 from .styles import Look, post_processor
@@ -105,6 +106,12 @@ class Outputs:
         target = Path(path)
         if not target.suffix:
             target = target.with_suffix(f".{definition.defaultFileExtension()}")
+        if (
+            target.suffix.lower() == ".shp"
+            and definition.type() == "sink"
+            and definition.dataType() == TABLE
+        ):
+            target = target.with_suffix(".dbf")  # all that a shapefile without shapes has
         self._protect_inputs(target)
         self._staging.reserve(target)
         self._targets[name] = target

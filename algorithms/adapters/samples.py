@@ -44,13 +44,19 @@ def sample_parameters(
                 "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z.",
                 False,
             ),
-            declare.number(
-                "TRIM_MIN",
-                "Trim values below",
-                "Lower values are missing data, such as a code of -999.",
-            ),
-            declare.number("TRIM_MAX", "Trim values above", "Higher values are missing data."),
+            *trim_parameters(),
         ),
+    ]
+
+
+def trim_parameters() -> list[declare.Definition]:
+    return [
+        declare.number(
+            "TRIM_MIN",
+            "Trim values below",
+            "Lower values are missing data, such as a code of -999.",
+        ),
+        declare.number("TRIM_MAX", "Trim values above", "Higher values are missing data."),
     ]
 
 

@@ -185,6 +185,20 @@ def numbered(name: str, field: str) -> Look:
     return Look(name, style, on_top=True)
 
 
+def outlined(name: str) -> Look:
+    """White dots, or polygons with no fill."""
+
+    def style(layer: Any) -> None:
+        symbol = plain_symbol(layer, QColor("white"))
+        if layer.geometryType() == POINT_GEOMETRY:
+            symbol.setSize(1.6)
+        else:
+            symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": "#333333"})
+        layer.renderer().setSymbol(symbol)
+
+    return Look(name, style)
+
+
 def dots(name: str) -> Look:
     """Very many points, small and faint."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -50,7 +51,8 @@ class Rows:
         """New points, in 2-D or 3-D."""
         made = [QgsFeature() for _ in points]
         for feature, point in zip(made, points.tolist()):
-            feature.setGeometry(QgsGeometry(QgsPoint(*point)))
+            if all(map(math.isfinite, point[:2])):
+                feature.setGeometry(QgsGeometry(QgsPoint(*point)))
         return cls(QgsFields(), WKB.PointZ if points.shape[1] == 3 else WKB.Point, crs, made)
 
 
@@ -77,7 +79,11 @@ def write_layer(
     rows = rows or Rows()
     arrays = {key: np.asarray(values) for key, values in columns.items()}
     fields = _fields(job, rows, arrays)
-    table = list(zip(*(array.tolist() for array in arrays.values())))
+    table = (
+        list(zip(*(array.tolist() for array in arrays.values())))
+        if arrays
+        else [() for _ in rows.features]
+    )
 
     def write(destination: Any) -> str:
         sink, layer = job.algorithm.parameterAsSink(
@@ -102,7 +108,8 @@ def write_layer(
         job.outputs.defer(write_in_place)
         return
     path = str(job.outputs.path(name))
-    staged = QgsProcessingOutputLayerDefinition(path)
+    # Asked for a.dbf, QGIS 3.22 writes a.dbf.dbf.
+    staged = QgsProcessingOutputLayerDefinition(re.sub(r"\.dbf$", ".shp", path))
     staged.createOptions = getattr(job.raw(name), "createOptions", {})
     write(staged)
     # A driver that fails while closing its file tells nobody.
@@ -125,6 +132,7 @@ def _fields(job: Job, rows: Rows, added: Mapping[str, np.ndarray]) -> QgsFields:
             job.note(f"The input's field '{name}' is called '{kept.name()}' in the output.")
         fields.append(kept)
     for name, values in added.items():
+        name = "fid_1" if name.lower() == "fid" else name
         fields.append(new_field(name, values.dtype.kind.replace("O", "i")))  # integers, some None
     return fields
 

@@ -59,7 +59,7 @@ def clean_samples(
             progress.warn(f"Records skipped for {reason}: {np.sum(kept & unusable):,}.")
         kept &= ~unusable
     _check_count(int(kept.sum()), len(values))
-    _check_codes(values[kept], trim != (None, None), progress)
+    check_codes(values[kept], trim != (None, None), progress)
 
     # Sums are taken in a fixed order, so that not even their rounding depends on the records'.
     rows = np.flatnonzero(kept)
@@ -95,19 +95,25 @@ def _check_count(usable: int, records: int) -> None:
         )
 
 
-def _check_codes(values: np.ndarray, trimmed: bool, progress: Progress) -> None:
-    coded = np.isclose(values[:, None], _CODES, rtol=1e-7).any(axis=1)
-    coded |= np.abs(values) >= _FLOAT32_NODATA
-    if coded.all() or not coded.any():
-        return
+def missing_codes(values: np.ndarray) -> list[float]:
+    """The usual missing-value codes that are the only negative values, or far beyond the others."""
+    values = np.unique(values[np.isfinite(values)])
+    coded = np.abs(values) >= _FLOAT32_NODATA
+    for code in _CODES:
+        coded |= np.abs(values - code) <= 1e-7 * abs(code)
+    if coded.all():
+        return []
     least, greatest = values[~coded].min(), values[~coded].max()
-    for code in np.unique(values[coded]):
-        far = max(least - code, code - greatest) > 0.5 * (greatest - least)
-        if not (far or code < 0 <= least):
-            continue
+    far = np.maximum(least - values, values - greatest) > 0.5 * (greatest - least)
+    return values[coded & (far | ((values < 0) & (least >= 0)))].tolist()
+
+
+def check_codes(values: np.ndarray, trimmed: bool, progress: Progress = QUIET) -> None:
+    """Refuse values that hold a missing-value code; only warn if they were ``trimmed`` already."""
+    for code in missing_codes(values):
         problem = (
-            f"The value {code:g} looks like a code for missing data: {np.sum(values == code):,} of "
-            f"the records hold it, and the others run from {least:g} to {greatest:g}."
+            f"The value {code:g} looks like a code for missing data, and "
+            f"{np.sum(values == code):,} of the records hold it."
         )
         if trimmed:
             progress.warn(f"{problem} The trimming limits keep it, so it is used as a real value.")

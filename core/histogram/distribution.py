@@ -15,7 +15,7 @@ from .tails import Tail, TailModel, settle_tails
 # A value on a limit would have an infinite score, and drag its whole neighbourhood with it. So
 # the outermost tenth of a tail's probability shares one score.
 _OUTERMOST = 0.1
-_MAX_RESAMPLE_ROWS = 4000
+_MAX_ROWS = 4000
 
 
 class Transform(Protocol):
@@ -38,6 +38,9 @@ class Transform(Protocol):
 class Distribution:
     """A table of values and their normal scores, linear between its rows, with two tails.
 
+    ``open_ends`` tells for each tail whether nothing is known of it: it was given no limit and no
+    model, and the values show no natural bound there.
+
     Examples
     --------
     >>> distribution = Distribution.from_values([1, 2, 2, 7], lower=Tail(0), upper=Tail(10))
@@ -51,6 +54,7 @@ class Distribution:
     scores: np.ndarray
     lower: Tail
     upper: Tail
+    open_ends: tuple[bool, bool]
 
     def __init__(
         self, values: Any, scores: Any, lower: Tail = Tail(), upper: Tail = Tail()
@@ -61,7 +65,10 @@ class Distribution:
         if not all(np.isfinite(c).all() and np.all(np.diff(c) >= 0) for c in (values, scores)):
             raise InputError("The values and scores of a table must be finite and must not fall.")
         freeze(self, values=values, scores=scores)
+        left_open = lower == Tail(exponent=lower.exponent), upper == Tail(exponent=upper.exponent)
         lower, upper = settle_tails(values, lower, upper)
+        ends = left_open[0] and lower.limit != values[0], left_open[1] and upper.limit != values[-1]
+        object.__setattr__(self, "open_ends", ends)
         object.__setattr__(self, "lower", lower)
         object.__setattr__(self, "upper", upper)
 
@@ -85,12 +92,15 @@ class Distribution:
         return cast(float, self.lower.limit), cast(float, self.upper.limit)
 
     def resampled(self, values: np.ndarray, weights: np.ndarray) -> Distribution:
-        """The distribution of a resample, with the same tails. A very long table is thinned."""
-        table = Distribution.from_values(values, weights, self.lower, self.upper)
-        if len(values) <= _MAX_RESAMPLE_ROWS:
-            return table
-        scores = np.linspace(table.scores[0], table.scores[-1], _MAX_RESAMPLE_ROWS)
-        return Distribution(table.from_scores(scores), scores, self.lower, self.upper)
+        """The distribution of a resample, with the same tails."""
+        return Distribution.from_values(values, weights, self.lower, self.upper).thinned()
+
+    def thinned(self) -> Distribution:
+        """Nearly the same distribution, in at most 4,000 rows."""
+        if len(self.values) <= _MAX_ROWS:
+            return self
+        scores = np.linspace(self.scores[0], self.scores[-1], _MAX_ROWS)
+        return Distribution(self.from_scores(scores), scores, self.lower, self.upper)
 
     def quantile(self, probabilities: Any) -> np.ndarray:
         """The value below which each probability lies."""

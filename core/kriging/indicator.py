@@ -83,6 +83,11 @@ class Indicators:
             variograms = [
                 _fit(samples.with_values(below[row]), cuts[row], progress.silent) for row in rows
             ]
+        for model in variograms:
+            if model.nugget > 0.9 * model.sill:
+                progress.warn(
+                    f"The indicator variogram {model} is a pure nugget, so its map will be flat."
+                )
         return cls(cuts, tuple(variograms) * (len(cuts) // len(variograms)), shares)
 
 
@@ -102,8 +107,6 @@ def _fit(indicator: Samples, threshold: float, progress: Progress) -> Variogram:
     standardised = indicator.with_values(indicator.values / indicator.values.std())
     model = fit_variogram(standardised, 1.0, progress=progress)
     progress.note(f"Fitted the indicator variogram at {threshold:g}: {model}")
-    if model.nugget > 0.9:
-        progress.warn(f"The indicator at {threshold:g} is a pure nugget, so its map will be flat.")
     return model
 
 

@@ -44,6 +44,12 @@ def in_threads(
 ) -> Iterator[Result]:
     """Yield ``work(task)`` in the order of the tasks, computing only a few ahead."""
     workers = thread_count()
+    if workers == 1 or len(tasks) == 1:
+        for done, task in enumerate(tasks):
+            progress(done / len(tasks))
+            yield work(task)
+        progress(1.0)
+        return
     pending: deque[Future[Result]] = deque()
     with blas.single_threaded(), ThreadPoolExecutor(workers) as pool:
         try:

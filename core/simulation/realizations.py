@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+from numpy.lib.format import open_memmap
 
 from ..arrays import slices
 from ..errors import InputError
@@ -19,7 +23,7 @@ from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
 from .ensemble import Ensemble
-from .sequential import Layout, simulate_batch
+from .sequential import Layout, batch_size, simulate_batch
 
 MAX_REALIZATIONS = 20_000
 
@@ -69,6 +73,9 @@ class Parameters:
         """The study's own for all, as usual practice has it."""
         return cls((study.histogram,) * count, (study.variogram,) * count)
 
+    def select(self, realizations: slice) -> Parameters:
+        return Parameters(self.histograms[realizations], self.variograms[realizations])
+
 
 @dataclass(frozen=True, eq=False)
 class Realizations:
@@ -86,66 +93,145 @@ def simulate(
     settings: Settings = Settings(),
     parameters: Parameters | None = None,
     progress: Progress = QUIET,
+    *,
+    executor: Executor | None = None,
+    folder: Path | None = None,
 ) -> Realizations:
     """Sequential Gaussian simulation over the study's domain.
 
     Each realization turns the samples into scores through its own histogram, and its result back
     through the same one. Runs that differ only in ``parameters`` use the same random numbers.
+
+    An ``executor`` gets one task per batch, and the result is the same as without. Its workers
+    return what the settings keep. Given a ``folder`` that they all see, they write their cells and
+    scores into ``cells.npy`` and ``scores.npy`` there instead.
     """
-    count, domain, blocks = settings.realizations, study.domain, settings.blocks
+    count, domain, model = settings.realizations, study.domain, study.variogram
     parameters = parameters or Parameters.fixed(study, count)
     if not len(parameters.histograms) == len(parameters.variograms) == count:
         raise InputError(f"Give one histogram and one variogram for each of {count} realizations.")
-    if (
-        settings.search.reach < max(study.variogram.main_ellipsoid.ranges)
-        and study.variogram.structures
-    ):
+    if model.structures and settings.search.reach < max(model.main_ellipsoid.ranges[:2]):
         progress.warn(
             "The search radius is shorter than the variogram's range, so the realizations lack "
             "continuity beyond it, and intervals for averages may be wrong."
         )
-    kept = settings.keep_cells + settings.keep_scores
-    check_capacity(domain.grid, domain.size / domain.grid.size, kept * count)
-    outcome = Realizations(
+    extra = len(settings.blocks.points) if settings.blocks else 0
+    batches = slices(
+        count, batch_size(domain.size + extra + settings.conditional * len(study.samples))
+    )
+    if executor is None:
+        kept = (settings.keep_cells + settings.keep_scores) * (folder is None)
+        check_capacity(domain.grid, domain.size / domain.grid.size, kept * count)
+    outcome = _room(study, settings, parameters, folder)
+    if executor is None:
+        _fill(outcome, study, settings, batches, progress)
+        return outcome
+    futures = {
+        executor.submit(
+            _work_alone, study, settings, parameters.select(batch), batch, folder
+        ): batch
+        for batch in batches
+    }
+    try:
+        while futures:
+            progress(1 - len(futures) / len(batches))
+            for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                batch = futures.pop(future)
+                for name, values in future.result().items():
+                    getattr(outcome, name).values[batch] = values
+    finally:
+        for future in futures:
+            future.cancel()
+    progress(1.0)
+    return outcome
+
+
+def _room(
+    study: Study, settings: Settings, parameters: Parameters, folder: Path | None = None
+) -> Realizations:
+    """Unfilled arrays for what the settings keep."""
+    count, blocks = len(parameters.histograms), settings.blocks
+
+    def by_cell(name: str) -> Ensemble:
+        if folder is None:
+            return Ensemble.empty(count, study.domain.size)
+        return Ensemble(
+            open_memmap(Path(folder, f"{name}.npy"), "w+", np.float32, (count, study.domain.size))
+        )
+
+    return Realizations(
         parameters,
         domain_mean=Ensemble(np.empty(count)),
-        cells=Ensemble.empty(count, domain.size) if settings.keep_cells else None,
-        scores=Ensemble.empty(count, domain.size) if settings.keep_scores else None,
+        cells=by_cell("cells") if settings.keep_cells else None,
+        scores=by_cell("scores") if settings.keep_scores else None,
         blocks=Ensemble.empty(count, len(blocks.counts)) if blocks else None,
     )
 
-    samples = study.samples.in_location_order()
+
+def _work_alone(
+    study: Study, settings: Settings, parameters: Parameters, batch: slice, folder: Path | None
+) -> dict[str, np.ndarray]:
+    """What a worker does: one batch, returned or written."""
+    outcome = _room(study, settings, parameters)
+    _fill(outcome, study, settings, [batch], QUIET)
+    arrays = {
+        name: np.asarray(part.values)
+        for name, part in vars(outcome).items()
+        if isinstance(part, Ensemble)
+    }
+    for name in {"cells", "scores"} & set(arrays) if folder else ():
+        values, path = arrays.pop(name), Path(folder or "", f"{name}.npy")
+        with path.open(
+            "r+b"
+        ) as file:  # not mapped: on a network, whole pages would overwrite each other
+            file.seek(open_memmap(path, "r").offset + batch.start * values[0].nbytes)
+            values.tofile(file)
+    return arrays
+
+
+def _fill(
+    outcome: Realizations,
+    study: Study,
+    settings: Settings,
+    batches: Sequence[slice],
+    progress: Progress,
+) -> None:
+    """Simulate consecutive batches into an outcome whose first row is the first batch's."""
+    domain, blocks, samples = study.domain, settings.blocks, study.samples.in_location_order()
     known = slice(None) if settings.conditional else slice(0)
-    coordinates, values = samples.coordinates[known], samples.values[known]
-    targets = np.vstack([domain.centres(), blocks.points]) if blocks else domain.centres()
-    lattice = domain.grid.indices(domain.cells)
-    metric = settings.search.ellipsoid or study.variogram.main_ellipsoid
-    layout = Layout.of(coordinates, targets, metric, lattice)
-    del targets, lattice
+    values, parameters = samples.values[known], outcome.parameters
+    layout = Layout.of(
+        samples.coordinates[known],
+        np.vstack([domain.centres(), blocks.points]) if blocks else domain.centres(),
+        settings.search.ellipsoid or study.variogram.main_ellipsoid,
+        domain.grid.indices(domain.cells),
+    )
     pinned = np.flatnonzero(layout.pinned >= 0)
 
-    def store(field: np.ndarray, first: int, number: int) -> None:
-        scores = np.ascontiguousarray(field[:, number - first])
-        simulated = outcome.parameters.histograms[number].from_scores(scores)
+    def store(field: np.ndarray, first: int, row: int) -> None:
+        scores = np.ascontiguousarray(field[:, row - first])
+        simulated = parameters.histograms[row].from_scores(scores)
         simulated[pinned] = values[layout.pinned[pinned]]
-        outcome.domain_mean.values[number] = simulated[: domain.size].mean()
+        outcome.domain_mean.values[row] = simulated[: domain.size].mean()
         if outcome.cells:
-            outcome.cells.values[number] = simulated[: domain.size]
+            outcome.cells.values[row] = simulated[: domain.size]
         if outcome.scores:
-            outcome.scores.values[number] = scores[: domain.size]
+            outcome.scores.values[row] = scores[: domain.size]
         if outcome.blocks and blocks:
-            outcome.blocks.values[number] = blocks.average(simulated)
+            outcome.blocks.values[row] = blocks.average(simulated)
 
-    for batch in slices(count, layout.batch_size):
-        share = progress.part(batch.start / count, batch.stop / count)
+    for done, batch in enumerate(batches):
+        share = progress.part(done / len(batches), (done + 1) / len(batches))
+        rows = slice(batch.start - batches[0].start, batch.stop - batches[0].start)
         field = simulate_batch(
             layout,
-            np.column_stack([each.to_scores(values) for each in parameters.histograms[batch]]),
-            [study.in_scores(variogram) for variogram in parameters.variograms[batch]],
+            np.column_stack([each.to_scores(values) for each in parameters.histograms[rows]]),
+            [study.in_scores(variogram) for variogram in parameters.variograms[rows]],
             settings.search,
             child(settings.seed, "batch", batch.start),
             share.part(0, 0.8),
         )
-        run_in_threads(partial(store, field, batch.start), range(count)[batch], share.part(0.8, 1))
+        run_in_threads(
+            partial(store, field, rows.start), range(rows.start, rows.stop), share.part(0.8, 1)
+        )
         del field
-    return outcome

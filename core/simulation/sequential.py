@@ -35,6 +35,12 @@ _TILE_BITS = 10  # a tile has about 2 ** 10 points of its lattice
 _COINCIDENT = 1e-6  # of the spacing between points
 
 
+def batch_size(points: int) -> int:
+    """How many realizations share a path. It follows from the job, never from the machine."""
+    fitting = _BATCH_BYTES // (4 * points) // _MIN_BATCH * _MIN_BATCH
+    return min(max(fitting, _MIN_BATCH), _MAX_BATCH)
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Where a simulation is known and where it is wanted.
@@ -85,9 +91,7 @@ class Layout:
 
     @property
     def batch_size(self) -> int:
-        """How many realizations share a path. It follows from the job, never from the machine."""
-        fitting = _BATCH_BYTES // (4 * len(self.points))
-        return min(max(fitting // _MIN_BATCH * _MIN_BATCH, _MIN_BATCH), _MAX_BATCH)
+        return batch_size(len(self.points))
 
     @cached_property
     def kriging(self) -> DualKriging:

@@ -59,7 +59,7 @@ class PairClasses:
         chosen = representative(coordinates, MAX_SAMPLES)
         points = in_three_dimensions(coordinates[chosen] - coordinates[chosen[0]])
         pairs = cKDTree(points).query_pairs(reach, output_type="ndarray")
-        if len(pairs) < 10:
+        if len(pairs) < 2:
             raise InputError(
                 f"Only {len(pairs)} pairs of samples lie within {reach:g} of each other, too few "
                 "for a variogram. Use a longer lag or more lags."

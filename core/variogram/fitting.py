@@ -32,6 +32,9 @@ _ANISOTROPY_LEVEL = 0.02
 # What a feature must take off the deviance, which is about chi-squared.
 _PRICE_OF_STRUCTURE, _PRICE_OF_SECOND, _PRICE_OF_GAUSSIAN, _PRICE_OF_VERTICAL = 3.0, 10.0, 6.0, 6.0
 _GAUSSIAN_NUGGET = 0.01
+# A weak prior decides what few samples cannot: a quarter of nugget, and a range midway between the
+# samples' spacing and the lags' reach. The spreads are of the nugget's share and of the log range.
+_USUAL_NUGGET, _PRIOR_SPREADS = 0.25, np.array([0.25, 1.0])
 _PAIRS_OF_SHAPES = ((Shape.SPHERICAL, Shape.SPHERICAL), (Shape.EXPONENTIAL, Shape.SPHERICAL))
 
 # A trial model is a vector of these. The nugget is a share of the sill, and the split is the
@@ -88,7 +91,13 @@ def fit_variogram(
     _check_samples(samples, progress)
     lags = lags or Lags.choose(samples)
     classes = PairClasses.of(samples.coordinates, lags.reach)
-    problem = _Problem(classes, samples.values[classes.chosen], sill, options.nugget)
+    problem = _Problem(
+        classes,
+        samples.values[classes.chosen],
+        sill,
+        options.nugget,
+        math.sqrt((samples.spacing() or lags.size) * lags.reach),
+    )
     progress(0.2)
     free = [_RANGE] if options.nugget is not None else [_NUGGET, _RANGE]
     best = problem.select(free, options.shapes, progress)
@@ -98,7 +107,8 @@ def fit_variogram(
             best, free = layered, [*free, _VERTICAL]
     if not options.shapes and options.nugget is None:
         flat = problem.trial((), np.array([1.0, 0, 0, 0, 0, 0, 0]))
-        if flat.deviance - best.deviance < _PRICE_OF_STRUCTURE:
+        usual = problem.trial((Shape.SPHERICAL,), problem.usual)
+        if flat.deviance - best.deviance < _PRICE_OF_STRUCTURE < usual.deviance - flat.deviance:
             return problem.model(flat)
     if options.anisotropy and samples.dimensions > 1:
         test = progress.part(0.4, 0.8)
@@ -137,7 +147,12 @@ class _Problem:
     """The classes of one data set, and the search for the trial model that fits them best."""
 
     def __init__(
-        self, classes: PairClasses, values: np.ndarray, sill: float | None, nugget: float | None
+        self,
+        classes: PairClasses,
+        values: np.ndarray,
+        sill: float | None,
+        nugget: float | None,
+        usual_range: float,
     ) -> None:
         if sill is not None and nugget is not None and nugget >= sill:
             raise InputError(f"The nugget must be below the total sill, {sill:g}.")
@@ -151,6 +166,7 @@ class _Problem:
         self.variance = float(values.var())
         distances = np.hypot(self.flat, self.height)
         shortest, longest = np.log(distances.min()), np.log(distances.max())
+        self.usual = np.array([_USUAL_NUGGET, math.log(usual_range), 0, 0, 0, 0, 0])
         # Without a fixed sill, a range far beyond the data would only trade against the sill.
         self.lower = np.array([0, shortest, 0.02, -6, -2.3, -2.3, -8])
         self.upper = np.array([0.999, longest + (1.6 if sill else 0.7), 0.98, -0.5, 2.3, 2.3, 3])
@@ -234,7 +250,11 @@ class _Problem:
         # The small addition keeps a class of tied values, whose gamma is zero, from ruling the fit.
         floor = 2e-3 * self.variance
         ratio = (self.gamma + floor) / (nugget + partial * rise + floor)
-        return np.sign(ratio - 1) * np.sqrt(self.weights * np.maximum(ratio - 1 - np.log(ratio), 0))
+        misfits = np.sign(ratio - 1) * np.sqrt(
+            self.weights * np.maximum(ratio - 1 - np.log(ratio), 0)
+        )
+        strays = (trials - self.usual)[:, [_NUGGET, _RANGE]] / _PRIOR_SPREADS * bool(shapes)
+        return np.hstack([misfits, strays])
 
     def model(self, trial: _Trial) -> Variogram:
         """The trial as a model, in figures round enough to read."""

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from ..mean.bootstrap import bootstrap_histograms
+from ..mean.histograms import plausible_histograms
 from ..runtime.progress import QUIET, Progress
 from ..simulation.ensemble import Ensemble
 from ..simulation.realizations import Parameters, Realizations, Settings, simulate
@@ -30,9 +30,9 @@ class Assessment:
 def draw_parameters(study: Study, settings: Settings, progress: Progress = QUIET) -> Parameters:
     """A plausible histogram and a plausible variogram for each realization."""
     count, seed = settings.realizations, settings.seed
+    variograms = draw_variograms(study, count, seed, progress.part(0, 0.5))
     return Parameters(
-        bootstrap_histograms(study, count, seed, progress.part(0, 0.5)),
-        draw_variograms(study, count, seed, progress.part(0.5, 1)),
+        plausible_histograms(study, variograms, seed, progress.part(0.5, 1)), variograms
     )
 
 

@@ -1,0 +1,117 @@
+"""Writing GSLIB's files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from qgis.core import QgsProcessingParameterField, QgsWkbTypes
+
+from .adapters import declare
+from .adapters.base import Algorithm, Group
+from .adapters.compat import POINTS, plain
+from .adapters.crs import Plane
+from .adapters.job import Job
+from .adapters.package import core
+from .adapters.rasters import read_raster
+from .adapters.samples import Records, features
+from .adapters.study import read_variogram
+
+Content = tuple[str, list[str], Iterable[np.ndarray]]
+
+
+class ExportGslib(Algorithm):
+    """Writes points, grids and realizations as GSLIB files, and a variogram as its lines."""
+
+    title = "Export to GSLIB"
+    section = Group.DATA
+    keywords = "Geo-EAS, dat, SGeMS"
+
+    def declare(self) -> list[declare.Definition]:
+        fields = QgsProcessingParameterField(
+            "FIELDS", "Fields", None, "INPUT", allowMultiple=True, optional=True
+        )
+        return [
+            declare.layer("INPUT", "Points", "Written with their coordinates first.", POINTS),
+            declare.described(fields, "Empty is every numeric field."),
+            declare.raster("RASTER", "Raster", "In place of points. Each band is a realization."),
+            declare.text(
+                "VARIOGRAM", "Variogram", "Comes back in the log as GSLIB's parameter lines."
+            ),
+            *declare.advanced(
+                declare.number(
+                    "MISSING_VALUE", "Code for a missing value", "For NULL and nodata.", -999
+                )
+            ),
+            declare.file_output(
+                "OUTPUT",
+                "GSLIB file",
+                "Plain text.",
+                "GSLIB files (*.dat)",
+                needs=["INPUT", "RASTER"],
+            ),
+            declare.text_output("GRID", "Grid definition"),
+            declare.text_output("VARIOGRAM_LINES", "Variogram lines"),
+        ]
+
+    def perform(self, job: Job) -> None:
+        model = read_variogram(job)
+        if job.given("INPUT") == job.given("RASTER") and (job.given("INPUT") or model is None):
+            raise core.InputError("Give INPUT or RASTER, not both; or only VARIOGRAM.")
+        if model is not None:
+            lines = job.outputs.results["VARIOGRAM_LINES"] = core.variogram_to_gslib(model)
+            job.note(f"The variogram lines are:\n{lines}")
+        if not (job.given("INPUT") or job.given("RASTER")):
+            return
+        title, names, blocks = _points(job) if job.given("INPUT") else _grid(job)
+        if job.outputs.wanted("OUTPUT"):
+            with job.outputs.path("OUTPUT").open("w", encoding="utf-8") as file:
+                for text in core.gslib_lines(title, names, blocks, job.real("MISSING_VALUE")):
+                    job.progress.check()
+                    file.write(text)
+
+
+def _in_blocks(rows: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(rows, 1 + rows.size // 200_000)
+
+
+def _points(job: Job) -> Content:
+    records = Records.read(job, "INPUT", [])
+    source, fields = records.source, records.source.fields()
+    plane = Plane.around(job, source.sourceCrs(), records.points[:, :2])
+    points = records.coordinates(job, plane, "the points", "", QgsWkbTypes.hasZ(source.wkbType()))
+    names = job.read("Fields", "FIELDS") or [field.name() for field in fields if field.isNumeric()]
+    if min(map(fields.lookupField, names), default=0) < 0:
+        raise core.InputError(f"FIELDS must be among {', '.join(map(repr, fields.names()))}.")
+    if not job.given("FIELDS") and len(names) < len(fields):
+        job.note(
+            f"Fields left out for not being numeric: {len(fields) - len(names)}. FIELDS can name "
+            "them."
+        )
+    rows = [[plain(feature[name]) for name in names] for feature in features(job, source)]
+    columns = [
+        core.read_numbers([row[n] for row in rows], name, job.progress)
+        for n, name in enumerate(names)
+    ]
+    table = np.column_stack([points, *(column[records.feature_numbers] for column in columns)])
+    located = np.isfinite(points).all(axis=1)
+    if not located.any():
+        raise core.InputError("There is no point in INPUT. Check its selection and its filter.")
+    if not located.all():
+        job.warn(f"Records skipped for having no location: {np.sum(~located):,}.")
+    axes = [f"{axis} coordinate" for axis in "XYZ"[: points.shape[1]]]
+    return source.sourceName() or "Points", [*axes, *names], _in_blocks(table[located])
+
+
+def _grid(job: Job) -> Content:
+    stack = read_raster(job, "RASTER")
+    grid = stack.domain.grid
+    lines = job.outputs.results["GRID"] = core.grid_to_gslib(grid)
+    job.note(f"The grid definition is:\n{lines}")
+    ordered = (core.gslib_order(stack.domain.to_grid(row), grid)[:, None] for row in stack.values)
+    title = f"{len(stack.values)} x grid of {' x '.join(map(str, grid.counts))}"
+    return (
+        f"Realizations: {title}",
+        ["value"],
+        (block for rows in ordered for block in _in_blocks(rows)),
+    )

@@ -1,0 +1,1 @@
+"""GSLIB's files and parameter lines."""

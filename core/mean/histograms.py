@@ -1,0 +1,93 @@
+"""Histograms that could have given the samples.
+
+The spatial bootstrap asks what other samples this histogram could give. A resample never reaches
+past the tails, so with few or skewed samples it is too sure of itself. Here the question is turned
+round: the samples keep their values, and what is drawn is the normal scores that they have. For
+independent samples that is Rubin's *Bayesian Bootstrap*.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..histogram.distribution import Distribution, Transform
+from ..histogram.tails import Tail
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
+from ..simulation.fields import field_batches
+from ..study import Study
+from ..variogram.model import Variogram
+from .bootstrap import bootstrap_histograms
+
+_MANY_SAMPLES = 1000
+_TAIL_STEPS = np.array([0.25, 0.5, 1, 2, 3, 5, 7])  # in units of the tail's scale
+
+
+def plausible_histograms(
+    study: Study,
+    variograms: Sequence[Variogram],
+    seed: Seed = DEFAULT_SEED,
+    progress: Progress = QUIET,
+) -> tuple[Transform, ...]:
+    """One histogram for each variogram.
+
+    A field is simulated at the samples, and its weighted quantiles become the scores of the
+    samples' own. A tail whose limit was estimated is exponential, with an uncertain scale.
+    """
+    histogram, samples, count = study.histogram, study.samples, len(variograms)
+    if not isinstance(histogram, Distribution):
+        return bootstrap_histograms(study, count, seed, progress)
+    if len(samples) > _MANY_SAMPLES:  # their variograms hardly differ, and each costs a factor
+        variograms = [study.variogram] * count
+    table, ordered = histogram.thinned(), np.sort(samples.values)
+    drawn: list[Transform] = []
+    for variogram, run in groupby(variograms):
+        length, stream = len(list(run)), child(seed, "histograms", len(drawn))
+        share, random = (
+            progress.part(len(drawn) / count, (len(drawn) + length) / count),
+            generator(stream, "tails"),
+        )
+        for batch in field_batches(samples.coordinates, variogram, length, stream, share):
+            for field in batch.T:
+                progress.check()
+                scores = _quantiles(field, samples.weights, table.scores)
+                drawn.append(_with_tails(table, scores, ordered, histogram.open_ends, random))
+    return tuple(drawn)
+
+
+def _quantiles(field: np.ndarray, weights: np.ndarray, nominal: np.ndarray) -> np.ndarray:
+    """The field's weighted quantiles, at the probabilities of the nominal scores."""
+    order = np.argsort(field)
+    own = ndtri(np.clip(np.cumsum(weights[order]) - weights[order] / 2, 1e-15, 1 - 1e-15))
+    scores = np.interp(nominal, own, field[order]) + nominal - np.clip(nominal, own[0], own[-1])
+    return np.maximum.accumulate(scores)
+
+
+def _with_tails(
+    table: Distribution,
+    scores: np.ndarray,
+    ordered: np.ndarray,
+    open_ends: tuple[bool, bool],
+    random: np.random.Generator,
+) -> Distribution:
+    values, tails = table.values, [table.lower, table.upper]
+    for end, sign in ((0, -1), (1, 1)):
+        if not open_ends[end]:
+            continue
+        # Mirrored, the lower tail is an upper one. The scale is drawn from its posterior, given
+        # the excesses of the outermost samples.
+        outward = sign * ordered[::sign]
+        outer = min(max(3, round(math.sqrt(len(ordered)))), len(ordered) - 1)
+        scale = np.sum(outward[-outer:] - outward[-outer - 1]) / random.gamma(outer)
+        bound = 0.0 if outward[-1] <= 0 else np.inf
+        more_values = np.minimum(outward[-1] + scale * _TAIL_STEPS, bound)
+        more_scores = -ndtri(ndtr(-sign * scores[::sign][-1]) * np.exp(-_TAIL_STEPS))
+        values = np.append(values[::sign], sign * more_values + 0.0)[::sign]
+        scores = np.append(scores[::sign], sign * more_scores)[::sign]
+        tails[end] = Tail(float(values[-end]))
+    return Distribution(values, scores, *tails)
