@@ -5,7 +5,7 @@ export QT_QPA_PLATFORM := offscreen
 SOURCE := __init__.py core algorithms provider
 NAMED := PYTHONPATH=$(CURDIR)/build/path
 
-.PHONY: demo test lint test-current zip benchmark calibration screenshots
+.PHONY: demo test lint test-current zip benchmark calibration reference screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -18,7 +18,7 @@ lint:
 	bash scripts/setup.sh test
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/flake8 --select QGS --extend-ignore QGS110,QGS201,QGS202 $(SOURCE)
+	$(VENV)/bin/flake8 --select QGS --extend-ignore QGS201,QGS202 $(SOURCE)
 	$(VENV)/bin/bandit --quiet --recursive $(SOURCE)
 	cd build/path && $(abspath $(VENV))/bin/mypy --config-file $(CURDIR)/pyproject.toml \
 		$(addprefix geouncertainty/,$(SOURCE))
@@ -38,6 +38,10 @@ benchmark:
 calibration:
 	bash scripts/setup.sh run
 	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)"
+
+reference:
+	bash scripts/setup.sh run
+	$(NAMED) $(PYTHON) scripts/reference.py
 
 screenshots: zip
 	bash scripts/setup.sh desktop

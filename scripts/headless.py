@@ -22,13 +22,15 @@ _KEPT = []
 def qgis() -> Iterator[None]:
     """Start QGIS in a profile of its own, with Processing and the plugin loaded."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    warnings.filterwarnings("ignore", category=DeprecationWarning, module="llvmlite")
     with tempfile.TemporaryDirectory() as profile:
         os.environ["QGIS_CUSTOM_CONFIG_PATH"] = profile
         os.environ.setdefault("XDG_RUNTIME_DIR", profile)
         application = QgsApplication([], False)
         application.initQgis()
         sys.path.append(str(Path(application.pkgDataPath()) / "python" / "plugins"))
+        import processing  # noqa: F401  (which switches all warnings on)
+
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="llvmlite")
         plugin = geouncertainty.classFactory(None)
         plugin.initProcessing()
         _KEPT.extend([application, plugin])

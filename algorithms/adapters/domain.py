@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import (
     QgsGeometry,
-    QgsPointXY,
     QgsProcessingParameterExtent,
     QgsRectangle,
     QgsReferencedRectangle,
@@ -66,7 +65,7 @@ def read_area(
 ) -> Area:
     """The domain on its grid. A grid too large for so many realizations is refused at once."""
     samples, plane = layer.samples, layer.plane
-    places = np.unique(samples.coordinates[:, :2], axis=0)
+    places = samples.places()
     outline, box = _outline(job, plane, places)
     _check_near(outline, places, plane)
     lower, upper = corners(box)
@@ -137,17 +136,25 @@ def _outline(job: Job, plane: Plane, places: np.ndarray) -> tuple[QgsGeometry, Q
         if outline.isEmpty():
             raise core.InputError("EXTENT and DOMAIN do not overlap. Check the CRS of each.")
         if outline.area() < 0.999 * whole:
-            job.warn(f"EXTENT keeps only {outline.area() / whole:.1%} of the domain's area.")
+            job.warn(
+                f"EXTENT keeps only {100 * outline.area() / whole:.1f} % of the domain's area."
+            )
     if not collinear and outline.area() > 4 * hull.area():
         job.warn(
-            f"The samples span at most {hull.area() / outline.area():.0%} of the domain. The rest "
-            "is assumed to be like the sampled part, and no interval allows for that being wrong."
+            f"The samples span at most {100 * hull.area() / outline.area():.0f} % of the domain. "
+            "The rest is assumed to be like the sampled part, and no interval allows for that "
+            "being wrong."
         )
     return outline, outline if extent is None else extent
 
 
 def _hull(places: np.ndarray) -> QgsGeometry:
-    return QgsGeometry.fromMultiPointXY([QgsPointXY(*place) for place in places]).convexHull()
+    count = np.array([len(places)], dtype="<u4").tobytes()
+    line = QgsGeometry()
+    line.fromWkb(
+        b"\x01\x02\x00\x00\x00" + count + places.astype("<f8").tobytes()
+    )  # far quicker than points
+    return line.convexHull()
 
 
 def _extent(job: Job, plane: Plane) -> QgsGeometry | None:

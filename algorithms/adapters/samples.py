@@ -8,7 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource, QgsWkbTypes
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsPoint,
+    QgsProcessingFeatureSource,
+    QgsWkbTypes,
+)
 
 from . import declare
 from .compat import ANY_GEOMETRY, POINT_GEOMETRY, POINTS, plain
@@ -60,10 +66,16 @@ def trim_parameters() -> list[declare.Definition]:
     ]
 
 
-def features(job: Job, source: QgsProcessingFeatureSource) -> Iterator[QgsFeature]:
-    """Every feature, valid or not: we repair geometries ourselves."""
-    for feature in source.getFeatures(QgsFeatureRequest(), ANY_GEOMETRY):
-        job.progress.check()
+def features(
+    job: Job, source: QgsProcessingFeatureSource, fields: list[int] | None = None
+) -> Iterator[QgsFeature]:
+    """Every feature, valid or not: we repair geometries ourselves. ``fields`` may leave some out."""
+    request = QgsFeatureRequest()
+    if fields is not None:
+        request.setSubsetOfAttributes(fields)
+    for number, feature in enumerate(source.getFeatures(request, ANY_GEOMETRY)):
+        if number % 100 == 0:
+            job.progress.check()
         yield feature
 
 
@@ -84,16 +96,23 @@ class Records:
             raise core.InputError(f"{layer} is needed.")
         indices = {name: job.field(name, source) for name in fields if job.given(name)}
         numbers, points, rows = [], [], []
-        for number, feature in enumerate(features(job, source)):
-            geometry, attributes = feature.geometry(), feature.attributes()
-            if not geometry.isEmpty() and geometry.type() != POINT_GEOMETRY:
+        for number, feature in enumerate(features(job, source, list(indices.values()))):
+            geometry, row = feature.geometry(), [feature[index] for index in indices.values()]
+            shape = geometry.constGet()
+            if isinstance(shape, QgsPoint):
+                places = [(shape.x(), shape.y(), shape.z())]
+            elif shape is not None and shape.dimension() and not shape.isEmpty():
                 raise core.InputError(f"{layer} needs points, but has other geometries too.")
-            places = [(vertex.x(), vertex.y(), vertex.z()) for vertex in geometry.vertices()]
-            for place in places or [(math.nan,) * 3]:
-                numbers.append(number)
-                points.append(place)
-                rows.append([plain(attributes[index]) for index in indices.values()])
-        columns = {name: [row[column] for row in rows] for column, name in enumerate(indices)}
+            else:
+                places = [(each.x(), each.y(), each.z()) for each in geometry.vertices()] or [
+                    (math.nan,) * 3
+                ]
+            points += places
+            numbers += [number] * len(places)
+            rows += [row] * len(places)
+        columns = {
+            name: [plain(row[column]) for row in rows] for column, name in enumerate(indices)
+        }
         return cls(source, np.array(numbers, dtype=int), np.array(points).reshape(-1, 3), columns)
 
     def numbers(self, job: Job, name: str) -> np.ndarray:

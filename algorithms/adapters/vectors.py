@@ -102,6 +102,9 @@ def write_layer(
 
     def write_in_place() -> None:
         job.outputs.results[name] = write(job.raw(name))
+        made = job.context.temporaryLayerStore().mapLayer(job.outputs.results[name])
+        if made is not None and not rows.crs.isValid():
+            made.setCrs(rows.crs)  # QGIS 3.22 gives a memory layer WGS 84 when it has no CRS
         job.outputs.present(name, look)
 
     if not job.outputs.is_file(name):

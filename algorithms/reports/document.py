@@ -14,7 +14,7 @@ from ..adapters.job import Job
 from ..adapters.package import RESOURCES, version
 from ..adapters.styles import decimals
 
-_MAX_ROWS = 40
+_MAX_ROWS = 25
 _SECRET = re.compile(r"""(password|pwd)=(\\?'.*?\\?'|[^\s&'"]+)|(?<=://)[^/@\s]+@""", re.IGNORECASE)
 
 
@@ -25,7 +25,8 @@ def figure_text(value: Any, spread: float | None = None) -> str:
         return "–"
     if spread is None or not spread > 0:
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
-    return f"{value:,.{decimals(spread)}f}"
+    coarse = min(2 - math.floor(math.log10(spread)), 0)
+    return f"{round(value, decimals(spread) or coarse) + 0.0:,.{decimals(spread)}f}"
 
 
 def percent(share: Any) -> str:
@@ -88,7 +89,9 @@ class Report:
             command=_command(job),
             versions=f"GeoUncertainty {version()}, QGIS {Qgis.QGIS_VERSION.partition('-')[0]}",
         )
-        job.outputs.path("REPORT").write_text(html, encoding="utf-8")
+        job.outputs.path("REPORT").write_text(
+            re.sub(r"(?<=\d) %", "\N{NO-BREAK SPACE}%", html), encoding="utf-8"
+        )
 
 
 def _command(job: Job) -> str:

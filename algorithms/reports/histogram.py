@@ -63,8 +63,8 @@ def add_histogram(
     samples = study.samples
     report.section(
         "Histogram",
-        f"The {len(samples):,} samples average {figure_text(samples.values.mean())}. Weighted by "
-        f"the ground that each stands for, they average {figure_text(samples.mean)}.",
+        f"The {len(samples):,} samples average {figure_text(samples.values.mean())}. With "
+        f"their weights, which undo clustering, they average {figure_text(samples.mean)}.",
     )
     caption = f"The distribution of {name}."
     if uncertain:

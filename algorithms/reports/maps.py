@@ -75,7 +75,15 @@ def point_panel(
         order = np.argsort(shown.values)[:: 1 + len(points) // 20_000]
         size = min(max(2500 / len(order), 1.5), 22)
         x, y = points[order, :2].T
-        dots = axes.scatter(x, y, size, shown.values[order], linewidths=0, **colouring(shown.scale))
+        dots = axes.scatter(
+            x,
+            y,
+            size,
+            shown.values[order],
+            linewidths=size / 80,
+            edgecolors=INK,
+            **colouring(shown.scale),
+        )
         for ring in outlines:
             axes.plot(*ring.T, color="#c2415d", linewidth=0.8)
         frame(axes, area, shown.title)
@@ -125,6 +133,7 @@ def colour_bar(axes: Axes, image: Any, shown: Map) -> None:
     bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, aspect=22, extend=extend)
     bar.ax.tick_params(labelsize=8)
     bar.outline.set_visible(False)
+    axes.set_anchor("C")
 
 
 def frame(axes: Axes, area: Area, title: str) -> None:

@@ -97,7 +97,7 @@ def report_cfd(
     report.figure(
         render_maps(area, [configurations]),
         f"The samples in black, and their {len(placed.points)} moved copies. "
-        f"{placed.acceptance:.0%} of the moves tried were accepted.",
+        f"{100 * placed.acceptance:.0f} % of the moves tried were accepted.",
     )
     add_variogram(report, inputs.study, area.plane.unit)
     report.write()

@@ -43,7 +43,12 @@ def report_trend(
     report.table(
         ["Term", "Value", "Standard deviation", *trend.terms],
         [
-            [term, figure_text(value, std), figure_text(std, std), *(f"{rho:.2f}" for rho in row)]
+            [
+                term,
+                figure_text(value, std),
+                figure_text(std, std),
+                *(figure_text(rho, 0.5) for rho in row),
+            ]
             for term, value, std, row in zip(
                 trend.terms, trend.coefficients, deviations, trend.correlation
             )

@@ -95,7 +95,9 @@ def add_variogram(
     report.figure(
         render(*panels),
         f"The variogram of the {'normal scores' if study.transformed else 'values'}. Larger dots "
-        "rest on more pairs. The model should follow the dots, above all at short distances.",
+        "rest on more pairs. The model should follow the dots, above all at short distances. Dots "
+        "far above the sill at long distances show a trend in that direction, which the samples "
+        "carry into the maps.",
     )
 
 

@@ -148,7 +148,7 @@ def _check_variation(values: np.ndarray, progress: Progress) -> None:
         )
     if counts.max() > max(2, _DOMINANT_TIES * len(values)):
         progress.warn(
-            f"{counts.max() / len(values):.0%} of the samples have the same value, "
+            f"{100 * counts.max() / len(values):.0f} % of the samples have the same value, "
             f"{distinct[counts.argmax()]:g}. Tied values share one normal score, which hides "
             "variation among them, so intervals near them may be too narrow."
         )

@@ -37,7 +37,7 @@ def read_numbers(column: Sequence[object], name: str, progress: Progress = QUIET
     below_limit, unsettled = [], []
     marks: set[str] = set()
     for row, entry in enumerate(column):
-        if isinstance(entry, Real):
+        if isinstance(entry, (float, Real)):  # the first is the quick test
             values[row] = entry
             continue
         text = "" if entry is None else " ".join(str(entry).lower().split())

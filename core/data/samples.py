@@ -67,9 +67,15 @@ class Samples:
         """The weighted standard deviation."""
         return float(np.sqrt(self.weights @ (self.values - self.mean) ** 2))
 
+    def places(self) -> np.ndarray:
+        """The distinct locations, seen from above."""
+        return (
+            self.coordinates if self.dimensions < 3 else np.unique(self.coordinates[:, :2], axis=0)
+        )
+
     def spacing(self) -> float:
         """The median distance to the nearest other sample, seen from above."""
-        places = np.unique(self.coordinates[:, :2], axis=0)
+        places = self.places()
         if len(places) < 2:
             return 0.0
         return float(np.median(cKDTree(places).query(places, 2)[0][:, 1]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
@@ -80,11 +81,7 @@ class Distribution:
 
         Tied values share their weight equally, so that their order does not matter.
         """
-        distinct, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
-        shares = np.repeat(np.bincount(groups, weights) / counts, counts)
-        probabilities = (np.cumsum(shares) - shares / 2) / shares.sum()
-        scores = ndtri(np.clip(probabilities, 1e-15, 1 - 1e-15))
-        return cls(np.repeat(distinct, counts), np.maximum.accumulate(scores), lower, upper)
+        return cls(*_table(np.asarray(values, dtype=float), weights), lower, upper)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -93,7 +90,10 @@ class Distribution:
 
     def resampled(self, values: np.ndarray, weights: np.ndarray) -> Distribution:
         """The distribution of a resample, with the same tails."""
-        return Distribution.from_values(values, weights, self.lower, self.upper).thinned()
+        table = copy.copy(self)  # CFD calls this thousands of times, and it needs no checks
+        ordered, scores = _table(values, weights)
+        freeze(table, values=ordered, scores=scores)
+        return table.thinned()
 
     def thinned(self) -> Distribution:
         """Nearly the same distribution, in at most 4,000 rows."""
@@ -111,16 +111,22 @@ class Distribution:
         shape, scores = np.shape(scores), np.asarray(scores, dtype=float).ravel()
         values = np.interp(scores, self.scores, self.values)
         (low, high), first, last = self.limits, self.values[0], self.values[-1]
-        below, above = scores < self.scores[0], scores > self.scores[-1]
-        share = ndtr(scores[below]) / ndtr(self.scores[0])
-        values[below] = low + (first - low) * share ** (1 / self.lower.power)
-        share = ndtr(-scores[above]) / ndtr(-self.scores[-1])
-        if self.upper.model is TailModel.HYPERBOLIC:
-            with np.errstate(over="ignore"):
-                values[above] = last * np.maximum(share, 1e-30) ** (-1 / self.upper.power)
-        else:
-            values[above] = last + (high - last) * (1 - share) ** (1 / self.upper.power)
-        return np.clip(values, low, high, out=values).reshape(shape)
+        below, above = (
+            (scores < self.scores[0]).nonzero()[0],
+            (scores > self.scores[-1]).nonzero()[0],
+        )
+        if len(below):
+            share = ndtr(scores[below]) / ndtr(self.scores[0])
+            values[below] = np.minimum(low + (first - low) * share ** (1 / self.lower.power), first)
+        if len(above):
+            share = ndtr(-scores[above]) / ndtr(-self.scores[-1])
+            if self.upper.model is TailModel.HYPERBOLIC:
+                with np.errstate(over="ignore"):
+                    beyond = last * np.maximum(share, 1e-30) ** (-1 / self.upper.power)
+            else:
+                beyond = last + (high - last) * (1 - share) ** (1 / self.upper.power)
+            values[above] = np.minimum(beyond, high)
+        return values.reshape(shape)
 
     def score_above(self, threshold: float) -> float:
         """The score beyond which values exceed the threshold: past all that tie with it."""
@@ -138,26 +144,48 @@ class Distribution:
         shape, values = np.shape(values), np.asarray(values, dtype=float).ravel()
         (low, high), first, last = self.limits, self.values[0], self.values[-1]
         scores = np.interp(values, self.values, self.scores)
-        start = np.searchsorted(self.values, values, side="left")
-        end = np.searchsorted(self.values, values, side="right") - 1
-        tied = end > start
-        scores[tied] = ndtri((ndtr(self.scores[start[tied]]) + ndtr(self.scores[end[tied]])) / 2)
-
-        below, above = values < first, values > last
-        share = _fraction(values[below], low, first) ** self.lower.power if first > low else 0.0
-        scores[below] = ndtri(np.maximum(share, _OUTERMOST) * ndtr(self.scores[0]))
-        if self.upper.model is TailModel.HYPERBOLIC:
-            share = (last / values[above]) ** self.upper.power
-        else:
-            share = (
-                1 - _fraction(values[above], last, high) ** self.upper.power if high > last else 0
+        start = self.values.searchsorted(values, side="left")
+        end = self.values.searchsorted(values, side="right") - 1
+        tied, below, above = (
+            (end > start).nonzero()[0],
+            (end < 0).nonzero()[0],
+            (values > last).nonzero()[0],
+        )
+        if len(tied):
+            scores[tied] = ndtri(
+                (ndtr(self.scores[start[tied]]) + ndtr(self.scores[end[tied]])) / 2
             )
-        scores[above] = -ndtri(np.maximum(share, _OUTERMOST) * ndtr(-self.scores[-1]))
+        if len(below):
+            share = _fraction(values[below], low, first) ** self.lower.power if first > low else 0.0
+            scores[below] = ndtri(np.maximum(share, _OUTERMOST) * ndtr(self.scores[0]))
+        if len(above):
+            if self.upper.model is TailModel.HYPERBOLIC:
+                share = (last / values[above]) ** self.upper.power
+            else:
+                share = (
+                    1 - _fraction(values[above], last, high) ** self.upper.power
+                    if high > last
+                    else 0.0
+                )
+            scores[above] = -ndtri(np.maximum(share, _OUTERMOST) * ndtr(-self.scores[-1]))
         return scores.reshape(shape)
 
 
+def _table(values: np.ndarray, weights: Any) -> tuple[np.ndarray, np.ndarray]:
+    order = values.argsort()
+    values = values[order]
+    shares = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)[order]
+    rising = values[1:] > values[:-1]
+    if not rising.all():
+        groups = np.concatenate([[0], rising.cumsum()])
+        shares = (np.bincount(groups, shares) / np.bincount(groups))[groups]
+    totals = shares.cumsum()
+    probabilities = np.minimum((totals - shares / 2) / totals[-1], 1 - 1e-15)
+    return values, np.maximum.accumulate(ndtri(probabilities))
+
+
 def _fraction(values: np.ndarray, start: float, end: float) -> np.ndarray:
-    return np.clip((values - start) / (end - start), 0, 1)
+    return np.minimum(np.maximum((values - start) / (end - start), 0), 1)
 
 
 @dataclass(frozen=True)

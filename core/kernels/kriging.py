@@ -19,7 +19,7 @@ from .backend import Kernel
 
 _SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
 _MODEL = "i8[::1], f8[::1], f8[:,:,::1]"
-_LANES = 64
+_LANES = 128
 
 
 def model_arrays(variogram: Variogram) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

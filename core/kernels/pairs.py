@@ -29,38 +29,50 @@ def _loops(
     sums = np.zeros((len(cones), count, 3))
     reach = (count - 1) * lag + tolerance
     per_lag = 1.0 / lag
+    x, y, z = points[:, 0].copy(), points[:, 1].copy(), points[:, 2].copy()
+    squares, tails = np.empty(len(points)), np.empty(len(points) + 1, dtype=np.uint64)
+    distances, half_squares = np.empty(len(points)), np.empty(len(points))
+    lowest, highest = np.empty(len(points), dtype=np.int32), np.empty(len(points), dtype=np.int32)
+    end = start
     for head in range(start, stop):
-        for tail in range(head + 1, len(points)):
-            dx = points[tail, 0] - points[head, 0]
-            if dx > reach:
-                break
-            dy, dz = points[tail, 1] - points[head, 1], points[tail, 2] - points[head, 2]
-            squared = dx * dx + dy * dy + dz * dz
-            if squared > reach * reach:
-                continue
-            distance = np.sqrt(squared)
-            lowest = max(int(np.ceil((distance - tolerance) * per_lag)), 0)
-            highest = min(int((distance + tolerance) * per_lag), count - 1)
-            half_square = 0.5 * (values[tail] - values[head]) ** 2
-            for cone in range(len(cones)):
-                east, north, opening = cones[cone, 0], cones[cone, 1], cones[cone, 2]
-                up, level, dip_opening = cones[cone, 4], cones[cone, 5], cones[cone, 6]
-                width, height = cones[cone, 3], cones[cone, 7]
-                if opening > 0 or dip_opening > 0 or width < reach or height < reach:
-                    flat = np.sqrt(dx * dx + dy * dy)
-                    along = dx * east + dy * north
+        while end < len(points) and x[end] - x[head] <= reach:
+            end += 1
+        # Three passes without branches: squared distances, those in reach, and their lags.
+        first, length = np.uint64(head + 1), np.uint64(max(end - head - 1, 0))
+        x0, y0, z0, value = x[head], y[head], z[head], values[head]
+        for i in range(length):
+            dx, dy, dz = x[first + i] - x0, y[first + i] - y0, z[first + i] - z0
+            squares[i] = dx * dx + dy * dy + dz * dz
+        held = np.uint64(0)
+        for i in range(length):
+            tails[held], distances[held] = first + i, squares[i]
+            half_squares[held] = values[first + i] - value
+            held += np.uint64(squares[i] <= reach * reach)
+        for i in range(held):
+            distances[i], half_squares[i] = np.sqrt(distances[i]), 0.5 * half_squares[i] ** 2
+            lowest[i] = np.int32(max(np.ceil((distances[i] - tolerance) * per_lag), 0.0))
+            highest[i] = np.int32(min((distances[i] + tolerance) * per_lag, count - 1.0))
+        for cone in range(len(cones)):
+            east, north, opening, width, up, level, dip_opening, height = cones[cone]
+            narrow = opening > 0 or dip_opening > 0 or width < reach or height < reach
+            for i in range(held):
+                if narrow:
+                    dx, dy, dz = x[tails[i]] - x0, y[tails[i]] - y0, z[tails[i]] - z0
+                    flat, along = np.sqrt(dx * dx + dy * dy), dx * east + dy * north
                     if abs(along) < opening * flat or abs(dy * east - dx * north) > width:
                         continue
                     if along < 0:
                         flat = -flat
-                    if abs(flat * level + dz * up) < dip_opening * distance:
+                    if abs(flat * level + dz * up) < dip_opening * distances[i]:
                         continue
                     if abs(dz * level - flat * up) > height:
                         continue
-                for k in range(lowest, highest + 1):
-                    sums[cone, k, 0] += 1.0
-                    sums[cone, k, 1] += distance
-                    sums[cone, k, 2] += half_square
+                k = lowest[i]
+                while k <= highest[i]:
+                    sums[cone, np.uint64(k), 0] += 1.0
+                    sums[cone, np.uint64(k), 1] += distances[i]
+                    sums[cone, np.uint64(k), 2] += half_squares[i]
+                    k += 1
     return sums
 
 

@@ -13,6 +13,16 @@ from scipy.spatial import cKDTree
 from .backend import Kernel
 
 
+def _insert(
+    best: np.ndarray, found: np.ndarray, query: int, slot: int, squared: float, point: int
+) -> None:
+    """Put a point into a sorted list whose first free place is ``slot``."""
+    while slot > 0 and best[slot - 1] > squared:
+        best[slot], found[query, slot] = best[slot - 1], found[query, slot - 1]
+        slot -= 1
+    best[slot], found[query, slot] = squared, point
+
+
 def _loops(
     points: np.ndarray,
     ranks: np.ndarray,
@@ -29,12 +39,25 @@ def _loops(
     best = np.empty(count)
     nodes = np.empty(64, dtype=np.int64)
     gaps = np.empty(64)
+    listed = np.zeros(len(points), dtype=np.bool_)
+    held = 0
     for query in range(len(queries)):
         x, y, z = queries[query, 0], queries[query, 1], queries[query, 2]
-        rank = query_ranks[query]
+        rank, earlier = query_ranks[query], held
+        held, worst = 0, radius * radius
         for slot in range(count):
             found[query, slot] = -1
-        held, worst = 0, radius * radius
+        # The last query's neighbours, nearly in order already, give a tight bound at once.
+        for place in range(earlier):
+            point = found[query - 1, place]
+            dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
+            squared = dx * dx + dy * dy + dz * dz
+            listed[point] = rank == query_ranks[query - 1] and squared < worst
+            if listed[point]:
+                _insert(best, found, query, held, squared, point)
+                held += 1
+        if held == count:
+            worst = best[count - 1]
         nodes[0], gaps[0], depth = 1, 0.0, 1
         while depth:
             depth -= 1
@@ -59,15 +82,14 @@ def _loops(
                     break
                 dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
                 squared = dx * dx + dy * dy + dz * dz
-                if squared >= worst:
+                if squared >= worst or listed[point]:
                     continue
-                slot = min(held, count - 1)
-                while slot > 0 and best[slot - 1] > squared:
-                    best[slot], found[query, slot] = best[slot - 1], found[query, slot - 1]
-                    slot -= 1
-                best[slot], found[query, slot] = squared, point
+                if held == count:
+                    held -= 1
+                    listed[found[query, held]] = False
+                _insert(best, found, query, held, squared, point)
                 held += 1
-                if held >= count:
+                if held == count:
                     worst = best[count - 1]
     return found
 
@@ -103,5 +125,8 @@ def _twin(
 
 
 nearest_earlier = Kernel(
-    _loops, _twin, "(f8[:,::1], i4[::1], f8[:,::1], i4[::1], i8[::1], f8[:,::1], i4[::1], i8, f8)"
+    _loops,
+    _twin,
+    "(f8[:,::1], i4[::1], f8[:,::1], i4[::1], i8[::1], f8[:,::1], i4[::1], i8, f8)",
+    (_insert,),
 )

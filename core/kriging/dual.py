@@ -68,12 +68,12 @@ def neighbourhoods(
         yield np.arange(len(targets)), np.arange(len(samples))
         return
     tree, targets = cKDTree(metric.scale(samples)), metric.scale(targets)
-    random = np.random.default_rng(0)  # probes at a fixed stride could all fall in one column
+    rng = np.random.default_rng(0)  # probes at a fixed stride could all fall in one column
     pending = [np.arange(len(targets))]
     while pending:
         tile = pending.pop()
         if len(tile) <= _TILE_TARGETS:
-            probes = random.choice(tile, min(len(tile), _PROBES), replace=False)
+            probes = rng.choice(tile, min(len(tile), _PROBES), replace=False)
             near = np.unique(tree.query(targets[probes], _NEAREST)[1])
             if len(near) <= _TILE_SAMPLES:
                 yield tile, np.union1d(near, tree.query(targets[tile], 8)[1])

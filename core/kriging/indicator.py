@@ -191,8 +191,8 @@ def indicator_krige(
     cdf = (np.maximum.accumulate(cdf) + np.minimum.accumulate(cdf[::-1])[::-1]) / 2
     changes = np.nan_to_num(np.abs(cdf - raw).max(axis=0))
     progress.note(
-        f"Order relations were corrected at {np.mean(changes > 1e-6):.0%} of the places, by at "
-        f"most {changes.max():.2f} in probability."
+        f"Order relations were corrected at {100 * np.mean(changes > 1e-6):.0f} % of the places, "
+        f"by at most {changes.max():.2f} in probability."
     )
     edges = np.concatenate([[0], below @ samples.weights, [1]])
     nodes = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(_NODES) + 0.5) / _NODES

@@ -37,11 +37,11 @@ class Zone:
     def contains(self, points: np.ndarray) -> np.ndarray:
         return self.refine(points, self.cells.locate(points) >= 0)
 
-    def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Places in plan, uniform over the cells."""
         plan = self.cells.grid.plan
-        centres = self.cells.grid.centres(random.choice(self.cells.cells, count))[:, :2]
-        return centres + (random.random(centres.shape) - 0.5) * plan.cell_size
+        centres = self.cells.grid.centres(rng.choice(self.cells.cells, count))[:, :2]
+        return centres + (rng.random(centres.shape) - 0.5) * plan.cell_size
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def find_configurations(
     """Try random moves until ``count`` keep enough samples in the zone, or the tries run out."""
     if not 2 <= count <= MAX_CONFIGURATIONS:
         raise InputError(f"Use 2 to {MAX_CONFIGURATIONS:,} configurations, not {count:,}.")
-    moves, random = _settle(samples, moves, progress), generator(seed, "configurations")
+    moves, rng = _settle(samples, moves, progress), generator(seed, "configurations")
     at_home = zone.cells.locate(samples.coordinates) >= 0
     needed = max(math.ceil((1 - moves.max_outside) * at_home.sum() - 1e-9), 2)
     budget = max(min(_TRIES_EACH * count, _POINT_BUDGET // len(samples)), 5 * count)
@@ -114,7 +114,7 @@ def find_configurations(
     tried = 0
     while len(kept) < count and tried < budget:
         progress(max(len(kept) / count, tried / budget))
-        trials = _moved(samples.coordinates, moves, max(200_000 // len(samples), 1), random)
+        trials = _moved(samples.coordinates, moves, max(200_000 // len(samples), 1), rng)
         rough = (
             zone.cells.locate(trials.reshape(-1, samples.dimensions)).reshape(len(trials), -1) >= 0
         )
@@ -144,9 +144,9 @@ def find_configurations(
     found = Configurations(points, inside, moves, count / tried)
     travel = float(np.median(np.linalg.norm(found.points - samples.coordinates, axis=2)))
     progress.note(
-        f"{found.acceptance:.1%} of the moves were accepted. A sample typically moves "
-        f"{travel:.3g}, and {1 - found.inside.mean():.1%} of them fall outside the domain and are "
-        "dropped."
+        f"{100 * found.acceptance:.1f} % of the moves were accepted. A sample typically moves "
+        f"{travel:.3g}, and {100 * (1 - found.inside.mean()):.1f} % of them fall outside the "
+        "domain and are dropped."
     )
     if travel < 0.15 * samples.spacing():
         progress.warn(
@@ -170,23 +170,21 @@ def _settle(samples: Samples, moves: Moves, progress: Progress) -> Moves:
     return moves
 
 
-def _moved(points: np.ndarray, moves: Moves, count: int, random: np.random.Generator) -> np.ndarray:
+def _moved(points: np.ndarray, moves: Moves, count: int, rng: np.random.Generator) -> np.ndarray:
     """So many moved copies. A place in plan is a complex number, and a turn is a product."""
     moved = np.repeat(points[None], count, axis=0)
     if points.shape[1] == 1:
-        return moved + (moves.max_shift or 0) * random.uniform(-1, 1, (count, 1, 1))
+        return moved + (moves.max_shift or 0) * rng.uniform(-1, 1, (count, 1, 1))
     plan = points[:, :2] @ [1, 1j]
     centroid = plan.mean()
-    turns = np.exp(1j * np.radians(moves.max_rotation or 0) * random.uniform(-1, 1, count))
+    turns = np.exp(1j * np.radians(moves.max_rotation or 0) * rng.uniform(-1, 1, count))
     shifts = (
-        (moves.max_shift or 0)
-        * np.sqrt(random.random(count))
-        * np.exp(2j * np.pi * random.random(count))
+        (moves.max_shift or 0) * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
     )
     if moves.pivots:
-        shifts += (centroid - moves.pivots.draw(count, random) @ [1, 1j]) * (turns - 1)
+        shifts += (centroid - moves.pivots.draw(count, rng) @ [1, 1j]) * (turns - 1)
     elif moves.window:
-        shifts = moves.window.draw(count, random) @ [1, 1j] - centroid
+        shifts = moves.window.draw(count, rng) @ [1, 1j] - centroid
     places = (plan - centroid) * turns[:, None] + (centroid + shifts)[:, None]
     moved[..., 0], moved[..., 1] = places.real, places.imag
     return moved

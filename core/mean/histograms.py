@@ -48,7 +48,7 @@ def plausible_histograms(
     drawn: list[Transform] = []
     for variogram, run in groupby(variograms):
         length, stream = len(list(run)), child(seed, "histograms", len(drawn))
-        share, random = (
+        share, rng = (
             progress.part(len(drawn) / count, (len(drawn) + length) / count),
             generator(stream, "tails"),
         )
@@ -56,7 +56,7 @@ def plausible_histograms(
             for field in batch.T:
                 progress.check()
                 scores = _quantiles(field, samples.weights, table.scores)
-                drawn.append(_with_tails(table, scores, ordered, histogram.open_ends, random))
+                drawn.append(_with_tails(table, scores, ordered, histogram.open_ends, rng))
     return tuple(drawn)
 
 
@@ -73,7 +73,7 @@ def _with_tails(
     scores: np.ndarray,
     ordered: np.ndarray,
     open_ends: tuple[bool, bool],
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> Distribution:
     values, tails = table.values, [table.lower, table.upper]
     for end, sign in ((0, -1), (1, 1)):
@@ -83,7 +83,7 @@ def _with_tails(
         # the excesses of the outermost samples.
         outward = sign * ordered[::sign]
         outer = min(max(3, round(math.sqrt(len(ordered)))), len(ordered) - 1)
-        scale = np.sum(outward[-outer:] - outward[-outer - 1]) / random.gamma(outer)
+        scale = np.sum(outward[-outer:] - outward[-outer - 1]) / rng.gamma(outer)
         bound = 0.0 if outward[-1] <= 0 else np.inf
         more_values = np.minimum(outward[-1] + scale * _TAIL_STEPS, bound)
         more_scores = -ndtri(ndtr(-sign * scores[::sign][-1]) * np.exp(-_TAIL_STEPS))

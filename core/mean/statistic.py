@@ -77,7 +77,7 @@ def defined(outcomes: np.ndarray, progress: Progress) -> np.ndarray:
         raise InputError("Hardly any value exceeds the threshold, so there is no mean above it.")
     if len(known) < outcomes.size:
         progress.warn(
-            f"In {1 - len(known) / outcomes.size:.1%} of the outcomes no value exceeds the "
-            "threshold. They are left out, so the result holds given that some value does."
+            f"In {100 * (1 - len(known) / outcomes.size):.1f} % of the outcomes no value exceeds "
+            "the threshold. They are left out, so the result holds given that some value does."
         )
     return known

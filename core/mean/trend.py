@@ -153,8 +153,9 @@ def stochastic_trend(
     beyond = np.mean(leverage > 2 * np.sum(known @ spread * known, axis=1).max())
     if beyond > 0.05:
         progress.warn(
-            f"{beyond:.0%} of the domain reaches far beyond the samples. A polynomial is not to "
-            "be trusted there, and its standard deviation does not allow for its shape being wrong."
+            f"{100 * beyond:.0f} % of the domain reaches far beyond the samples. A polynomial is "
+            "not to be trusted there, and its standard deviation does not allow for its shape "
+            "being wrong."
         )
     r_squared = float(1 - unexplained / samples.std**2)
     ratio = r_squared / max(1 - r_squared, 1e-300) * freedom / max(len(terms), 1)

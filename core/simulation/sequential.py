@@ -98,24 +98,24 @@ class Layout:
         """Kriging from the samples to the targets."""
         return DualKriging(self.points[: self.known], self.points[self.known :], self.metric)
 
-    def path(self, random: np.random.Generator) -> np.ndarray:
+    def path(self, rng: np.random.Generator) -> np.ndarray:
         """Coarse lattices before fine ones, then the other targets, and the samples last.
 
         Within a lattice the order is random, but tile by tile, so that memory is read locally.
         """
         # The shift moves the coarse lattices, so that no cell comes early in every batch.
         dimensions = self.lattice.shape[1]
-        shifted = self.lattice + random.integers(0, 2**24, dimensions, dtype=np.int32)
+        shifted = self.lattice + rng.integers(0, 2**24, dimensions, dtype=np.int32)
         bits = np.bitwise_or.reduce(shifted, axis=1) | 2**24
         levels = np.log2(bits & -bits).astype(np.int32)
         tiles = shifted >> (levels[:, None] + _TILE_BITS // dimensions)
-        scattered = tiles @ random.integers(1, 2**31, dimensions) % 2**31
+        scattered = tiles @ rng.integers(1, 2**31, dimensions) % 2**31
         keys = np.full(len(self.points), 25 << 31, dtype=np.int64)
         keys[: self.known] = 26 << 31
         keys[self.known : self.known + len(bits)] = (
             (24 - levels.astype(np.int64)) << 31
         ) + scattered
-        order = random.permutation(len(keys))
+        order = rng.permutation(len(keys))
         return order[np.argsort(keys[order], kind="stable")].astype(np.int32)
 
 
@@ -156,13 +156,13 @@ def _follow_path(
 ) -> np.ndarray:
     """Threads find neighbours and weights ahead of the sweep, which alone must go in order."""
     solve, advance = kriging_weights.load(progress), sweep.load(progress)
-    random = generator(seed, "path")
-    path = layout.path(random)
+    rng = generator(seed, "path")
+    path = layout.path(rng)
     ranks = np.empty_like(path)
     ranks[path] = np.arange(len(path))
     scaled = layout.metric.stretch(layout.points)
     # On a lattice many neighbours are equally near. A little noise, not rounding, picks among them.
-    scaled += 0.01 * layout.spacing * (random.random(scaled.shape) - 0.5)
+    scaled += 0.01 * layout.spacing * (rng.random(scaled.shape) - 0.5)
     tree = RankedTree(scaled, ranks, progress)
     models = [(each.sill - _separate_nugget(each), *model_arrays(each)) for each, _ in runs]
     field = np.zeros((len(path), runs[-1][1].stop), dtype=np.float32)

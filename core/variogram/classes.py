@@ -17,11 +17,11 @@ from scipy.spatial import cKDTree
 from ..arrays import in_three_dimensions, location_order, slices
 from ..errors import InputError
 
-MAX_SAMPLES = 3000
+MAX_SAMPLES = 2000
 
 _SECTORS = 8
 _SPAN = 400  # the reach, over the width of the innermost ring
-_PAIR_BUDGET = 400_000
+_PAIR_BUDGET = 200_000
 _CLUSTER = 6
 
 
@@ -124,8 +124,8 @@ def representative(coordinates: np.ndarray, most: int) -> np.ndarray:
     order = location_order(coordinates)
     if len(order) <= most:
         return order
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     points = coordinates[order] - coordinates[order[0]]
-    seeds = points[random.choice(len(points), most // _CLUSTER, replace=False)]
-    seeds = seeds + 1e-6 * np.ptp(points, axis=0) * random.random(seeds.shape)  # to break ties
+    seeds = points[rng.choice(len(points), most // _CLUSTER, replace=False)]
+    seeds = seeds + 1e-6 * np.ptp(points, axis=0) * rng.random(seeds.shape)  # to break ties
     return order[np.unique(cKDTree(points).query(seeds, _CLUSTER)[1])]

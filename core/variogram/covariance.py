@@ -23,19 +23,23 @@ _DRAWS_PER_REALIZATION = 100
 def covariance_by_theory(pairs: LagPairs, model: Variogram, progress: Progress) -> np.ndarray:
     """``2 tr(A_k C A_l C)``, which equals the paper's sum over all pairs of pairs.
 
-    The trace is summed over a few rows at a time, so no product is ever held whole.
+    The trace is summed over a few rows at a time, so no product is ever held whole. What lies
+    below the diagonal mirrors what lies above it, so only that is computed.
     """
     matrix, forms = model.covariance_matrix(pairs.points), pairs.forms
 
     def traces(rows: slice) -> np.ndarray:
-        columns = np.ascontiguousarray(matrix[:, rows])
-        left = np.array([(form[rows] @ matrix).ravel() for form in forms])
-        right = np.array([(form @ columns).T.ravel() for form in forms])
-        return left @ right.T
+        columns, rest = (
+            np.ascontiguousarray(matrix[:, part]) for part in (rows, slice(rows.start, None))
+        )
+        left = np.array([form[rows] @ rest for form in forms])
+        left[:, :, : rows.stop - rows.start] /= 2
+        right = np.array([(form[rows.start :] @ columns).T.ravel() for form in forms])
+        return left.reshape(len(forms), -1) @ right.T
 
     tasks = slices(len(matrix), min(max(3_000_000 // (len(matrix) * len(forms)), 8), 64))
     total = sum(in_threads(traces, tasks, progress), np.zeros((len(forms),) * 2))
-    return total + total.T
+    return 2 * (total + total.T)
 
 
 def covariance_by_local_simulation(
@@ -50,16 +54,16 @@ def covariance_by_local_simulation(
     incidences = [_Incidence(ends, len(matrix)) for ends in pairs.ends]
 
     def entry(classes: tuple[int, int]) -> float:
-        random = generator(seed, "local", *classes)
+        rng = generator(seed, "local", *classes)
         first, second = (incidences[number] for number in classes)
-        picks = [each.ends[:, random.integers(each.count, size=draws)] for each in (first, second)]
-        total = np.mean(_moments(matrix, picks, random) * (_shared(*picks) == 0))
+        picks = [each.ends[:, rng.integers(each.count, size=draws)] for each in (first, second)]
+        total = np.mean(_moments(matrix, picks, rng) * (_shared(*picks) == 0))
         meetings = first.degrees * second.degrees
         if meetings.any():
-            samples = random.choice(len(matrix), draws, p=meetings / meetings.sum())
-            picks = [each.pick(samples, random) for each in (first, second)]
+            samples = rng.choice(len(matrix), draws, p=meetings / meetings.sum())
+            picks = [each.pick(samples, rng) for each in (first, second)]
             share = meetings.sum() / (first.count * second.count)
-            total += share * np.mean(_moments(matrix, picks, random) / _shared(*picks))
+            total += share * np.mean(_moments(matrix, picks, rng) / _shared(*picks))
         return float(total)
 
     entries = list(itertools.combinations_with_replacement(range(len(pairs)), 2))
@@ -81,9 +85,9 @@ class _Incidence:
         self._listed = (np.argsort(ends.ravel(), kind="stable") % self.count).astype(np.int32)
         self._starts = np.cumsum(self.degrees) - self.degrees
 
-    def pick(self, samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    def pick(self, samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """For each sample, one of the pairs that it belongs to."""
-        places = self._starts[samples] + random.integers(self.degrees[samples])
+        places = self._starts[samples] + rng.integers(self.degrees[samples])
         return self.ends[:, self._listed[places]]
 
 
@@ -91,9 +95,7 @@ def _shared(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.sum(first[:, None] == second[None], axis=(0, 1))
 
 
-def _moments(
-    matrix: np.ndarray, picks: list[np.ndarray], random: np.random.Generator
-) -> np.ndarray:
+def _moments(matrix: np.ndarray, picks: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """One simulated product of half squared differences, about their means, per pair of pairs.
 
     Only the two differences of the four points matter, so those are drawn. Two devices remove
@@ -106,6 +108,6 @@ def _moments(
     cross = matrix[a, c] - matrix[a, d] - matrix[b, c] + matrix[b, d]
     scale = first_variance * second_variance
     rho = np.clip(cross / np.sqrt(np.maximum(scale, 1e-300)), -1, 1)
-    u, v = random.standard_normal((2, len(a)))
+    u, v = rng.standard_normal((2, len(a)))
     mirrored = sum((rho * u + np.sqrt(1 - rho**2) * w) ** 2 for w in (v, -v)) / 2
     return scale / 4 * (u**2 - 1) * (mirrored - v**2)

@@ -175,7 +175,7 @@ def experimental_variogram(
     def sums_from(heads: slice) -> np.ndarray:
         return kernel(points, values, heads.start, heads.stop, *bins, cones)
 
-    tasks = slices(len(points), max(1, 4_000_000 // (len(points) * len(cones))))
+    tasks = slices(len(points), max(16, 4_000_000 // (len(points) * len(cones))))
     sums = sum(in_threads(sums_from, tasks, progress), np.zeros((len(cones), lags.count, 3)))
     pairs, distances, squares = np.moveaxis(sums, -1, 0)
     divisor = np.where(pairs > 0, pairs, np.nan)

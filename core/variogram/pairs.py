@@ -102,8 +102,8 @@ class LagPairs:
 
     def thinned(self, most: int) -> LagPairs:
         """The same classes, with at most so many pairs in each."""
-        random = np.random.default_rng(0)
-        ends = tuple(each[:, random.permutation(each.shape[1])[:most]] for each in self.ends)
+        rng = np.random.default_rng(0)
+        ends = tuple(each[:, rng.permutation(each.shape[1])[:most]] for each in self.ends)
         return LagPairs(self.chosen, self.points, self.filled, ends)
 
     @cached_property

@@ -43,10 +43,10 @@ class Refitter:
         exact = classes.averaging @ model.gamma(points[classes.heads] - points[classes.tails])
         self.curves *= np.maximum(exact, 1e-9 * model.sill) / self.curves[0]
 
-    def _draw(self, nugget: float, random: np.random.Generator) -> None:
-        boldness = np.exp(random.uniform(np.log(0.05), 0, (_CANDIDATES, 1)))
+    def _draw(self, nugget: float, rng: np.random.Generator) -> None:
+        boldness = np.exp(rng.uniform(np.log(0.05), 0, (_CANDIDATES, 1)))
         boldness[0] = 0
-        steps = boldness * random.standard_normal((_CANDIDATES, 5 + 2 * len(self._terms)))
+        steps = boldness * rng.standard_normal((_CANDIDATES, 5 + 2 * len(self._terms)))
         ranges = np.array([term.ellipsoid.ranges for term in self._terms])
         in_plan = bool(np.any(ranges[:, 0] != ranges[:, 1]))
         layered = bool(self.classes.separations[:, 2].any())
@@ -58,7 +58,7 @@ class Refitter:
         self._stretch = np.exp(steps[:, 1, None, None] + 0.5 * own[:, :, None] + axes[:, None])
         self._shares = np.exp(0.6 * shares) * [term.sill or 1e-9 for term in self._terms]
         self._shares /= self._shares.sum(axis=1, keepdims=True)
-        self._swapped = random.random((_CANDIDATES, len(self._terms))) < 0.4 * (boldness > 0)
+        self._swapped = rng.random((_CANDIDATES, len(self._terms))) < 0.4 * (boldness > 0)
         gaussian = [term.shape is Shape.GAUSSIAN for term in self._terms]
         least = min(nugget, 0.01) * (~self._swapped & gaussian).any(axis=1)
         self._nugget = np.maximum(self._nugget, least)

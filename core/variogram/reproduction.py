@@ -131,7 +131,7 @@ def variogram_reproduction(
             f"With only {len(scores)} realizations the test is weak, and its level is rough. "
             f"Use at least {_FEW_REALIZATIONS}."
         )
-    centres, random, rows = domain.centres(), np.random.default_rng(0), []
+    centres, rng, rows = domain.centres(), np.random.default_rng(0), []
     for done, (number, offset) in enumerate(lags):
         progress(done / len(lags))
         tails = domain.locate(centres + offset)
@@ -144,7 +144,7 @@ def variogram_reproduction(
         most = _MAX_PAIRS if samples is None else _MAX_CONDITIONAL_PAIRS
         if len(heads) > most:
             progress.note(f"Each lag is measured on {most:,} pairs of cells, picked at random.")
-            heads = np.sort(random.choice(heads, most, replace=False))
+            heads = np.sort(rng.choice(heads, most, replace=False))
         tails = tails[heads]
         gammas = [np.mean((row[heads] - row[tails]) ** 2, dtype=float) / 2 for row in scores.values]
         shift = 0.0

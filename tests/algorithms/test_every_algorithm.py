@@ -279,7 +279,7 @@ def test_mostly_zeros_run_with_a_warning(name, attempt):
         VARIOGRAM=None,
         REPORT=TEMPORARY,
     )
-    assert "50% of the samples have the same value" in done.log.text
+    assert "50 % of the samples have the same value" in done.log.text
     assert_sensible(done)
 
 

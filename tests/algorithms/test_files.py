@@ -194,3 +194,15 @@ def test_two_background_tasks_give_what_they_give_alone(tmp_path):
 def test_a_table_writes_to_any_format(kind, tmp_path):
     done = run("normalscores", TABLE=str(tmp_path / f"table.{kind}"), **small_job())
     assert done.column("value", "TABLE").astype(float) == pytest.approx(np.sort(SAMPLES.values))
+
+
+@pytest.mark.parametrize("target", ["TEMPORARY_OUTPUT", "a.gpkg", "a.shp"])
+def test_the_output_of_a_mine_grid_is_still_a_mine_grid(target, tmp_path):
+    mine = points(SAMPLES.coordinates * 100, None, v=SAMPLES.values)
+    first = run(
+        "decluster",
+        INPUT=mine,
+        FIELD="v",
+        OUTPUT=str(tmp_path / target) if "." in target else target,
+    )
+    assert run("decluster", INPUT=first["OUTPUT"], FIELD="v")["DOMAIN_MEAN"] == first["DOMAIN_MEAN"]

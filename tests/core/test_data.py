@@ -89,4 +89,4 @@ def test_useless_records_get_a_message_that_names_the_cause(places, values, weig
 def test_dominant_ties_are_warned_of():
     progress, heard = listening()
     core.clean_samples(range(10), [0, 0, 0, 0, 1, 2, 3, 4, 5, 6], progress=progress)
-    assert "40% of the samples have the same value, 0" in heard[0]
+    assert "40 % of the samples have the same value, 0" in heard[0]

@@ -5,7 +5,7 @@ import pytest
 from geouncertainty import core
 from geouncertainty.core import Chain, Measure, Moves, Statistic, Tail, Zone, parse_variogram
 from known import bound, dense_kriging, field, five_data, listening, square
-from scipy.stats import norm
+from scipy.stats import beta, kstest, norm
 
 MODEL = parse_variogram("0.2 nug + 0.8 sph(40, 25, azimuth=30)")
 
@@ -220,3 +220,28 @@ def test_a_positive_variable_is_scaled_to_positive_means_with_the_given_spread(m
     means = np.array([each.values.mean() for each in drawn])
     assert min(each.limits[0] for each in drawn) > 0
     assert (means.mean(), means.std()) == pytest.approx((study.samples.mean, mean_std), rel=0.01)
+
+
+def independent_histograms(values, count, tails=(Tail(), Tail())):
+    samples = field(MODEL, len(values), 0).with_values(values)
+    study = core.Study.prepare(samples, square(10), parse_variogram("1 nug"), tails=tails)
+    return core.plausible_histograms(study, [study.variogram] * count)
+
+
+def test_for_independent_samples_the_share_below_the_kth_is_beta_distributed():
+    shares = norm.cdf(
+        [each.to_scores([1, 7, 20]) for each in independent_histograms(np.arange(1, 21), 3000)]
+    )
+    for column, k in zip(shares.T, (1, 7, 20)):
+        assert kstest(column, beta(k, 21 - k).cdf).pvalue > 0.001 / 3
+
+
+def test_an_open_tail_is_uncertain_but_given_limits_and_natural_bounds_hold():
+    values = np.append([0, 0, 0], np.arange(1.0, 18) ** 2)
+    lower, upper = np.array([each.limits for each in independent_histograms(values, 200)]).T
+    assert (lower == 0).all()
+    assert upper.min() > values.max()
+    assert upper.max() > 2 * upper.min()
+    assert {each.limits for each in independent_histograms(values, 20, (Tail(), Tail(300)))} == {
+        (0, 300)
+    }

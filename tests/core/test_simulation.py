@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from geouncertainty import core
@@ -163,3 +165,18 @@ def test_a_gaussian_model_with_no_nugget_stays_sensible_on_samples_a_millimetre_
     summary = core.simulate(study).cells.summary()
     assert np.abs(summary.mean).max() < 1
     assert summary.std.max() < 1.25
+
+
+@pytest.mark.parametrize("written", [False, True])
+def test_an_executor_gives_the_same_realizations(written, tmp_path):
+    study = gaussian_study(field(MODEL, 10, 0), square(10))
+    blocks = core.Blocks.discretise([core.Box((5, 5), (20, 20))], study.domain)
+    settings = core.Settings(230, blocks=blocks, keep_scores=True)
+    drawn = core.draw_parameters(study, settings)
+    here = core.simulate(study, settings, drawn)
+    with ThreadPoolExecutor(2) as pool:
+        there = core.simulate(
+            study, settings, drawn, executor=pool, folder=tmp_path if written else None
+        )
+    for part in ("domain_mean", "cells", "scores", "blocks"):
+        assert (getattr(there, part).values == getattr(here, part).values).all()

@@ -1,0 +1,34 @@
+"""Speed and memory: run.py [CASE ...]. Each case runs in a process of its own."""
+
+from __future__ import annotations
+
+import logging
+import subprocess
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
+
+import peer
+import scale
+from headless import qgis
+
+CASES = {
+    case.__name__: case
+    for case in (
+        *(peer.variogram, peer.kriging, peer.simulation, scale.meuse, scale.start, scale.growth),
+        *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples),
+    )
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(CASES)
+    if set(names) - set(CASES):
+        sys.exit(f"The cases are: {' '.join(CASES)}")
+    if len(names) > 1:
+        sys.exit(max([subprocess.call([sys.executable, __file__, name]) for name in names]))
+    logging.disable(logging.WARNING)
+    print(f"{names[0]}: {CASES[names[0]].__doc__}", flush=True)
+    with qgis():
+        for line in CASES[names[0]]():
+            print(f"    {line}", flush=True)

@@ -1,0 +1,162 @@
+"""Jobs that have no peer: how they grow, and whether the large ones fit."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from geouncertainty import core
+from headless import MEUSE
+from measure import measure, without_numba
+from peer import EXTENT, MODEL, in_scores, through_processing, walker
+from truths import shared
+
+MAPS = {name: f"{name}.tif" for name in ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")}
+
+
+def scattered(count: int, side: float = 300) -> core.Study:
+    places = np.random.default_rng(0).random((count, 2)) * side
+    samples = core.Samples(places, np.exp(core.gaussian_fields(places, MODEL, 1)[:, 0]))
+    return core.Study.prepare(samples, core.Domain(core.Grid.covering((0, 0), (side, side))), MODEL)
+
+
+def meuse() -> Iterator[str]:
+    """assess on Meuse with its defaults, every map, the blocks and the report"""
+    import processing
+
+    layers = {"INPUT": "samples", "DOMAIN": "outline", "BLOCKS": "blocks"}
+    job = {name: f"{MEUSE}|layername={layer}" for name, layer in layers.items()}
+    job.update(
+        dict.fromkeys([*MAPS, "OUTPUT_BLOCKS", "REPORT"], "TEMPORARY_OUTPUT"),
+        FIELD="zinc",
+        THRESHOLD=500,
+    )
+    yield f"with numba: {measure(lambda: processing.run('geouncertainty:assess', job), 3)}"
+    with without_numba():
+        yield f"without: {measure(lambda: processing.run('geouncertainty:assess', job))}"
+
+
+def start() -> Iterator[str]:
+    """Loading the plugin, and compiling every kernel"""
+    script = """
+import sys, time, warnings
+from qgis.core import QgsApplication
+application = QgsApplication([], False)
+sys.path.append(application.pkgDataPath() + "/python/plugins")
+from processing.core.Processing import Processing
+Processing.initialize()
+warnings.simplefilter("ignore")
+start = time.perf_counter()
+import geouncertainty
+plugin = geouncertainty.classFactory(None)
+plugin.initProcessing()
+loaded = time.perf_counter() - start
+from geouncertainty.core import Progress
+from geouncertainty.core.kernels import kriging, pairs, search, sweep
+start = time.perf_counter()
+for module in (kriging, pairs, search, sweep):
+    [each.load(Progress()) for each in vars(module).values() if hasattr(each, "twin")]
+print(f"load {loaded:.2f} s, kernels {time.perf_counter() - start:.1f} s", end="")
+"""
+    with tempfile.TemporaryDirectory() as cache:
+        for run in ("first start", "next start"):
+            printed = subprocess.check_output(
+                [sys.executable, "-c", script],
+                env={**os.environ, "NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""},
+                text=True,
+            )
+            yield f"{run}: {printed}"
+
+
+def growth() -> Iterator[str]:
+    """Ten times the work"""
+    small, large, settings = in_scores(1), in_scores(0.1**0.5), core.Settings(100)
+    base = measure(lambda: core.simulate(small, settings), 5).seconds
+    cost = measure(lambda: core.simulate(large, settings), 3)
+    yield f"simulation, cells: {cost.seconds / base:.1f} x the time"
+    more = replace(settings, realizations=1000)
+    cost = measure(lambda: core.simulate(small, more), 3)
+    yield f"simulation, realizations: {cost.seconds / base:.1f} x the time"
+    times = [measure(lambda study=study: core.krige(study), 3).seconds for study in (small, large)]
+    yield f"kriging, cells: {times[1] / times[0]:.1f} x the time"
+
+
+def cells() -> Iterator[str]:
+    """4 million cells x 100 realizations through Processing, with all the maps"""
+    job = {"EXTENT": EXTENT, "CELL_SIZE": 0.1396, "REALIZATIONS": 100, "THRESHOLD": 500}
+    cost = measure(through_processing("simulate", walker(), MAPS, VARIOGRAM=str(MODEL), **job))
+    yield f"simulate: {cost}"
+
+
+def samples() -> Iterator[str]:
+    """500,000 samples through Processing, with the defaults"""
+    many = scattered(500_000, 3000).samples
+    for name in ("krige", "assess"):
+        yield f"{name}: {measure(through_processing(name, many, MAPS, THRESHOLD=2))}"
+
+
+def lags() -> Iterator[str]:
+    """The full covariance of 15 lags"""
+    for count in (470, 3000):
+        study = scattered(count)
+        cost = measure(
+            lambda study=study: core.VariogramAnalysis(
+                study.samples, core.Lags(12, 15)
+            ).lag_uncertainty(MODEL)
+        )
+        yield f"{count:,} samples: {cost}"
+
+
+def mean() -> Iterator[str]:
+    """The uncertainty in the mean"""
+    for count, pooled in ((155, False), (2000, False), (155, True)):
+        study = scattered(count)
+
+        def cfd(study: core.Study = study, pooled: bool = pooled) -> None:
+            placed = core.find_configurations(study.samples, core.Zone(study.domain))
+            core.conditional_finite_domain(study, placed, core.Chain(pooled=pooled))
+
+        cost = measure(cfd)
+        variant = "pooled" if pooled else "per configuration"
+        yield f"CFD {variant}, 100 x 100, {count:,} samples: {cost}"
+    study = scattered(50_000, 1000)
+    yield f"spatial bootstrap, 50,000 samples: {measure(lambda: core.bootstrap(study))}"
+    cost = measure(lambda: core.domain_variance(in_scores(0.279)))
+    yield f"domain variance, a million cells: {cost}"
+
+
+def blocks() -> Iterator[str]:
+    """Oil sands: 100 x 150 x 12 cells in blocks of 5 x 5 x 6, 16 neighbours, 100 realizations"""
+    rows = np.loadtxt(shared("data/oilsands.dat"), skiprows=10)
+    model = core.parse_variogram(
+        "0.1 nug + 0.5 exp(300, 200, 20, azimuth=30) + 0.4 sph(1500, 900, 45, azimuth=120)"
+    )
+    domain = core.Domain(core.Grid.covering((600, 5200, 180), (3600, 9700, 240), (30, 30, 5)))
+    study = core.Study.prepare(core.Samples(rows[:, 1:4], rows[:, 4]), domain, model)
+    lattice, half, search = (
+        core.Grid.covering(*domain.grid.bounds, (150, 150, 30)),
+        [75, 75, 15],
+        core.Search(16),
+    )
+    boxes = [
+        core.Box(tuple(c - half), tuple(c + half)) for c in lattice.centres(np.arange(lattice.size))
+    ]
+
+    def upscale(conditional: bool) -> core.Ensemble:
+        points = core.Blocks.discretise(boxes, domain).coordinates(domain)
+        if conditional:
+            return core.conditional_blocks(study, points, 100, search)
+        return core.probability_field_blocks(
+            core.krige(study, np.vstack(points), search), model, points, 100
+        )
+
+    yield f"conditional: {measure(lambda: upscale(True))}"
+    yield f"probability field: {measure(lambda: upscale(False))}"
+    volume = core.block_points([core.Box((1000, 6000, 190), (2500, 8000, 230))], model, 100_000)
+    cost = measure(lambda: core.conditional_blocks(study, volume))
+    yield f"one volume of {len(volume[0]):,} points: {cost}"
