@@ -5,7 +5,7 @@ export QT_QPA_PLATFORM := offscreen
 SOURCE := __init__.py core algorithms provider
 NAMED := PYTHONPATH=$(CURDIR)/build/path
 
-.PHONY: demo test lint test-current zip benchmark calibration reference screenshots
+.PHONY: demo test lint test-current zip benchmark calibration evidence reference screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -38,6 +38,10 @@ benchmark:
 calibration:
 	bash scripts/setup.sh run
 	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)"
+
+evidence:
+	bash scripts/setup.sh run
+	$(NAMED) $(PYTHON) benchmarks/evidence.py $(ONLY)
 
 reference:
 	bash scripts/setup.sh run

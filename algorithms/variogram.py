@@ -89,7 +89,10 @@ class Variogram(Algorithm):
             return
         level = core.Direction(
             dip_tolerance=job.real("DIP_TOLERANCE"),
-            vertical_bandwidth=job.real("VERTICAL_BANDWIDTH", math.inf),
+            vertical_bandwidth=job.real(
+                "VERTICAL_BANDWIDTH",
+                model.main_ellipsoid.ranges[2] / 8 if model.structures else math.inf,
+            ),
         )
         progress = job.step("Mapping the variogram", 0.6, 0.8)
         surface = core.variogram_map(data.samples, data.found.lags, level, progress)

@@ -69,7 +69,7 @@ from .variogram.experimental import (
 from .variogram.fitting import FitOptions, fit_variogram
 from .variogram.model import Structure, Variogram
 from .variogram.plausible import PlausibleVariograms, plausible_variograms
-from .variogram.principal import principal_directions, principal_variograms
+from .variogram.principal import model_over_pairs, principal_directions, principal_variograms
 from .variogram.reproduction import Hotelling, Reproduction, hotelling, variogram_reproduction
 from .variogram.shapes import Shape
 from .variogram.surface import VariogramMap, variogram_map
@@ -172,6 +172,7 @@ __all__ = [
     "krige",
     "missing_codes",
     "model_along",
+    "model_over_pairs",
     "normal_scores",
     "parse_ellipsoid",
     "parse_terms",

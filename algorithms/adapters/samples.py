@@ -67,9 +67,9 @@ def trim_parameters() -> list[declare.Definition]:
 
 
 def features(
-    job: Job, source: QgsProcessingFeatureSource, fields: list[int] | None = None
+    job: Job, source: QgsProcessingFeatureSource, fields: Sequence[int | None] | None = None
 ) -> Iterator[QgsFeature]:
-    """Every feature, valid or not: we repair geometries ourselves. ``fields`` may leave some out."""
+    """Every feature, valid or not, since we repair them; with only ``fields`` if given."""
     request = QgsFeatureRequest()
     if fields is not None:
         request.setSubsetOfAttributes(fields)

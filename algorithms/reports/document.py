@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from qgis.core import Qgis
 from ..adapters.job import Job
 from ..adapters.package import RESOURCES, version
 from ..adapters.styles import decimals
+from .figures import DPI, WIDTH
 
 _MAX_ROWS = 25
 _SECRET = re.compile(r"""(password|pwd)=(\\?'.*?\\?'|[^\s&'"]+)|(?<=://)[^/@\s]+@""", re.IGNORECASE)
@@ -62,7 +64,15 @@ class Report:
     def figure(self, image: str, caption: str) -> None:
         """Add a picture from `figures.render`."""
         self.job.progress.check()
-        self.parts.append({"kind": "figure", "image": image, "text": caption})
+        pixels = int.from_bytes(base64.b64decode(image[:32])[16:20], "big")  # in a PNG's header
+        self.parts.append(
+            {
+                "kind": "figure",
+                "width": round(100 * pixels / DPI / WIDTH),
+                "image": image,
+                "text": caption,
+            }
+        )
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         """Add a table, whose first column names its rows. A long one is cut, and says so."""

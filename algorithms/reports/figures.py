@@ -18,11 +18,13 @@ Panel = Callable[[Axes], None]
 INK, GREY, TEAL, ORANGE, PURPLE = "#1f2430", "#8a91a0", "#21918c", "#e08214", "#5e4fa2"
 SERIES = (TEAL, ORANGE, PURPLE, "#c2415d", "#4d9221", "#3288bd")
 
-_WIDTH = 9.0
+WIDTH, DPI = 9.0, 150
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe
 
 
-def render(*panels: Panel, columns: int | None = None, height: float = 3.3) -> str:
+def render(
+    *panels: Panel, columns: int | None = None, height: float = 3.3, width: float = WIDTH
+) -> str:
     """Draw panels in rows of ``columns``, each row ``height`` inches; a PNG in base 64."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -30,7 +32,7 @@ def render(*panels: Panel, columns: int | None = None, height: float = 3.3) -> s
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
     with _ONE_AT_A_TIME:
-        figure = Figure(figsize=(_WIDTH, height * rows), dpi=150, constrained_layout=True)
+        figure = Figure(figsize=(width, height * rows), dpi=DPI, constrained_layout=True)
         FigureCanvasAgg(figure)
         for number, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, number + 1)
@@ -47,7 +49,7 @@ def render(*panels: Panel, columns: int | None = None, height: float = 3.3) -> s
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(frameon=False, fontsize=8.5)
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+        figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
     return base64.b64encode(image.getvalue()).decode()
 
 

@@ -15,7 +15,7 @@ from ..adapters.polygons import rings
 from ..adapters.styles import VALUES, Scale
 from ..adapters.summaries import Map
 from .document import Report
-from .figures import INK, Axes, Panel, render
+from .figures import INK, WIDTH, Axes, Panel, render
 
 _MOST_PIXELS = 900
 
@@ -49,7 +49,12 @@ def render_maps(area: Area, panels: Sequence[Panel]) -> str:
     aspect = (upper[1] - lower[1]) / (upper[0] - lower[0])
     columns = 2 if aspect < 0.6 or len(panels) in (1, 2, 4) else 3
     height = min(max((9 / columns - 0.8) * aspect + 0.5, 1.6), 4.0)
-    return render(*panels, columns=min(columns, len(panels)), height=height)
+    return render(
+        *panels,
+        columns=min(columns, len(panels)),
+        height=height,
+        width=WIDTH * min(len(panels) / columns, 1),
+    )
 
 
 def raster_panel(area: Area, shown: Map) -> Panel:

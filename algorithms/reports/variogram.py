@@ -27,6 +27,7 @@ def variogram_panel(
     model: core.Variogram,
     unit: str,
     others: Sequence[core.Variogram] = (),
+    curve: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Panel:
     """One direction: the lags as dots sized by their pairs, the model, and other models behind."""
 
@@ -34,11 +35,11 @@ def variogram_panel(
         direction, pairs = found.directions[row], found.pairs[row]
         distances = np.linspace(0, found.lags.reach, 200)
         for number, other in enumerate(others):
-            curve = core.model_along(other, direction, distances)
+            line = core.model_along(other, direction, distances)
             label = None if number or row else "Plausible models"
-            axes.plot(distances, curve, color=TEAL, alpha=0.25, linewidth=0.8, label=label)
-        curve = core.model_along(model, direction, distances)
-        axes.plot(distances, curve, color=TEAL, linewidth=2.2, label=None if row else "Model")
+            axes.plot(distances, line, color=TEAL, alpha=0.25, linewidth=0.8, label=label)
+        own = curve or (distances, core.model_along(model, direction, distances))
+        axes.plot(*own, color=TEAL, linewidth=2.2, label=None if row else "Model")
         axes.axhline(model.sill, color=GREY, linewidth=0.7, linestyle=":")
         sizes = 6 + 40 * pairs / max(found.pairs.max(), 1)
         label = None if row else "Samples"
@@ -52,6 +53,14 @@ def variogram_panel(
     return draw
 
 
+def model_curves(data: Variography, model: core.Variogram) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The model as each direction's dots should see it."""
+    found, distances = data.found, np.linspace(0, data.found.lags.reach, 200)
+    if data.samples.dimensions == 3:
+        return list(zip(found.distance, core.model_over_pairs(data.samples, found, model)))
+    return [(distances, core.model_along(model, each, distances)) for each in found.directions]
+
+
 def describe(model: core.Variogram, unit: str) -> str:
     """What a model says, in plain words."""
     if not model.structures:
@@ -63,6 +72,8 @@ def describe(model: core.Variogram, unit: str) -> str:
         if first == second
         else f"{first} along azimuth {axes.azimuth:g}°, and {second} across it"
     )
+    if axes.ranges[2] != axes.ranges[1]:
+        reach += f", and {figure_text(max(term.ellipsoid.ranges[2] for term in model.structures))} {unit} vertically"
     return (
         f"Values are related up to about {reach}. The nugget, which is the variation between "
         f"samples side by side, is {100 * model.nugget / model.sill:.0f} % of the whole."
@@ -109,7 +120,10 @@ def report_variogram(
     report = Report(job, f"The variogram of {of} is {model}.")
     report.text(describe(model, unit))
     report.section("Experimental variogram")
-    panels = [variogram_panel(found, row, model, unit) for row in range(len(found.directions))]
+    panels = [
+        variogram_panel(found, row, model, unit, curve=curve)
+        for row, curve in enumerate(model_curves(data, model))
+    ]
     report.figure(render(*panels, columns=min(len(panels), 2)), "Larger dots rest on more pairs.")
     ranges = model.main_ellipsoid.ranges
     if data.samples.dimensions == 3 or ranges[0] != ranges[1]:
@@ -124,11 +138,12 @@ def report_variogram(
         scale = Scale(VALUES, 0, 1.5 * model.sill)
         image = axes.imshow(surface.gamma, extent=(-edge, edge, -edge, edge), **colouring(scale))
         axes.figure.colorbar(image, ax=axes, shrink=0.8, label="Semivariance", extend="max")
+        axes.locator_params(nbins=5)
         axes.set(xlabel=f"Separation east ({unit})", ylabel=f"Separation north ({unit})")
 
     report.section("Variogram map")
     report.figure(
-        render(variogram_map, height=4),
+        render(variogram_map, height=4, width=5.5),
         "The dark centre is drawn out along the direction in which values stay alike the longest.",
     )
     _add_bigaussian(

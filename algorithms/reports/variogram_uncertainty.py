@@ -13,7 +13,7 @@ from ..adapters.variography import Variography
 from .document import Report, figure_text
 from .figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, render
 from .maps import colouring
-from .variogram import direction_title, variogram_panel
+from .variogram import direction_title, model_curves, variogram_panel
 
 _MOST_HISTOGRAMS = 60
 
@@ -43,10 +43,15 @@ def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings
         "would pass too."
     )
     rows = range(len(found.directions))
+    curves, lows, highs = (
+        model_curves(data, each) for each in (findings.model, findings.low, findings.high)
+    )
     report.section("Bands")
     report.figure(
         render(
-            *(_bands(data, row, findings) for row in rows), columns=min(len(rows), 2), height=3.6
+            *(_bands(data, row, findings, curves[row]) for row in rows),
+            columns=min(len(rows), 2),
+            height=3.6,
         ),
         "Where each lag would fall with 25, 50, 75 and 95 % probability if the model were right. "
         "The bands hold for one lag at a time, so a curve along their edge is not a plausible "
@@ -61,27 +66,16 @@ def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings
 
     def scenarios(row: int) -> Panel:
         def draw(axes: Axes) -> None:
-            variogram_panel(found, row, findings.model, unit)(axes)
-            distances = np.linspace(0, found.lags.reach, 200)
-            for model, colour, label in (
-                (findings.low, ORANGE, "Low"),
-                (findings.high, PURPLE, "High"),
-            ):
-                curve = core.model_along(model, found.directions[row], distances)
-                axes.plot(
-                    distances,
-                    curve,
-                    "--",
-                    color=colour,
-                    label=None if row else f"{label} continuity",
-                )
+            variogram_panel(found, row, findings.model, unit, curve=curves[row])(axes)
+            for curve, colour, label in ((lows[row], ORANGE, "Low"), (highs[row], PURPLE, "High")):
+                axes.plot(*curve, "--", color=colour, label=None if row else f"{label} continuity")
 
         return draw
 
     report.figure(render(*map(scenarios, rows), columns=min(len(rows), 2)), "The two scenarios.")
     report.section("Correlation between lags")
     report.figure(
-        render(_correlations(data, findings.lags), height=4),
+        render(_correlations(data, findings.lags), height=4, width=5.5),
         "Lags share samples and ground, so they err together. Each square is a lag that has pairs.",
     )
     if findings.lags.simulated:
@@ -89,9 +83,11 @@ def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings
     report.write()
 
 
-def _bands(data: Variography, row: int, findings: Findings) -> Panel:
+def _bands(
+    data: Variography, row: int, findings: Findings, curve: tuple[np.ndarray, np.ndarray]
+) -> Panel:
     def draw(axes: Axes) -> None:
-        variogram_panel(data.found, row, findings.model, data.layer.plane.unit)(axes)
+        variogram_panel(data.found, row, findings.model, data.layer.plane.unit, curve=curve)(axes)
         known = np.isfinite(findings.lags.expected[row])
         for depth, interval in enumerate((95, 75, 50, 25)):
             lower, upper = findings.lags.band(interval)[:, row, known]

@@ -108,7 +108,7 @@ def _jit(kernel: Kernel, on_cache_miss: Callable[[], None]) -> Function:
     loops.__qualname__ = f"{__name__.partition('.')[0]}.{loops.__name__}"
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
     for helper in kernel.helpers:
-        register_jitable(inline="always", **options)(helper)
+        register_jitable(**options)(helper)
     with event.install_listener("numba:compile", Listener()):
         try:
             return numba.njit(signature, cache=True, **options)(loops)

@@ -13,16 +13,6 @@ from scipy.spatial import cKDTree
 from .backend import Kernel
 
 
-def _insert(
-    best: np.ndarray, found: np.ndarray, query: int, slot: int, squared: float, point: int
-) -> None:
-    """Put a point into a sorted list whose first free place is ``slot``."""
-    while slot > 0 and best[slot - 1] > squared:
-        best[slot], found[query, slot] = best[slot - 1], found[query, slot - 1]
-        slot -= 1
-    best[slot], found[query, slot] = squared, point
-
-
 def _loops(
     points: np.ndarray,
     ranks: np.ndarray,
@@ -36,37 +26,52 @@ def _loops(
 ) -> np.ndarray:
     found = np.empty((len(queries), count), dtype=np.int32)
     first_leaf = len(leaves) - 1
-    best = np.empty(count)
-    nodes = np.empty(64, dtype=np.int64)
-    gaps = np.empty(64)
+    best, near = np.empty(count), np.empty(count, dtype=np.uint32)
+    nodes, gaps = np.empty(64, dtype=np.uint64), np.empty(64)
     listed = np.zeros(len(points), dtype=np.bool_)
-    held = 0
+
+    def insert(slot: int, squared: float, point: np.uint32) -> None:
+        while slot > 0 and best[np.uint64(slot - 1)] > squared:
+            here, before = np.uint64(slot), np.uint64(slot - 1)
+            best[here], near[here] = best[before], near[before]
+            slot -= 1
+        best[np.uint64(slot)], near[np.uint64(slot)] = squared, point
+
+    held, clearance = 0, 0.0  # no point outside the list is nearer than the clearance
     for query in range(len(queries)):
         x, y, z = queries[query, 0], queries[query, 1], queries[query, 2]
         rank, earlier = query_ranks[query], held
         held, worst = 0, radius * radius
-        for slot in range(count):
-            found[query, slot] = -1
         # The last query's neighbours, nearly in order already, give a tight bound at once.
         for place in range(earlier):
-            point = found[query - 1, place]
+            point = near[place]
             dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
             squared = dx * dx + dy * dy + dz * dz
             listed[point] = rank == query_ranks[query - 1] and squared < worst
             if listed[point]:
-                _insert(best, found, query, held, squared, point)
+                insert(held, squared, point)
                 held += 1
+        nodes[0], gaps[0], depth, outside = 1, 0.0, 1, np.inf
         if held == count:
             worst = best[count - 1]
-        nodes[0], gaps[0], depth = 1, 0.0, 1
+            dx, dy, dz = (
+                queries[query - 1, 0] - x,
+                queries[query - 1, 1] - y,
+                queries[query - 1, 2] - z,
+            )
+            clearance -= np.sqrt(dx * dx + dy * dy + dz * dz)
+            if clearance > np.sqrt(worst):
+                depth, outside = 0, clearance * clearance
         while depth:
             depth -= 1
             node = nodes[depth]
             if gaps[depth] >= worst:
+                outside = min(outside, gaps[depth])
                 continue
             if node < first_leaf:
                 before = depth
-                for branch in range(2 * node, 2 * node + 2):
+                for side in range(np.uint64(2)):
+                    branch = node + node + side
                     if earliest[branch] < rank:
                         dx = max(boxes[branch, 0] - x, x - boxes[branch, 3], 0.0)
                         dy = max(boxes[branch, 1] - y, y - boxes[branch, 4], 0.0)
@@ -77,20 +82,28 @@ def _loops(
                     nodes[before], nodes[before + 1] = nodes[before + 1], nodes[before]
                     gaps[before], gaps[before + 1] = gaps[before + 1], gaps[before]
                 continue
-            for point in range(leaves[node - first_leaf], leaves[node - first_leaf + 1]):
+            leaf = np.int64(node) - first_leaf
+            for step in range(leaves[leaf], leaves[leaf + 1]):
+                point = np.uint32(step)
                 if ranks[point] >= rank:  # a leaf is sorted by rank
                     break
+                if listed[point]:
+                    continue
                 dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
                 squared = dx * dx + dy * dy + dz * dz
-                if squared >= worst or listed[point]:
+                if squared >= worst:
+                    outside = min(outside, squared)
                     continue
                 if held == count:
                     held -= 1
-                    listed[found[query, held]] = False
-                _insert(best, found, query, held, squared, point)
+                    outside, listed[near[held]] = min(outside, worst), False
+                insert(held, squared, point)
                 held += 1
                 if held == count:
                     worst = best[count - 1]
+        clearance = np.sqrt(outside)
+        for slot in range(count):
+            found[query, slot] = np.int32(near[slot]) if slot < held else np.int32(-1)
     return found
 
 
@@ -128,5 +141,4 @@ nearest_earlier = Kernel(
     _loops,
     _twin,
     "(f8[:,::1], i4[::1], f8[:,::1], i4[::1], i8[::1], f8[:,::1], i4[::1], i8, f8)",
-    (_insert,),
 )

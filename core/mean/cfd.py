@@ -1,7 +1,7 @@
 """Conditional finite domain: what the same pattern of samples would have found elsewhere.
 
 The pooled variant is from Babak and Deutsch, *A Conditional Finite-Domain (CFD) Approach to
-Parameter Uncertainty*. The variant per configuration is from Villalba Matamoros's thesis.
+Parameter Uncertainty*. The variant per configuration is from Villalba's 2011 thesis.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Carrying a given uncertainty in the mean into simulation.
 
-After chapter 5 of Villalba Matamoros's thesis on parameter uncertainty.
+After chapter 5 of Villalba's 2011 thesis on parameter uncertainty.
 """
 
 from __future__ import annotations

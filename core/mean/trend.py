@@ -1,6 +1,6 @@
 """The stochastic trend: a polynomial in the coordinates whose coefficients are uncertain.
 
-After Villalba Matamoros's thesis on parameter uncertainty.
+After Villalba's 2011 thesis on parameter uncertainty.
 """
 
 from __future__ import annotations

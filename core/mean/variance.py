@@ -1,6 +1,6 @@
 """The variance of the domain's mean, in closed form.
 
-After appendix A of Villalba Matamoros's thesis on parameter uncertainty.
+After appendix A of Villalba's 2011 thesis on parameter uncertainty.
 """
 
 from __future__ import annotations

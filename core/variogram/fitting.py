@@ -40,8 +40,9 @@ _PAIRS_OF_SHAPES = ((Shape.SPHERICAL, Shape.SPHERICAL), (Shape.EXPONENTIAL, Shap
 # A trial model is a vector of these. The nugget is a share of the sill, and the split is the
 # second structure's share of the rest. Ranges are logarithms of the geometric mean of the
 # horizontal axes; the second is relative to the first. The anisotropy, which the structures share,
-# is the log of the ratio of axes times the cosine and the sine of twice the azimuth.
-_NUGGET, _RANGE, _SPLIT, _SHORTER, _COSINE, _SINE, _VERTICAL = range(7)
+# is the log of the ratio of axes times the cosine and the sine of twice the azimuth. The vertical
+# range is a log ratio to the horizontal one, and the layering is how the shorter structure's differs.
+_NUGGET, _RANGE, _SPLIT, _SHORTER, _COSINE, _SINE, _VERTICAL, _LAYERING = range(8)
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def fit_variogram(
         if best.deviance - layered.deviance > _PRICE_OF_VERTICAL:
             best, free = layered, [*free, _VERTICAL]
     if not options.shapes and options.nugget is None:
-        flat = problem.trial((), np.array([1.0, 0, 0, 0, 0, 0, 0]))
+        flat = problem.trial((), np.array([1.0, 0, 0, 0, 0, 0, 0, 0]))
         usual = problem.trial((Shape.SPHERICAL,), problem.usual)
         if flat.deviance - best.deviance < _PRICE_OF_STRUCTURE < usual.deviance - flat.deviance:
             return problem.model(flat)
@@ -166,10 +167,10 @@ class _Problem:
         self.variance = float(values.var())
         distances = np.hypot(self.flat, self.height)
         shortest, longest = np.log(distances.min()), np.log(distances.max())
-        self.usual = np.array([_USUAL_NUGGET, math.log(usual_range), 0, 0, 0, 0, 0])
+        self.usual = np.array([_USUAL_NUGGET, math.log(usual_range), 0, 0, 0, 0, 0, 0])
         # Without a fixed sill, a range far beyond the data would only trade against the sill.
-        self.lower = np.array([0, shortest, 0.02, -6, -2.3, -2.3, -8])
-        self.upper = np.array([0.999, longest + (1.6 if sill else 0.7), 0.98, -0.5, 2.3, 2.3, 3])
+        self.lower = np.array([0, shortest, 0.02, -6, -2.3, -2.3, -8, -4])
+        self.upper = np.array([0.999, longest + (1.6 if sill else 0.7), 0.98, -0.5, 2.3, 2.3, 6])
 
     def select(self, free: list[int], shapes: tuple[Shape, ...], progress: Progress) -> _Trial:
         """The best shapes for these free parameters, unless the shapes are given."""
@@ -194,7 +195,8 @@ class _Problem:
     def _fit(self, shapes: tuple[Shape, ...], free: list[int], progress: Progress) -> _Trial:
         """Start from the best point of a coarse grid, and polish it."""
         progress.check()
-        free = [*free, _SPLIT, _SHORTER] if len(shapes) == 2 else free
+        if len(shapes) == 2:
+            free = [*free, _SPLIT, _SHORTER, *([_LAYERING] if _VERTICAL in free else [])]
         lower = self.lower.copy()
         lower[_NUGGET] = _GAUSSIAN_NUGGET * (Shape.GAUSSIAN in shapes)
         choices = {
@@ -202,9 +204,10 @@ class _Problem:
             _RANGE: np.linspace(lower[_RANGE], self.upper[_RANGE], 14)[1:-1],
             _SPLIT: [0.4],
             _SHORTER: [-2.5, -1.2],
+            _LAYERING: [0, 2],
             _VERTICAL: [-5, -3.5, -2, -0.5],
         }
-        axes = [choices.get(index, [0.0]) if index in free else [0.0] for index in range(7)]
+        axes = [choices.get(index, [0.0]) if index in free else [0.0] for index in range(8)]
         starts = np.array(list(itertools.product(*axes)))
         numbers = starts[np.sum(self._residuals(shapes, starts) ** 2, axis=1).argmin()]
         origin = (
@@ -222,16 +225,16 @@ class _Problem:
 
     def _curves(self, shapes: tuple[Shape, ...], trials: np.ndarray) -> tuple[np.ndarray, ...]:
         """For each trial: the nugget, the structures' sill, and their rise in each class."""
-        nugget, log_range, split, shorter, cosine, sine, vertical = trials.T[:, :, None]
+        nugget, log_range, split, shorter, cosine, sine, vertical, layering = trials.T[:, :, None]
         ratio = np.maximum(np.hypot(cosine, sine), 1e-9)
         turn = (cosine * self.cosine + sine * self.sine) / ratio
         stretch = np.cosh(ratio) - np.sinh(ratio) * turn
-        r = np.sqrt(self.flat**2 * stretch + (self.height / np.exp(vertical)) ** 2) / np.exp(
-            log_range
-        )
+        across, up = self.flat**2 * stretch, (self.height / np.exp(vertical)) ** 2
+        r = np.sqrt(across + up) / np.exp(log_range)
         rise = 1 - (1 - split) * shapes[-1].correlation(r) if shapes else np.ones_like(r)
         if len(shapes) == 2:
-            rise -= split * shapes[0].correlation(r / np.exp(shorter))
+            r = np.sqrt(across + up / np.exp(2 * layering)) / np.exp(log_range + shorter)
+            rise -= split * shapes[0].correlation(r)
         rise = np.maximum(rise, 1e-9)
         if self.nugget is None:
             unit = nugget + (1 - nugget) * rise
@@ -261,14 +264,14 @@ class _Problem:
         nugget, partial, _ = (
             float(x.flat[0]) for x in self._curves(trial.shapes, trial.numbers[None])
         )
-        _, log_range, split, shorter, cosine, sine, vertical = trial.numbers
+        _, log_range, split, shorter, cosine, sine, vertical, layering = trial.numbers
         ratio, azimuth = math.hypot(cosine, sine), math.degrees(math.atan2(sine, cosine)) / 2
         axes = np.exp(log_range + np.array([ratio / 2, -ratio / 2, vertical]))
-        axes = axes if self.height.any() else axes[:2]
-        terms = [(split, math.exp(shorter)), (1 - split, 1.0)][2 - len(trial.shapes) :]
+        terms = [(split, axes * np.exp(shorter + np.array([0, 0, layering]))), (1 - split, axes)]
+        count = 3 if self.height.any() else 2
         structures = tuple(
-            Structure(shape, share * partial, Ellipsoid(tuple(factor * axes), azimuth % 180))
-            for shape, (share, factor) in zip(trial.shapes, terms)
+            Structure(shape, share * partial, Ellipsoid(tuple(ranges[:count]), azimuth % 180))
+            for shape, (share, ranges) in zip(trial.shapes, terms[2 - len(trial.shapes) :])
         )
         model = rounded(Variogram(nugget, structures))
         return model if self.nugget is None else replace(model, nugget=self.nugget)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import significant
 from ..data.samples import Samples
+from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from .classes import representative
 from .experimental import (
@@ -18,6 +20,7 @@ from .experimental import (
     experimental_variogram,
 )
 from .model import Variogram
+from .pairs import LagPairs
 
 _MAX_SAMPLES = 10_000
 
@@ -57,3 +60,19 @@ def principal_variograms(
         experimental_variogram(samples, lags, level, progress.part(0, 0.6)),
         experimental_variogram(samples, upright, [vertical], progress.part(0.6, 1)),
     )
+
+
+def model_over_pairs(
+    samples: Samples, found: ExperimentalVariogram, model: Variogram, progress: Progress = QUIET
+) -> np.ndarray:
+    """The model's mean over the pairs of each direction and lag, from up to 1,000 samples.
+
+    In 3-D a lag mixes level pairs with steep ones, so no one line through the model matches it.
+    """
+    points, rows = samples.coordinates[representative(samples.coordinates, 1000)], []
+    for direction in found.directions:
+        rows.append(np.full(found.lags.count, np.nan))
+        with suppress(InputError):  # the direction has no pairs among these samples
+            pairs = LagPairs.of(points, found.lags, [direction], progress)
+            rows[-1] = pairs.table(pairs.expected(model))[0]
+    return np.array(rows)

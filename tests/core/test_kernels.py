@@ -120,3 +120,17 @@ def test_kernels_compile_once_and_are_cached_across_restarts(tmp_path):
     cache = str(tmp_path / "cache")
     assert "Compiling" in in_new_process(tmp_path, NUMBA_CACHE_DIR=cache)
     assert in_new_process(tmp_path, NUMBA_CACHE_DIR=cache).startswith("numba ")
+
+
+@pytest.mark.parametrize("radius", [np.inf, 15.0])
+def test_queries_that_creep_along_find_the_nearest_too(backend, radius):
+    random = np.random.default_rng(0)
+    points = random.random((300, 3)) * [100, 100, 0]
+    queries = 50 + np.cumsum(random.standard_normal((3000, 3)) * [0.3, 0.3, 0], axis=0) * [1, 1, 0]
+    queries[:, 2] = 0
+    found = RankedTree(points, np.zeros(300, dtype=int), QUIET).nearest(
+        queries, np.ones(3000), 16, radius
+    )
+    distances = np.linalg.norm(queries[:, None] - points, axis=2)
+    expected = np.where(np.sort(distances)[:, :16] < radius, distances.argsort()[:, :16], -1)
+    assert (found == expected).all()
