@@ -1,15 +1,16 @@
 """What screenshots.py has the QGIS desktop do."""
 
 import os
+import shutil
 import traceback
-from pathlib import Path
+
+import pyplugin_installer
+from qgis.core import QgsApplication, QgsProject, QgsRectangle
+from qgis.PyQt.QtCore import QEventLoop, QTimer
+from qgis.PyQt.QtWidgets import QDialog, QDockWidget, QTabWidget
+from qgis.utils import iface
 
 import processing
-import pyplugin_installer
-from qgis.core import QgsApplication, QgsMarkerSymbol, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import QEventLoop, QTimer
-from qgis.PyQt.QtWidgets import QDockWidget, QTabWidget
-from qgis.utils import iface
 
 
 def pause(seconds: float) -> None:
@@ -18,55 +19,55 @@ def pause(seconds: float) -> None:
     loop.exec()
 
 
-def save(name: str, window: int = 0) -> None:
+def save(name: str) -> None:
     pause(2)
-    QgsApplication.primaryScreen().grabWindow(window).save(f"{os.environ['PICTURES']}/{name}.png")
+    QgsApplication.primaryScreen().grabWindow(0).save(f"{os.environ['PICTURES']}/{name}.png")
 
 
-def main() -> None:
-    pyplugin_installer.instance().installFromZipFile(os.environ["PLUGIN_ZIP"])
-    import geouncertainty
-
-    data = Path(geouncertainty.__file__).parent / "resources" / "data" / "meuse.gpkg"
-    project, window = QgsProject.instance(), iface.mainWindow()
-    window.setGeometry(0, 0, 1600, 960)
-    for dock in window.findChildren(QDockWidget):
-        dock.setVisible(dock.objectName() == "Layers")
-    layers = {}
-    for name in ("outline", "blocks", "samples"):
-        layers[name] = project.addMapLayer(
-            QgsVectorLayer(f"{data}|layername={name}", f"Meuse {name}")
-        )
-    layers["samples"].renderer().setSymbol(
-        QgsMarkerSymbol.createSimple({"color": "white", "size": "1.5"})
-    )
-
-    inputs = {"INPUT": layers["samples"], "FIELD": "zinc", "THRESHOLD": 500}
-    inputs.update(DOMAIN=layers["outline"], BLOCKS=layers["blocks"])
-    dialog = processing.createAlgorithmDialog("geouncertainty:assess", inputs)
-    dialog.setGeometry(830, 135, 760, 790)
+def run_dialog(name: str, inputs: dict) -> tuple[QDialog, dict]:
+    """Open an algorithm's dialog, press Run, and wait."""
+    dialog = processing.createAlgorithmDialog(f"geouncertainty:{name}", inputs)
+    dialog.setGeometry(885, 112, 710, 812)
     dialog.show()
     finished, outcome = QEventLoop(), {}
     dialog.algorithmFinished.connect(lambda _, results: (outcome.update(results), finished.quit()))
     QTimer.singleShot(500, dialog.runButton().click)
     finished.exec()
-    print("Domain mean:", outcome["DOMAIN_MEAN"], flush=True)
+    dialog.findChild(QTabWidget).setCurrentIndex(0)
+    return dialog, outcome
+
+
+def main() -> None:
+    pyplugin_installer.instance().installFromZipFile(os.environ["PLUGIN_ZIP"])
+    project, window, canvas = QgsProject.instance(), iface.mainWindow(), iface.mapCanvas()
+    window.setGeometry(0, 0, 1600, 960)
+    run_dialog("sampledata", {})[0].close()
+    samples, outline, blocks = (
+        project.mapLayersByName(f"Meuse {name}")[0] for name in ("samples", "outline", "blocks")
+    )
+    inputs = {
+        "INPUT": samples,
+        "FIELD": "zinc",
+        "DOMAIN": outline,
+        "BLOCKS": blocks,
+        "THRESHOLD": 500,
+    }
+    _dialog, outcome = run_dialog("assess", inputs)
+    shutil.copyfile(outcome["REPORT"], os.environ["REPORT_COPY"])
 
     root = project.layerTreeRoot()
-    root.insertLayer(0, layers["samples"])
-    root.removeChildNode([n for n in root.findLayers() if n.layer() is layers["samples"]][-1])
-    for name in ("outline", "blocks"):
-        root.findLayer(layers[name].id()).setItemVisibilityChecked(False)
+    root.insertLayer(0, samples)
+    root.removeChildNode([node for node in root.findLayers() if node.layer() is samples][-1])
+    root.findLayer(blocks.id()).setItemVisibilityChecked(False)
+    for dock in window.findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() == "Layers")
     iface.messageBar().clearWidgets()
-    dialog.findChild(QTabWidget).setCurrentIndex(0)
     pause(1)
-    canvas, box = iface.mapCanvas(), layers["outline"].extent()
-    canvas.setExtent(box.buffered(250))
-    view = canvas.extent()
-    shift = box.xMinimum() - 100 - view.xMinimum()
-    view.setXMinimum(view.xMinimum() + shift)
-    view.setXMaximum(view.xMaximum() + shift)
-    canvas.setExtent(view)
+    box, metres = outline.extent(), 5.6  # per pixel; the dialog covers the right of the canvas
+    west, south = box.xMinimum() - 60, box.center().y() - metres * canvas.height() / 2
+    canvas.setExtent(
+        QgsRectangle(west, south, west + metres * canvas.width(), south + metres * canvas.height())
+    )
     canvas.refresh()
     save("desktop")
 

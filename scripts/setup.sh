@@ -8,7 +8,7 @@ packages=(qgis python3-qgis qgis-providers python3-gdal python3-numba python3-sc
 case "$1" in
   test) packages+=(python3-venv git) ;;
   benchmark) packages+=(r-cran-gstat) ;;
-  desktop) packages+=(xvfb xauth) ;;
+  desktop) packages+=(xvfb xauth chromium) ;;
 esac
 
 missing=()

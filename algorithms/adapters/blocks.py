@@ -106,7 +106,7 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
         found = _lattice(job, area)
         fields, kind, crs, group, heights = QgsFields(), WKB.Polygon, area.plane.crs, None, None
 
-    layers = _layers(job, area.domain.grid, len(found))
+    layers = _layers(job, area, len(found))
     features, prisms, keys, labels = [], [], [], []
     for number, (feature, geometry) in enumerate(found):
         value = None if group is None else plain(feature[group])
@@ -137,6 +137,7 @@ def lattice_grid(job: Job, area: Area) -> core.Grid:
     if min(size, job.real("BLOCK_HEIGHT", 1)) <= 0:
         raise core.InputError("BLOCK_SIZE and BLOCK_HEIGHT must be above zero.")
     lower, upper = grid.bounds
+    lower[2:] = area.heights[:1]
     height = [job.real("BLOCK_HEIGHT", upper[2] - lower[2])] if grid.dimensions == 3 else []
     lattice = core.Grid.covering(lower, upper, [size, size, *height])
     if lattice.size > MAX_LATTICE_BLOCKS:
@@ -162,10 +163,10 @@ def _lattice(job: Job, area: Area) -> list[tuple[QgsFeature, QgsGeometry]]:
     return found
 
 
-def _layers(job: Job, grid: core.Grid, polygons: int) -> list[tuple[float, ...]]:
-    if grid.dimensions < 3:
+def _layers(job: Job, area: Area, polygons: int) -> list[tuple[float, ...]]:
+    if not area.heights:
         return [()]
-    bottom, top = (float(end[2]) for end in grid.bounds)
+    bottom, top = area.heights
     height = job.real("BLOCK_HEIGHT", top - bottom)
     if not height > 0 or polygons * (top - bottom) / height > MAX_LATTICE_BLOCKS + polygons:
         raise core.InputError(
@@ -198,7 +199,6 @@ def _heights_from_fields(
 def _cut(job: Job, prisms: list[Prism], area: Area, *, warn: bool) -> list[Prism | None]:
     """The part of each prism that lies in the domain."""
     engine = prepared(area.outline)
-    lower, upper = area.domain.grid.bounds
     parts: list[Prism | None] = []
     partial = 0
     for prism in prisms:
@@ -209,7 +209,7 @@ def _cut(job: Job, prisms: list[Prism], area: Area, *, warn: bool) -> list[Prism
                 geometry = area_of(geometry.intersection(area.outline))
             share = max(geometry.area(), 0) / prism.geometry.area()
         if heights:
-            heights = (max(heights[0], lower[2]), min(heights[1], upper[2]))
+            heights = (max(heights[0], area.heights[0]), min(heights[1], area.heights[1]))
             share *= (heights[1] - heights[0]) / (prism.heights[1] - prism.heights[0])
         parts.append(Prism(geometry, heights) if share > 1e-6 else None)
         partial += 1e-6 < share < 0.99

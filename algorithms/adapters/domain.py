@@ -53,11 +53,12 @@ def domain_parameters(*, cell_size: bool = True) -> list[declare.Definition]:
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """The domain as cells, and as the polygon that they stand for."""
+    """The domain as cells, and as the polygon that they stand for; in 3-D, its bottom and top."""
 
     domain: core.Domain
     outline: QgsGeometry
     plane: Plane
+    heights: tuple[float, ...] = ()
 
 
 def read_area(
@@ -101,7 +102,7 @@ def read_area(
     outside = int(np.sum(domain.locate(samples.coordinates) < 0))
     if outside:
         job.note(f"Samples outside the domain's cells, which still inform the result: {outside:,}.")
-    return Area(domain, outline, plane)
+    return Area(domain, outline, plane, tuple(bottom_and_top))
 
 
 def _outline(job: Job, plane: Plane, places: np.ndarray) -> tuple[QgsGeometry, QgsGeometry]:

@@ -78,7 +78,10 @@ def read_scores(job: Job) -> KrigedScores:
     )
     (west, south), (east, north) = (end[:2] for end in domain.grid.bounds)
     outline = QgsGeometry.fromRect(QgsRectangle(west, south, east, north))
-    return KrigedScores(Area(domain, outline, Plane(job, mean.crs, mean.crs)), local, variogram)
+    heights = tuple(float(z) for end in domain.grid.bounds for z in end[2:])
+    return KrigedScores(
+        Area(domain, outline, Plane(job, mean.crs, mean.crs), heights), local, variogram
+    )
 
 
 def _table(job: Job) -> core.Distribution:

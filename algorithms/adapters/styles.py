@@ -222,7 +222,7 @@ def label(layer: Any, expression: str) -> None:
     text = QgsTextFormat()
     text.setSize(9)
     text.buffer().setEnabled(True)
-    text.buffer().setSize(0.8)
+    text.buffer().setSize(1.1)
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.isExpression = expression, True
     settings.multilineAlign = LABEL_CENTRED

@@ -73,7 +73,8 @@ def describe(model: core.Variogram, unit: str) -> str:
         else f"{first} along azimuth {axes.azimuth:g}°, and {second} across it"
     )
     if axes.ranges[2] != axes.ranges[1]:
-        reach += f", and {figure_text(max(term.ellipsoid.ranges[2] for term in model.structures))} {unit} vertically"
+        height = max(term.ellipsoid.ranges[2] for term in model.structures)
+        reach += f", and {figure_text(height)} {unit} vertically"
     return (
         f"Values are related up to about {reach}. The nugget, which is the variation between "
         f"samples side by side, is {100 * model.nugget / model.sill:.0f} % of the whole."

@@ -44,6 +44,11 @@ def plausible_histograms(
         return bootstrap_histograms(study, count, seed, progress)
     if len(samples) > _MANY_SAMPLES:  # their variograms hardly differ, and each costs a factor
         variograms = [study.variogram] * count
+    if histogram.open_ends[1]:
+        progress.note(
+            "The upper tail is uncertain too, so realizations may pass its estimated limit. If the "
+            "variable has a ceiling, such as 100 %, give it as MAX_VALUE."
+        )
     table, ordered = histogram.thinned(), np.sort(samples.values)
     drawn: list[Transform] = []
     for variogram, run in groupby(variograms):

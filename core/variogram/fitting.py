@@ -41,7 +41,7 @@ _PAIRS_OF_SHAPES = ((Shape.SPHERICAL, Shape.SPHERICAL), (Shape.EXPONENTIAL, Shap
 # second structure's share of the rest. Ranges are logarithms of the geometric mean of the
 # horizontal axes; the second is relative to the first. The anisotropy, which the structures share,
 # is the log of the ratio of axes times the cosine and the sine of twice the azimuth. The vertical
-# range is a log ratio to the horizontal one, and the layering is how the shorter structure's differs.
+# range is a log ratio to the horizontal one; the layering is how the first structure's differs.
 _NUGGET, _RANGE, _SPLIT, _SHORTER, _COSINE, _SINE, _VERTICAL, _LAYERING = range(8)
 
 
@@ -170,7 +170,7 @@ class _Problem:
         self.usual = np.array([_USUAL_NUGGET, math.log(usual_range), 0, 0, 0, 0, 0, 0])
         # Without a fixed sill, a range far beyond the data would only trade against the sill.
         self.lower = np.array([0, shortest, 0.02, -6, -2.3, -2.3, -8, -4])
-        self.upper = np.array([0.999, longest + (1.6 if sill else 0.7), 0.98, -0.5, 2.3, 2.3, 6])
+        self.upper = np.array([0.999, longest + (1.6 if sill else 0.7), 0.98, -0.5, 2.3, 2.3, 3, 6])
 
     def select(self, free: list[int], shapes: tuple[Shape, ...], progress: Progress) -> _Trial:
         """The best shapes for these free parameters, unless the shapes are given."""

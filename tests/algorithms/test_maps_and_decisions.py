@@ -164,7 +164,7 @@ def test_tonnes_allow_for_feet_in_3d_and_overlapping_blocks_are_refused():
         Z_MIN=0,
         Z_MAX=100,
     )
-    done = run("resources", "OUTPUT", DENSITY=2, CUTOFFS="0", BLOCK_HEIGHT=30, **job)
+    done = run("resources", "OUTPUT", DENSITY=2, CUTOFFS="0", BLOCK_HEIGHT=30, Z_SIZE=7, **job)
     assert done.column("amount")[0] == pytest.approx(2e6 * 0.3048**3, rel=1e-4)
     with pytest.raises(QgsProcessingException, match="counted twice"):
         run("resources", **small_job(BLOCKS=polygons(box(0, 0, 50, 50), box(40, 40, 90, 90))))
