@@ -23,6 +23,7 @@ from qgis.core import (
     QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
     QgsTextFormat,
     QgsVectorLayerSimpleLabeling,
 )
@@ -150,7 +151,7 @@ def blocks(name: str, summary: core.Summary) -> Look:
         inner.setStrokeColor(QColor("white"))
         inner.setStrokeWidth(0.4)
         symbol.appendSymbolLayer(inner)
-        layer.renderer().setSymbol(symbol)
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         digits = decimals(float(np.nanmedian(summary.upper - summary.lower)))
         mean, lower, upper = (f'round("{part}", {digits})' for part in ("mean", "lower", "upper"))
         label(layer, f"{mean} || '\\n(' || {lower} || ' to ' || {upper} || ')'")
@@ -179,7 +180,7 @@ def numbered(name: str, field: str) -> Look:
     """Orange dots, each labelled with a field."""
 
     def style(layer: Any) -> None:
-        layer.renderer().setSymbol(plain_symbol(layer, QColor("#e08214")))
+        layer.setRenderer(QgsSingleSymbolRenderer(plain_symbol(layer, QColor("#e08214"))))
         label(layer, QgsExpression.quotedColumnRef(field))
 
     return Look(name, style, on_top=True)
@@ -194,7 +195,7 @@ def outlined(name: str) -> Look:
             symbol.setSize(1.6)
         else:
             symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": "#333333"})
-        layer.renderer().setSymbol(symbol)
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
     return Look(name, style)
 
@@ -204,7 +205,7 @@ def dots(name: str) -> Look:
 
     def style(layer: Any) -> None:
         properties = {"color": "33,145,140,110", "size": "0.8", "outline_style": "no"}
-        layer.renderer().setSymbol(QgsMarkerSymbol.createSimple(properties))
+        layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(properties)))
 
     return Look(name, style, on_top=True)
 
@@ -218,11 +219,13 @@ def plain_symbol(layer: Any, colour: QColor) -> Any:
 
 
 def label(layer: Any, expression: str) -> None:
-    """Label features in dark text on a white halo."""
+    """Label features in white text on a dark halo."""
     text = QgsTextFormat()
     text.setSize(9)
     text.buffer().setEnabled(True)
-    text.buffer().setSize(1.1)
+    text.buffer().setSize(0.7)
+    text.buffer().setColor(QColor("#1f2430"))
+    text.setColor(QColor("white"))
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.isExpression = expression, True
     settings.multilineAlign = LABEL_CENTRED
@@ -248,9 +251,9 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
                 look.style(layer)
                 layer.triggerRepaint()
             node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
-            if node is not None and not look.visible:
-                node.setItemVisibilityChecked(False)
-                node.setExpanded(False)
+            if node is not None:
+                node.setItemVisibilityChecked(look.visible)
+                node.setExpanded(look.visible)
         except Exception as error:  # the result is worth more than its colours
             feedback.pushWarning(f"'{look.name}' is loaded, but could not be styled: {error}")
 

@@ -36,7 +36,7 @@ def percent(share: Any) -> str:
     share = float(share)
     if math.isnan(share):
         return "–"
-    return "< 1 %" if share < 0.005 else "> 99 %" if share >= 0.995 else f"{100 * share:.0f} %"
+    return "< 1 %" if share < 0.01 else "> 99 %" if share > 0.99 else f"{100 * share:.0f} %"
 
 
 @dataclass

@@ -75,8 +75,8 @@ def add_blocks(
     report.section(
         "Blocks",
         f"The average over each block, with its {question.interval:g} % interval, highest first. "
-        "An average is better known than a single spot, so these intervals are narrower than the "
-        "maps'.",
+        "An average is better known than a single spot, so these intervals are narrower than a "
+        "cell's.",
     )
     table = []
     for volume in np.argsort(-summary.mean):
