@@ -50,9 +50,13 @@ def write_raster(
     try:
         _write_tiff(job, tiff, domain, crs, rows, labels, tags or {})
         _raise_last_error()
+        # Some versions of GDAL say nothing when the disk fills.
+        if tiff.stat().st_size < 4 * len(labels) * domain.grid.size:
+            raise RuntimeError("the file is incomplete. Is the disk full?")
         if tiff != path:
             gdal.Translate(str(path), str(tiff), format=driver)
             _raise_last_error()
+            _read_last_row(path)
             gdal.GetDriverByName("GTiff").Delete(str(tiff))
     except RuntimeError as error:
         raise core.InputError(f"{name} could not be written: {error}") from None
@@ -63,6 +67,13 @@ def _raise_last_error() -> None:
     """Whether GDAL raises by itself is a global setting, which is not ours to change."""
     if gdal.GetLastErrorType() >= gdal.CE_Failure:
         raise RuntimeError(gdal.GetLastErrorMsg())
+
+
+def _read_last_row(path: Path) -> None:
+    raster = gdal.Open(str(path))
+    band = raster and raster.GetRasterBand(raster.RasterCount)
+    if not band or band.ReadRaster(0, band.YSize - 1, band.XSize, 1) is None:
+        raise RuntimeError("the file cannot be read back. Is the disk full?")
 
 
 def _write_tiff(

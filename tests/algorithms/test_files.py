@@ -198,7 +198,7 @@ def test_a_table_writes_to_any_format(kind, tmp_path):
 
 @pytest.mark.parametrize("target", ["TEMPORARY_OUTPUT", "a.gpkg", "a.shp"])
 def test_the_output_of_a_mine_grid_is_still_a_mine_grid(target, tmp_path):
-    mine = points(SAMPLES.coordinates * 100, None, v=SAMPLES.values)
+    mine = points(SAMPLES.coordinates * 100, None, v=SAMPLES.values.round(3))
     first = run(
         "decluster",
         INPUT=mine,
