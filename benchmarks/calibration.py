@@ -18,7 +18,7 @@ from geouncertainty import core
 from geouncertainty.core.workflows.comparison import METHODS
 from truths import DESIGNS, TRUTHS
 
-COUNTS = (30, 100, 300)
+COUNTS, HEADLINE_TRIALS = (30, 100, 300), 320
 ASSESS, FIXED, PLAIN = "Assess uncertainty", "Simulation, fixed histogram", "Plain bootstrap"
 OTHERS = (
     "Conventional bootstrap",
@@ -89,7 +89,7 @@ def cell(values: np.ndarray, columns: range = range(4)) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--trials", type=int, default=80, help="per case; the headline cases get 4 times"
+        "--trials", type=int, default=60, help="per case, but for the headline ones"
     )
     parser.add_argument("--only", default="", help="cases whose name holds this text")
     parser.add_argument("--processes", type=int, default=None)
@@ -104,7 +104,7 @@ def main() -> None:
             headline = case[:2] == ("Walker Lake", "random") and case[2] < 300
             tasks = [
                 (case, number, headline)
-                for number in range(arguments.trials * (4 if headline else 1))
+                for number in range(HEADLINE_TRIALS if headline else arguments.trials)
             ]
             trials = pool.starmap(trial, tasks, chunksize=2)
             for key in trials[0]:

@@ -118,6 +118,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 f"GeoUncertainty failed unexpectedly ({type(error).__name__}: {error}). Nothing "
                 "was written. Please report this, with the details from the Log Messages panel."
             )
+        finally:
+            job.release()
         raise QgsProcessingException(message)
 
 

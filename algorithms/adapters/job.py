@@ -43,6 +43,13 @@ class Job:
         )
         self.outputs = Outputs(self)
 
+    def release(self) -> None:
+        """Let go of everything, and so break the cycles through the progress and the outputs.
+
+        They would keep the context's files open, and crash a script that closes QGIS first.
+        """
+        vars(self).clear()
+
     def note(self, message: str) -> None:
         """Log an automatic choice or a fact, once."""
         message = self.with_labels(message)

@@ -1,3 +1,5 @@
+import gc
+
 import geouncertainty
 import pytest
 from qgis.core import QgsProject
@@ -8,6 +10,7 @@ def plugin(qgis_app, qgis_processing):
     plugin = geouncertainty.classFactory(None)
     plugin.initGui()
     yield plugin
+    gc.collect()  # caught exceptions hold layers, which must close before QGIS does
     plugin.unload()
 
 

@@ -1,6 +1,8 @@
 """Formats in and out, odd geometries, and bad days."""
 
+import gc
 import signal
+import weakref
 
 import numpy as np
 import pytest
@@ -206,3 +208,17 @@ def test_the_output_of_a_mine_grid_is_still_a_mine_grid(target, tmp_path):
         OUTPUT=str(tmp_path / target) if "." in target else target,
     )
     assert run("decluster", INPUT=first["OUTPUT"], FIELD="v")["DOMAIN_MEAN"] == first["DOMAIN_MEAN"]
+
+
+def test_a_finished_run_does_not_keep_its_context_alive():
+    import processing
+
+    context = QgsProcessingContext()
+    alive = weakref.ref(context)
+    gc.disable()
+    try:
+        processing.run("geouncertainty:assess", small_job(MEAN="TEMPORARY_OUTPUT"), context=context)
+        del context
+        assert alive() is None
+    finally:
+        gc.enable()
