@@ -41,7 +41,7 @@ class DualKriging:
             system = covariance(self._samples[near], self._samples[near], *model)
             np.fill_diagonal(system, variogram.sill)
             factor = cho_factor(system, overwrite_a=True, check_finite=False)
-            return cho_solve(factor, values[near], check_finite=False)
+            return cho_solve(factor, values[near].astype(float), check_finite=False)
 
         tiles = self._tiles
         shared = coefficients(tiles[0][1]) if len(tiles) == 1 else None

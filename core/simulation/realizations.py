@@ -189,6 +189,18 @@ def _work_alone(
     return arrays
 
 
+def _sample_scores(
+    values: np.ndarray, histograms: Sequence[Transform], progress: Progress
+) -> np.ndarray:
+    """A column per histogram. Sorted values are looked up several times faster."""
+    distinct, places = np.unique(values, return_inverse=True)
+    scores = np.empty((len(histograms), len(distinct)), dtype=np.float32)
+    for row, histogram in zip(scores, histograms):
+        progress.check()
+        row[:] = histogram.to_scores(distinct)
+    return scores.T[places]
+
+
 def _fill(
     outcome: Realizations,
     study: Study,
@@ -225,7 +237,7 @@ def _fill(
         rows = slice(batch.start - batches[0].start, batch.stop - batches[0].start)
         field = simulate_batch(
             layout,
-            np.column_stack([each.to_scores(values) for each in parameters.histograms[rows]]),
+            _sample_scores(values, parameters.histograms[rows], share.silent),
             [study.in_scores(variogram) for variogram in parameters.variograms[rows]],
             settings.search,
             child(settings.seed, "batch", batch.start),

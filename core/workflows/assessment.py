@@ -14,6 +14,8 @@ from ..simulation.realizations import Parameters, Realizations, Settings, simula
 from ..simulation.uncertain import draw_variograms
 from ..study import Study
 
+_FEW_SAMPLES, _ENOUGH_FOR_SKEW, _SKEWED = 100, 300, 1.3
+
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
@@ -50,6 +52,7 @@ def assess(
         drawn = draw_parameters(study, settings, progress.part(0, 0.1)) if uncertain else None
         return simulate(study, settings, drawn, progress.part(0.1, 1))
 
+    _warn_of_shortfalls(study, settings, parameter_uncertainty, progress)
     split = 0.7 if compare else 1.0
     realizations = run(parameter_uncertainty, settings, progress.part(0, split))
     means = {parameter_uncertainty: realizations.domain_mean}
@@ -58,6 +61,35 @@ def assess(
         other = not parameter_uncertainty
         means[other] = run(other, mean_only, progress.part(split, 1)).domain_mean
     return Assessment(realizations, means.get(True), means.get(False))
+
+
+def _warn_of_shortfalls(
+    study: Study, settings: Settings, uncertain: bool, progress: Progress
+) -> None:
+    """The kinds of data on which docs/calibration.md finds the intervals too narrow."""
+    samples = study.samples
+    if not uncertain:
+        progress.warn(
+            "Without parameter uncertainty the intervals are too narrow, above all for the mean."
+        )
+        return
+    if len(samples) < _FEW_SAMPLES and settings.blocks:
+        progress.warn(
+            f"With fewer than {_FEW_SAMPLES} samples, the blocks' intervals are somewhat too "
+            "narrow: in tests with 30, a 90 % interval held as little as 8 in 10 of the true "
+            "averages."
+        )
+    if (
+        len(samples) < _ENOUGH_FOR_SKEW
+        and samples.values.min() >= 0
+        and samples.std > _SKEWED * samples.mean
+    ):
+        progress.warn(
+            "The values are strongly skewed (coefficient of variation "
+            f"{samples.std / samples.mean:.1f}), so the mean hangs on a few high ones. In tests on "
+            "such data, a 90 % interval held the true mean as little as 8 times in 10, and the "
+            "estimate ran high."
+        )
 
 
 def std_increase(

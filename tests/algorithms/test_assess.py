@@ -162,3 +162,15 @@ def test_one_realization_works():
     done = run("simulate", "OUTPUT", "STD", "REPORT", **small_job(REALIZATIONS=1))
     assert done.raster("OUTPUT").shape == (20, 20)
     assert "needs at least 19 realizations" in done.log.text
+
+
+@pytest.mark.parametrize(
+    ("count", "power", "warned"),
+    [(40, 1, ["fewer than 100"]), (120, 3, ["strongly skewed"]), (120, 1, [])],
+)
+def test_it_warns_where_calibration_finds_it_short(count, power, warned):
+    samples = survey(count)
+    done = run(
+        "assess", "REPORT", **small_job(samples.with_values(samples.values**power), BLOCK_SIZE=50)
+    )
+    assert [text for text in ("fewer than 100", "strongly skewed") if text in done.report] == warned
