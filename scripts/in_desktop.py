@@ -4,13 +4,12 @@ import os
 import shutil
 import traceback
 
+import processing
 import pyplugin_installer
 from qgis.core import QgsApplication, QgsProject, QgsRectangle
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QDialog, QDockWidget, QTabWidget
 from qgis.utils import iface
-
-import processing
 
 
 def pause(seconds: float) -> None:
