@@ -14,7 +14,7 @@ from ..simulation.realizations import Parameters, Realizations, Settings, simula
 from ..simulation.uncertain import draw_variograms
 from ..study import Study
 
-_FEW_SAMPLES, _ENOUGH_FOR_SKEW, _SKEWED = 100, 300, 1.3
+_FEW_FOR_MEAN, _FEW_FOR_BLOCKS, _ENOUGH_FOR_SKEW, _SKEWED = 50, 120, 300, 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +73,16 @@ def _warn_of_shortfalls(
             "Without parameter uncertainty the intervals are too narrow, above all for the mean."
         )
         return
-    if len(samples) < _FEW_SAMPLES and settings.blocks:
+    if len(samples) < _FEW_FOR_MEAN:
         progress.warn(
-            f"With fewer than {_FEW_SAMPLES} samples, the blocks' intervals are somewhat too "
-            "narrow: in tests with 30, a 90 % interval held as little as 8 in 10 of the true "
-            "averages."
+            f"With only {len(samples)} samples the mean is rough. In tests with 30, a 90 % "
+            "interval held it 8 to 9 times in 10, and least often when they were clustered or "
+            "skewed."
+        )
+    if len(samples) < _FEW_FOR_BLOCKS and settings.blocks:
+        progress.warn(
+            "With about 100 samples or fewer, the blocks' intervals are somewhat too narrow. In "
+            "tests, a 90 % interval held as few as 8 in 10 of the true averages."
         )
     if (
         len(samples) < _ENOUGH_FOR_SKEW

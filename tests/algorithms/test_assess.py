@@ -166,11 +166,13 @@ def test_one_realization_works():
 
 @pytest.mark.parametrize(
     ("count", "power", "warned"),
-    [(40, 1, ["fewer than 100"]), (120, 3, ["strongly skewed"]), (120, 1, [])],
+    [(40, 1, ["mean is rough", "or fewer"]), (120, 3, ["strongly skewed"]), (120, 1, [])],
 )
 def test_it_warns_where_calibration_finds_it_short(count, power, warned):
     samples = survey(count)
     done = run(
         "assess", "REPORT", **small_job(samples.with_values(samples.values**power), BLOCK_SIZE=50)
     )
-    assert [text for text in ("fewer than 100", "strongly skewed") if text in done.report] == warned
+    assert [
+        text for text in ("mean is rough", "or fewer", "strongly skewed") if text in done.report
+    ] == warned
