@@ -29,7 +29,10 @@ def in_three_dimensions(vectors: np.ndarray) -> np.ndarray:
 
 def location_order(points: np.ndarray) -> np.ndarray:
     """Order points by x, then y, then z, which makes random draws independent of input order."""
-    return np.lexsort(points.T[::-1])
+    rising = np.ones(max(len(points) - 1, 0), dtype=bool)
+    for axis in points.T[::-1]:
+        rising = np.where(axis[1:] == axis[:-1], rising, axis[1:] > axis[:-1])
+    return np.arange(len(points)) if rising.all() else np.lexsort(points.T[::-1])
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -6,6 +6,9 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+from scipy.special import ndtri
+
 from .data.samples import Samples
 from .errors import InputError
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
@@ -100,7 +103,8 @@ def variogram_samples(samples: Samples, transform: bool) -> Samples:
     if not transform:
         return samples
     scores = normal_scores(samples.values)
-    return samples.with_values(scores * normal_scores(range(len(scores))).std() / scores.std())
+    untied = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
+    return samples.with_values(scores * untied.std() / scores.std())
 
 
 def check_score_sill(variogram: Variogram) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,34 @@ from scipy.spatial import cKDTree
 
 from ..arrays import as_points, freeze, location_order
 from ..errors import InputError
+
+_ASKED = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """What follows from the locations alone, found once for all the values measured there."""
+
+    coordinates: np.ndarray
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        if self.coordinates.shape[1] < 3:
+            return self.coordinates
+        plan = self.coordinates[location_order(self.coordinates), :2]
+        distinct = plan[np.append(True, np.diff(plan, axis=0).any(axis=1))]
+        distinct.flags.writeable = False
+        return distinct
+
+    @cached_property
+    def spacing(self) -> float:
+        if len(self.places) < 2:
+            return 0.0
+        asked = self.places
+        if len(asked) > _ASKED:
+            asked = np.random.default_rng(0).choice(asked[location_order(asked)], _ASKED)
+        tree = cKDTree(self.places, balanced_tree=False, compact_nodes=False)
+        return float(np.median(tree.query(asked, 2)[0][:, 1]))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -34,6 +63,7 @@ class Samples:
     coordinates: np.ndarray
     values: np.ndarray
     weights: np.ndarray
+    _pattern: _Pattern = field(init=False, repr=False)
 
     def __init__(self, coordinates: Any, values: Any, weights: Any = None) -> None:
         coordinates, values = as_points(coordinates), np.array(values, dtype=float)
@@ -49,6 +79,7 @@ class Samples:
         if not np.diff(coordinates[location_order(coordinates)], axis=0).any(axis=1).all():
             raise InputError("Some samples share a location; clean_samples averages those.")
         freeze(self, coordinates=coordinates, values=values, weights=weights / weights.sum())
+        object.__setattr__(self, "_pattern", _Pattern(coordinates))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -69,24 +100,27 @@ class Samples:
 
     def places(self) -> np.ndarray:
         """The distinct locations, seen from above."""
-        return (
-            self.coordinates if self.dimensions < 3 else np.unique(self.coordinates[:, :2], axis=0)
-        )
+        return self._pattern.places
 
     def spacing(self) -> float:
-        """The median distance to the nearest other sample, seen from above."""
-        places = self.places()
-        if len(places) < 2:
-            return 0.0
-        return float(np.median(cKDTree(places).query(places, 2)[0][:, 1]))
+        """The median distance to the nearest other sample, seen from above.
+
+        Beyond 50,000 locations, it is that of a random 50,000.
+        """
+        return self._pattern.spacing
 
     def with_values(self, values: Any) -> Samples:
         """The same locations and weights, with other values."""
-        return Samples(self.coordinates, values, self.weights)
+        return self._with(values, self.weights)
 
     def with_weights(self, weights: Any) -> Samples:
         """The same locations and values, with other weights."""
-        return Samples(self.coordinates, self.values, weights)
+        return self._with(self.values, weights)
+
+    def _with(self, values: Any, weights: Any) -> Samples:
+        samples = Samples(self.coordinates, values, weights)
+        object.__setattr__(samples, "_pattern", self._pattern)
+        return samples
 
     def select(self, which: np.ndarray) -> Samples:
         """The samples at these indices, or where this mask is true."""

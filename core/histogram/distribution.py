@@ -215,8 +215,9 @@ class Normal:
 
 def normal_scores(values: Any, weights: Any = None) -> np.ndarray:
     """The normal score of each value in the values' own distribution."""
-    own_range = Tail(float(np.min(values))), Tail(float(np.max(values)))
-    return Distribution.from_values(values, weights, *own_range).to_scores(values)
+    distinct, places = np.unique(values, return_inverse=True)  # sorted ones are looked up faster
+    own_range = Tail(float(distinct[0])), Tail(float(distinct[-1]))
+    return Distribution.from_values(values, weights, *own_range).to_scores(distinct)[places]
 
 
 def scores_like(fields: np.ndarray, scores: np.ndarray) -> np.ndarray:

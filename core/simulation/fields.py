@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import cholesky
+from scipy.linalg.blas import dtrmm
 
 from ..arrays import location_order, slices
 from ..kriging.averages import covariance_matrix
@@ -37,11 +38,14 @@ def field_batches(
             )
         return
     if len(points) <= DENSE_POINTS:
-        factor = cholesky(covariance_matrix(variogram, points[order], None, progress), lower=True)
+        # The transpose is the same matrix in LAPACK's order, which saves two copies.
+        matrix = covariance_matrix(variogram, points[order], None, progress).T
+        factor = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
         for batch in slices(count, _DENSE_BATCH):
             progress(batch.start / count)
             shape = (batch.stop - batch.start, len(points))
-            yield (factor @ generator(seed, batch.start).standard_normal(shape).T)[places]
+            noise = generator(seed, batch.start).standard_normal(shape).T
+            yield dtrmm(1.0, factor, noise, lower=True, overwrite_b=True)[places]
         return
     layout = Layout.of(points[:0], points[order], variogram.main_ellipsoid)
     for batch in slices(count, layout.batch_size):

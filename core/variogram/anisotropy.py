@@ -30,7 +30,7 @@ def anisotropy_p_value(
     contrasts = (waves - classes.ring_means(waves)) * (classes.weights * slope)[:, None]
 
     fields = gaussian_fields(classes.points, isotropic, _FIELDS, 0, progress)
-    gammas = np.column_stack([gamma, classes.gamma(fields.astype(np.float32))])
+    gammas = np.column_stack([gamma, classes.gamma(fields.astype(np.float32), progress)])
     gradients = contrasts.T @ (gammas / np.maximum(classes.ring_means(gammas), 1e-300))
     observed, simulated = gradients[:, 0], gradients[:, 1:]
     spread = simulated @ simulated.T / _FIELDS

@@ -13,9 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from ..arrays import in_three_dimensions, location_order, slices
 from ..errors import InputError
+from ..runtime.progress import Progress
+from ..runtime.threads import in_threads
 
 MAX_SAMPLES = 2000
 
@@ -54,25 +57,23 @@ class PairClasses:
     weights: np.ndarray
 
     @classmethod
-    def of(cls, coordinates: np.ndarray, reach: float) -> PairClasses:
+    def of(cls, coordinates: np.ndarray, reach: float, progress: Progress) -> PairClasses:
         """Class the pairs that lie within ``reach`` of each other."""
         chosen = representative(coordinates, MAX_SAMPLES)
         points = in_three_dimensions(coordinates[chosen] - coordinates[chosen[0]])
-        pairs = cKDTree(points).query_pairs(reach, output_type="ndarray")
-        if len(pairs) < 2:
+        heads, tails, flat, height, azimuth = _pairs_within(points, reach, progress)
+        if len(heads) < 2:
             raise InputError(
-                f"Only {len(pairs)} pairs of samples lie within {reach:g} of each other, too few "
+                f"Only {len(heads)} pairs of samples lie within {reach:g} of each other, too few "
                 "for a variogram. Use a longer lag or more lags."
             )
-        heads, tails = np.divmod(np.sort(pairs[:, 0] * len(points) + pairs[:, 1]), len(points))
-        dx, dy, dz = (points[tails] - points[heads]).T
-        flat, height, azimuth = np.hypot(dx, dy), np.abs(dz), np.arctan2(dx, dy)
         growth = 1.4 if height.any() else 1.25
-        ring = _ring(flat, growth) * 100 + _ring(height, growth)
+        ring = _ring(flat, growth) * 100 + (_ring(height, growth) if height.any() else 0)
         sector = np.floor(azimuth / math.pi * _SECTORS + 0.5).astype(int) % _SECTORS
-        keys, labels, counts = np.unique(
-            ring * _SECTORS + sector, return_inverse=True, return_counts=True
-        )
+        codes = ring * _SECTORS + sector
+        tally = np.bincount(codes)
+        keys = np.flatnonzero(tally)
+        labels, counts = (np.cumsum(tally > 0) - 1)[codes], tally[keys]
         rings = np.unique(keys // _SECTORS, return_inverse=True)[1]
         weights = counts / (1 + np.bincount(rings, counts)[rings] / len(points))
 
@@ -91,16 +92,18 @@ class PairClasses:
         )
         return cls(chosen, points, heads[kept], tails[kept], averaging, separations, rings, weights)
 
-    def gamma(self, values: np.ndarray) -> np.ndarray:
+    def gamma(self, values: np.ndarray, progress: Progress) -> np.ndarray:
         """Half the mean squared difference in each class, of values at ``points``.
 
         Several columns of values give as many columns.
         """
-        total = np.zeros((len(self.weights), *values.shape[1:]))
-        for part in slices(len(self.heads), 4096):
+
+        def share(part: slice) -> np.ndarray:
             differences = values[self.heads[part]] - values[self.tails[part]]
-            total += self.averaging[:, part] @ (differences * differences)
-        return total / 2
+            return self.averaging[:, part] @ np.square(differences, out=differences)
+
+        tasks = slices(len(self.heads), max(1, 400_000 // values[0].size))
+        return sum(in_threads(share, tasks, progress.silent), np.zeros(1)) / 2
 
     def ring_means(self, by_class: np.ndarray) -> np.ndarray:
         """For each class, the weighted mean over its ring. ``by_class`` has a row per class."""
@@ -108,6 +111,19 @@ class PairClasses:
         return (sparse.diags(1 / np.bincount(self.rings, self.weights)) @ same @ by_class)[
             self.rings
         ]
+
+
+def _pairs_within(points: np.ndarray, reach: float, progress: Progress) -> list[np.ndarray]:
+    """Each pair's two ends, in order; then its horizontal and vertical distance, and azimuth."""
+
+    def pairs_from(rows: slice) -> tuple[np.ndarray, ...]:
+        near = cdist(points[rows], points[rows.start :], "sqeuclidean") <= reach * reach
+        heads, tails = (ends + rows.start for ends in np.nonzero(np.triu(near, 1)))
+        dx, dy, dz = (axis[tails] - axis[heads] for axis in points.T)
+        return heads, tails, np.sqrt(dx * dx + dy * dy), np.abs(dz), np.arctan2(dx, dy)
+
+    found = in_threads(pairs_from, slices(len(points), 100), progress.silent)
+    return [np.concatenate(column) for column in zip(*found)]
 
 
 def _ring(distances: np.ndarray, growth: float) -> np.ndarray:

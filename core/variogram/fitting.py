@@ -91,10 +91,12 @@ def fit_variogram(
     """
     _check_samples(samples, progress)
     lags = lags or Lags.choose(samples)
-    classes = PairClasses.of(samples.coordinates, lags.reach)
+    classes = PairClasses.of(samples.coordinates, lags.reach, progress)
+    values = samples.values[classes.chosen]
     problem = _Problem(
         classes,
-        samples.values[classes.chosen],
+        classes.gamma(values, progress),
+        float(values.var()),
         sill,
         options.nugget,
         math.sqrt((samples.spacing() or lags.size) * lags.reach),
@@ -150,7 +152,8 @@ class _Problem:
     def __init__(
         self,
         classes: PairClasses,
-        values: np.ndarray,
+        gamma: np.ndarray,
+        variance: float,
         sill: float | None,
         nugget: float | None,
         usual_range: float,
@@ -158,13 +161,11 @@ class _Problem:
         if sill is not None and nugget is not None and nugget >= sill:
             raise InputError(f"The nugget must be below the total sill, {sill:g}.")
         self.sill, self.nugget, self.weights = sill, nugget, classes.weights
-        self.gamma = classes.gamma(values)
-        self.rings = classes.rings.max() + 1
+        self.gamma, self.variance = gamma, variance
         east, north, self.height = classes.separations.T
         self.flat = np.hypot(east, north)
         doubled = 2 * np.arctan2(east, north)
         self.cosine, self.sine = np.cos(doubled), np.sin(doubled)
-        self.variance = float(values.var())
         distances = np.hypot(self.flat, self.height)
         shortest, longest = np.log(distances.min()), np.log(distances.max())
         self.usual = np.array([_USUAL_NUGGET, math.log(usual_range), 0, 0, 0, 0, 0, 0])

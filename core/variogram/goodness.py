@@ -38,7 +38,7 @@ def goodness_of_fit(
     fields = np.column_stack([values, fields])
     residuals = np.cbrt(pairs.gamma(fields, progress.part(0.3, 0.8)))
     if refitter is not None:
-        models, few = refitter.refit(fields[refitter.classes.chosen]), pairs.thinned(200)
+        models, few = refitter.refit(fields[refitter.classes.chosen], progress), pairs.thinned(200)
         expected = {each: few.expected(each) for each in dict.fromkeys(models)}
         residuals /= np.cbrt(np.column_stack([expected[each] for each in models]))
     residuals -= residuals.mean(axis=1, keepdims=True)

@@ -31,8 +31,10 @@ class Refitter:
     candidates meet all fields in one matrix product.
     """
 
-    def __init__(self, samples: Samples, model: Variogram, reach: float, fixed_sill: bool) -> None:
-        self.classes = PairClasses.of(samples.coordinates, reach)
+    def __init__(
+        self, samples: Samples, model: Variogram, reach: float, fixed_sill: bool, progress: Progress
+    ) -> None:
+        self.classes = PairClasses.of(samples.coordinates, reach, progress)
         self._sill, self._fixed_sill = model.sill, fixed_sill
         spacing = Ellipsoid((2 * samples.spacing() or reach / 10,))
         self._terms = model.structures or (Structure(Shape.SPHERICAL, 1.0, spacing),)
@@ -78,11 +80,11 @@ class Refitter:
             correlation += self._shares[part, number, None] * either
         return np.maximum(1 - (1 - self._nugget[part, None]) * correlation, 1e-9)
 
-    def refit(self, fields: np.ndarray) -> list[Variogram]:
+    def refit(self, fields: np.ndarray, progress: Progress) -> list[Variogram]:
         """The best candidate for each column of values at ``classes.points``."""
         weights, floor = self.classes.weights, 2e-3 * self._sill
         curves = self.curves + floor
-        misfit = (weights / curves) @ (self.classes.gamma(fields) + floor)
+        misfit = (weights / curves) @ (self.classes.gamma(fields, progress) + floor)
         factors = np.ones_like(misfit) if self._fixed_sill else misfit / weights.sum()
         deviance = misfit / factors + weights.sum() * np.log(factors)
         best = np.argmin(deviance + (np.log(curves) @ weights)[:, None], axis=0)
@@ -146,7 +148,7 @@ def plausible_variograms(
 
     An isotropic model gives isotropic refits. ``fixed_sill`` suits normal scores.
     """
-    refitter = Refitter(samples, model, Lags.choose(samples).reach, fixed_sill)
+    refitter = Refitter(samples, model, Lags.choose(samples).reach, fixed_sill, progress)
     classes, models = refitter.classes, []
     count = max(count, _LEAST_REFITS)
     fields = gaussian_fields(
@@ -154,6 +156,6 @@ def plausible_variograms(
     )
     for part in slices(count, 100):
         progress(0.3 + 0.7 * part.start / count)
-        models += refitter.refit(fields[:, part])
+        models += refitter.refit(fields[:, part], progress)
     unranked = PlausibleVariograms((), classes.separations, classes.weights)
     return replace(unranked, models=tuple(sorted(models, key=unranked.continuity)))

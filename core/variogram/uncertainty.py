@@ -135,7 +135,7 @@ class VariogramAnalysis:
         """The joint goodness of fit. Say if the model was ``fitted`` to these same samples."""
         refitter = None
         if fitted:
-            refitter = Refitter(self._samples, model, self._lags.reach, self._transformed)
+            refitter = Refitter(self._samples, model, self._lags.reach, self._transformed, progress)
         return goodness_of_fit(
             self._pairs,
             self._samples.values,
