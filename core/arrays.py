@@ -43,3 +43,17 @@ def slices(count: int, size: int) -> list[slice]:
 def significant(number: float, digits: int) -> float:
     """Round to so many significant digits."""
     return float(f"{number:.{digits}g}")
+
+
+def touching_distance(*sets: np.ndarray) -> float:
+    """Within this distance a point lies on another: far above rounding, and below any survey's."""
+    return 1e-8 * max(1e-100, *(float(np.ptp(axis)) for points in sets for axis in points.T))
+
+
+def transposed(table: np.ndarray) -> np.ndarray:
+    """A transposed copy, made in pieces that stay in the CPU's cache."""
+    result = np.empty(table.shape[::-1], dtype=table.dtype)
+    for rows in slices(table.shape[0], 512):
+        for columns in slices(table.shape[1], 512):
+            result[columns, rows] = table[rows, columns].T
+    return result

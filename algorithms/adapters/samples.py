@@ -95,25 +95,29 @@ class Records:
         if source is None:
             raise core.InputError(f"{layer} is needed.")
         indices = {name: job.field(name, source) for name in fields if job.given(name)}
-        numbers, points, rows = [], [], []
-        for number, feature in enumerate(features(job, source, list(indices.values()))):
-            geometry, row = feature.geometry(), [feature[index] for index in indices.values()]
+        counts: list[int] = []
+        points: list[float] = []
+        attributes: dict[int | None, list[Any]] = {index: [] for index in indices.values()}
+        for feature in features(job, source, list(attributes)):
+            for index, column in attributes.items():
+                column.append(feature[index])
+            geometry = feature.geometry()
             shape = geometry.constGet()
-            if isinstance(shape, QgsPoint):
-                places = [(shape.x(), shape.y(), shape.z())]
-            elif shape is not None and shape.dimension() and not shape.isEmpty():
+            if type(shape) is QgsPoint:
+                points += shape.x(), shape.y(), shape.z()
+                counts.append(1)
+                continue
+            if shape is not None and shape.dimension() and not shape.isEmpty():
                 raise core.InputError(f"{layer} needs points, but has other geometries too.")
-            else:
-                places = [(each.x(), each.y(), each.z()) for each in geometry.vertices()] or [
-                    (math.nan,) * 3
-                ]
-            points += places
-            numbers += [number] * len(places)
-            rows += [row] * len(places)
+            places = [x for each in geometry.vertices() for x in (each.x(), each.y(), each.z())]
+            points += places or [math.nan] * 3
+            counts.append(len(places) // 3 or 1)
+        numbers = np.repeat(np.arange(len(counts)), np.array(counts, dtype=int))
         columns = {
-            name: [plain(row[column]) for row in rows] for column, name in enumerate(indices)
+            name: [plain(attributes[index][number]) for number in numbers.tolist()]
+            for name, index in indices.items()
         }
-        return cls(source, np.array(numbers, dtype=int), np.array(points).reshape(-1, 3), columns)
+        return cls(source, numbers, np.array(points).reshape(-1, 3), columns)
 
     def numbers(self, job: Job, name: str) -> np.ndarray:
         """The column of a field parameter, as numbers."""

@@ -66,7 +66,8 @@ def read_request(job: Job, *, blocks_only: bool = False) -> Request:
     keep_cells = not blocks_only and wanted(*MAPS, "OUTPUT", "INCREASE", "REPORT")
     keep_scores = wanted("OUTPUT_SCORES")
     count = job.integer("REALIZATIONS")
-    inputs = read_study(job, count * (keep_cells + keep_scores))
+    held = count * (keep_cells + keep_scores) + min(count, core.Settings.batch_size)
+    inputs = read_study(job, held)
     blocks = read_blocks(job, inputs.area) if blocks_only or any_blocks(job) else None
     settings = core.Settings(
         count,

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import cKDTree
 from scipy.special import owens_t
 
-from ..arrays import slices
+from ..arrays import slices, touching_distance
 from ..errors import InputError
 from ..kriging.averages import covariance_matrix, covariance_within
 from ..mean.variance import covariances_to_domain, factor_samples
@@ -172,6 +172,4 @@ def _lattice(domain: Domain, most: int) -> np.ndarray:
 
 
 def _on_any(points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return (
-        cKDTree(others).query(points)[0] <= 1e-7 * np.ptp(np.vstack([points, others]), axis=0).max()
-    )
+    return cKDTree(others).query(points)[0] <= touching_distance(points, others)

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from ..arrays import freeze
 from ..errors import InputError
+from .lookup import interpolate
 from .tails import Tail, TailModel, settle_tails
 
 # A value on a limit would have an infinite score, and drag its whole neighbourhood with it. So
@@ -109,7 +110,7 @@ class Distribution:
     def from_scores(self, scores: Any) -> np.ndarray:
         """Back-transform normal scores to values."""
         shape, scores = np.shape(scores), np.asarray(scores, dtype=float).ravel()
-        values = np.interp(scores, self.scores, self.values)
+        values = interpolate(scores, self.scores, self.values)
         (low, high), first, last = self.limits, self.values[0], self.values[-1]
         below, above = (
             (scores < self.scores[0]).nonzero()[0],
@@ -144,14 +145,11 @@ class Distribution:
         shape, values = np.shape(values), np.asarray(values, dtype=float).ravel()
         (low, high), first, last = self.limits, self.values[0], self.values[-1]
         scores = np.interp(values, self.values, self.scores)
-        start = self.values.searchsorted(values, side="left")
-        end = self.values.searchsorted(values, side="right") - 1
-        tied, below, above = (
-            (end > start).nonzero()[0],
-            (end < 0).nonzero()[0],
-            (values > last).nonzero()[0],
-        )
-        if len(tied):
+        below, above = (values < first).nonzero()[0], (values > last).nonzero()[0]
+        if (self.values[1:] == self.values[:-1]).any():
+            start = self.values.searchsorted(values, side="left")
+            end = self.values.searchsorted(values, side="right") - 1
+            tied = (end > start).nonzero()[0]
             scores[tied] = ndtri(
                 (ndtr(self.scores[start[tied]]) + ndtr(self.scores[end[tied]])) / 2
             )

@@ -29,11 +29,27 @@ def _loops(
             own = np.uint64(targets[step] * length + start)
             for column in range(width):
                 total[column] = deviations[group, step] * flat[own + column]
-            for slot in range(neighbours.shape[1]):
-                if neighbours[step, slot] < 0:
+            near, slot = neighbours[step], 0
+            while slot + 3 < len(near) and near[slot + 3] >= 0:  # four loads under way at once
+                a, b = (
+                    np.uint64(near[slot] * length + start),
+                    np.uint64(near[slot + 1] * length + start),
+                )
+                c, d = (
+                    np.uint64(near[slot + 2] * length + start),
+                    np.uint64(near[slot + 3] * length + start),
+                )
+                wa, wb = weights[group, step, slot], weights[group, step, slot + 1]
+                wc, wd = weights[group, step, slot + 2], weights[group, step, slot + 3]
+                for column in range(width):
+                    term = total[column] + wa * flat[a + column] + wb * flat[b + column]
+                    total[column] = term + wc * flat[c + column] + wd * flat[d + column]
+                slot += 4
+            for rest in range(slot, len(near)):
+                if near[rest] < 0:
                     break
-                known = np.uint64(neighbours[step, slot] * length + start)
-                weight = weights[group, step, slot]
+                known = np.uint64(near[rest] * length + start)
+                weight = weights[group, step, rest]
                 for column in range(width):
                     total[column] += weight * flat[known + column]
             for column in range(width):

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import cKDTree
 
 from ..arrays import slices
 from ..kernels.kriging import covariances, model_arrays
 from ..runtime.progress import Progress
-from ..runtime.threads import in_threads
+from ..runtime.threads import interruptible, run_in_threads
 from ..space.ellipsoid import Ellipsoid
 from ..variogram.model import Variogram
 
@@ -27,57 +26,92 @@ class DualKriging:
     uses the 96 nearest samples of points all over it, some 500 in all. Points are 3-D.
     """
 
-    def __init__(self, samples: np.ndarray, targets: np.ndarray, metric: Ellipsoid) -> None:
+    def __init__(
+        self, samples: np.ndarray, targets: np.ndarray, metric: Ellipsoid, progress: Progress
+    ) -> None:
         self._samples, self._targets = samples, targets
-        self._tiles = list(neighbourhoods(samples, targets, metric))
+        self._tiles = neighbourhoods(samples, targets, metric, progress)
 
-    def means(
-        self, variogram: Variogram, values: np.ndarray, progress: Progress
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield targets' numbers and their estimates, for columns of values with mean zero."""
-        covariance, model = covariances.load(progress), model_arrays(variogram)
+    def add_means(
+        self,
+        runs: Sequence[tuple[Variogram, slice]],
+        values: np.ndarray,
+        totals: np.ndarray,
+        progress: Progress,
+    ) -> None:
+        """Add the estimates to ``totals``, a row per target, for columns of values with mean zero.
 
-        def coefficients(near: np.ndarray) -> np.ndarray:
-            system = covariance(self._samples[near], self._samples[near], *model)
-            np.fill_diagonal(system, variogram.sill)
-            factor = cho_factor(system, overwrite_a=True, check_finite=False)
-            return cho_solve(factor, values[near].astype(float), check_finite=False)
+        Each of the ``runs`` is a variogram and the columns that it is for.
+        """
+        covariance = covariances.load(progress)
+        models = [(each.sill, model_arrays(each), columns) for each, columns in runs]
+
+        def solve(near: np.ndarray) -> list[np.ndarray]:
+            samples, known, duals = self._samples[near], values[near].astype(float), []
+            for sill, model, columns in models:
+                progress.check()
+                system = covariance(samples, samples, *model)
+                np.fill_diagonal(system, sill)
+                duals.append(_solve_positive(system, known[:, columns]))
+            return duals
 
         tiles = self._tiles
-        shared = coefficients(tiles[0][1]) if len(tiles) == 1 else None
-        if shared is not None:
-            tiles = [(tiles[0][0][part], tiles[0][1]) for part in slices(len(self._targets), 4096)]
+        shared = solve(tiles[0][1]) if len(tiles) == 1 else None
+        if shared:
+            tiles = [(tiles[0][0][part], tiles[0][1]) for part in slices(len(self._targets), 2048)]
 
-        def estimate(tile: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-            targets, near = tile
-            dual, samples = coefficients(near) if shared is None else shared, self._samples[near]
-            pieces = [
-                covariance(self._targets[targets[part]], samples, *model) @ dual
-                for part in slices(len(targets), 256)
-            ]
-            return targets, np.vstack(pieces).astype(np.float32)
+        def add(tile: tuple[np.ndarray, np.ndarray]) -> None:
+            rows, near = tile
+            duals, samples = shared or solve(near), self._samples[near]
+            for part in slices(len(rows), 128):
+                progress.check()
+                targets = self._targets[rows[part]]
+                means = [
+                    covariance(targets, samples, *model) @ dual
+                    for (_, model, _), dual in zip(models, duals)
+                ]
+                totals[rows[part]] += np.hstack(means).astype(np.float32)
 
-        return in_threads(estimate, tiles, progress)
+        run_in_threads(add, tiles, progress)
+
+
+def _solve_positive(system: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve by Cholesky's factor, a block of rows at a time.
+
+    SciPy's solvers hold Python's lock, so threads would wait for each other, and NumPy has none for
+    triangular systems.
+    """
+    factor, solution = np.linalg.cholesky(system), right.copy()
+    blocks = [(part, np.linalg.inv(factor[part, part])) for part in slices(len(system), 32)]
+    for part, inverse in blocks:
+        done = slice(part.start)
+        solution[part] = inverse @ (solution[part] - factor[part, done] @ solution[done])
+    for part, inverse in reversed(blocks):
+        done = slice(part.stop, None)
+        solution[part] = inverse.T @ (solution[part] - factor[done, part].T @ solution[done])
+    return solution
 
 
 def neighbourhoods(
-    samples: np.ndarray, targets: np.ndarray, metric: Ellipsoid
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield tiles of targets with their samples, halving a tile until it has few enough."""
+    samples: np.ndarray, targets: np.ndarray, metric: Ellipsoid, progress: Progress
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Tiles of targets with their samples. A tile is halved until it has few enough."""
     if len(samples) <= ALL_SAMPLES:
-        yield np.arange(len(targets)), np.arange(len(samples))
-        return
-    tree, targets = cKDTree(metric.scale(samples)), metric.scale(targets)
+        return [(np.arange(len(targets)), np.arange(len(samples)))]
+    tree = interruptible(lambda: cKDTree(metric.scale(samples)), progress)
+    targets = metric.scale(targets)
     rng = np.random.default_rng(0)  # probes at a fixed stride could all fall in one column
-    pending = [np.arange(len(targets))]
+    tiles, pending = [], [np.arange(len(targets))]
     while pending:
+        progress.check()
         tile = pending.pop()
         if len(tile) <= _TILE_TARGETS:
             probes = rng.choice(tile, min(len(tile), _PROBES), replace=False)
             near = np.unique(tree.query(targets[probes], _NEAREST)[1])
             if len(near) <= _TILE_SAMPLES:
-                yield tile, np.union1d(near, tree.query(targets[tile], 8)[1])
+                tiles.append((tile, np.union1d(near, tree.query(targets[tile], 8)[1])))
                 continue
         along = targets[tile, np.ptp(targets[tile], axis=0).argmax()]
         left = along < along.min() + 0.4999 * np.ptp(along)
         pending += [tile[left], tile[~left]]
+    return tiles

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import in_three_dimensions, location_order, slices
+from ..arrays import in_three_dimensions, location_order, slices, touching_distance
 from ..kernels.kriging import kriging_weights, model_arrays
 from ..runtime.progress import Progress
 from ..runtime.threads import run_in_threads
@@ -52,7 +52,7 @@ def krige_locally(
     )
     solve = kriging_weights.load(progress)
     models = {each: (each.sill, *model_arrays(each)) for each in variograms}
-    touching = (1e-8 * np.ptp(samples, axis=0).max()) ** 2
+    touching = touching_distance(samples) ** 2
     shape = (len(variables), len(targets))
     kriged = Kriged(np.empty(shape), np.empty(shape), np.empty(len(targets), dtype=np.int32))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import transposed
 from ..data.samples import Samples
 from ..errors import InputError
 from ..histogram.distribution import Transform
@@ -31,7 +32,7 @@ def spatial_resamples(
     variogram = study.in_scores(study.variogram)
     stream = child(seed, "bootstrap")
     for batch in field_batches(study.samples.coordinates, variogram, count, stream, progress):
-        for scores in batch.T:
+        for scores in transposed(batch):
             progress.check()
             yield study.histogram.from_scores(scores)
 

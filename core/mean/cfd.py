@@ -22,7 +22,8 @@ from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..runtime.threads import in_threads, thread_limit
 from ..simulation.ensemble import Ensemble, Question, Summary
-from ..simulation.sequential import Layout, simulate_batch
+from ..simulation.layout import Layout
+from ..simulation.sequential import simulate_batch
 from ..simulation.uncertain import draw_variograms
 from ..space.search import Search
 from ..study import Study
@@ -195,7 +196,9 @@ def _pooled(
     progress: Progress,
 ) -> np.ndarray:
     samples, weights = study.samples, study.samples.weights * inside
-    layout = Layout.of(samples.coordinates, points[inside], study.variogram.main_ellipsoid)
+    layout = Layout.of(
+        samples.coordinates, points[inside], study.variogram.main_ellipsoid, progress
+    )
     references: list[Transform] = [study.histogram] * chain.realizations
     scores = np.repeat(
         study.histogram.to_scores(samples.values)[:, None], chain.realizations, axis=1

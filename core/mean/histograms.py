@@ -10,15 +10,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ..arrays import transposed
 from ..histogram.distribution import Distribution, Transform
 from ..histogram.tails import Tail
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
+from ..runtime.threads import in_threads
 from ..simulation.fields import field_batches
 from ..study import Study
 from ..variogram.model import Variogram
@@ -50,6 +53,7 @@ def plausible_histograms(
             "variable has a ceiling, such as 100 %, give it as MAX_VALUE."
         )
     table, ordered = histogram.thinned(), np.sort(samples.values)
+    quantiles = partial(_quantiles, weights=samples.weights, nominal=table.scores)
     drawn: list[Transform] = []
     for variogram, run in groupby(variograms):
         length, stream = len(list(run)), child(seed, "histograms", len(drawn))
@@ -58,9 +62,7 @@ def plausible_histograms(
             generator(stream, "tails"),
         )
         for batch in field_batches(samples.coordinates, variogram, length, stream, share):
-            for field in batch.T:
-                progress.check()
-                scores = _quantiles(field, samples.weights, table.scores)
+            for scores in in_threads(quantiles, list(transposed(batch)), progress.silent):
                 drawn.append(_with_tails(table, scores, ordered, histogram.open_ends, rng))
     return tuple(drawn)
 
@@ -68,8 +70,14 @@ def plausible_histograms(
 def _quantiles(field: np.ndarray, weights: np.ndarray, nominal: np.ndarray) -> np.ndarray:
     """The field's weighted quantiles, at the probabilities of the nominal scores."""
     order = np.argsort(field)
-    own = ndtri(np.clip(np.cumsum(weights[order]) - weights[order] / 2, 1e-15, 1 - 1e-15))
-    scores = np.interp(nominal, own, field[order]) + nominal - np.clip(nominal, own[0], own[-1])
+    shares = weights[order]
+    middles = np.clip(np.cumsum(shares) - shares / 2, 1e-15, 1 - 1e-15)
+    after = middles.searchsorted(ndtr(nominal))  # only the rows around these are needed
+    rows = np.unique(np.clip(np.append(after - 1, after), 0, len(field) - 1))
+    own = ndtri(middles[rows])
+    scores = (
+        np.interp(nominal, own, field[order[rows]]) + nominal - np.clip(nominal, own[0], own[-1])
+    )
     return np.maximum.accumulate(scores)
 
 

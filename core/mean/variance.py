@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
+from ..arrays import touching_distance
 from ..errors import InputError
 from ..kriging.averages import covariance_matrix, covariance_within, mean_covariances
 from ..runtime.progress import QUIET, Progress
@@ -62,6 +63,6 @@ def covariances_to_domain(study: Study, points: np.ndarray, progress: Progress) 
     centres, shares = domain.centres(), np.full(domain.size, 1 / domain.size)
     means = mean_covariances(points, centres, shares, study.variogram, progress)
     cells = domain.locate(points)
-    gaps = np.abs(points - centres[cells]) / domain.grid.cell_size
-    centred = (cells >= 0) & (gaps.max(axis=1) < 1e-6)
+    gaps = np.linalg.norm(points - centres[cells], axis=1)
+    centred = (cells >= 0) & (gaps <= touching_distance(points, centres))
     return means + centred * study.variogram.stabilised().nugget / domain.size

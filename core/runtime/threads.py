@@ -7,9 +7,10 @@ workqueue layer aborts the process when two Processing tasks enter it at once.
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -67,3 +68,22 @@ def in_threads(
 def run_in_threads(work: Callable[[Task], None], tasks: Sequence[Task], progress: Progress) -> None:
     """Run tasks that store their own results."""
     deque(in_threads(work, tasks, progress), maxlen=0)
+
+
+def interruptible(work: Callable[[], Result], progress: Progress) -> Result:
+    """Do one long step that cannot check for a cancel, in a thread that a cancel leaves behind.
+
+    The step then runs to its end unheeded, so it must change nothing that outlives the job.
+    """
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run).start()
+    while not wait([outcome], timeout=0.05).done:
+        progress.check()
+    return outcome.result()

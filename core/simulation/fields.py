@@ -14,7 +14,8 @@ from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..space.search import Search
 from ..variogram.model import Variogram
-from .sequential import Layout, simulate_batch
+from .layout import Layout
+from .sequential import simulate_batch
 
 DENSE_POINTS = 3000
 
@@ -47,7 +48,7 @@ def field_batches(
             noise = generator(seed, batch.start).standard_normal(shape).T
             yield dtrmm(1.0, factor, noise, lower=True, overwrite_b=True)[places]
         return
-    layout = Layout.of(points[:0], points[order], variogram.main_ellipsoid)
+    layout = Layout.of(points[:0], points[order], variogram.main_ellipsoid, progress)
     for batch in slices(count, layout.batch_size):
         models = [variogram] * (batch.stop - batch.start)
         share = progress.part(batch.start / count, batch.stop / count)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.format import open_memmap
 
-from ..arrays import slices
+from ..arrays import slices, transposed
 from ..errors import InputError
 from ..histogram.distribution import Transform
+from ..runtime.machine import large_array
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child
 from ..runtime.threads import run_in_threads
@@ -22,8 +22,10 @@ from ..space.capacity import check_capacity
 from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
+from .collecting import Collector
 from .ensemble import Ensemble
-from .sequential import Layout, batch_size, simulate_batch
+from .layout import BATCH_SIZE, Layout
+from .sequential import simulate_batch
 
 MAX_REALIZATIONS = 20_000
 
@@ -42,6 +44,9 @@ class Settings:
         Volumes to average over.
     keep_cells, keep_scores
         Whether to keep each realization's values, and its normal scores.
+    batch_size
+        How many realizations share a path, and make one task of an executor. Fewer need less
+        temporary space and take longer, and draw other realizations from the same seed.
     """
 
     realizations: int = 200
@@ -51,9 +56,12 @@ class Settings:
     blocks: Blocks | None = None
     keep_cells: bool = True
     keep_scores: bool = False
+    batch_size: int = BATCH_SIZE
 
     def __post_init__(self) -> None:
         check_realizations(self.realizations)
+        if not 1 <= self.batch_size <= BATCH_SIZE:
+            raise InputError(f"Use batches of 1 to {BATCH_SIZE}, not {self.batch_size:,}.")
 
 
 def check_realizations(count: int) -> None:
@@ -115,13 +123,10 @@ def simulate(
             "The search radius is shorter than the variogram's range, so the realizations lack "
             "continuity beyond it, and intervals for averages may be wrong."
         )
-    extra = len(settings.blocks.points) if settings.blocks else 0
-    batches = slices(
-        count, batch_size(domain.size + extra + settings.conditional * len(study.samples))
-    )
+    batches = slices(count, settings.batch_size)
     if executor is None:
         kept = (settings.keep_cells + settings.keep_scores) * (folder is None)
-        check_capacity(domain.grid, domain.size / domain.grid.size, kept * count)
+        check_capacity(domain.grid, domain.size / domain.grid.size, kept * count + batches[0].stop)
     outcome = _room(study, settings, parameters, folder)
     if executor is None:
         _fill(outcome, study, settings, batches, progress)
@@ -193,12 +198,17 @@ def _sample_scores(
     values: np.ndarray, histograms: Sequence[Transform], progress: Progress
 ) -> np.ndarray:
     """A column per histogram. Sorted values are looked up several times faster."""
-    distinct, places = np.unique(values, return_inverse=True)
-    scores = np.empty((len(histograms), len(distinct)), dtype=np.float32)
-    for row, histogram in zip(scores, histograms):
-        progress.check()
-        row[:] = histogram.to_scores(distinct)
-    return scores.T[places]
+    order, scores = np.argsort(values), large_array(len(values), len(histograms))
+    distinct = {id(each): each for each in histograms}
+
+    def look_up(part: slice) -> None:
+        own = values[order[part]]
+        found = {key: each.to_scores(own) for key, each in distinct.items()}
+        table = np.array([found[id(each)] for each in histograms], dtype=np.float32)
+        scores[order[part]] = transposed(table)
+
+    run_in_threads(look_up, slices(len(values), 10_000), progress)
+    return scores
 
 
 def _fill(
@@ -216,22 +226,10 @@ def _fill(
         samples.coordinates[known],
         np.vstack([domain.centres(), blocks.points]) if blocks else domain.centres(),
         settings.search.ellipsoid or study.variogram.main_ellipsoid,
+        progress,
         domain.grid.indices(domain.cells),
     )
-    pinned = np.flatnonzero(layout.pinned >= 0)
-
-    def store(field: np.ndarray, first: int, row: int) -> None:
-        scores = np.ascontiguousarray(field[:, row - first])
-        simulated = parameters.histograms[row].from_scores(scores)
-        simulated[pinned] = values[layout.pinned[pinned]]
-        outcome.domain_mean.values[row] = simulated[: domain.size].mean()
-        if outcome.cells:
-            outcome.cells.values[row] = simulated[: domain.size]
-        if outcome.scores:
-            outcome.scores.values[row] = scores[: domain.size]
-        if outcome.blocks and blocks:
-            outcome.blocks.values[row] = blocks.average(simulated)
-
+    collector = Collector(layout.pinned, values, domain.size, blocks)
     for done, batch in enumerate(batches):
         share = progress.part(done / len(batches), (done + 1) / len(batches))
         rows = slice(batch.start - batches[0].start, batch.stop - batches[0].start)
@@ -241,9 +239,14 @@ def _fill(
             [study.in_scores(variogram) for variogram in parameters.variograms[rows]],
             settings.search,
             child(settings.seed, "batch", batch.start),
-            share.part(0, 0.8),
+            share.part(0, 0.85),
         )
-        run_in_threads(
-            partial(store, field, rows.start), range(rows.start, rows.stop), share.part(0.8, 1)
+        cells, scores = (
+            each.values[rows] if each else None for each in (outcome.cells, outcome.scores)
         )
+        outcome.domain_mean.values[rows], means = collector.collect(
+            field, parameters.histograms[rows], cells, scores, share.part(0.85, 1)
+        )
+        if outcome.blocks:
+            outcome.blocks.values[rows] = means
         del field

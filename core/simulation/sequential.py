@@ -12,111 +12,20 @@ Two things are kept off the path, because a small neighbourhood handles them bad
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..arrays import in_three_dimensions, slices
+from ..arrays import slices
 from ..kernels.kriging import kriging_weights, model_arrays
 from ..kernels.sweep import sweep
-from ..kriging.dual import DualKriging
+from ..runtime.machine import large_array
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
-from ..runtime.threads import in_threads, run_in_threads
-from ..space.ellipsoid import Ellipsoid
+from ..runtime.threads import in_threads, interruptible, run_in_threads
 from ..space.search import RankedTree, Search
 from ..variogram.model import Variogram
-
-_MAX_BATCH, _MIN_BATCH, _BATCH_BYTES = 100, 10, 400_000_000
-_TILE_BITS = 10  # a tile has about 2 ** 10 points of its lattice
-_COINCIDENT = 1e-6  # of the spacing between points
-
-
-def batch_size(points: int) -> int:
-    """How many realizations share a path. It follows from the job, never from the machine."""
-    fitting = _BATCH_BYTES // (4 * points) // _MIN_BATCH * _MIN_BATCH
-    return min(max(fitting, _MIN_BATCH), _MAX_BATCH)
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Where a simulation is known and where it is wanted.
-
-    Attributes
-    ----------
-    points
-        The samples and then the targets, in 3-D, about a local origin.
-    known
-        How many of the points are samples.
-    lattice
-        The grid indices of those first targets that are cells of a grid.
-    spacing
-        A typical distance between the points.
-    pinned
-        For each target, the sample that it lies on, or -1.
-    metric
-        The anisotropy that decides which points are near.
-    """
-
-    points: np.ndarray
-    known: int
-    lattice: np.ndarray
-    spacing: float
-    pinned: np.ndarray
-    metric: Ellipsoid
-
-    @classmethod
-    def of(
-        cls,
-        samples: np.ndarray,
-        targets: np.ndarray,
-        metric: Ellipsoid,
-        lattice: np.ndarray | None = None,
-    ) -> Layout:
-        points = in_three_dimensions(np.vstack([samples, targets]) - targets[0])
-        own = points[len(samples) :]
-        lengths = np.ptp(own if len(own) > 1 else points, axis=0)
-        lengths = lengths[lengths > 1e-9 * lengths.max()]
-        spacing = float((lengths.prod() / len(own)) ** (1 / len(lengths))) if len(lengths) else 1.0
-        pinned = np.full(len(targets), -1, dtype=np.int32)
-        if len(samples):
-            tree = cKDTree(points[: len(samples)])
-            distances, nearest = tree.query(own, distance_upper_bound=_COINCIDENT * spacing)
-            pinned = np.where(np.isfinite(distances), nearest, -1).astype(np.int32)
-        lattice = np.empty((0, 1)) if lattice is None else lattice
-        return cls(points, len(samples), lattice.astype(np.int32), spacing, pinned, metric)
-
-    @property
-    def batch_size(self) -> int:
-        return batch_size(len(self.points))
-
-    @cached_property
-    def kriging(self) -> DualKriging:
-        """Kriging from the samples to the targets."""
-        return DualKriging(self.points[: self.known], self.points[self.known :], self.metric)
-
-    def path(self, rng: np.random.Generator) -> np.ndarray:
-        """Coarse lattices before fine ones, then the other targets, and the samples last.
-
-        Within a lattice the order is random, but tile by tile, so that memory is read locally.
-        """
-        # The shift moves the coarse lattices, so that no cell comes early in every batch.
-        dimensions = self.lattice.shape[1]
-        shifted = self.lattice + rng.integers(0, 2**24, dimensions, dtype=np.int32)
-        bits = np.bitwise_or.reduce(shifted, axis=1) | 2**24
-        levels = np.log2(bits & -bits).astype(np.int32)
-        tiles = shifted >> (levels[:, None] + _TILE_BITS // dimensions)
-        scattered = tiles @ rng.integers(1, 2**31, dimensions) % 2**31
-        keys = np.full(len(self.points), 25 << 31, dtype=np.int64)
-        keys[: self.known] = 26 << 31
-        keys[self.known : self.known + len(bits)] = (
-            (24 - levels.astype(np.int64)) << 31
-        ) + scattered
-        order = rng.permutation(len(keys))
-        return order[np.argsort(keys[order], kind="stable")].astype(np.int32)
+from .layout import Layout
 
 
 def simulate_batch(
@@ -138,11 +47,11 @@ def simulate_batch(
         start = runs[-1][1].stop
     field = _follow_path(layout, runs, search, seed, progress.part(0, 0.7))
     _add_nugget(field, variograms, seed, progress.part(0.7, 0.8))
-    misfits, simulated = sample_scores - field[: layout.known], field[layout.known :]
-    for variogram, columns in runs if layout.known else []:
-        share = progress.part(0.8, 1).part(columns.start / start, columns.stop / start)
-        for targets, correction in layout.kriging.means(variogram, misfits[:, columns], share):
-            simulated[targets, columns] += correction
+    simulated = field[layout.known :]
+    if layout.kriging:
+        misfits = field[: layout.known]
+        np.subtract(sample_scores, misfits, out=misfits, casting="same_kind")
+        layout.kriging.add_means(runs, misfits, simulated, progress.part(0.8, 1))
     simulated[layout.pinned >= 0] = sample_scores[layout.pinned[layout.pinned >= 0]]
     return simulated
 
@@ -157,16 +66,17 @@ def _follow_path(
     """Threads find neighbours and weights ahead of the sweep, which alone must go in order."""
     solve, advance = kriging_weights.load(progress), sweep.load(progress)
     rng = generator(seed, "path")
-    path = layout.path(rng)
+    path = interruptible(lambda: layout.path(rng), progress)
     ranks = np.empty_like(path)
     ranks[path] = np.arange(len(path))
     scaled = layout.metric.stretch(layout.points)
     # On a lattice many neighbours are equally near. A little noise, not rounding, picks among them.
-    scaled += 0.01 * layout.spacing * (rng.random(scaled.shape) - 0.5)
+    for part in slices(len(scaled), 100_000):
+        progress.check()
+        scaled[part] += 0.01 * layout.spacing * (rng.random(scaled[part].shape) - 0.5)
     tree = RankedTree(scaled, ranks, progress)
     models = [(each.sill - _separate_nugget(each), *model_arrays(each)) for each, _ in runs]
-    field = np.zeros((len(path), runs[-1][1].stop), dtype=np.float32)
-
+    field = np.asarray(large_array(len(path), runs[-1][1].stop))
     edges = np.array([0, *(columns.stop for _, columns in runs)], dtype=np.int64)
 
     def prepare(steps: slice) -> tuple[np.ndarray, ...]:

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from ..arrays import in_three_dimensions, slices
+from ..arrays import in_three_dimensions, slices, touching_distance
 from ..errors import InputError
 from ..histogram.distribution import Transform
 from ..kriging.averages import covariance_matrix
@@ -27,8 +27,9 @@ from ..study import Study
 from ..variogram.model import Variogram
 from .ensemble import Ensemble
 from .fields import field_batches
+from .layout import Layout
 from .realizations import check_realizations
-from .sequential import Layout, simulate_batch
+from .sequential import simulate_batch
 
 MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
 
@@ -96,7 +97,7 @@ def conditional_blocks(
         if len(near) < search.minimum:
             return
         if max(len(own), len(near)) > _DENSE_POINTS:
-            layout = Layout.of(samples.coordinates, own, model.main_ellipsoid)
+            layout = Layout.of(samples.coordinates, own, model.main_ellipsoid, progress)
             for batch in slices(realizations, layout.batch_size):
                 models = [model] * (batch.stop - batch.start)
                 known = np.repeat(scores[:, None], len(models), axis=1)
@@ -119,7 +120,7 @@ def conditional_blocks(
             len(near) :, len(near) :
         ] @ noise
         gaps = np.abs(own[:, None] - samples.coordinates[near]).max(axis=2)
-        on, sample = np.nonzero(gaps <= 1e-7 * np.ptp(places, axis=0).max())
+        on, sample = np.nonzero(gaps <= touching_distance(places))
         field[on] = scores[near[sample], None]
         yield field
 

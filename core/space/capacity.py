@@ -16,7 +16,8 @@ _BYTES_PER_DOMAIN_CELL = 350  # coordinates, the path, the search tree and one b
 def check_capacity(grid: Grid, share: float = 1.0, realizations: int = 0) -> None:
     """Raise `InputError`, with a cell size that would fit, if the grid is beyond this machine.
 
-    ``share`` is the part of the grid that lies in the domain.
+    ``share`` is the part of the grid that lies in the domain. ``realizations`` is how many are held
+    at once: those that are kept, and the batch under way.
     """
     cells = float(grid.size)
     memory = cells * (_BYTES_PER_GRID_CELL + share * _BYTES_PER_DOMAIN_CELL)
@@ -25,7 +26,7 @@ def check_capacity(grid: Grid, share: float = 1.0, realizations: int = 0) -> Non
     loads = {
         f"would need {machine.size_text(memory)} of memory, and there is "
         f"{machine.size_text(memory_there)}": memory / (0.8 * memory_there),
-        f"would need {machine.size_text(disk)} of temporary disk space for {realizations:,} "
+        f"would need {machine.size_text(disk)} of temporary disk space for its "
         f"realizations, and there is {machine.size_text(disk_there)}": disk
         / max(0.8 * disk_there, machine.SPILL_BYTES),
         f"is beyond the limit of {MAX_GRID_CELLS:,}": cells / MAX_GRID_CELLS,

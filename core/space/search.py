@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from ..errors import InputError
 from ..kernels.search import nearest_earlier
 from ..runtime.progress import Progress
+from ..runtime.threads import interruptible
 from .ellipsoid import Ellipsoid
 
 MAX_NEIGHBOURS = 256
@@ -64,9 +65,12 @@ class RankedTree:
 
     def __init__(self, points: np.ndarray, ranks: np.ndarray, progress: Progress) -> None:
         self._kernel = nearest_earlier.load(progress)
+        self._tree, self._numbers = interruptible(lambda: self._build(points, ranks), progress)
+
+    @staticmethod
+    def _build(points: np.ndarray, ranks: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
         # SciPy splits at the median, so halving its order again and again retraces its tree.
         order = cKDTree(points, leafsize=_LEAF_POINTS // 2, compact_nodes=False).indices
-        progress.check()
         leaves = np.array([0, len(points)], dtype=np.int64)
         while np.diff(leaves).max() > _LEAF_POINTS:
             leaves = np.sort(np.append(leaves, (leaves[:-1] + leaves[1:]) // 2))
@@ -81,8 +85,8 @@ class RankedTree:
             upper.insert(0, np.maximum(upper[0][::2], upper[0][1::2]))
         least, greatest = np.vstack([lower[0], *lower]), np.vstack([upper[0], *upper])
         boxes = np.hstack([least[:, :3], greatest])
-        self._tree = (points, ranks, boxes, least[:, 3].astype(np.int32), leaves)
-        self._numbers = np.append(order, -1).astype(np.int32)
+        tree = (points, ranks, boxes, least[:, 3].astype(np.int32), leaves)
+        return tree, np.append(order, -1).astype(np.int32)
 
     def nearest(
         self, queries: np.ndarray, ranks: np.ndarray, count: int, reach: float

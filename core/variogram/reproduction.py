@@ -10,7 +10,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial import cKDTree
 from scipy.special import fdtrc, fdtri
 
-from ..arrays import in_three_dimensions, slices
+from ..arrays import in_three_dimensions, slices, touching_distance
 from ..data.samples import Samples
 from ..errors import InputError
 from ..kriging.dual import ALL_SAMPLES, neighbourhoods
@@ -188,8 +188,8 @@ def _conditioning(
         in_three_dimensions(x - origin) for x in (samples.coordinates, heads, tails)
     )
     metric, total = model.main_ellipsoid, 0.0
-    scaled, touching = cKDTree(metric.scale(points)), 1e-6 * np.linalg.norm(tails[0] - heads[0])
-    for tile, near in neighbourhoods(points, heads, metric):
+    scaled, touching = cKDTree(metric.scale(points)), touching_distance(points, heads)
+    for tile, near in neighbourhoods(points, heads, metric, progress):
         if len(points) > ALL_SAMPLES:
             near = np.union1d(near, scaled.query(metric.scale(tails[tile]), 32)[1])
         factor = cholesky(model.covariance_matrix(points[near]), lower=True)

@@ -41,5 +41,5 @@ def test_a_grid_beyond_memory_is_refused_with_a_size_that_fits(size, monkeypatch
 
 def test_realizations_beyond_the_disk_are_refused(monkeypatch):
     monkeypatch.setattr(machine, "scratch_bytes", lambda: 1_000_000_000)
-    with pytest.raises(core.InputError, match="temporary disk space for 1,000 realizations"):
+    with pytest.raises(core.InputError, match=r"4\.0 GB of temporary disk space"):
         core.check_capacity(square(0.1).grid, realizations=1000)
