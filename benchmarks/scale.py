@@ -57,9 +57,9 @@ plugin = geouncertainty.classFactory(None)
 plugin.initProcessing()
 loaded = time.perf_counter() - start
 from geouncertainty.core import Progress
-from geouncertainty.core.kernels import kriging, pairs, search, sweep
+from geouncertainty.core.kernels import kriging, lookup, pairs, search, sweep
 start = time.perf_counter()
-for module in (kriging, pairs, search, sweep):
+for module in (kriging, lookup, pairs, search, sweep):
     [each.load(Progress()) for each in vars(module).values() if hasattr(each, "twin")]
 print(f"load {loaded:.2f} s, kernels {time.perf_counter() - start:.1f} s", end="")
 """

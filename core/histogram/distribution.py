@@ -11,13 +11,16 @@ from scipy.special import ndtr, ndtri
 
 from ..arrays import freeze
 from ..errors import InputError
-from .lookup import interpolate
+from ..kernels.lookup import interpolate
+from ..runtime.progress import Progress
 from .tails import Tail, TailModel, settle_tails
 
 # A value on a limit would have an infinite score, and drag its whole neighbourhood with it. So
 # the outermost tenth of a tail's probability shares one score.
 _OUTERMOST = 0.1
 _MAX_ROWS = 4000
+_FEW_SCORES = 2000
+_UNHEARD = Progress(note=lambda message: None)  # the job's other kernels name the backend
 
 
 class Transform(Protocol):
@@ -110,7 +113,8 @@ class Distribution:
     def from_scores(self, scores: Any) -> np.ndarray:
         """Back-transform normal scores to values."""
         shape, scores = np.shape(scores), np.asarray(scores, dtype=float).ravel()
-        values = interpolate(scores, self.scores, self.values)
+        look_up = interpolate.load(_UNHEARD) if len(scores) > _FEW_SCORES else np.interp
+        values = look_up(scores, self.scores, self.values)
         (low, high), first, last = self.limits, self.values[0], self.values[-1]
         below, above = (
             (scores < self.scores[0]).nonzero()[0],

@@ -73,7 +73,7 @@ class Kernel:
                 self._compiled = Future()
                 threading.Thread(target=self._compile, args=(self._compiled,)).start()
         announced = False
-        while not wait([self._compiled], timeout=0.02).done:
+        while not (self._compiled.done() or wait([self._compiled], timeout=0.02).done):
             progress.check()
             if self._compiling.is_set() and not announced:
                 progress.note("Compiling the fast kernels. This takes some seconds, once only.")
