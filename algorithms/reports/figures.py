@@ -33,7 +33,7 @@ def render(
     rows = -(-len(panels) // columns)
     with _ONE_AT_A_TIME:
         figure = Figure(figsize=(width, height * rows), dpi=DPI, constrained_layout=True)
-        FigureCanvasAgg(figure)
+        canvas = FigureCanvasAgg(figure)
         for number, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, number + 1)
             for side in ("top", "right"):
@@ -49,7 +49,7 @@ def render(
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(frameon=False, fontsize=8.5)
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
+        canvas.print_png(image, metadata={"Software": None})  # savefig would draw it twice
     return base64.b64encode(image.getvalue()).decode()
 
 
