@@ -118,9 +118,54 @@ def _twin(
     count: int,
     radius: float,
 ) -> np.ndarray:
+    """Search the leaves within a margin of the queries, and double it for those left short."""
+    found = np.full((len(queries), count), -1, dtype=np.int32)
+    some_leaves = boxes[len(leaves) - 1 :: 1 + len(leaves) // 100]
+    margin = 2 * np.median(np.linalg.norm(some_leaves[:, 3:] - some_leaves[:, :3], axis=1))
+    margin = margin if margin and len(points) > 4 * len(queries) else np.inf
+    unsettled = np.arange(len(queries))
+    while len(unsettled):
+        asking, own_ranks = queries[unsettled], query_ranks[unsettled]
+        near, whole = _leaves_near(boxes, earliest < own_ranks.max(), asking, min(margin, radius))
+        sizes = leaves[near + 1] - leaves[near]
+        pool = np.arange(sizes.sum()) + np.repeat(leaves[near + 1] - np.cumsum(sizes), sizes)
+        pool = pool[ranks[pool] < own_ranks.max()]
+        reach = radius if whole else min(margin, radius)
+        found[unsettled] = _nearest_in(pool, points, ranks, asking, own_ranks, count, reach)
+        unsettled, margin = unsettled[(found[unsettled, -1] < 0) & (reach < radius)], 2 * margin
+    return found
+
+
+def _leaves_near(
+    boxes: np.ndarray, wanted: np.ndarray, queries: np.ndarray, margin: float
+) -> tuple[np.ndarray, bool]:
+    """The wanted leaves that may lie within the margin of a query, and whether that is all."""
+    first_leaf = len(boxes) // 2
+    if margin == np.inf:
+        return np.flatnonzero(wanted[first_leaf:]), True
+    tree, nodes, whole = cKDTree(queries, balanced_tree=False), np.array([1]), True
+    while len(nodes) and nodes[0] < first_leaf:
+        branches = min(8, first_leaf >> int(np.log2(nodes[0])))
+        nodes = (branches * nodes[:, None] + np.arange(branches)).ravel()
+        nodes = nodes[wanted[nodes]]
+        halves = (boxes[nodes, 3:] - boxes[nodes, :3]) / 2
+        gaps = tree.query(boxes[nodes, :3] + halves)[0] - np.linalg.norm(halves, axis=1)
+        close = gaps <= 1.001 * margin
+        nodes, whole = nodes[close], whole and bool(close.all())
+    return nodes - first_leaf, whole
+
+
+def _nearest_in(
+    pool: np.ndarray,
+    points: np.ndarray,
+    ranks: np.ndarray,
+    queries: np.ndarray,
+    query_ranks: np.ndarray,
+    count: int,
+    radius: float,
+) -> np.ndarray:
     """Ask SciPy's tree for more neighbours than needed, and keep those that come earlier."""
     found = np.full((len(queries), count), -1, dtype=np.int32)
-    pool = np.flatnonzero(ranks < query_ranks.max())
     if not len(pool):
         return found
     tree = cKDTree(points[pool], balanced_tree=False, compact_nodes=False)
