@@ -55,6 +55,22 @@ def measure(work: Callable[[], Any], repeats: int = 1) -> Cost:
     return Cost(result, float(np.median(times)), max(peaks))
 
 
+def with_cancel_wait(work: Callable[[Any], Any]) -> str:
+    """The cost of a Processing job, and the longest that it went without asking about a cancel."""
+    from qgis.core import QgsProcessingFeedback
+
+    class Watch(QgsProcessingFeedback):
+        last, longest = time.perf_counter(), 0.0
+
+        def isCanceled(self) -> bool:
+            now = time.perf_counter()
+            self.last, self.longest = now, max(self.longest, now - self.last)
+            return False
+
+    watch = Watch()
+    return f"{measure(lambda: work(watch))}; a cancel waits up to {watch.longest:.1f} s"
+
+
 @contextmanager
 def without_numba() -> Iterator[None]:
     os.environ["GEOUNCERTAINTY_BACKEND"] = "numpy"

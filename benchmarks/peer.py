@@ -48,10 +48,12 @@ def through_processing(name: str, samples: core.Samples, files: dict[str, str], 
 
     atexit.register(folder.cleanup)
 
-    def work() -> dict[str, Any]:
+    def work(feedback: Any = None) -> dict[str, Any]:
         outputs = {key: str(Path(folder.name, file)) for key, file in files.items()}
         return processing.run(
-            f"geouncertainty:{name}", {"INPUT": source, "FIELD": "v", **job, **outputs}
+            f"geouncertainty:{name}",
+            {"INPUT": source, "FIELD": "v", **job, **outputs},
+            feedback=feedback,
         )
 
     return work

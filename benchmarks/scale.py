@@ -6,13 +6,14 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 from geouncertainty import core
 from headless import MEUSE
-from measure import measure, without_numba
+from measure import measure, with_cancel_wait, without_numba
 from peer import EXTENT, MODEL, in_scores, through_processing, walker
 from truths import shared
 
@@ -75,29 +76,43 @@ print(f"load {loaded:.2f} s, kernels {time.perf_counter() - start:.1f} s", end="
 
 def growth() -> Iterator[str]:
     """Ten times the work"""
-    small, large, settings = in_scores(1), in_scores(0.1**0.5), core.Settings(100)
-    base = measure(lambda: core.simulate(small, settings), 5).seconds
-    cost = measure(lambda: core.simulate(large, settings), 3)
-    yield f"simulation, cells: {cost.seconds / base:.1f} x the time"
-    more = replace(settings, realizations=1000)
-    cost = measure(lambda: core.simulate(small, more), 3)
-    yield f"simulation, realizations: {cost.seconds / base:.1f} x the time"
-    times = [measure(lambda study=study: core.krige(study), 3).seconds for study in (small, large)]
-    yield f"kriging, cells: {times[1] / times[0]:.1f} x the time"
+
+    def ratio(name: str, work: Callable[[float], Any], repeats: int = 3) -> str:
+        work(1)
+        # In turns, so that a machine that slows down slows both.
+        times = [[measure(partial(work, k)).seconds for k in (1, 10)] for _ in range(repeats)]
+        small, large = np.median(times, axis=0)
+        return f"{name}: {small:.2f} s to {large:.2f} s, {large / small:.1f} x the time"
+
+    def grid(cells: float) -> core.Study:
+        return in_scores((78_000 / cells) ** 0.5)
+
+    def simulate(cells: float, realizations: int = 100) -> None:
+        core.simulate(grid(cells), core.Settings(realizations))
+
+    yield ratio("simulation, from 78,000 cells", lambda k: simulate(78_000 * k))
+    yield ratio("simulation, from 400,000 cells", lambda k: simulate(400_000 * k))
+    yield ratio("simulation, from 100 realizations", lambda k: simulate(78_000, 100 * k))
+    yield ratio("kriging, from 400,000 cells", lambda k: core.krige(grid(400_000 * k)))
+    with without_numba():
+        yield ratio("simulation without numba, from 78,000", lambda k: simulate(78_000 * k))
+        yield ratio("simulation without numba, from 400,000", lambda k: simulate(400_000 * k), 1)
 
 
 def cells() -> Iterator[str]:
     """4 million cells x 100 realizations through Processing, with all the maps"""
     job = {"EXTENT": EXTENT, "CELL_SIZE": 0.1396, "REALIZATIONS": 100, "THRESHOLD": 500}
-    cost = measure(through_processing("simulate", walker(), MAPS, VARIOGRAM=str(MODEL), **job))
-    yield f"simulate: {cost}"
+    files = {**MAPS, "OUTPUT": "realizations.tif"}
+    work = through_processing("simulate", walker(), files, VARIOGRAM=str(MODEL), **job)
+    yield f"simulate, writing every realization too: {with_cancel_wait(work)}"
+    yield f"assess: {with_cancel_wait(through_processing('assess', walker(), MAPS, **job))}"
 
 
 def samples() -> Iterator[str]:
     """500,000 samples through Processing, with the defaults"""
     many = scattered(500_000, 3000).samples
     for name in ("krige", "assess"):
-        yield f"{name}: {measure(through_processing(name, many, MAPS, THRESHOLD=2))}"
+        yield f"{name}: {with_cancel_wait(through_processing(name, many, MAPS, THRESHOLD=2))}"
 
 
 def lags() -> Iterator[str]:

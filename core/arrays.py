@@ -46,7 +46,7 @@ def significant(number: float, digits: int) -> float:
 
 
 def touching_distance(*sets: np.ndarray) -> float:
-    """Within this distance a point lies on another: far above rounding, and below any survey's."""
+    """How near a point must be to lie on another: a millimetre, for a set 100 km across."""
     return 1e-8 * max(1e-100, *(float(np.ptp(axis)) for points in sets for axis in points.T))
 
 

@@ -27,7 +27,7 @@ def example() -> tuple[core.Study, core.Settings, core.Parameters]:
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[1]).resolve()
+    job, folder = example(), Path(sys.argv[1]).resolve()
     folder.mkdir(parents=True, exist_ok=True)
     local = {
         "n_workers": 2,
@@ -35,6 +35,7 @@ if __name__ == "__main__":
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with Client(sys.argv[2]) if sys.argv[2:] else Client(**local) as client:
-        found = core.simulate(*example(), executor=client.get_executor(), folder=folder)
+    client = Client(sys.argv[2]) if sys.argv[2:] else Client(**local)
+    with client, core.thread_limit(1):  # Dask runs a task on each core already
+        found = core.simulate(*job, executor=client.get_executor(), folder=folder)
     print(found.domain_mean.summary())

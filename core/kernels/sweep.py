@@ -20,40 +20,42 @@ def _loops(
     weights: np.ndarray,
     deviations: np.ndarray,
 ) -> None:
-    flat, length = field.reshape(-1), field.shape[1]
-    total = np.empty(length, dtype=np.float32)
+    # Unsigned indices need no test for wrapping around. Five columns at a time, summed in
+    # registers, beat a vectorised loop, above all for narrow groups.
+    flat, length = field.reshape(-1), np.uint64(field.shape[1])
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    rows = np.empty(neighbours.shape[1], dtype=np.uint64)
     for step in range(len(targets)):
+        count = 0
+        while count < len(rows) and neighbours[step, count] >= 0:
+            rows[count] = np.uint64(neighbours[step, count]) * length
+            count += 1
+        own = np.uint64(targets[step]) * length
         for group in range(len(weights)):
-            # Unsigned indices need no test for wrapping around, so the inner loops vectorise.
-            start, width = edges[group], np.uint64(edges[group + 1] - edges[group])
-            own = np.uint64(targets[step] * length + start)
-            for column in range(width):
-                total[column] = deviations[group, step] * flat[own + column]
-            near, slot = neighbours[step], 0
-            while slot + 3 < len(near) and near[slot + 3] >= 0:  # four loads under way at once
-                a, b = (
-                    np.uint64(near[slot] * length + start),
-                    np.uint64(near[slot + 1] * length + start),
+            start, stop, deviation = edges[group], edges[group + 1], deviations[group, step]
+            rest = stop - (stop - start) % 5
+            for column in range(start, rest, 5):
+                at = own + np.uint64(column)
+                a, b, c = (
+                    deviation * flat[at],
+                    deviation * flat[at + one],
+                    deviation * flat[at + two],
                 )
-                c, d = (
-                    np.uint64(near[slot + 2] * length + start),
-                    np.uint64(near[slot + 3] * length + start),
-                )
-                wa, wb = weights[group, step, slot], weights[group, step, slot + 1]
-                wc, wd = weights[group, step, slot + 2], weights[group, step, slot + 3]
-                for column in range(width):
-                    term = total[column] + wa * flat[a + column] + wb * flat[b + column]
-                    total[column] = term + wc * flat[c + column] + wd * flat[d + column]
-                slot += 4
-            for rest in range(slot, len(near)):
-                if near[rest] < 0:
-                    break
-                known = np.uint64(near[rest] * length + start)
-                weight = weights[group, step, rest]
-                for column in range(width):
-                    total[column] += weight * flat[known + column]
-            for column in range(width):
-                flat[own + column] = total[column]
+                d, e = deviation * flat[at + three], deviation * flat[at + four]
+                for slot in range(np.uint64(count)):
+                    weight, known = weights[group, step, slot], rows[slot] + np.uint64(column)
+                    a += weight * flat[known]
+                    b += weight * flat[known + one]
+                    c += weight * flat[known + two]
+                    d += weight * flat[known + three]
+                    e += weight * flat[known + four]
+                flat[at], flat[at + one], flat[at + two] = a, b, c
+                flat[at + three], flat[at + four] = d, e
+            for column in range(rest, stop):
+                a = deviation * flat[own + np.uint64(column)]
+                for slot in range(np.uint64(count)):
+                    a += weights[group, step, slot] * flat[rows[slot] + np.uint64(column)]
+                flat[own + np.uint64(column)] = a
 
 
 def _twin(

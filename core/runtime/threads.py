@@ -37,7 +37,14 @@ def thread_limit(count: int) -> Iterator[None]:
 
 def thread_count() -> int:
     """How many threads the work may use here."""
-    return _LIMIT.get() if _LIMIT.get() > 0 else os.cpu_count() or 1
+    if _LIMIT.get() > 0:
+        return _LIMIT.get()
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def limit_in_force() -> int:
+    """What to give `thread_limit` in another thread or process, so that it keeps to ours."""
+    return _LIMIT.get()
 
 
 def in_threads(
@@ -52,7 +59,8 @@ def in_threads(
         progress(1.0)
         return
     pending: deque[Future[Result]] = deque()
-    with blas.single_threaded(), ThreadPoolExecutor(workers) as pool:
+    pool = ThreadPoolExecutor(workers, initializer=_LIMIT.set, initargs=(1,))  # no pools in pools
+    with blas.single_threaded(), pool:
         try:
             for done in range(len(tasks)):
                 ahead = tasks[done + len(pending) : done + workers + 2]

@@ -16,7 +16,7 @@ from ..histogram.distribution import Transform
 from ..runtime.machine import large_array
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child
-from ..runtime.threads import run_in_threads
+from ..runtime.threads import limit_in_force, run_in_threads, thread_limit
 from ..space.blocks import Blocks
 from ..space.capacity import check_capacity
 from ..space.search import Search
@@ -110,9 +110,9 @@ def simulate(
     Each realization turns the samples into scores through its own histogram, and its result back
     through the same one. Runs that differ only in ``parameters`` use the same random numbers.
 
-    An ``executor`` gets one task per batch, and the result is the same as without. Its workers
-    return what the settings keep. Given a ``folder`` that they all see, they write their cells and
-    scores into ``cells.npy`` and ``scores.npy`` there instead.
+    An ``executor`` gets one task per batch, and the result is the same as without. Each task
+    keeps to the caller's `thread_limit`, and returns what the settings keep. Given a ``folder``
+    that all workers see, they write into ``cells.npy`` and ``scores.npy`` there instead.
     """
     count, domain, model = settings.realizations, study.domain, study.variogram
     parameters = parameters or Parameters.fixed(study, count)
@@ -133,7 +133,7 @@ def simulate(
         return outcome
     futures = {
         executor.submit(
-            _work_alone, study, settings, parameters.select(batch), batch, folder
+            _work_alone, study, settings, parameters.select(batch), batch, folder, limit_in_force()
         ): batch
         for batch in batches
     }
@@ -174,11 +174,17 @@ def _room(
 
 
 def _work_alone(
-    study: Study, settings: Settings, parameters: Parameters, batch: slice, folder: Path | None
+    study: Study,
+    settings: Settings,
+    parameters: Parameters,
+    batch: slice,
+    folder: Path | None,
+    threads: int,
 ) -> dict[str, np.ndarray]:
     """What a worker does: one batch, returned or written."""
     outcome = _room(study, settings, parameters)
-    _fill(outcome, study, settings, [batch], QUIET)
+    with thread_limit(threads):
+        _fill(outcome, study, settings, [batch], QUIET)
     arrays = {
         name: np.asarray(part.values)
         for name, part in vars(outcome).items()
@@ -186,9 +192,8 @@ def _work_alone(
     }
     for name in {"cells", "scores"} & set(arrays) if folder else ():
         values, path = arrays.pop(name), Path(folder or "", f"{name}.npy")
-        with path.open(
-            "r+b"
-        ) as file:  # not mapped: on a network, whole pages would overwrite each other
+        # Not mapped: on a network, whole pages would overwrite each other.
+        with path.open("r+b") as file:
             file.seek(open_memmap(path, "r").offset + batch.start * values[0].nbytes)
             values.tofile(file)
     return arrays

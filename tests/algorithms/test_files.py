@@ -222,3 +222,15 @@ def test_a_finished_run_does_not_keep_its_context_alive():
         assert alive() is None
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("limit", [1, 3])
+def test_threads_keep_to_the_limit_set_in_qgis(limit, monkeypatch):
+    from geouncertainty.core.runtime import threads
+
+    seen, real = set(), threads.thread_count
+    monkeypatch.setattr(threads, "thread_count", lambda: seen.add(real()) or real())
+    monkeypatch.setattr(QgsApplication, "maxThreads", lambda: limit)
+    monkeypatch.setattr(QgsProcessingContext, "maximumThreads", lambda _: limit, raising=False)
+    run("simulate", "MEAN", **small_job())
+    assert max(seen) == limit

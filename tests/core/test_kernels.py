@@ -9,6 +9,7 @@ import pytest
 from geouncertainty import core
 from geouncertainty.core.kernels import kriging
 from geouncertainty.core.kernels.backend import Kernel
+from geouncertainty.core.kernels.lookup import interpolate
 from geouncertainty.core.kernels.sweep import sweep
 from geouncertainty.core.space.search import RankedTree
 from known import ROOT, field, listening, square
@@ -52,16 +53,16 @@ def test_covariances_and_weights_are_those_of_the_model(backend):
 
 def test_the_sweep_goes_in_order_with_each_groups_own_weights(backend):
     random = np.random.default_rng(0)
-    values = random.standard_normal((60, 7)).astype(np.float32)
+    values = random.standard_normal((60, 15)).astype(np.float32)
     targets = np.arange(5, 60, dtype=np.int32)
     neighbours = np.array([[*random.permutation(t)[:4], -1] for t in targets], dtype=np.int32)
     weights = (random.random((2, 55, 5)) / 4 * (neighbours >= 0)).astype(np.float32)
     deviations, expected = random.random((2, 55), dtype=np.float32), values.astype(float)
-    for column, group in enumerate([0, 0, 1, 1, 1, 1, 1]):
+    for column, group in enumerate([0] * 2 + [1] * 13):
         for step, (target, near) in enumerate(zip(targets, neighbours)):
             expected[target, column] *= deviations[group, step]
             expected[target, column] += weights[group, step] @ expected[near, column]
-    sweep.load(QUIET)(values, np.array([0, 2, 7]), targets, neighbours, weights, deviations)
+    sweep.load(QUIET)(values, np.array([0, 2, 15]), targets, neighbours, weights, deviations)
     assert values == pytest.approx(expected, abs=1e-5)
 
 
@@ -134,3 +135,35 @@ def test_queries_that_creep_along_find_the_nearest_too(backend, radius):
     distances = np.linalg.norm(queries[:, None] - points, axis=2)
     expected = np.where(np.sort(distances)[:, :16] < radius, distances.argsort()[:, :16], -1)
     assert (found == expected).all()
+
+
+@pytest.mark.parametrize("radius", [np.inf, 4.0])
+@pytest.mark.parametrize("spread", [(1, 0, 0), (1, 1, 0), (1, 1, 1)])
+def test_a_few_queries_among_many_clustered_points_find_the_nearest_earlier(
+    backend, spread, radius
+):
+    random = np.random.default_rng(0)
+    points, ranks = random.random((6000, 3)) ** 3 * 100 * spread, random.permutation(6000)
+    queries = (random.random((60, 3)) * 300 - 100) * spread
+    queries[:30] = points[:30] + 0.01
+    query_ranks = np.append([0, 3, 20, 100], random.integers(0, 6000, 56))
+    tree = RankedTree(points, ranks, QUIET)
+    distances = np.linalg.norm(queries[:, None] - points, axis=2)
+    distances[ranks >= query_ranks[:, None]] = np.inf
+    expected = np.where(np.sort(distances)[:, :12] < radius, distances.argsort()[:, :12], -1)
+    assert (tree.nearest(queries, query_ranks, 12, radius) == expected).all()
+    for row in range(60):
+        assert (tree.nearest(queries[[row]], query_ranks[[row]], 12, radius) == expected[row]).all()
+
+
+@pytest.mark.parametrize("rows", [1, 2, 40, 30_000])
+def test_interpolation_is_numpys_with_ties_ends_and_missing_numbers(rows):
+    random = np.random.default_rng(rows)
+    table = np.sort(random.standard_normal(rows) ** 3).round(2)
+    values = np.sort(random.lognormal(size=rows))
+    numbers = np.concatenate([3 * random.standard_normal(5000), table, [np.inf, -np.inf, np.nan]])
+    expected = np.where(np.isnan(numbers), np.nan, np.interp(numbers, table, values))
+    if core.backend() == "numpy":
+        pytest.skip("the twin is numpy.interp itself")
+    found = interpolate.load(QUIET)(numbers, table, values)
+    np.testing.assert_allclose(found, expected, rtol=1e-14)

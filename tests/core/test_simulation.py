@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from geouncertainty import core
 from geouncertainty.core.runtime import machine
-from geouncertainty.core.simulation import fields
+from geouncertainty.core.simulation import collecting, fields, layout
 from known import bound, dense_kriging, field, listening, square
 
 MODEL = core.parse_variogram("0.2 nug + 0.8 sph(50, 30, 40, azimuth=60)")
@@ -180,3 +180,51 @@ def test_an_executor_gives_the_same_realizations(written, tmp_path):
         )
     for part in ("domain_mean", "cells", "scores", "blocks"):
         assert (getattr(there, part).values == getattr(here, part).values).all()
+
+
+def test_strips_join_into_the_cells_the_blocks_and_the_mean_of_the_whole(monkeypatch):
+    monkeypatch.setattr(collecting, "_STRIP", 37)
+    samples = field(MODEL, 20, 7)
+    study = core.Study.prepare(samples.with_values(np.exp(samples.values)), square(5), MODEL)
+    regions = [core.Box((10, 10), (80, 60)), None, core.Box((71, 71), (74, 74))]
+    blocks = core.Blocks.discretise(regions, study.domain)
+    settings = core.Settings(12, blocks=blocks, keep_scores=True, batch_size=5)
+    drawn = core.draw_parameters(study, settings)
+    found = core.simulate(study, settings, drawn)
+    cells = np.array([h.from_scores(row) for h, row in zip(drawn.histograms, found.scores.values)])
+    inside = regions[0].mask(study.domain.grid).ravel()
+    np.testing.assert_allclose(found.cells.values, cells, rtol=1e-6)
+    np.testing.assert_allclose(found.domain_mean.values, cells.mean(axis=1))
+    np.testing.assert_allclose(found.blocks.values[:, 0], cells[:, inside].mean(axis=1), rtol=1e-6)
+    assert np.isnan(found.blocks.values[:, 1]).all()
+    monkeypatch.undo()
+    whole = core.simulate(study, settings, drawn)
+    np.testing.assert_allclose(found.blocks.values, whole.blocks.values, rtol=1e-6)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_scattered_points_visited_by_tiles_have_the_models_covariance(dimensions, monkeypatch):
+    monkeypatch.setattr(fields, "DENSE_POINTS", 10)
+    monkeypatch.setattr(layout, "_CACHED_POINTS", 10)
+    monkeypatch.setattr(layout, "_TILE_BITS", 6)
+    points, count = np.random.default_rng(0).random((800, dimensions)) ** 2 * 300, 2000
+    drawn, exact = core.gaussian_fields(points, MODEL, count), MODEL.covariance_matrix(points)
+    errors = (drawn @ drawn.T / count - exact) / np.sqrt((1 + exact**2) / count)
+    assert np.abs(errors).max() < bound(exact.size)
+    assert drawn.mean(0).var() == pytest.approx(exact.mean(), rel=bound(3) * np.sqrt(2 / count))
+
+
+def test_many_scattered_points_are_visited_once_each_and_near_each_other():
+    points = np.random.default_rng(0).random((60_000, 2)) * 1000
+    plan = layout.Layout.of(points[:30_000], points[30_000:], MODEL.main_ellipsoid, core.Progress())
+    path = plan.path(np.random.default_rng(1))
+    assert sorted(path[:30_000]) == list(range(30_000, 60_000))
+    assert sorted(path[30_000:]) == list(range(30_000))
+    steps = np.linalg.norm(np.diff(points[path], axis=0), axis=1)
+    assert np.median(steps) < 32 * 1000 / 30_000**0.5  # the side of the finest tiles
+
+
+@pytest.mark.parametrize("size", [0, 101])
+def test_a_batch_size_out_of_range_is_refused(size):
+    with pytest.raises(core.InputError, match="batches of 1 to 100"):
+        core.Settings(batch_size=size)
