@@ -7,7 +7,7 @@ from qgis.core import QgsVectorLayer
 from .adapters import declare, styles
 from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS, POLYGONS
-from .adapters.job import Job
+from .adapters.job import OPENING, Job
 from .adapters.package import RESOURCES
 from .adapters.vectors import Rows, write_layer
 
@@ -32,9 +32,10 @@ class SampleData(Algorithm):
 
     def perform(self, job: Job) -> None:
         for output, name in _LAYERS.items():
-            layer = QgsVectorLayer(
-                f"{RESOURCES / 'data' / 'meuse.gpkg'}|layername={name}", name, "ogr"
-            )
+            with OPENING:
+                layer = QgsVectorLayer(
+                    f"{RESOURCES / 'data' / 'meuse.gpkg'}|layername={name}", name, "ogr"
+                )
             rows = Rows(layer.fields(), layer.wkbType(), layer.crs(), list(layer.getFeatures()))
             write_layer(job, output, {}, styles.outlined(f"Meuse {name}"), rows)
         job.note(f"The example models are in {RESOURCES / 'models'}")

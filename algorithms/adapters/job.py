@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import threading
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -21,6 +22,9 @@ from .outputs import Outputs
 from .package import core
 
 Option = TypeVar("Option")
+
+# Reading a parameter may open a layer, and QGIS deadlocks when two threads open one file at once.
+OPENING = threading.RLock()
 
 
 class Job:
@@ -98,7 +102,9 @@ class Job:
         """Call the algorithm's ``parameterAs<kind>``."""
         if not self.given(name):
             return None
-        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+        reader = getattr(self.algorithm, f"parameterAs{kind}")
+        with OPENING:
+            return reader(self.parameters, name, self.context)
 
     def number(self, name: str) -> float | None:
         value = self.read("Double", name)
@@ -165,7 +171,8 @@ class Job:
             return self.read("File", name)
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             value = value.source
-        layer = self.algorithm.parameterAsLayer({name: value}, name, self.context)
+        with OPENING:
+            layer = self.algorithm.parameterAsLayer({name: value}, name, self.context)
         return "" if layer is None else layer.source()
 
     def field(self, name: str, source: QgsProcessingFeatureSource) -> int | None:

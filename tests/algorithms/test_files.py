@@ -2,13 +2,16 @@
 
 import gc
 import signal
+import threading
 import weakref
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import (
     QgsApplication,
+    QgsProcessingAlgorithm,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingException,
@@ -158,8 +161,21 @@ def test_a_full_disk_leaves_the_earlier_file(output, file, tmp_path, full_disk, 
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_two_background_tasks_give_what_they_give_alone(tmp_path):
+def test_two_background_tasks_open_layers_in_turn_and_give_what_they_give_alone(
+    tmp_path, monkeypatch
+):
+    from geouncertainty.algorithms.adapters.base import Algorithm
     from qgis.PyQt.QtCore import QEventLoop, QTimer
+
+    both, met = threading.Barrier(2, timeout=1), []
+
+    def opening(*arguments):
+        with suppress(threading.BrokenBarrierError):
+            met.append(both.wait())
+            return None  # rather than deadlock
+        return QgsProcessingAlgorithm.parameterAsSource(*arguments)
+
+    monkeypatch.setattr(Algorithm, "parameterAsSource", opening)
 
     path = converted(small_job()["INPUT"], tmp_path / "a.gpkg")
     job = {
@@ -186,6 +202,7 @@ def test_two_background_tasks_give_what_they_give_alone(tmp_path):
         QgsApplication.taskManager().addTask(task)
     QTimer.singleShot(300_000, loop.quit)
     loop.exec()
+    assert not met
     for name in ("assess", "simulate"):
         np.testing.assert_array_equal(
             outcomes[name].raster("STD"), run(name, "STD", **job).raster("STD")
