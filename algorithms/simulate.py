@@ -10,7 +10,7 @@ from .adapters.blocks import blocks_output
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.rasters import check_bands, write_raster
-from .adapters.simulation import Request, read_request, simulation_parameters, write_answer
+from .adapters.simulation import Answer, Request, read_request, simulation_parameters, write_answer
 from .adapters.study import model_output
 from .adapters.summaries import Map, map_outputs, mean_outputs, write_maps
 from .reports.simulation import report_simulation
@@ -88,13 +88,13 @@ class Simulate(Algorithm):
         inputs, settings = request.inputs, request.settings
         for name in filter(job.outputs.wanted, _STACKS):
             check_bands(name, settings.realizations, inputs.area.domain.grid)
-        parameters = _draw_parameters(job, inputs.study, settings)
-        end = 0.55 if job.outputs.wanted("INCREASE") else 0.85
+        parameters = _draw_parameters(job, request)
+        end = 0.5 if job.outputs.wanted("INCREASE") else 0.85
         realizations = core.simulate(
             inputs.study, settings, parameters, job.step("Simulating", 0.2, end)
         )
-        increase = _increase(job, request, realizations)
-        answer = write_answer(job, request, realizations)
+        answer = write_answer(job, request, realizations, end)
+        increase = _increase(job, request, answer)
         write_maps(job, inputs.name, inputs.area, increase, first_visible=False)
         _write_stack(job, "OUTPUT", "realizations", request, realizations.cells)
         _write_stack(job, "OUTPUT_SCORES", "realizations in scores", request, realizations.scores)
@@ -105,46 +105,27 @@ class Simulate(Algorithm):
         job.note(mean_sentence(inputs.name, answer.mean, request.question))
 
 
-def _draw_parameters(job: Job, study: core.Study, settings: core.Settings) -> core.Parameters:
-    count, seed, progress = (
-        settings.realizations,
-        settings.seed,
-        job.step("Drawing parameters", 0.12, 0.2),
-    )
-    drawn, kind = (
-        core.Parameters.fixed(study, count),
-        job.choice("HISTOGRAM", ["fixed", "bootstrap", "given", "assess"]),
-    )
-    if job.given("MEAN_STD") != (kind == "given"):
-        raise core.InputError(
-            "MEAN_STD goes with the third option of HISTOGRAM. Set both, or neither."
-        )
-    if kind == "bootstrap":
-        drawn = replace(
-            drawn, histograms=core.bootstrap_histograms(study, count, seed, progress.silent)
-        )
-    if kind == "given":
-        histograms = core.histograms_with_mean_std(
-            study, job.real("MEAN_STD"), count, seed, progress
-        )
-        drawn = replace(drawn, histograms=histograms)
-    if job.flag("VARIOGRAM_UNCERTAINTY"):
-        drawn = replace(drawn, variograms=core.draw_variograms(study, count, seed, progress))
-    elif kind == "fixed" and job.outputs.wanted("INCREASE"):
+def _draw_parameters(job: Job, request: Request) -> core.Parameters:
+    histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
+    uncertain_variogram = job.flag("VARIOGRAM_UNCERTAINTY")
+    fixed = histogram is core.HistogramChoice.FIXED and not uncertain_variogram
+    if fixed and job.outputs.wanted("INCREASE"):
         job.warn("No parameter is uncertain, so INCREASE is zero everywhere.")
-    if kind == "assess":
-        drawn = replace(
-            drawn,
-            histograms=core.plausible_histograms(study, drawn.variograms, seed, progress.silent),
-        )
-    return drawn
+    return core.draw_parameters(
+        request.inputs.study,
+        request.settings,
+        job.step("Drawing parameters", 0.12, 0.2),
+        histogram=histogram,
+        mean_std=job.number("MEAN_STD"),
+        variogram_uncertainty=uncertain_variogram,
+    )
 
 
-def _increase(job: Job, request: Request, realizations: core.Realizations) -> dict[str, Map]:
-    if not (job.outputs.wanted("INCREASE") and realizations.cells):
+def _increase(job: Job, request: Request, answer: Answer) -> dict[str, Map]:
+    if not job.outputs.wanted("INCREASE"):
         return {}
-    progress = job.step("Simulating with fixed parameters", 0.55, 0.85)
-    std = realizations.cells.summary(progress=progress.silent).std
+    progress = job.step("Simulating with fixed parameters", 0.55, 0.9)
+    std = answer.maps["STD"].values
     values = core.std_increase(request.inputs.study, request.settings, std, progress)
     return {
         "INCREASE": Map("increase in deviation", values, styles.Scale.over(styles.SIGNED, values))

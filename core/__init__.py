@@ -75,7 +75,7 @@ from .variogram.shapes import Shape
 from .variogram.surface import VariogramMap, variogram_map
 from .variogram.text import parse_ellipsoid, parse_variogram
 from .variogram.uncertainty import LagMethod, LagUncertainty, VariogramAnalysis
-from .workflows.assessment import Assessment, assess, draw_parameters, std_increase
+from .workflows.assessment import Assessment, HistogramChoice, assess, draw_parameters, std_increase
 from .workflows.comparison import Comparison, compare_methods
 
 __all__ = [
@@ -101,6 +101,7 @@ __all__ = [
     "FitOptions",
     "Grid",
     "GslibTable",
+    "HistogramChoice",
     "Hotelling",
     "IndicatorDistributions",
     "Indicators",

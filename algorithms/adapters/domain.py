@@ -67,8 +67,9 @@ def read_area(
     """The domain on its grid. A grid too large for so many realizations is refused at once."""
     samples, plane = layer.samples, layer.plane
     places = samples.places()
-    outline, box = _outline(job, plane, places)
-    _check_near(outline, places, plane)
+    hull = _hull(places)
+    outline, box = _outline(job, plane, places, hull)
+    _check_near(outline, places, hull, plane)
     lower, upper = corners(box)
     lengths = [upper[0] - lower[0], upper[1] - lower[1]]
     share = outline.area() / box.area()
@@ -105,10 +106,11 @@ def read_area(
     return Area(domain, outline, plane, tuple(bottom_and_top))
 
 
-def _outline(job: Job, plane: Plane, places: np.ndarray) -> tuple[QgsGeometry, QgsGeometry]:
+def _outline(
+    job: Job, plane: Plane, places: np.ndarray, hull: QgsGeometry
+) -> tuple[QgsGeometry, QgsGeometry]:
     """The domain's polygon, and the geometry whose box the grid covers."""
     source, extent = job.source("DOMAIN", POLYGON_GEOMETRY), _extent(job, plane)
-    hull = _hull(places)
     collinear = hull.area() <= 1e-4 * hull.length() ** 2
     if collinear and source is None and extent is None:
         raise core.InputError(
@@ -152,9 +154,8 @@ def _outline(job: Job, plane: Plane, places: np.ndarray) -> tuple[QgsGeometry, Q
 def _hull(places: np.ndarray) -> QgsGeometry:
     count = np.array([len(places)], dtype="<u4").tobytes()
     line = QgsGeometry()
-    line.fromWkb(
-        b"\x01\x02\x00\x00\x00" + count + places.astype("<f8").tobytes()
-    )  # far quicker than points
+    # Far quicker than adding points.
+    line.fromWkb(b"\x01\x02\x00\x00\x00" + count + places.astype("<f8").tobytes())
     return line.convexHull()
 
 
@@ -172,8 +173,8 @@ def _extent(job: Job, plane: Plane) -> QgsGeometry | None:
     return geometry if transform is None else reproject(geometry, transform, "the extent")
 
 
-def _check_near(outline: QgsGeometry, places: np.ndarray, plane: Plane) -> None:
-    gap, spread = outline.distance(_hull(places)), math.hypot(*np.ptp(places, axis=0))
+def _check_near(outline: QgsGeometry, places: np.ndarray, hull: QgsGeometry, plane: Plane) -> None:
+    gap, spread = outline.distance(hull), math.hypot(*np.ptp(places, axis=0))
     if spread and gap > spread:
         raise core.InputError(
             f"The domain lies {gap:,.0f} {plane.unit} from the samples, which span only "

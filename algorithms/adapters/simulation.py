@@ -82,13 +82,18 @@ def read_request(job: Job, *, blocks_only: bool = False) -> Request:
     return Request(inputs, blocks, question, settings)
 
 
-def write_answer(job: Job, request: Request, realizations: core.Realizations) -> Answer:
-    """Summarise the realizations, and write the maps, the mean and the blocks."""
-    progress = job.step("Summarising", 0.85, 0.9)
+def write_answer(
+    job: Job, request: Request, realizations: core.Realizations, start: float = 0.85
+) -> Answer:
+    """Summarise the realizations, and write the maps, the mean and the blocks.
+
+    Takes 5 % of the progress, from ``start``.
+    """
+    progress = job.step("Summarising", start, start + 0.05)
     question, inputs = request.question, request.inputs
     mean, maps, blocks = realizations.domain_mean.summary(question), {}, None
     write_mean(job, mean)
-    if realizations.cells and job.outputs.wanted(*MAPS, "REPORT"):
+    if realizations.cells and job.outputs.wanted(*MAPS, "INCREASE", "REPORT"):
         maps = standard_maps(realizations.cells.summary(question, progress), question)
         write_maps(job, inputs.name, inputs.area, maps)
     if request.blocks and realizations.blocks:

@@ -12,7 +12,7 @@ from ..arrays import location_order, significant, slices
 from ..data.samples import Samples
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
-from ..runtime.threads import in_threads
+from ..runtime.threads import in_threads, interruptible
 from ..space.domain import Domain
 
 _LEAST_WEIGHT = 0.01  # of an equal share
@@ -38,7 +38,7 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
     # The nudge keeps points off the bisectors of regular samples, where rounding would decide.
     offsets = (offsets + _NUDGE[: grid.dimensions] / splits) * grid.cell_size
     order = location_order(samples.coordinates)
-    tree = cKDTree(samples.coordinates[order])
+    tree = interruptible(lambda: cKDTree(samples.coordinates[order]), progress)
 
     def nearest(part: slice) -> np.ndarray:
         points = grid.centres(domain.cells[part])[:, None] + offsets

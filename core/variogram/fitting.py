@@ -211,9 +211,8 @@ class _Problem:
         axes = [choices.get(index, [0.0]) if index in free else [0.0] for index in range(8)]
         starts = np.array(list(itertools.product(*axes)))
         numbers = starts[np.sum(self._residuals(shapes, starts) ** 2, axis=1).argmin()]
-        origin = (
-            numbers[free] - 1
-        )  # the solver's first step is as long as its start, so make that 1
+        # The solver's first step is as long as its start, so make that 1.
+        origin = numbers[free] - 1
 
         def residuals(moved: np.ndarray) -> np.ndarray:
             numbers[free] = origin + moved

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import cast
 
 import numpy as np
 
+from ..errors import InputError
+from ..mean.bootstrap import bootstrap_histograms
 from ..mean.histograms import plausible_histograms
+from ..mean.transfer import histograms_with_mean_std
 from ..runtime.progress import QUIET, Progress
 from ..simulation.ensemble import Ensemble
 from ..simulation.realizations import Parameters, Realizations, Settings, simulate
@@ -29,13 +33,39 @@ class Assessment:
     fixed_mean: Ensemble | None
 
 
-def draw_parameters(study: Study, settings: Settings, progress: Progress = QUIET) -> Parameters:
-    """A plausible histogram and a plausible variogram for each realization."""
-    count, seed = settings.realizations, settings.seed
-    variograms = draw_variograms(study, count, seed, progress.part(0, 0.5))
-    return Parameters(
-        plausible_histograms(study, variograms, seed, progress.part(0.5, 1)), variograms
-    )
+class HistogramChoice(Enum):
+    """Where each realization's histogram comes from. `assess` uses the plausible ones."""
+
+    FIXED = "fixed"
+    BOOTSTRAP = "spatial bootstrap"
+    GIVEN_MEAN_STD = "given uncertainty in the mean"
+    PLAUSIBLE = "plausible"
+
+
+def draw_parameters(
+    study: Study,
+    settings: Settings,
+    progress: Progress = QUIET,
+    *,
+    histogram: HistogramChoice = HistogramChoice.PLAUSIBLE,
+    mean_std: float | None = None,
+    variogram_uncertainty: bool = True,
+) -> Parameters:
+    """A histogram and a variogram for each realization; by default, plausible ones of its own."""
+    if (mean_std is not None) != (histogram is HistogramChoice.GIVEN_MEAN_STD):
+        raise InputError("MEAN_STD goes with the third option of HISTOGRAM. Set both, or neither.")
+    count, seed, rest = settings.realizations, settings.seed, progress.part(0.5, 1)
+    fixed = Parameters.fixed(study, count)
+    histograms, variograms = fixed.histograms, fixed.variograms
+    if variogram_uncertainty:
+        variograms = draw_variograms(study, count, seed, progress.part(0, 0.5))
+    if histogram is HistogramChoice.PLAUSIBLE:
+        histograms = plausible_histograms(study, variograms, seed, rest)
+    elif histogram is HistogramChoice.BOOTSTRAP:
+        histograms = bootstrap_histograms(study, count, seed, rest)
+    elif mean_std is not None:
+        histograms = histograms_with_mean_std(study, mean_std, count, seed, rest)
+    return Parameters(histograms, variograms)
 
 
 def assess(

@@ -11,18 +11,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..errors import InputError
-from ..mean.bootstrap import bootstrap, bootstrap_histograms
+from ..mean.bootstrap import bootstrap
 from ..mean.cfd import Chain, conditional_finite_domain
 from ..mean.configurations import Zone, find_configurations
 from ..mean.trend import polynomial_terms, stochastic_trend
 from ..mean.variance import domain_variance
 from ..runtime.progress import QUIET, Progress
 from ..simulation.ensemble import Question, Summary
-from ..simulation.realizations import Parameters, Settings, simulate
+from ..simulation.realizations import Settings, simulate
 from ..space.domain import Domain
 from ..study import Study
 from ..variogram.model import Variogram
-from .assessment import assess
+from .assessment import HistogramChoice, assess, draw_parameters
 
 Method = Callable[[Study, Settings, Question, Progress], Summary]
 
@@ -68,14 +68,15 @@ def _analytic(study: Study, settings: Settings, question: Question, progress: Pr
 
 
 def _simulation(
-    resampled: bool, study: Study, settings: Settings, question: Question, progress: Progress
+    histogram: HistogramChoice,
+    study: Study,
+    settings: Settings,
+    question: Question,
+    progress: Progress,
 ) -> Summary:
-    parameters = Parameters.fixed(study, settings.realizations)
-    if resampled:
-        histograms = bootstrap_histograms(
-            study, settings.realizations, settings.seed, progress.silent
-        )
-        parameters = replace(parameters, histograms=histograms)
+    parameters = draw_parameters(
+        study, settings, progress.silent, histogram=histogram, variogram_uncertainty=False
+    )
     return simulate(study, settings, parameters, progress).domain_mean.summary(question)
 
 
@@ -91,8 +92,8 @@ METHODS: dict[str, Method] = {
     "Stochastic trend, linear": partial(_trend, 1),
     "Stochastic trend, quadratic": partial(_trend, 2),
     "Domain variance": _analytic,
-    "Simulation, fixed histogram": partial(_simulation, False),
-    "Simulation, bootstrap histograms": partial(_simulation, True),
+    "Simulation, fixed histogram": partial(_simulation, HistogramChoice.FIXED),
+    "Simulation, bootstrap histograms": partial(_simulation, HistogramChoice.BOOTSTRAP),
     "Assess uncertainty": _assess,
 }
 
