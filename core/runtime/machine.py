@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import ctypes
+import mmap
 import os
 import shutil
 import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -55,4 +57,9 @@ def large_array(rows: int, columns: int) -> np.ndarray:
     with tempfile.TemporaryFile(prefix="geouncertainty-") as file:
         if hasattr(os, "posix_fallocate"):  # else a disk that fills later kills the process
             os.posix_fallocate(file.fileno(), 0, size)
-        return np.memmap(file, dtype=np.float32, mode="w+", shape=(rows, columns))
+        array = np.memmap(file, dtype=np.float32, mode="w+", shape=(rows, columns))
+    # Large pages are a tenth faster, but would multiply the traffic of a file that leaves memory.
+    if sys.platform == "linux" and size < memory_bytes() / 4:
+        with suppress(OSError, AttributeError):
+            cast(mmap.mmap, array.base).madvise(mmap.MADV_HUGEPAGE)
+    return array

@@ -10,7 +10,7 @@ from .grid import Grid
 MAX_GRID_CELLS = 500_000_000
 
 _BYTES_PER_GRID_CELL = 12  # the mask, and one raster on its way to disk
-_BYTES_PER_DOMAIN_CELL = 350  # coordinates, the path, the search tree and one batch
+_BYTES_PER_DOMAIN_CELL = 350  # coordinates, the path, the search tree, and room to work on a batch
 
 
 def check_capacity(grid: Grid, share: float = 1.0, realizations: int = 0) -> None:
