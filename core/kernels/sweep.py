@@ -36,12 +36,9 @@ def _loops(
             rest = stop - (stop - start) % 5
             for column in range(start, rest, 5):
                 at = own + np.uint64(column)
-                a, b, c = (
-                    deviation * flat[at],
-                    deviation * flat[at + one],
-                    deviation * flat[at + two],
-                )
-                d, e = deviation * flat[at + three], deviation * flat[at + four]
+                a, b = deviation * flat[at], deviation * flat[at + one]
+                c, d = deviation * flat[at + two], deviation * flat[at + three]
+                e = deviation * flat[at + four]
                 for slot in range(np.uint64(count)):
                     weight, known = weights[group, step, slot], rows[slot] + np.uint64(column)
                     a += weight * flat[known]

@@ -74,10 +74,8 @@ def _quantiles(field: np.ndarray, weights: np.ndarray, nominal: np.ndarray) -> n
     middles = np.clip(np.cumsum(shares) - shares / 2, 1e-15, 1 - 1e-15)
     after = middles.searchsorted(ndtr(nominal))  # only the rows around these are needed
     rows = np.unique(np.clip(np.append(after - 1, after), 0, len(field) - 1))
-    own = ndtri(middles[rows])
-    scores = (
-        np.interp(nominal, own, field[order[rows]]) + nominal - np.clip(nominal, own[0], own[-1])
-    )
+    own, found = ndtri(middles[rows]), field[order[rows]]
+    scores = np.interp(nominal, own, found) + nominal - np.clip(nominal, own[0], own[-1])
     return np.maximum.accumulate(scores)
 
 

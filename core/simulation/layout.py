@@ -125,9 +125,8 @@ def _scattered_keys(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     if len(points) > _CACHED_POINTS:
         spacing, axes = _spacing(points, len(points))
         if axes.any():
-            steps = (points - points[0])[:, axes] / spacing + rng.integers(
-                0, 2**_LEVELS, axes.sum()
-            )
+            shift = rng.integers(0, 2**_LEVELS, axes.sum())
+            steps = (points - points[0])[:, axes] / spacing + shift
             levels = np.minimum(rng.geometric(1 - 0.5 ** axes.sum(), len(points)) - 1, _LEVELS)
             return _tile_keys(steps.astype(np.int64), levels, rng)
     return np.zeros(len(points), dtype=np.int64)
