@@ -13,6 +13,7 @@ from ..runtime.progress import Progress
 from ..runtime.threads import interruptible, run_in_threads
 from ..space.ellipsoid import Ellipsoid
 from ..variogram.model import Variogram
+from ..variogram.shapes import Shape
 
 ALL_SAMPLES = 1000
 
@@ -45,6 +46,7 @@ class DualKriging:
         """
         covariance = covariances.load(progress)
         models = [(each.sill, model_arrays(each), columns) for each, columns in runs]
+        reach = max(_reach(each) for each, _ in runs)
 
         def solve(near: np.ndarray) -> list[np.ndarray]:
             samples, known, duals = self._samples[near], values[near].astype(float), []
@@ -66,13 +68,25 @@ class DualKriging:
             for part in slices(len(rows), 128):
                 progress.check()
                 targets = self._targets[rows[part]]
+                gaps = np.maximum(targets.min(axis=0) - samples, samples - targets.max(axis=0))
+                close = gaps.max(axis=1) < reach
+                if not close.any():
+                    continue
+                used = slice(None) if close.all() else close
                 means = [
-                    covariance(targets, samples, *model) @ dual
+                    covariance(targets, samples[used], *model) @ dual[used]
                     for (_, model, _), dual in zip(models, duals)
                 ]
                 totals[rows[part]] += np.hstack(means).astype(np.float32)
 
         run_in_threads(add, tiles, progress)
+
+
+def _reach(variogram: Variogram) -> float:
+    """The distance beyond which the covariance is exactly zero."""
+    if any(term.shape is not Shape.SPHERICAL for term in variogram.structures):
+        return np.inf
+    return max((max(term.ellipsoid.ranges) for term in variogram.structures), default=0.0)
 
 
 def _solve_positive(system: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -11,12 +11,12 @@ from scipy.spatial import cKDTree
 from ..errors import InputError
 from ..kernels.search import nearest_earlier
 from ..runtime.progress import Progress
-from ..runtime.threads import interruptible
+from ..runtime.threads import in_threads, run_in_threads
 from .ellipsoid import Ellipsoid
 
 MAX_NEIGHBOURS = 256
 
-_LEAF_POINTS = 32
+_LEAF_POINTS, _BRANCH_LEAVES = 32, 2048
 
 
 @dataclass(frozen=True)
@@ -65,28 +65,42 @@ class RankedTree:
 
     def __init__(self, points: np.ndarray, ranks: np.ndarray, progress: Progress) -> None:
         self._kernel = nearest_earlier.load(progress)
-        self._tree, self._numbers = interruptible(lambda: self._build(points, ranks), progress)
-
-    @staticmethod
-    def _build(points: np.ndarray, ranks: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        # SciPy splits at the median, so halving its order again and again retraces its tree.
-        order = cKDTree(points, leafsize=_LEAF_POINTS // 2, compact_nodes=False).indices
         leaves = np.array([0, len(points)], dtype=np.int64)
         while np.diff(leaves).max() > _LEAF_POINTS:
             leaves = np.sort(np.append(leaves, (leaves[:-1] + leaves[1:]) // 2))
-        leaf_of = np.repeat(np.arange(len(leaves) - 1, dtype=np.int64), np.diff(leaves))
-        order = order[np.argsort((leaf_of << 32) + ranks[order])]
-        points, ranks = points[order], ranks[order].astype(np.int32)
+        order, held = np.arange(len(points)), np.empty((len(points), 3))
+        held_ranks = np.empty(len(points), dtype=np.int32)
 
-        lower = [np.minimum.reduceat(np.column_stack([points, ranks]), leaves[:-1])]
-        upper = [np.maximum.reduceat(points, leaves[:-1])]
+        def halve(edges: np.ndarray) -> None:
+            own = order[edges[0] : edges[-1]]
+            axis = np.ptp(points[own[:: 1 + len(own) // 1009]], axis=0).argmax()
+            own[:] = own[np.argpartition(points[own, axis], len(own) // 2)]
+
+        def finish(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            # SciPy splits at the median, so halving its order again and again retraces its tree.
+            part, starts = slice(edges[0], edges[-1]), edges[:-1] - edges[0]
+            tree = cKDTree(points[order[part]], leafsize=_LEAF_POINTS // 2, compact_nodes=False)
+            own = order[part][tree.indices]
+            leaf_of = np.repeat(np.arange(len(starts), dtype=np.int64), np.diff(edges))
+            order[part] = own = own[np.argsort((leaf_of << 32) + ranks[own])]
+            held[part], held_ranks[part] = points[own], ranks[own]
+            least = np.column_stack([np.minimum.reduceat(held[part], starts), ranks[own[starts]]])
+            return least, np.maximum.reduceat(held[part], starts)
+
+        # The top of a large tree is cut here, so that threads can build the branches.
+        branches = [leaves]
+        while len(branches[0]) > _BRANCH_LEAVES + 1:
+            run_in_threads(halve, branches, progress.silent)
+            middle = len(branches[0]) // 2
+            branches = [half for each in branches for half in (each[: middle + 1], each[middle:])]
+        lower, upper = ([np.vstack(x)] for x in zip(*in_threads(finish, branches, progress.silent)))
         while len(lower[0]) > 1:
             lower.insert(0, np.minimum(lower[0][::2], lower[0][1::2]))
             upper.insert(0, np.maximum(upper[0][::2], upper[0][1::2]))
         least, greatest = np.vstack([lower[0], *lower]), np.vstack([upper[0], *upper])
         boxes = np.hstack([least[:, :3], greatest])
-        tree = (points, ranks, boxes, least[:, 3].astype(np.int32), leaves)
-        return tree, np.append(order, -1).astype(np.int32)
+        self._tree = (held, held_ranks, boxes, least[:, 3].astype(np.int32), leaves)
+        self._numbers = np.append(order, -1).astype(np.int32)
 
     def nearest(
         self, queries: np.ndarray, ranks: np.ndarray, count: int, reach: float

@@ -140,8 +140,9 @@ def test_queries_that_creep_along_find_the_nearest_too(backend, radius):
 @pytest.mark.parametrize("radius", [np.inf, 4.0])
 @pytest.mark.parametrize("spread", [(1, 0, 0), (1, 1, 0), (1, 1, 1)])
 def test_a_few_queries_among_many_clustered_points_find_the_nearest_earlier(
-    backend, spread, radius
+    backend, spread, radius, monkeypatch
 ):
+    monkeypatch.setattr("geouncertainty.core.space.search._BRANCH_LEAVES", 16)
     random = np.random.default_rng(0)
     points, ranks = random.random((6000, 3)) ** 3 * 100 * spread, random.permutation(6000)
     queries = (random.random((60, 3)) * 300 - 100) * spread

@@ -228,3 +228,17 @@ def test_many_scattered_points_are_visited_once_each_and_near_each_other():
 def test_a_batch_size_out_of_range_is_refused(size):
     with pytest.raises(core.InputError, match="batches of 1 to 100"):
         core.Settings(batch_size=size)
+
+
+@pytest.mark.parametrize(
+    "text", ["0.1 nug + 0.4 sph(4) + 0.5 sph(3, 9, azimuth=20)", "1 exp(9)", "1 nug"]
+)
+def test_the_mean_is_that_of_dense_kriging_where_most_samples_are_out_of_range(text):
+    model, domain = core.parse_variogram(text), square(2)
+    samples = field(model, 12, 3)
+    given, zero = (
+        core.simulate(gaussian_study(samples.with_values(values), domain, model), core.Settings(1))
+        for values in (samples.values, 0 * samples.values)
+    )
+    expected = dense_kriging(samples, domain.centres(), model)[0]
+    assert (given.cells.values - zero.cells.values)[0] == pytest.approx(expected, abs=1e-5)
