@@ -70,7 +70,9 @@ def _twin(
     while len(steps):
         blocked = waiting[neighbours[steps]].any(axis=1)
         wave, steps = steps[~blocked], steps[blocked]
-        known, total = field[neighbours[wave]], field[targets[wave]]
+        # Padding has no weight, but must not point at a row that is still unset: it may hold NaN.
+        near = np.where(neighbours[wave] < 0, targets[wave, None], neighbours[wave])
+        known, total = field[near], field[targets[wave]]
         for group, (start, stop) in enumerate(zip(edges, edges[1:])):
             total[:, start:stop] *= deviations[group, wave, None]
             total[:, start:stop] += (weights[group, wave, None] @ known[:, :, start:stop])[:, 0]

@@ -242,3 +242,20 @@ def test_the_mean_is_that_of_dense_kriging_where_most_samples_are_out_of_range(t
     )
     expected = dense_kriging(samples, domain.centres(), model)[0]
     assert (given.cells.values - zero.cells.values)[0] == pytest.approx(expected, abs=1e-5)
+
+
+def test_what_fresh_memory_holds_never_reaches_a_result(backend, monkeypatch):
+    study, empty = gaussian_study(field(MODEL, 10, 0), square(2)), np.empty
+    blocks = core.Blocks.discretise([core.Box((5, 5), (8, 8))], study.domain)
+    settings = core.Settings(20, search=core.Search(radius=60), blocks=blocks, keep_scores=True)
+    expected = core.assess(study, settings).realizations  # compiles the kernels too
+
+    def poisoned(*arguments, **options):
+        array = empty(*arguments, **options)
+        array[...] = np.nan if array.dtype.kind == "f" else 0
+        return array
+
+    monkeypatch.setattr(np, "empty", poisoned)
+    found = core.assess(study, settings).realizations
+    for part in ("domain_mean", "cells", "scores", "blocks"):
+        assert (getattr(found, part).values == getattr(expected, part).values).all()
