@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..runtime.progress import Progress
+from ..runtime.threads import in_background
 
 Function = Callable[..., Any]
 
@@ -70,8 +71,7 @@ class Kernel:
             return self.twin
         with _LOCK:
             if self._compiled is None:
-                self._compiled = Future()
-                threading.Thread(target=self._compile, args=(self._compiled,)).start()
+                self._compiled = in_background(lambda: _jit(self, self._compiling.set))
         announced = False
         while not (self._compiled.done() or wait([self._compiled], timeout=0.02).done):
             progress.check()
@@ -83,12 +83,6 @@ class Kernel:
             progress.note(f"numba could not compile ({type(error).__name__}: {error}). {_ADVICE}")
             return self.twin
         return self._compiled.result()
-
-    def _compile(self, outcome: Future[Function]) -> None:
-        try:
-            outcome.set_result(_jit(self, self._compiling.set))
-        except Exception as error:
-            outcome.set_exception(error)
 
 
 def _jit(kernel: Kernel, on_cache_miss: Callable[[], None]) -> Function:

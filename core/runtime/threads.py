@@ -78,11 +78,8 @@ def run_in_threads(work: Callable[[Task], None], tasks: Sequence[Task], progress
     deque(in_threads(work, tasks, progress), maxlen=0)
 
 
-def interruptible(work: Callable[[], Result], progress: Progress) -> Result:
-    """Do one long step that cannot check for a cancel, in a thread that a cancel leaves behind.
-
-    The step then runs to its end unheeded, so it must change nothing that outlives the job.
-    """
+def in_background(work: Callable[[], Result]) -> Future[Result]:
+    """Start work in a thread of its own."""
     outcome: Future[Result] = Future()
 
     def run() -> None:
@@ -92,6 +89,15 @@ def interruptible(work: Callable[[], Result], progress: Progress) -> Result:
             outcome.set_exception(error)
 
     threading.Thread(target=run).start()
+    return outcome
+
+
+def interruptible(work: Callable[[], Result], progress: Progress) -> Result:
+    """Do one long step that cannot check for a cancel, in a thread that a cancel leaves behind.
+
+    The step then runs to its end unheeded, so it must change nothing that outlives the job.
+    """
+    outcome = in_background(work)
     while not wait([outcome], timeout=0.05).done:
         progress.check()
     return outcome.result()
