@@ -5,14 +5,18 @@ export QT_QPA_PLATFORM := offscreen
 SOURCE := __init__.py core algorithms provider
 NAMED := PYTHONPATH=$(CURDIR)/build/path
 
-.PHONY: demo test lint test-current zip benchmark calibration evidence reference screenshots
+.PHONY: demo test pytest lint desktop test-current zip benchmark calibration evidence reference \
+	interface screenshots
 
 demo:
 	bash scripts/setup.sh run
 	$(NAMED) $(PYTHON) scripts/demo.py build/demo
 
-test: lint
-	$(VENV)/bin/python -m pytest
+test: lint pytest
+
+pytest:
+	bash scripts/setup.sh test
+	$(VENV)/bin/python -m pytest $(ONLY)
 
 lint:
 	bash scripts/setup.sh test
@@ -23,8 +27,15 @@ lint:
 	cd build/path && $(abspath $(VENV))/bin/mypy --config-file $(CURDIR)/pyproject.toml \
 		$(addprefix geouncertainty/,$(SOURCE))
 
+# Installs the zip in the real desktop, and presses Run in every dialog.
+desktop: zip
+	bash scripts/setup.sh desktop
+	$(PYTHON) scripts/desktop.py build/geouncertainty.zip tests/desktop/tour.py build/desktop
+
+# The tests and the desktop on the QGIS that most users have. QGIS=3.44 takes a later one.
+QGIS ?= 3.40
 test-current:
-	bash scripts/test_current.sh
+	bash scripts/on_qgis.sh $(QGIS) bash -c 'bash scripts/setup.sh test && make desktop pytest'
 
 # The plugin repository needs: make zip EMAIL=... HOMEPAGE=... REPOSITORY=... TRACKER=...
 zip:
@@ -47,6 +58,10 @@ reference:
 	bash scripts/setup.sh run
 	$(NAMED) $(PYTHON) scripts/reference.py
 
+interface:
+	bash scripts/setup.sh test
+	$(NAMED):scripts $(VENV)/bin/python tests/interface.py tests/released/$$(git rev-parse --short=7 HEAD)
+
 screenshots: zip
-	bash scripts/setup.sh desktop
+	bash scripts/setup.sh pictures
 	$(PYTHON) scripts/screenshots.py build/geouncertainty.zip docs/images

@@ -1,14 +1,17 @@
 #!/usr/bin/env bash
-# Installs what is missing on Debian: `setup.sh run`, `test`, `benchmark` or `desktop`.
+# Installs what is missing on Debian: `setup.sh run`, `test`, `benchmark`, `desktop` or `pictures`.
+# NUMBA=no leaves numba out, and SUITE names another suite to take QGIS from.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-packages=(qgis python3-qgis qgis-providers python3-gdal python3-numba python3-scipy
-  python3-matplotlib python3-jinja2 libopenblas0-pthread fonts-open-sans)
+packages=(qgis python3-qgis qgis-providers python3-gdal python3-scipy python3-matplotlib
+  python3-jinja2 libopenblas0-pthread fonts-open-sans)
+[ "${NUMBA:-}" = no ] || packages+=(python3-numba)
 case "$1" in
-  test) packages+=(python3-venv git) ;;
+  test) packages+=(python3-venv git make) ;;
   benchmark) packages+=(r-cran-gstat) ;;
-  desktop) packages+=(xvfb xauth chromium) ;;
+  desktop) packages+=(xvfb xauth) ;;
+  pictures) packages+=(xvfb xauth chromium) ;;
 esac
 
 missing=()
@@ -21,7 +24,8 @@ if [ ${#missing[@]} -gt 0 ]; then
   as_root=(env DEBIAN_FRONTEND=noninteractive)
   [ "$(id -u)" = 0 ] || as_root=(sudo "${as_root[@]}")
   "${as_root[@]}" apt-get update -qq
-  "${as_root[@]}" apt-get install -y -qq --no-install-recommends ca-certificates "${missing[@]}"
+  "${as_root[@]}" apt-get install -y -qq --no-install-recommends ${SUITE:+-t "$SUITE"} \
+    ca-certificates "${missing[@]}"
 fi
 
 # The checkout is the package, whatever its folder is called. This link gives it its name.
