@@ -11,6 +11,7 @@ from .adapters.domain import Area, domain_parameters
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.polygons import read_polygons, union, zone
+from .adapters.records import Rows
 from .adapters.samples import sample_parameters
 from .adapters.study import Inputs, model_output, model_parameters, read_study
 from .adapters.summaries import (
@@ -21,7 +22,7 @@ from .adapters.summaries import (
     statistic_parameters,
     write_mean,
 )
-from .adapters.vectors import Rows, write_layer
+from .adapters.vectors import write_layer
 from .reports.mean import report_cfd
 
 

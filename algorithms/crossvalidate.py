@@ -20,7 +20,7 @@ from .adapters.study import (
     search_parameters,
 )
 from .adapters.summaries import interval_parameter, read_question
-from .adapters.vectors import Rows, write_layer
+from .adapters.vectors import write_layer
 from .reports.validation import report_validation
 
 
@@ -60,8 +60,8 @@ class CrossValidate(Algorithm):
 
     def perform(self, job: Job) -> None:
         question, search = read_question(job), read_search(job)
-        inputs = read_study(job, layer=read_samples(job, extra_fields=["GROUP_FIELD"]))
-        layer, groups = inputs.layer, _groups(job, inputs.layer)
+        layer = read_samples(job, extra_fields=["GROUP_FIELD"], whole=job.outputs.wanted("OUTPUT"))
+        inputs, groups = read_study(job, layer=layer), _groups(job, layer)
         ordinary, progress = job.choice("METHOD", [False, True]), job.step("Predicting", 0.1, 0.8)
         found = core.cross_validate(
             inputs.study, groups, search, question, ordinary=ordinary, progress=progress
@@ -78,7 +78,7 @@ class CrossValidate(Algorithm):
         look = styles.graduated(
             f"{layer.name}: residuals", "residual", found.residuals, styles.SIGNED
         )
-        write_layer(job, "OUTPUT", columns, look, Rows.of(job, layer.records.source))
+        write_layer(job, "OUTPUT", columns, look, layer.records.rows)
         if job.outputs.wanted("REPORT"):
             report_validation(job, inputs, found, question)
 

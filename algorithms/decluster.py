@@ -11,7 +11,7 @@ from .adapters.domain import Area, domain_parameters, read_area
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.samples import read_samples, sample_parameters
-from .adapters.vectors import Rows, write_layer
+from .adapters.vectors import write_layer
 from .reports.histogram import report_declustering
 
 
@@ -53,7 +53,7 @@ class Decluster(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        layer = read_samples(job)
+        layer = read_samples(job, whole=job.outputs.wanted("OUTPUT"))
         area, samples, scan = read_area(job, layer, size_name=None), layer.samples, None
         progress = job.step("Declustering", 0.1, 0.8)
         if job.choice("METHOD", ["polygons", "cells"]) == "cells":
@@ -67,7 +67,7 @@ class Decluster(Algorithm):
         column = layer.per_feature(weights, shared=True)
         column /= np.nanmean(column)
         look = styles.graduated(f"{layer.name}: declustering weights", "weight", column)
-        write_layer(job, "OUTPUT", {"weight": column}, look, Rows.of(job, layer.records.source))
+        write_layer(job, "OUTPUT", {"weight": column}, look, layer.records.rows)
         if job.outputs.wanted("REPORT"):
             report_declustering(job, layer.name, samples, area, scan)
 

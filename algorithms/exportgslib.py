@@ -14,7 +14,7 @@ from .adapters.crs import Plane
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.rasters import read_raster
-from .adapters.samples import Records, features
+from .adapters.records import Records
 from .adapters.study import read_variogram
 
 Content = tuple[str, list[str], Iterable[np.ndarray]]
@@ -76,7 +76,7 @@ def _in_blocks(rows: np.ndarray) -> list[np.ndarray]:
 
 
 def _points(job: Job) -> Content:
-    records = Records.read(job, "INPUT", [])
+    records = Records.read(job, "INPUT", [], whole=True)
     source, fields = records.source, records.source.fields()
     plane = Plane.around(job, source.sourceCrs(), records.points[:, :2])
     points = records.coordinates(job, plane, "the points", "", QgsWkbTypes.hasZ(source.wkbType()))
@@ -88,7 +88,7 @@ def _points(job: Job) -> Content:
             f"Fields left out for not being numeric: {len(fields) - len(names)}. FIELDS can name "
             "them."
         )
-    rows = [[plain(feature[name]) for name in names] for feature in features(job, source)]
+    rows = [[plain(feature[name]) for name in names] for feature in records.rows.features]
     columns = [
         core.read_numbers([row[n] for row in rows], name, job.progress)
         for n, name in enumerate(names)

@@ -19,8 +19,9 @@ from .adapters.compat import POINTS
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.rasters import check_bands, write_raster
+from .adapters.records import Rows
 from .adapters.samples import trim_parameters
-from .adapters.vectors import Rows, write_layer
+from .adapters.vectors import write_layer
 
 _MAX_BYTES = 1_000_000_000
 _USUAL_NAMES = {

@@ -12,10 +12,11 @@ from .adapters.compat import POINTS
 from .adapters.domain import domain_parameters
 from .adapters.job import Job
 from .adapters.package import core
+from .adapters.records import Rows
 from .adapters.samples import sample_parameters
 from .adapters.study import model_output, model_parameters, read_study
 from .adapters.targets import point_parameters, read_points
-from .adapters.vectors import Rows, write_layer
+from .adapters.vectors import write_layer
 from .reports.infill import report_infill
 
 

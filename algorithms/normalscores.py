@@ -16,7 +16,7 @@ from .adapters.study import (
     tail_parameters,
     weight_parameters,
 )
-from .adapters.vectors import Rows, write_layer
+from .adapters.vectors import write_layer
 from .reports.histogram import report_scores
 
 
@@ -46,7 +46,7 @@ class NormalScores(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        layer = read_samples(job)
+        layer = read_samples(job, whole=job.outputs.wanted("OUTPUT"))
         samples = layer.samples
         if needs_declustering(job):
             samples = declustered(job, samples, read_area(job, layer).domain)
@@ -54,7 +54,7 @@ class NormalScores(Algorithm):
         job.outputs.results.update(zip(("TAIL_MIN", "TAIL_MAX"), distribution.limits))
         scores = layer.per_feature(distribution.to_scores(samples.values))
         look = styles.graduated(f"{layer.name}: normal scores", "score", scores)
-        write_layer(job, "OUTPUT", {"score": scores}, look, Rows.of(job, layer.records.source))
+        write_layer(job, "OUTPUT", {"score": scores}, look, layer.records.rows)
         table = {"value": distribution.values, "score": distribution.scores}
         write_layer(job, "TABLE", table, styles.Look(f"{layer.name}: transformation table"))
         if job.outputs.wanted("REPORT"):

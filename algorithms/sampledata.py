@@ -9,7 +9,8 @@ from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS, POLYGONS
 from .adapters.job import OPENING, Job
 from .adapters.package import RESOURCES
-from .adapters.vectors import Rows, write_layer
+from .adapters.records import Rows
+from .adapters.vectors import write_layer
 
 _LAYERS = {"OUTPUT_DOMAIN": "outline", "OUTPUT_BLOCKS": "blocks", "OUTPUT": "samples"}
 

@@ -13,6 +13,7 @@ Examples
 True
 """
 
+from . import runtime  # noqa: F401  (first, since it loads SciPy safely on any thread)
 from .data.cleaning import CleanSamples, check_codes, clean_samples, missing_codes
 from .data.numbers import read_numbers
 from .data.samples import Samples

@@ -18,7 +18,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from .job import Job
-from .package import ICON, RESOURCES, core
+from .package import ICON, RESOURCES, core, libraries
 
 
 class Group(Enum):
@@ -96,6 +96,7 @@ class Algorithm(QgsProcessingAlgorithm):
         threads = getattr(context, "maximumThreads", QgsApplication.maxThreads)()
         try:
             with core.thread_limit(threads), job.outputs:
+                _prepare_report(job)
                 self.perform(job)
                 job.progress(1.0)
                 job.progress.check()
@@ -123,5 +124,15 @@ class Algorithm(QgsProcessingAlgorithm):
         raise QgsProcessingException(message)
 
 
+def _prepare_report(job: Job) -> None:
+    """Load what a report needs. Without that, the other outputs are still worth making."""
+    try:
+        if job.outputs.wanted("REPORT"):
+            libraries.load("matplotlib.backends.backend_agg", "matplotlib.figure", "jinja2")
+    except ImportError as error:
+        job.outputs.skip("REPORT")
+        job.warn(f"The report is not made. {_missing(error)}")
+
+
 def _missing(error: ImportError) -> str:
-    return f"A Python package is missing or broken ({error}). Install it for QGIS, and restart."
+    return f"{str(error).rstrip('.')}. Install it into the Python of QGIS, and restart QGIS."

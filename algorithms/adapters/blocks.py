@@ -15,7 +15,8 @@ from .domain import Area
 from .job import Job
 from .package import core
 from .polygons import Prism, Volume, area_of, prepared, read_polygons
-from .vectors import Rows, summary_columns, write_layer
+from .records import Rows
+from .vectors import summary_columns, write_layer
 
 MAX_LATTICE_BLOCKS = 200_000
 

@@ -51,6 +51,8 @@ def raster(name: str, label: str, help: str, *, optional: bool = True) -> Defini
 def field(name: str, label: str, help: str, of: str, *, optional: bool = True) -> Definition:
     """A field of any type, since numbers are often held as text."""
     definition = QgsProcessingParameterField(name, label, None, of, optional=optional)
+    if not optional:
+        definition.setGuiDefaultValueOverride("")  # or the dialog starts on the first, often a key
     return described(definition, help)
 
 
@@ -72,13 +74,16 @@ def count(name: str, label: str, help: str, default: int | None, least: int = 1)
     return described(definition, help)
 
 
-def flag(name: str, label: str, help: str, default: bool) -> Definition:
-    return described(QgsProcessingParameterBoolean(name, label, default), help)
+def flag(name: str, label: str, help: str, default: bool, *, optional: bool = False) -> Definition:
+    """One that is added to a released algorithm must be ``optional``, for the sake of models."""
+    return described(QgsProcessingParameterBoolean(name, label, default, optional), help)
 
 
-def choice(name: str, label: str, help: str, options: Sequence[str]) -> Definition:
-    """One of some options. The first is the default, and scripts rely on their order."""
-    return described(QgsProcessingParameterEnum(name, label, list(options), False, 0), help)
+def choice(
+    name: str, label: str, help: str, options: Sequence[str], default: int = 0
+) -> Definition:
+    """One of some options. Scripts rely on their order."""
+    return described(QgsProcessingParameterEnum(name, label, list(options), False, default), help)
 
 
 def text(name: str, label: str, help: str, default: str | None = None) -> Definition:

@@ -54,6 +54,10 @@ class Outputs:
         """Whether any of these outputs was asked for."""
         return any(name in self._targets for name in names)
 
+    def skip(self, name: str) -> None:
+        """Do without an output that was asked for."""
+        del self._targets[name]
+
     def is_file(self, name: str) -> bool:
         return self._targets[name] is not None
 

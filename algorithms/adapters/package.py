@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-__all__ = ["ICON", "RESOURCES", "core", "version"]
+__all__ = ["ICON", "RESOURCES", "core", "libraries", "version"]
 
 _ROOT = Path(__file__).resolve().parents[2]
 RESOURCES = _ROOT / "resources"
@@ -15,18 +15,22 @@ ICON = RESOURCES / "icon.svg"
 
 
 class _OnFirstUse:
-    """Stands for the core, which imports SciPy: that must not slow the start of QGIS."""
+    """Stands for a module of the core, which imports SciPy: that must not slow QGIS's start."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
 
     def __getattr__(self, name: str) -> object:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(import_module("...core", __package__), name)
+        return getattr(import_module(self._module, __package__), name)
 
 
 if TYPE_CHECKING:
     from ... import core
+    from ...core.runtime import libraries
 else:
-    core = _OnFirstUse()
+    core, libraries = _OnFirstUse("...core"), _OnFirstUse("...core.runtime.libraries")
 
 
 def version() -> str:

@@ -14,7 +14,7 @@ from .compat import POLYGON_GEOMETRY
 from .crs import Plane, reproject
 from .job import Job
 from .package import core
-from .samples import features
+from .records import features
 
 _IN_MEMORY = "MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory"
 

@@ -14,7 +14,7 @@ from .domain import Area
 from .job import Job
 from .package import core
 from .rasters import read_raster
-from .samples import features
+from .records import features
 from .study import keep_model, read_tails
 
 SCORE_INPUTS = ("SCORE_MEAN", "SCORE_VARIANCE", "TABLE")

@@ -11,8 +11,9 @@ from . import declare, styles
 from .compat import POINTS
 from .job import Job
 from .package import core
-from .samples import Records, SampleLayer
-from .vectors import Rows, summary_columns, write_layer
+from .records import Records, Rows
+from .samples import SampleLayer
+from .vectors import summary_columns, write_layer
 
 
 def point_parameters(name: str, label: str, help: str) -> list[declare.Definition]:
@@ -52,7 +53,7 @@ class Points:
 def read_points(job: Job, name: str, samples: SampleLayer) -> Points:
     """Read a point layer onto the samples' plane, in as many dimensions as they have."""
     what, deep = f"the {name.lower()}", samples.samples.dimensions == 3
-    records = Records.read(job, name, [f"{name}_Z_FIELD"] if deep else [])
+    records = Records.read(job, name, [f"{name}_Z_FIELD"] if deep else [], whole=True)
     if len(np.unique(records.feature_numbers)) < len(records.points):
         raise core.InputError(
             f"Some features of {name} have several points. Split them with Multipart to "
@@ -70,7 +71,7 @@ def read_points(job: Job, name: str, samples: SampleLayer) -> Points:
         raise core.InputError(
             f"All of {name} lie far from the samples. One layer probably has the wrong CRS."
         )
-    return Points(points[usable], usable, Rows.of(job, records.source))
+    return Points(points[usable], usable, records.rows)
 
 
 def write_targets(

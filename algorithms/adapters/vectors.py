@@ -5,55 +5,24 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureSink,
     QgsField,
     QgsFields,
-    QgsGeometry,
-    QgsPoint,
-    QgsProcessingFeatureSource,
     QgsProcessingOutputLayerDefinition,
     QgsVectorLayer,
 )
 
-from .compat import WKB, new_field, plain
+from .compat import new_field, plain
 from .job import Job
 from .package import core
-from .samples import features
+from .records import Rows
 from .styles import Look
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """The features that new columns are added to. By default: as many empty rows as it takes."""
-
-    fields: QgsFields = field(default_factory=QgsFields)
-    kind: Any = WKB.NoGeometry
-    crs: QgsCoordinateReferenceSystem = field(default_factory=QgsCoordinateReferenceSystem)
-    features: Iterable[QgsFeature] = field(default_factory=lambda: itertools.repeat(QgsFeature()))
-
-    @classmethod
-    def of(cls, job: Job, source: QgsProcessingFeatureSource) -> Rows:
-        """The features of an input layer."""
-        return cls(
-            source.fields(), source.wkbType(), source.sourceCrs(), list(features(job, source))
-        )
-
-    @classmethod
-    def at(cls, points: np.ndarray, crs: QgsCoordinateReferenceSystem) -> Rows:
-        """New points, in 2-D or 3-D."""
-        made = [QgsFeature() for _ in points]
-        for feature, point in zip(made, points.tolist()):
-            if all(map(math.isfinite, point[:2])):
-                feature.setGeometry(QgsGeometry(QgsPoint(*point)))
-        return cls(QgsFields(), WKB.PointZ if points.shape[1] == 3 else WKB.Point, crs, made)
 
 
 def summary_columns(summary: core.Summary) -> dict[str, np.ndarray]:

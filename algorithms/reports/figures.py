@@ -9,8 +9,10 @@ from __future__ import annotations
 import base64
 import io
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+
+from ..adapters.package import libraries
 
 Axes = Any
 Panel = Callable[[Axes], None]
@@ -26,10 +28,15 @@ def render(
     *panels: Panel, columns: int | None = None, height: float = 3.3, width: float = WIDTH
 ) -> str:
     """Draw panels in rows of ``columns``, each row ``height`` inches; a PNG in base 64."""
+    # matplotlib imports more as it draws, which is safe only on a thread of Python's own.
+    drawing = libraries.in_background(lambda: _draw(panels, columns or len(panels), height, width))
+    return base64.b64encode(drawing.result()).decode()
+
+
+def _draw(panels: Sequence[Panel], columns: int, height: float, width: float) -> bytes:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    columns = columns or len(panels)
     rows = -(-len(panels) // columns)
     with _ONE_AT_A_TIME:
         figure = Figure(figsize=(width, height * rows), dpi=DPI, constrained_layout=True)
@@ -50,7 +57,7 @@ def render(
                 axes.legend(frameon=False, fontsize=8.5)
         image = io.BytesIO()
         canvas.print_png(image, metadata={"Software": None})  # savefig would draw it twice
-    return base64.b64encode(image.getvalue()).decode()
+    return image.getvalue()
 
 
 def accuracy_panel(intervals: Any, shares: Any, what: str) -> Panel:

@@ -11,8 +11,8 @@ from functools import cache
 from typing import Any
 
 from ..errors import InputError
+from ..runtime.libraries import in_background, load
 from ..runtime.progress import Progress
-from ..runtime.threads import in_background
 
 Function = Callable[..., Any]
 
@@ -28,9 +28,9 @@ _LOCK = threading.Lock()
 @cache
 def _import_failure() -> str | None:
     try:
-        import numba  # noqa: F401
-    except Exception as error:  # a numba built for another NumPy raises SystemError
-        return f"{type(error).__name__}: {error}"
+        load("numba")
+    except ImportError as error:
+        return f"{type(error.__cause__).__name__}: {error.__cause__}"
     return None
 
 

@@ -7,7 +7,6 @@ workqueue layer aborts the process when two Processing tasks enter it at once.
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -16,6 +15,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 from . import blas
+from .libraries import in_background
 from .progress import Progress
 
 Task = TypeVar("Task")
@@ -76,20 +76,6 @@ def in_threads(
 def run_in_threads(work: Callable[[Task], None], tasks: Sequence[Task], progress: Progress) -> None:
     """Run tasks that store their own results."""
     deque(in_threads(work, tasks, progress), maxlen=0)
-
-
-def in_background(work: Callable[[], Result]) -> Future[Result]:
-    """Start work in a thread of its own."""
-    outcome: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run).start()
-    return outcome
 
 
 def interruptible(work: Callable[[], Result], progress: Progress) -> Result:
