@@ -14,8 +14,11 @@ True
 """
 
 from . import runtime  # noqa: F401  (first, since it loads SciPy safely on any thread)
-from .data.cleaning import CleanSamples, check_codes, clean_samples, missing_codes
-from .data.numbers import read_numbers
+from .data.cleaning import CleanSamples, clean_samples
+from .data.naming import Names as Names
+from .data.numbers import read_numbers, read_results
+from .data.outliers import check_codes, missing_codes
+from .data.outliers import remoteness as remoteness
 from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill
 from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
@@ -29,6 +32,7 @@ from .gslib.parameters import (
     variogram_to_gslib,
 )
 from .gslib.tables import GslibTable, gslib_lines, read_gslib
+from .histogram.coverage import sampled_part as sampled_part
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.tails import Tail, TailModel
@@ -190,6 +194,7 @@ __all__ = [
     "propose_infill",
     "read_gslib",
     "read_numbers",
+    "read_results",
     "relative_precision",
     "round_cell_size",
     "settle_histogram",

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from .data.samples import Samples
 from .errors import InputError
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
-from .histogram.tails import Tail
+from .histogram.tails import Tail, TailModel, estimate_limits, refuse_tails
 from .runtime.progress import QUIET, Progress
 from .space.domain import Domain
 from .variogram.experimental import Lags
@@ -62,6 +62,8 @@ class Study:
         progress: Progress = QUIET,
     ) -> Study:
         """Build the histogram from the weighted samples, and fit a variogram if none is given."""
+        if not transform:
+            refuse_tails(tails)
         variogram = settle_variogram(samples, variogram, transform, progress)
         if not transform:
             return cls(samples, domain, Normal(samples.mean, math.sqrt(variogram.sill)), variogram)
@@ -87,11 +89,24 @@ class Study:
 def settle_histogram(
     samples: Samples, tails: tuple[Tail, Tail], progress: Progress
 ) -> Distribution:
-    """The weighted distribution of the samples, with any estimated tail limit logged."""
+    """The weighted distribution of the samples. What its tails rest on is logged."""
     distribution = Distribution.from_values(samples.values, samples.weights, *tails)
-    for side, tail, limit in zip(("lower", "upper"), tails, distribution.limits):
-        if tail.limit is None:
+    ends = zip(("lower", "upper"), tails, distribution.limits, estimate_limits(samples.values))
+    for side, tail, limit, estimate in ends:
+        if tail.model is TailModel.HYPERBOLIC:
+            if tail.limit is None and tail.exponent <= 2:
+                progress.warn(
+                    "A hyperbolic tail with an exponent of 2 or less has no finite variance, so "
+                    "standard deviations are huge, and simulated means erratic. Give MAX_VALUE."
+                )
+        elif limit != tail.limit:
             progress.note(f"Estimated the {side} tail limit: {limit:.5g}.")
+        elif tail.model is TailModel.LINEAR and abs(limit - estimate) > np.ptp(samples.values):
+            progress.warn(
+                f"The linear {side} tail spreads values evenly out to {limit:g}, though the "
+                f"samples suggest an end near {estimate:.3g}. That moves the mean. If the limit is "
+                f"only a bound, set {side.upper()}_TAIL to Fitted."
+            )
     return distribution
 
 

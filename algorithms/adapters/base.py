@@ -19,6 +19,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .job import Job
 from .package import ICON, RESOURCES, core, libraries
+from .tables import is_text_file, why_no_points
 
 
 class Group(Enum):
@@ -82,6 +83,16 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addOutput(definition)
             else:
                 self.addParameter(definition)
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        usable, message = super().checkParameterValues(parameters, context)
+        # Of a text file that it cannot make sense of, QGIS says that it was not found.
+        for value in parameters.values():
+            if not usable and isinstance(value, str) and is_text_file(value) and value in message:
+                return False, f"'{value}' could not be read as a layer. {why_no_points(value)}"
+        return usable, message
 
     def processAlgorithm(
         self,

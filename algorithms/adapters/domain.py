@@ -23,6 +23,7 @@ from .samples import SampleLayer
 
 _CELLS, _LEAST_CELLS_INSIDE, _MOST_CELLS, _FEW_CELLS = 50_000, 10_000, 4_000_000, 100
 _LEVELS = 10
+_REMOTE = 10  # times the span of the other samples
 
 
 def domain_parameters(*, cell_size: bool = True) -> list[declare.Definition]:
@@ -66,7 +67,7 @@ def read_area(
 ) -> Area:
     """The domain on its grid. A grid too large for so many realizations is refused at once."""
     samples, plane = layer.samples, layer.plane
-    places = samples.places()
+    places = _places(job, layer)
     hull = _hull(places)
     outline, box = _outline(job, plane, places, hull)
     _check_near(outline, places, hull, plane)
@@ -100,10 +101,38 @@ def read_area(
             f"Cells in the domain: only {domain.size}. Each stands for its centre alone, so "
             "averages over them vary more than the ground does. Use a smaller cell size."
         )
+    unsampled = 1 - core.sampled_part(samples, domain).size / domain.size
+    if unsampled or outline.area() > 4 * hull.area() > 4e-4 * hull.length() ** 2:
+        job.warn(
+            f"About {100 * (unsampled or 1 - hull.area() / outline.area()):.0f} % of the domain "
+            "has no samples. It is assumed to be like the sampled part as a whole, and no interval "
+            "allows for that being wrong. Sample it, or leave it out of the domain."
+        )
     outside = int(np.sum(domain.locate(samples.coordinates) < 0))
     if outside:
         job.note(f"Samples outside the domain's cells, which still inform the result: {outside:,}.")
     return Area(domain, outline, plane, tuple(bottom_and_top))
+
+
+def _places(job: Job, layer: SampleLayer) -> np.ndarray:
+    """Where the samples are, less any that are so remote that no default may rest on them."""
+    points = layer.samples.coordinates
+    remote = core.remoteness(points[:, :2]) > _REMOTE
+    if remote.any() and not (job.given("DOMAIN") or job.given("EXTENT")):
+        raise core.InputError(
+            f"Far from all the other samples: {layer.name_some(remote)}. The area around the "
+            "samples would reach there. Correct the coordinates, filter the record out, or give "
+            "DOMAIN or EXTENT."
+        )
+    if points.shape[1] == 3 and not (job.given("Z_MIN") and job.given("Z_MAX")):
+        deep = core.remoteness(points[:, 2:]) > _REMOTE
+        if deep.any():
+            raise core.InputError(
+                f"Far above or below all the other samples: {layer.name_some(deep)}. The grid "
+                "would reach there. Correct the elevation, filter the record out, or give Z_MIN "
+                "and Z_MAX."
+            )
+    return (layer.samples.select(~remote) if remote.any() else layer.samples).places()
 
 
 def _outline(
@@ -142,12 +171,6 @@ def _outline(
             job.warn(
                 f"EXTENT keeps only {100 * outline.area() / whole:.1f} % of the domain's area."
             )
-    if not collinear and outline.area() > 4 * hull.area():
-        job.warn(
-            f"The samples span at most {100 * hull.area() / outline.area():.0f} % of the domain. "
-            "The rest is assumed to be like the sampled part, and no interval allows for that "
-            "being wrong."
-        )
     return outline, outline if extent is None else extent
 
 

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -17,9 +18,10 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from .compat import POINT_GEOMETRY, plain
+from .compat import POINT_GEOMETRY, WKB, plain
 from .outputs import Outputs
 from .package import core
+from .tables import why_no_points
 
 Option = TypeVar("Option")
 
@@ -37,8 +39,12 @@ class Job:
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
-        self.feedback = feedback
+        self.algorithm, self.context, self.feedback = algorithm, context, feedback
+        # QGIS would read one of NumPy's numbers as the parameter's default, or as zero.
+        self.parameters = {
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in parameters.items()
+        }
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.chosen: dict[str, Any] = {}
@@ -154,6 +160,11 @@ class Job:
             raise core.InputError(f"The layer for {name} could not be opened.")
         if source is None or geometry is None or source.wkbType() == 0:  # 0: of mixed types
             return source
+        if geometry == POINT_GEOMETRY and source.wkbType() == WKB.NoGeometry:
+            raise core.InputError(
+                f"{name} needs points, but '{source.sourceName()}' is a table with no geometry. "
+                f"{why_no_points(self.layer_source(name))}"
+            )
         if QgsWkbTypes.geometryType(source.wkbType()) != geometry:
             raise core.InputError(
                 f"{name} needs {'points' if geometry == POINT_GEOMETRY else 'polygons'}, but the "

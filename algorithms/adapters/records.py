@@ -24,6 +24,7 @@ from .compat import ANY_GEOMETRY, POINT_GEOMETRY, WKB, plain
 from .crs import Plane
 from .job import Job
 from .package import core
+from .tables import why_no_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,18 @@ class Records:
         }
         rows = Rows(source.fields(), source.wkbType(), source.sourceCrs(), kept)
         return cls(source, numbers, np.array(points).reshape(-1, 3), columns, rows)
+
+    @property
+    def names(self) -> core.Names:
+        return core.Names(self.feature_numbers + 1, self.points[:, :2])
+
+    def check_located(self, job: Job, layer: str) -> None:
+        """Refuse a layer whose coordinates were not understood at all."""
+        stored, located = job.layer_source(layer), np.isfinite(self.points[:, :2]).any()
+        if not located and (len(self.points) or stored.startswith("file:")):
+            raise core.InputError(
+                f"No record of '{self.source.sourceName()}' has a location. {why_no_points(stored)}"
+            )
 
     def numbers(self, job: Job, name: str) -> np.ndarray:
         """The column of a field parameter, as numbers."""

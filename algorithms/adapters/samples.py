@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ from .job import Job
 from .package import core
 from .records import Records
 
+_KEY = re.compile(r"(.*[_ ]|[fgou]|object|sample|point|site)?id", re.IGNORECASE)
+
 
 def sample_parameters(
     layer: str = "INPUT", purpose: str = "One point per measurement.", *, optional: bool = False
@@ -24,8 +27,8 @@ def sample_parameters(
         declare.field(
             "FIELD",
             "Value field",
-            "The measured value. Numbers held as text are read, empty values are skipped, and "
-            "a value below a detection limit counts as half the limit.",
+            "The measured value, as numbers or as the laboratory wrote it. Empty values are "
+            "skipped, and a value below a detection limit counts as half the limit.",
             layer,
             optional=optional,
         ),
@@ -42,7 +45,22 @@ def sample_parameters(
                 "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z.",
                 False,
             ),
+            declare.number(
+                "DETECTION_LIMIT",
+                "Detection limit",
+                "For results such as ND or BDL, which state none.",
+            ),
+            declare.flag(
+                "NEGATIVE_IS_LIMIT",
+                "Negative values are detection limits",
+                "Reads -0.5 as below 0.5, as many surveys write it.",
+                False,
+                optional=True,
+            ),
             *trim_parameters(),
+            declare.number(
+                "CAP", "Cap values at", "A top cut: higher values are lowered to it, and counted."
+            ),
         ),
     ]
 
@@ -67,6 +85,10 @@ class SampleLayer:
     plane: Plane
     records: Records
     sample_of_record: np.ndarray
+
+    def name_some(self, which: np.ndarray) -> str:
+        """The first few records behind the samples in a mask."""
+        return self.records.names.some(np.append(which, False)[self.sample_of_record], 3)
 
     def per_feature(self, values: np.ndarray, *, shared: bool = False) -> np.ndarray:
         """A value per sample as a value per feature. Merged features split a ``shared`` one."""
@@ -97,17 +119,36 @@ def read_samples(
     records = Records.read(
         job, layer, ["FIELD", "Z_FIELD", "WEIGHT_FIELD", *extra_fields], whole=whole
     )
+    records.check_located(job, layer)
     plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
+    name = job.text("FIELD") or ""
+    numbers, sides = core.read_results(records.columns["FIELD"], name, job.progress)
+    _warn_of_key(job, name, numbers)
     clean = core.clean_samples(
         records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z")),
-        records.numbers(job, "FIELD"),
+        numbers,
         records.numbers(job, "WEIGHT_FIELD") if job.given("WEIGHT_FIELD") else None,
         trim=(job.number("TRIM_MIN"), job.number("TRIM_MAX")),
         progress=job.progress,
+        sides=sides,
+        detection_limit=job.number("DETECTION_LIMIT"),
+        negative_is_limit=job.flag("NEGATIVE_IS_LIMIT"),
+        cap=job.number("CAP"),
+        names=records.names,
     )
-    name, values = job.text("FIELD") or "", clean.samples.values
+    values = clean.samples.values
     job.note(
         f"Using {len(values):,} samples of '{name}' in {clean.samples.dimensions}-D, "
         f"from {values.min():g} to {values.max():g}."
     )
     return SampleLayer(name, clean.samples, plane, records, clean.sample_of_record)
+
+
+def _warn_of_key(job: Job, name: str, numbers: np.ndarray) -> None:
+    steps = np.diff(np.sort(numbers))
+    whole_and_distinct = np.all(steps >= 1) and not np.any(numbers % 1)
+    if whole_and_distinct and (_KEY.fullmatch(name) or (len(steps) >= 9 and np.all(steps == 1))):
+        job.warn(
+            f"The field '{name}' looks like a key: it numbers the records, and measures nothing. "
+            "Choose the measured value as FIELD."
+        )

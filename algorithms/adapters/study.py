@@ -11,6 +11,11 @@ from .job import Job
 from .package import core
 from .samples import SampleLayer, read_samples
 
+_TAILS = {
+    "LOWER_TAIL": ["Linear", "Power", "Fitted"],
+    "UPPER_TAIL": ["Linear", "Power", "Hyperbolic", "Fitted"],
+}
+
 
 def weight_parameters(layer: str = "INPUT", *, decluster: bool = True) -> list[declare.Definition]:
     return declare.advanced(
@@ -26,24 +31,25 @@ def weight_parameters(layer: str = "INPUT", *, decluster: bool = True) -> list[d
 
 
 def tail_parameters() -> list[declare.Definition]:
-    models = "How probability is spread between the last sample and the limit, as in GSLIB."
+    models = (
+        "Fitted follows the outermost samples, and a limit only cuts it short. The others are "
+        "GSLIB's, and spread probability from the last sample all the way to the limit."
+    )
     return declare.advanced(
-        declare.number(
-            "MIN_VALUE", "Least possible value", "The lower tail's limit. Empty is estimated."
-        ),
+        declare.number("MIN_VALUE", "Least possible value", "No result lies below it."),
         declare.number(
             "MAX_VALUE",
             "Greatest possible value",
-            "The upper tail's limit, such as 100 for a percentage. Empty is estimated.",
+            "No result lies above it. For a percentage, give 100.",
         ),
-        declare.choice("LOWER_TAIL", "Lower tail model", models, ["Linear", "Power"]),
+        declare.choice("LOWER_TAIL", "Lower tail model", models, _TAILS["LOWER_TAIL"], default=2),
         declare.number(
             "LOWER_TAIL_EXPONENT",
             "Lower tail exponent",
             "For a power tail. Above 1, values stay near the least sample.",
             2.5,
         ),
-        declare.choice("UPPER_TAIL", "Upper tail model", models, ["Linear", "Power", "Hyperbolic"]),
+        declare.choice("UPPER_TAIL", "Upper tail model", models, _TAILS["UPPER_TAIL"], default=3),
         declare.number(
             "UPPER_TAIL_EXPONENT",
             "Upper tail exponent",
@@ -137,15 +143,16 @@ def read_variogram(job: Job) -> core.Variogram | None:
 
 
 def read_tails(job: Job) -> tuple[core.Tail, core.Tail]:
-    lower, upper = (
-        core.Tail(
-            job.number(limit),
-            job.choice(tail, list(core.TailModel)),
-            job.real(f"{tail}_EXPONENT", 1),
-        )
-        for limit, tail in (("MIN_VALUE", "LOWER_TAIL"), ("MAX_VALUE", "UPPER_TAIL"))
-    )
-    return lower, upper
+    return _tail(job, "MIN_VALUE", "LOWER_TAIL"), _tail(job, "MAX_VALUE", "UPPER_TAIL")
+
+
+def _tail(job: Job, limit: str, name: str) -> core.Tail:
+    model, exponent = job.choice(name, _TAILS[name]), f"{name}_EXPONENT"
+    tail = core.Tail(job.number(limit), core.TailModel(model.lower()), job.real(exponent, 1))
+    definition = job.algorithm.parameterDefinition(exponent)
+    if definition and tail.exponent not in (tail.power, definition.defaultValue()):
+        job.warn(f"{exponent} changes nothing while {name} is {model}.")
+    return tail
 
 
 def needs_declustering(job: Job) -> bool:

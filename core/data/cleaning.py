@@ -10,13 +10,19 @@ import numpy as np
 from ..arrays import as_points
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from .limits import (
+    BELOW,
+    MEASURED,
+    substitutes,
+    uninformative,
+    warn_of_substitutes,
+    with_detection_limit,
+)
+from .naming import Names
+from .outliers import DOMINANT_SHARE, far_values, missing_codes, refuse_codes, remoteness
 from .samples import Samples
 
 MIN_SAMPLES = 3
-
-_CODES = np.array([-9, -99, -999, -999.25, -9999, -99999, -1e21, 1e21, -1e31, 1e31])
-_FLOAT32_NODATA = 3.4e38
-_DOMINANT_TIES = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +40,29 @@ def clean_samples(
     *,
     trim: tuple[float | None, float | None] = (None, None),
     progress: Progress = QUIET,
+    sides: Any = None,
+    detection_limit: float | None = None,
+    negative_is_limit: bool = False,
+    cap: float | None = None,
+    names: Names | None = None,
 ) -> CleanSamples:
     """Skip missing and trimmed records, and average those that share a location.
 
-    The samples come sorted by location. Records that are merged add their weights.
+    The samples come sorted by location. Records that are merged add their weights. Any that lie
+    far from the rest, in value or in place, are named in a warning.
+
+    Parameters
+    ----------
+    sides
+        As `read_results` gives them: where one is not zero, the value is a limit.
+    detection_limit
+        The limit of the non-detects that state none.
+    negative_is_limit
+        Whether -0.5 means below 0.5.
+    cap
+        Higher values are lowered to it.
+    names
+        What messages call the records; by default their row and coordinates.
 
     Examples
     --------
@@ -45,7 +70,35 @@ def clean_samples(
     >>> clean.samples.values.tolist(), clean.sample_of_record.tolist()
     ([1.0, 3.0, 15.0], [2, 0, 2, -1, 1])
     """
-    points, values = as_points(coordinates), np.asarray(values, dtype=float)
+    points, numbers = as_points(coordinates), np.asarray(values, dtype=float)
+    names = names or Names(np.arange(len(points)) + 1, points)
+    sides = np.zeros(len(numbers), dtype=int) if sides is None else np.asarray(sides)
+    numbers = with_detection_limit(numbers, sides, detection_limit, names, progress)
+    kept = _usable_records(points, substitutes(numbers, sides), trim, progress)
+    if negative_is_limit:
+        numbers, sides = _negatives_as_limits(numbers, sides, trim[0], progress)
+    codes = _check_codes(points, numbers, kept & (sides == MEASURED), trim, names, progress)
+    kept &= ~uninformative(numbers, sides, kept, names, progress)
+    warn_of_substitutes(sides[kept], "Values", progress)
+    values = substitutes(numbers, sides)
+    _warn_of_far_values(
+        np.where(kept & (sides == MEASURED), values, np.nan), codes, cap, names, progress
+    )
+    if cap is not None:
+        values, sides = _capped(np.where(kept, values, np.nan), sides, cap, names, progress)
+    _warn_of_far_places(points, kept, names, progress)
+    given = None if weights is None else _usable_weights(weights, kept, progress)
+    clean = _merged(points, values, given, sides, numbers, kept, progress)
+    _check_variation(clean.samples.values, progress)
+    return clean
+
+
+def _usable_records(
+    points: np.ndarray,
+    values: np.ndarray,
+    trim: tuple[float | None, float | None],
+    progress: Progress,
+) -> np.ndarray:
     low, high = -np.inf if trim[0] is None else trim[0], np.inf if trim[1] is None else trim[1]
     if low > high:
         raise InputError("TRIM_MIN is above TRIM_MAX, which leaves no value.")
@@ -59,11 +112,106 @@ def clean_samples(
             progress.warn(f"Records skipped for {reason}: {np.sum(kept & unusable):,}.")
         kept &= ~unusable
     _check_count(int(kept.sum()), len(values))
-    check_codes(values[kept], trim != (None, None), progress)
+    return kept
 
+
+def _negatives_as_limits(
+    numbers: np.ndarray, sides: np.ndarray, trim_min: float | None, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    negative = (numbers < 0) & (sides == MEASURED)
+    if trim_min is not None and trim_min >= 0:
+        raise InputError(
+            "TRIM_MIN would skip the negative values that NEGATIVE_IS_LIMIT reads as non-detects. "
+            "Empty it, or set it between those and the code for missing data, as -100 for -999."
+        )
+    if not negative.any():
+        progress.note("NEGATIVE_IS_LIMIT changes nothing, since no value is negative.")
+    return np.where(negative, -numbers, numbers), np.where(negative, BELOW, sides)
+
+
+def _check_codes(
+    points: np.ndarray,
+    numbers: np.ndarray,
+    measured: np.ndarray,
+    trim: tuple[float | None, float | None],
+    names: Names,
+    progress: Progress,
+) -> list[float]:
+    """The codes that the user has kept. A record that is there twice does not repeat its value."""
+    table = np.column_stack([numbers, points])[measured]
+    table = table[np.lexsort(table.T)]
+    codes = missing_codes(table[np.diff(table, axis=0, prepend=np.nan).any(axis=1), 0])
+    trimmed = trim[0] is not None, trim[1] is not None
+    refuse_codes(np.where(measured, numbers, np.nan), codes, trimmed, names, progress)
+    return codes
+
+
+def _warn_of_far_values(
+    values: np.ndarray, codes: list[float], cap: float | None, names: Names, progress: Progress
+) -> None:
+    far = far_values(values)
+    rest = values[~far & np.isfinite(values)]
+    far &= ~np.isin(values, codes) & (values <= (np.inf if cap is None else cap))
+    if np.sum(values == 0) > DOMINANT_SHARE * np.isfinite(values).sum():
+        far &= values != 0
+    for side, which, remedy in (
+        ("below", values < rest.min(), "TRIM_MIN leaves them out."),
+        (
+            "above",
+            values > rest.max(),
+            "They can raise the map far from where they lie. TRIM_MAX leaves them out; if they "
+            f"are real, CAP set near {rest.max():.3g} keeps them high, but lowers the mean.",
+        ),
+    ):
+        if np.any(far & which):
+            progress.warn(
+                f"Values far {side} the rest, which run from {rest.min():g} to {rest.max():g}: "
+                f"{names.some(far & which, values=values)}. Check them. {remedy}"
+            )
+
+
+def _capped(
+    values: np.ndarray, sides: np.ndarray, cap: float, names: Names, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    if not cap > np.nanmin(values):
+        raise InputError(f"CAP must be above the least value, {np.nanmin(values):g}.")
+    over, capped = values > cap, np.minimum(values, cap)
+    if over.any():
+        progress.warn(
+            f"Values lowered to the cap of {cap:g}: {over.sum():,}, which takes the records' mean "
+            f"from {np.nanmean(values):.4g} to {np.nanmean(capped):.4g}. They are "
+            f"{names.some(over, values=values)}."
+        )
+    else:
+        progress.note(f"No value is above the cap of {cap:g}.")
+    return capped, np.where((values >= cap) & (sides != BELOW), MEASURED, sides)
+
+
+def _warn_of_far_places(
+    points: np.ndarray, kept: np.ndarray, names: Names, progress: Progress
+) -> None:
+    for what, columns in (("place", points[kept, :2]), ("elevation", points[kept, 2:])):
+        far = np.zeros(len(points))
+        far[kept] = remoteness(columns) if columns.size else 0
+        if far.any():
+            progress.warn(
+                f"Records whose {what} is far from the rest, by up to {far.max():,.1f} times their "
+                f"span: {names.some(far > 0)}. Correct their coordinates, or filter them out, "
+                "unless they do belong there."
+            )
+
+
+def _merged(
+    points: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray | None,
+    sides: np.ndarray,
+    limits: np.ndarray,
+    kept: np.ndarray,
+    progress: Progress,
+) -> CleanSamples:
     # Sums are taken in a fixed order, so that not even their rounding depends on the records'.
-    rows = np.flatnonzero(kept)
-    given = np.ones(len(values)) if weights is None else _usable(weights, kept, progress)
+    rows, given = np.flatnonzero(kept), np.ones(len(values)) if weights is None else weights
     rows = rows[np.lexsort((given[rows], values[rows], *points[rows].T[::-1]))]
     first = np.append(True, np.diff(points[rows], axis=0).any(axis=1))
     groups = np.cumsum(first) - 1
@@ -79,8 +227,10 @@ def clean_samples(
         points[rows[first]],
         least + np.bincount(groups, values[rows] - least[groups]) / sizes,
         None if weights is None else np.bincount(groups, given[rows]),
+        # An average lies beyond the average of its records' limits if they all do, on one side.
+        sides=np.trunc(np.bincount(groups, sides[rows]) / sizes),
+        limits=np.bincount(groups, limits[rows]) / sizes,
     )
-    _check_variation(samples.values, progress)
     sample_of_record = np.full(len(values), -1)
     sample_of_record[rows] = groups
     return CleanSamples(samples, sample_of_record)
@@ -95,37 +245,7 @@ def _check_count(usable: int, records: int) -> None:
         )
 
 
-def missing_codes(values: np.ndarray) -> list[float]:
-    """The usual missing-value codes that are the only negative values, or far beyond the others."""
-    values = np.unique(values[np.isfinite(values)])
-    coded = np.abs(values) >= _FLOAT32_NODATA
-    for code in _CODES:
-        coded |= np.abs(values - code) <= 1e-7 * abs(code)
-    if coded.all():
-        return []
-    least, greatest = values[~coded].min(), values[~coded].max()
-    far = np.maximum(least - values, values - greatest) > 0.5 * (greatest - least)
-    return values[coded & (far | ((values < 0) & (least >= 0)))].tolist()
-
-
-def check_codes(values: np.ndarray, trimmed: bool, progress: Progress = QUIET) -> None:
-    """Refuse values that hold a missing-value code; only warn if they were ``trimmed`` already."""
-    for code in missing_codes(values):
-        problem = (
-            f"The value {code:g} looks like a code for missing data, and "
-            f"{np.sum(values == code):,} of the records hold it."
-        )
-        if trimmed:
-            progress.warn(f"{problem} The trimming limits keep it, so it is used as a real value.")
-            continue
-        name, side = ("TRIM_MIN", "above") if code < 0 else ("TRIM_MAX", "below")
-        raise InputError(
-            f"{problem} Set {name} {side} it to skip those records, "
-            "or beyond it if the value is real."
-        )
-
-
-def _usable(weights: Any, kept: np.ndarray, progress: Progress) -> np.ndarray:
+def _usable_weights(weights: Any, kept: np.ndarray, progress: Progress) -> np.ndarray:
     weights = np.asarray(weights, dtype=float)
     bad = kept & ~(np.isfinite(weights) & (weights >= 0))
     if bad.any() or not weights[kept].any():
@@ -146,9 +266,11 @@ def _check_variation(values: np.ndarray, progress: Progress) -> None:
             f"All {len(values):,} samples have the same value, {distinct[0]:g}, so they say "
             "nothing about variation. Check that this is the right field."
         )
-    if counts.max() > max(2, _DOMINANT_TIES * len(values)):
+    if counts.max() > max(2, DOMINANT_SHARE * len(values)):
         progress.warn(
             f"{100 * counts.max() / len(values):.0f} % of the samples have the same value, "
             f"{distinct[counts.argmax()]:g}. Tied values share one normal score, which hides "
-            "variation among them, so intervals near them may be too narrow."
+            "variation among them, so intervals near them may be too narrow, and the mean of a "
+            "map may be off by a tenth. Check it against Decluster and Indicator krige, which take "
+            "ties as they are."
         )

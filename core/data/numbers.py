@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from numbers import Real
@@ -10,8 +11,29 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from .limits import ABOVE, BELOW, MEASURED, substitutes, warn_of_substitutes
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-"}
+# Words are compared without their points and spaces. NS is not sampled, and IS too little sample.
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "ns", "is", "r"}
+_NOT_DETECTED = re.compile(
+    r"n/?d|nn|uj?|bd|b(dl|ld|lod|loq|ql|rl)|(<=?|below)[a-z]*|lo[dq]|no[nt]-?detect(ed)?"
+)
+# Flags as the US EPA's laboratories use them: U is not detected, R rejected, the others estimated.
+_RESULT = re.compile(
+    r"(?P<sign>[<>]=?|n\.?d\.? ?<?=?)? ?\(?(?P<number>[-+.,' 0-9ed]*[0-9][.,]?)\)?"
+    r" ?\(?(?P<flags>[ujbder]{1,3}[-+]?)?\)?"
+)
+_SYMBOLS = str.maketrans(
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{EM DASH}": "-",
+        "\N{LESS-THAN OR EQUAL TO}": "<",
+        "\N{GREATER-THAN OR EQUAL TO}": ">",
+        "\N{FULLWIDTH LESS-THAN SIGN}": "<",
+        "\N{FULLWIDTH GREATER-THAN SIGN}": ">",
+    }
+)
 
 
 def _convention(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -26,60 +48,92 @@ _POINT, _COMMA = _convention(".", ","), _convention(",", ".")
 def read_numbers(column: Sequence[object], name: str, progress: Progress = QUIET) -> np.ndarray:
     """Read a column of numbers or text, with NaN for what is missing.
 
-    The decimal mark is decided for the whole column. ``<x`` is read as half of x.
+    The decimal mark is decided for the whole column. ``<x`` is read as half of x, and ``>x`` as x.
 
     Examples
     --------
     >>> read_numbers(["12,5", "1 234,5", "<0,5", "NA", "1,234"], "zinc").tolist()
     [12.5, 1234.5, 0.25, nan, 1.234]
     """
-    values = np.full(len(column), np.nan)
-    below_limit, unsettled = [], []
-    marks: set[str] = set()
+    numbers, sides = read_results(column, name, progress)
+    if np.isnan(numbers[sides == BELOW]).any():
+        row = int(np.argmax(np.isnan(numbers) & (sides == BELOW)))
+        raise InputError(
+            f"The field '{name}' holds '{str(column[row])[:40]}' (record {row + 1}), which gives "
+            "no number. If it means not detected, write it with its limit, as in <0.5."
+        )
+    warn_of_substitutes(sides, f"Values of '{name}'", progress)
+    return substitutes(numbers, sides)
+
+
+def read_results(
+    column: Sequence[object], name: str, progress: Progress = QUIET
+) -> tuple[np.ndarray, np.ndarray]:
+    """Read a laboratory's results: the number in each, and the side of it on which the truth lies.
+
+    The side is -1 below a limit, 1 above one, and 0 for a measured value. A result such as ``ND``
+    is below a limit of NaN.
+
+    Examples
+    --------
+    >>> numbers, sides = read_results(["0.5 U", "12 J", ">1000", "ND", ""], "lead")
+    >>> numbers.tolist(), sides.tolist()
+    ([0.5, 12.0, 1000.0, nan, nan], [-1, 0, 1, -1, 0])
+    """
+    numbers, sides = np.full(len(column), np.nan), np.zeros(len(column), dtype=np.int8)
+    written: dict[int, str] = {}
+    estimated = rejected = 0
     for row, entry in enumerate(column):
         if isinstance(entry, (float, Real)):  # the first is the quick test
-            values[row] = entry
+            numbers[row] = entry
             continue
-        text = "" if entry is None else " ".join(str(entry).lower().split())
-        text = text.replace("\N{MINUS SIGN}", "-")
-        if text in _MISSING:
+        text = "" if entry is None else " ".join(str(entry).lower().translate(_SYMBOLS).split())
+        word, result = re.sub("[. ]", "", text), _RESULT.fullmatch(text)
+        if word in _MISSING:
             continue
-        if text.startswith("<"):
-            below_limit.append(row)
-            text = text[1:].lstrip("= ")
-        readings = _readings(text)
-        if not readings:
+        if _NOT_DETECTED.fullmatch(word):
+            sides[row] = BELOW
+            continue
+        if result is None or not _readings(result["number"]):
             raise InputError(
                 f"The field '{name}' holds '{str(entry)[:40]}' (record {row + 1}), which is not a "
-                "number. Correct it, empty it, or choose another field."
+                "number. Correct it, or choose another field. Write a result beyond a limit as in "
+                "<0.5 or >1000, and leave empty only what was not measured."
             )
-        if len(set(readings.values())) > 1:
-            unsettled.append((row, text, readings))
+        sign, flags = result["sign"] or "", result["flags"] or ""
+        if "r" in flags:
+            rejected += 1
             continue
-        values[row] = next(iter(readings.values()))
-        if len(readings) == 1:
-            marks.update(readings)
+        written[row] = result["number"]
+        sides[row] = ABOVE if ">" in sign else BELOW if sign or "u" in flags else MEASURED
+        estimated += bool(flags and not sides[row])
+    numbers[list(written)] = _by_convention(list(written.values()), name, progress)
+    if estimated:
+        progress.note(f"Values of '{name}' flagged as estimates, used as they are: {estimated:,}.")
+    if rejected:
+        progress.warn(f"Values of '{name}' flagged R, as rejected, now empty: {rejected:,}.")
+    return numbers, sides
 
-    if not marks and not any("," in text for _, text, _ in unsettled):
+
+def _by_convention(texts: Sequence[str], name: str, progress: Progress) -> list[float]:
+    """The numbers, under the decimal mark that the column as a whole shows."""
+    readings = [_readings(text) for text in texts]
+    marks = {mark for each in readings if len(each) == 1 for mark in each}
+    unsettled = [row for row, each in enumerate(readings) if len(set(each.values())) > 1]
+    if not marks and not any("," in texts[row] for row in unsettled):
         marks = {"."}  # 1.234 on its own is read as every program reads it
-    for row, text, readings in unsettled:
-        if len(marks) != 1:
-            raise InputError(
-                f"In the field '{name}', '{text}' could be {readings[',']:g} or {readings['.']:g}, "
-                "and the other values do not settle it. Store the field as numbers, or write it "
-                "with a decimal point and no thousands separator."
-            )
-        values[row] = readings[next(iter(marks))]
+    if unsettled and len(marks) != 1:
+        text, either = texts[unsettled[0]], readings[unsettled[0]]
+        raise InputError(
+            f"In the field '{name}', '{text}' could be {either[',']:g} or {either['.']:g}, "
+            "and the other values do not settle it. Store the field as numbers, or write it "
+            "with a decimal point and no thousands separator."
+        )
     if "," in marks:
         also = ", and others with a decimal point" if "." in marks else ""
         progress.note(f"Values of '{name}' were read with a decimal comma{also}.")
-    if below_limit:
-        values[below_limit] /= 2
-        progress.warn(
-            f"Values of '{name}' below a detection limit, taken as half of it: "
-            f"{len(below_limit):,}."
-        )
-    return values
+    first, second = ",." if marks == {","} else ".,"
+    return [each.get(first, each.get(second, math.nan)) for each in readings]
 
 
 def _readings(text: str) -> dict[str, float]:

@@ -53,6 +53,9 @@ class Samples:
         One per sample.
     weights
         Each sample's share of the histogram; equal by default. They are scaled to sum to one.
+    sides, limits
+        For a sample that is only known to lie below or above a limit: -1 or 1, and that limit.
+        Its value is then a stand-in. Measured samples have a side of 0 and a limit of NaN.
 
     Examples
     --------
@@ -63,9 +66,19 @@ class Samples:
     coordinates: np.ndarray
     values: np.ndarray
     weights: np.ndarray
+    sides: np.ndarray
+    limits: np.ndarray
     _pattern: _Pattern = field(init=False, repr=False)
 
-    def __init__(self, coordinates: Any, values: Any, weights: Any = None) -> None:
+    def __init__(
+        self,
+        coordinates: Any,
+        values: Any,
+        weights: Any = None,
+        *,
+        sides: Any = 0,
+        limits: Any = np.nan,
+    ) -> None:
         coordinates, values = as_points(coordinates), np.array(values, dtype=float)
         weights = np.ones(values.shape) if weights is None else np.array(weights, dtype=float)
         if coordinates.ndim != 2 or not 1 <= coordinates.shape[1] <= 3:
@@ -78,7 +91,12 @@ class Samples:
             raise InputError("Every weight must be a finite number above zero.")
         if not np.diff(coordinates[location_order(coordinates)], axis=0).any(axis=1).all():
             raise InputError("Some samples share a location; clean_samples averages those.")
+        sides = np.broadcast_to(sides, values.shape)
+        limits = np.where(sides == 0, np.nan, limits)
+        if np.any((sides != 0) & ((np.abs(sides) != 1) | ~np.isfinite(limits))):
+            raise InputError("A sample's side is 0, or else -1 or 1 with a finite limit.")
         freeze(self, coordinates=coordinates, values=values, weights=weights / weights.sum())
+        freeze(self, sides=sides.astype(np.int8), limits=limits)
         object.__setattr__(self, "_pattern", _Pattern(coordinates))
 
     def __len__(self) -> int:
@@ -110,21 +128,22 @@ class Samples:
         return self._pattern.spacing
 
     def with_values(self, values: Any) -> Samples:
-        """The same locations and weights, with other values."""
+        """The same locations and weights, with other values, all of them measured."""
         return self._with(values, self.weights)
 
     def with_weights(self, weights: Any) -> Samples:
         """The same locations and values, with other weights."""
-        return self._with(self.values, weights)
+        return self._with(self.values, weights, sides=self.sides, limits=self.limits)
 
-    def _with(self, values: Any, weights: Any) -> Samples:
-        samples = Samples(self.coordinates, values, weights)
+    def _with(self, values: Any, weights: Any, **censoring: Any) -> Samples:
+        samples = Samples(self.coordinates, values, weights, **censoring)
         object.__setattr__(samples, "_pattern", self._pattern)
         return samples
 
     def select(self, which: np.ndarray) -> Samples:
         """The samples at these indices, or where this mask is true."""
-        return Samples(self.coordinates[which], self.values[which], self.weights[which])
+        columns = self.coordinates[which], self.values[which], self.weights[which]
+        return Samples(*columns, sides=self.sides[which], limits=self.limits[which])
 
     def in_location_order(self) -> Samples:
         """The samples sorted by x, y and z."""

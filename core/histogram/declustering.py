@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads, interruptible
 from ..space.domain import Domain
+from .coverage import sampled_part
 
 _LEAST_WEIGHT = 0.01  # of an equal share
 _POINTS_PER_SAMPLE, _MIN_POINTS, _MAX_POINTS = 100, 100_000, 5_000_000
@@ -27,10 +28,12 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
 
     Cells are split and their parts counted, which works in any dimension. A sample that is nearest
     to none of the domain keeps at most a hundredth of an equal share. The weights sum to one.
+    Ground far beyond the samples is left out, and so is taken to be like the rest.
     """
     grid = domain.grid
     if samples.dimensions != grid.dimensions:
         raise InputError(f"The samples are {samples.dimensions}-D, the grid {grid.dimensions}-D.")
+    domain = sampled_part(samples, domain)
     wanted = min(max(_POINTS_PER_SAMPLE * len(samples), _MIN_POINTS), _MAX_POINTS)
     splits = math.ceil((wanted / domain.size) ** (1 / grid.dimensions))
     steps = (np.arange(splits) + 0.5) / splits - 0.5
@@ -90,6 +93,7 @@ def sparse_spacing(samples: Samples, domain: Domain) -> float:
     It is judged where they are furthest apart, so it is the spacing of the sparse samples: the size
     at which cell declustering leaves about one sample per cell outside the clusters.
     """
+    domain = sampled_part(samples, domain)
     cells = domain.cells[:: max(1, domain.size // _MIN_POINTS)]
     distances, _ = cKDTree(samples.coordinates[:, :2]).query(domain.grid.centres(cells)[:, :2])
     # Nine tenths of a square lie within 0.558 sides of its centre, and of a line within 0.45.

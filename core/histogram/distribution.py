@@ -43,8 +43,9 @@ class Transform(Protocol):
 class Distribution:
     """A table of values and their normal scores, linear between its rows, with two tails.
 
-    ``open_ends`` tells for each tail whether nothing is known of it: it was given no limit and no
-    model, and the values show no natural bound there.
+    ``open_ends`` tells for each tail whether its shape is uncertain: it follows the samples, and
+    they show no natural bound there. ``bounds`` are the limits that were given, or infinite. The
+    tails may end short of them, and no distribution that is derived from this one passes them.
 
     Examples
     --------
@@ -60,6 +61,7 @@ class Distribution:
     lower: Tail
     upper: Tail
     open_ends: tuple[bool, bool]
+    bounds: tuple[float, float]
 
     def __init__(
         self, values: Any, scores: Any, lower: Tail = Tail(), upper: Tail = Tail()
@@ -70,7 +72,9 @@ class Distribution:
         if not all(np.isfinite(c).all() and np.all(np.diff(c) >= 0) for c in (values, scores)):
             raise InputError("The values and scores of a table must be finite and must not fall.")
         freeze(self, values=values, scores=scores)
-        left_open = lower == Tail(exponent=lower.exponent), upper == Tail(exponent=upper.exponent)
+        least = -np.inf if lower.limit is None else lower.limit
+        object.__setattr__(self, "bounds", (least, np.inf if upper.limit is None else upper.limit))
+        left_open = lower.follows_samples, upper.follows_samples
         lower, upper = settle_tails(values, lower, upper)
         ends = left_open[0] and lower.limit != values[0], left_open[1] and upper.limit != values[-1]
         object.__setattr__(self, "open_ends", ends)
@@ -89,22 +93,24 @@ class Distribution:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The least and the greatest value possible."""
+        """Where the two tails end."""
         return cast(float, self.lower.limit), cast(float, self.upper.limit)
 
     def resampled(self, values: np.ndarray, weights: np.ndarray) -> Distribution:
         """The distribution of a resample, with the same tails."""
+        return self._with_table(*_table(values, weights)).thinned()
+
+    def _with_table(self, values: np.ndarray, scores: np.ndarray) -> Distribution:
         table = copy.copy(self)  # CFD calls this thousands of times, and it needs no checks
-        ordered, scores = _table(values, weights)
-        freeze(table, values=ordered, scores=scores)
-        return table.thinned()
+        freeze(table, values=values, scores=scores)
+        return table
 
     def thinned(self) -> Distribution:
         """Nearly the same distribution, in at most 4,000 rows."""
         if len(self.values) <= _MAX_ROWS:
             return self
         scores = np.linspace(self.scores[0], self.scores[-1], _MAX_ROWS)
-        return Distribution(self.from_scores(scores), scores, self.lower, self.upper)
+        return self._with_table(self.from_scores(scores), scores)
 
     def quantile(self, probabilities: Any) -> np.ndarray:
         """The value below which each probability lies."""

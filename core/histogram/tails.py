@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -10,13 +11,19 @@ import numpy as np
 
 from ..errors import InputError
 
+_BEYOND_HYPERBOLIC = 1e-9  # the share of a hyperbolic tail that is cut off, if it has no limit
+
 
 class TailModel(Enum):
-    """GSLIB's ways to extend a cumulative distribution to its limit."""
+    """GSLIB's three ways to extend a cumulative distribution to its limit, and our own.
+
+    A fitted tail ends where the outermost samples suggest, and its limit only cuts it short.
+    """
 
     LINEAR = "linear"
     POWER = "power"
     HYPERBOLIC = "hyperbolic"
+    FITTED = "fitted"
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,7 @@ class Tail:
         that rises as the distance from its left end to the power ``exponent``. A hyperbolic tail,
         for the upper end only, has ``1 - F`` proportional to ``value ** -exponent``.
     exponent
-        Unused by a linear tail.
+        Unused by a linear or a fitted tail.
     """
 
     limit: float | None = None
@@ -47,8 +54,13 @@ class Tail:
 
     @property
     def power(self) -> float:
-        """The exponent in force: one for a linear tail."""
-        return 1.0 if self.model is TailModel.LINEAR else self.exponent
+        """The exponent in force: one for a linear or a fitted tail."""
+        return 1.0 if self.model in (TailModel.LINEAR, TailModel.FITTED) else self.exponent
+
+    @property
+    def follows_samples(self) -> bool:
+        """Whether the samples decide its shape. They do for a linear tail with no limit too."""
+        return self.model is TailModel.FITTED or self == Tail(exponent=self.exponent)
 
 
 def estimate_limits(values: np.ndarray) -> tuple[float, float]:
@@ -93,8 +105,31 @@ def settle_tails(values: np.ndarray, lower: Tail, upper: Tail) -> tuple[Tail, Ta
         raise InputError("Only the upper tail can be hyperbolic.")
     if upper.model is TailModel.HYPERBOLIC and (least < 0 or greatest <= 0):
         raise InputError("A hyperbolic tail needs values of zero or more. Choose another model.")
-    if lower.limit is None or upper.limit is None:
-        low, high = estimate_limits(values)
-        lower = replace(lower, limit=low) if lower.limit is None else lower
-        upper = replace(upper, limit=high) if upper.limit is None else upper
-    return lower, upper
+    if upper.model is TailModel.HYPERBOLIC and upper.limit is None:
+        if upper.exponent <= 1:
+            raise InputError(
+                f"A hyperbolic tail with an exponent of {upper.exponent:g} has an infinite mean. "
+                "Give MAX_VALUE, or an UPPER_TAIL_EXPONENT above 1."
+            )
+        upper = replace(upper, limit=float(greatest * _BEYOND_HYPERBOLIC ** (-1 / upper.exponent)))
+    if all(tail.limit is not None and not tail.follows_samples for tail in (lower, upper)):
+        return lower, upper
+    low, high = estimate_limits(values)
+    return _ending(lower, low, max), _ending(upper, high, min)
+
+
+def _ending(tail: Tail, estimate: float, nearer: Callable[[float, float], float]) -> Tail:
+    if tail.limit is None:
+        return replace(tail, limit=estimate)
+    return replace(tail, limit=nearer(tail.limit, estimate)) if tail.follows_samples else tail
+
+
+def refuse_tails(tails: tuple[Tail, Tail]) -> None:
+    """Without the transform values are Gaussian, so no limit or tail could be honoured."""
+    for tail, limit, model in zip(tails, ("MIN_VALUE", "MAX_VALUE"), ("LOWER_TAIL", "UPPER_TAIL")):
+        if tail.limit is not None or not tail.follows_samples:
+            name = model if tail.limit is None else limit
+            raise InputError(
+                f"With TRANSFORM off the values are taken to be Gaussian, which have no limits, so "
+                f"{name} cannot be honoured. Turn TRANSFORM on, or leave {name} at its default."
+            )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
 from ..arrays import slices
@@ -98,13 +99,25 @@ def _moment_table(histogram: Distribution, widest: float) -> np.ndarray:
     median = float(histogram.from_scores(0))
     values = histogram.from_scores((np.arange(length) - inner - margin) * _STEP) - median
     deviations = np.linspace(0, widest, _DEVIATIONS + 1)[:, None]
-    kernels = np.exp(-2 * (np.pi * deviations * fft.rfftfreq(length, _STEP)) ** 2)
+    # A Fourier transform rounds all entries by a share of the greatest, here that of the tail.
+    heavy = np.ptp(values) > 1000 * np.ptp(histogram.values)
+    smooth = _smoothed_directly if heavy else _smoothed_by_transform
     first, second = (
-        fft.irfft(fft.rfft(power) * kernels, length)[:, margin : margin + 2 * inner + 1]
+        smooth(power, deviations)[:, margin : margin + 2 * inner + 1]
         for power in (values, values**2)
     )
     std = np.sqrt(np.maximum(second - first**2, 0)) * (deviations > 0)
     return np.array([np.clip(first + median, *histogram.limits), std])
+
+
+def _smoothed_by_transform(values: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    kernels = np.exp(-2 * (np.pi * deviations * fft.rfftfreq(len(values), _STEP)) ** 2)
+    return fft.irfft(fft.rfft(values) * kernels, len(values))
+
+
+def _smoothed_directly(values: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    widths = np.maximum(deviations[:, 0] / _STEP, 1e-3)
+    return np.array([gaussian_filter1d(values, width, truncate=7) for width in widths])
 
 
 def krige(

@@ -40,14 +40,14 @@ def plausible_histograms(
     """One histogram for each variogram.
 
     A field is simulated at the samples, and its weighted quantiles become the scores of the
-    samples' own. A tail whose limit was estimated is exponential, with an uncertain scale.
+    samples' own. A fitted tail is exponential, with an uncertain scale, and is cut at its bound.
     """
     histogram, samples, count = study.histogram, study.samples, len(variograms)
     if not isinstance(histogram, Distribution):
         return bootstrap_histograms(study, count, seed, progress)
     if len(samples) > _MANY_SAMPLES:  # their variograms hardly differ, and each costs a factor
         variograms = [study.variogram] * count
-    if histogram.open_ends[1]:
+    if histogram.open_ends[1] and histogram.bounds[1] == np.inf:
         progress.note(
             "The upper tail is uncertain too, so realizations may pass its estimated limit. If the "
             "variable has a ceiling, such as 100 %, give it as MAX_VALUE."
@@ -63,7 +63,7 @@ def plausible_histograms(
         )
         for batch in field_batches(samples.coordinates, variogram, length, stream, share):
             for scores in in_threads(quantiles, list(transposed(batch)), progress.silent):
-                drawn.append(_with_tails(table, scores, ordered, histogram.open_ends, rng))
+                drawn.append(_with_tails(table, scores, ordered, rng))
     return tuple(drawn)
 
 
@@ -80,22 +80,18 @@ def _quantiles(field: np.ndarray, weights: np.ndarray, nominal: np.ndarray) -> n
 
 
 def _with_tails(
-    table: Distribution,
-    scores: np.ndarray,
-    ordered: np.ndarray,
-    open_ends: tuple[bool, bool],
-    rng: np.random.Generator,
+    table: Distribution, scores: np.ndarray, ordered: np.ndarray, rng: np.random.Generator
 ) -> Distribution:
     values, tails = table.values, [table.lower, table.upper]
     for end, sign in ((0, -1), (1, 1)):
-        if not open_ends[end]:
+        if not table.open_ends[end]:
             continue
         # Mirrored, the lower tail is an upper one. The scale is drawn from its posterior, given
         # the excesses of the outermost samples.
         outward = sign * ordered[::sign]
         outer = min(max(3, round(math.sqrt(len(ordered)))), len(ordered) - 1)
         scale = np.sum(outward[-outer:] - outward[-outer - 1]) / rng.gamma(outer)
-        bound = 0.0 if outward[-1] <= 0 else np.inf
+        bound = min(0.0 if outward[-1] <= 0 else np.inf, sign * table.bounds[end])
         more_values = np.minimum(outward[-1] + scale * _TAIL_STEPS, bound)
         more_scores = -ndtri(ndtr(-sign * scores[::sign][-1]) * np.exp(-_TAIL_STEPS))
         values = np.append(values[::sign], sign * more_values + 0.0)[::sign]

@@ -115,7 +115,8 @@ def stochastic_trend(
     """Least squares on a constant and the terms, with ``Cov(a) = s^2 (X'X)^-1``.
 
     Unequal weights say what each sample stands for, not how precise it is. So they give
-    ``a = H z`` by weighted least squares, and ``Cov(a) = s^2 H H'``.
+    ``a = H z`` by weighted least squares, and ``Cov(a) = s^2 H H'``. All samples
+    tell of the noise alike, so s and the F test come from the fit without weights.
     """
     points, weights, count = samples.coordinates, samples.weights, len(samples)
     centre, scale = points.mean(axis=0), np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1)
@@ -141,7 +142,8 @@ def stochastic_trend(
     coefficients, spread = solver @ samples.values, solver @ solver.T
     residuals = samples.values - known @ coefficients
     unexplained = weights @ residuals**2
-    variance = unexplained * count / freedom
+    noise = samples.values - known @ np.linalg.lstsq(known, samples.values, rcond=None)[0]
+    variance = noise @ noise / freedom
     means, leverages, totals = [], [], np.zeros(len(terms) + 1)
     for part in slices(domain.size, 200_000):
         progress(part.start / domain.size)
@@ -158,7 +160,8 @@ def stochastic_trend(
             "being wrong."
         )
     r_squared = float(1 - unexplained / samples.std**2)
-    ratio = r_squared / max(1 - r_squared, 1e-300) * freedom / max(len(terms), 1)
+    explained = max(count * samples.values.var() - noise @ noise, 0.0)
+    ratio = explained / max(len(terms), 1) / max(variance, 1e-200)
     return Trend(
         ("1", *terms),
         centre,

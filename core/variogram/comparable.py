@@ -7,7 +7,7 @@ import numpy as np
 from ..data.samples import Samples
 from ..errors import InputError
 from ..histogram.distribution import Distribution
-from ..histogram.tails import Tail
+from ..histogram.tails import Tail, refuse_tails
 from ..runtime.progress import QUIET, Progress
 from ..simulation.ensemble import Ensemble
 from ..space.domain import Domain
@@ -33,6 +33,7 @@ def comparable_scores(
     nothing changes, except that the samples are taken about their mean.
     """
     if not transform:
+        refuse_tails(tails)
         return realizations, samples and samples.with_values(samples.values - samples.mean)
     check_score_sill(model)
     values = realizations.values
@@ -44,6 +45,8 @@ def comparable_scores(
         progress.note(
             f"The realizations look like {'normal scores' if are_scores else 'data units'}."
         )
+    if samples is None and any(t.limit is not None or not t.follows_samples for t in tails):
+        raise InputError("Limits and tails are those of the samples. Give SAMPLES, or leave them.")
     if samples is not None:
         histogram = settle_histogram(samples, tails, progress)
         samples = samples.with_values(histogram.to_scores(samples.values))

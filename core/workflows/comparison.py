@@ -6,11 +6,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..errors import InputError
+from ..histogram.distribution import Distribution
 from ..mean.bootstrap import bootstrap
 from ..mean.cfd import Chain, conditional_finite_domain
 from ..mean.configurations import Zone, find_configurations
@@ -52,9 +54,15 @@ def _trend(
     degree: int, study: Study, settings: Settings, question: Question, progress: Progress
 ) -> Summary:
     terms = polynomial_terms(study.samples.dimensions, degree)
-    return stochastic_trend(
-        study.samples.with_weights(None), study.domain, terms, progress
-    ).domain_mean(question)
+    trend = stochastic_trend(study.samples.with_weights(None), study.domain, terms, progress)
+    return _bounded(trend.domain_mean(question), study)
+
+
+def _bounded(summary: Summary, study: Study) -> Summary:
+    """A symmetric interval knows nothing of the limits that were given."""
+    bounds = cast(Distribution, study.histogram).bounds
+    mean, lower, upper = np.clip([summary.mean, summary.lower, summary.upper], *bounds)
+    return replace(summary, mean=mean, lower=lower, upper=upper)
 
 
 def _analytic(study: Study, settings: Settings, question: Question, progress: Progress) -> Summary:
@@ -64,7 +72,7 @@ def _analytic(study: Study, settings: Settings, question: Question, progress: Pr
     slope = np.mean(values * scores)
     mean, std = values.mean() + slope * found.expected, slope * math.sqrt(found.variance)
     reach = std * ndtri(question.probabilities[1])
-    return Summary(mean, std, mean - reach, mean + reach)
+    return _bounded(Summary(mean, std, mean - reach, mean + reach), study)
 
 
 def _simulation(

@@ -15,7 +15,7 @@ NAN = float("nan")
         (["1.234", "5"], [1.234, 5]),
         (["0,123", "1,234"], [0.123, 1.234]),
         (["1\N{NO-BREAK SPACE}234,5", "\N{MINUS SIGN}2"], [1234.5, -2]),
-        (["<0.05", "< 2", "3"], [0.025, 1, 3]),
+        (["<0.05", "< 2", "3", ">100", "<-4"], [0.025, 1, 3, 100, -4]),
         ([None, "", "NA", "nan", "#N/A", NAN], [NAN] * 6),
     ],
 )
@@ -30,7 +30,8 @@ def test_text_is_read_by_the_convention_of_its_column(column, numbers):
         (["1,234", "2.5", "2,5"], "could be 1.234 or 1234"),
         (["1", "high"], "'high' .record 2"),
         (["12 5"], "not a number"),
-        ([">100"], "not a number"),
+        (["12 X"], "not a number"),
+        (["ND"], "write it with its limit"),
     ],
 )
 def test_text_that_is_ambiguous_or_no_number_is_refused(column, message):
@@ -63,7 +64,7 @@ def test_a_missing_value_code_is_refused_unless_a_limit_is_set(values, name):
     with pytest.raises(core.InputError, match=f"code for missing data.*{name}"):
         core.clean_samples(range(len(values)), values)
     progress, heard = listening()
-    kept = core.clean_samples(range(len(values)), values, trim=(-1e40, None), progress=progress)
+    kept = core.clean_samples(range(len(values)), values, trim=(-1e40, 1e40), progress=progress)
     assert len(kept.samples) == len(values)
     assert "used as a real value" in heard[0]
 

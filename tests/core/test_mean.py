@@ -109,7 +109,7 @@ def test_a_weighted_constant_trend_is_the_weighted_mean():
     samples = field(MODEL, 30, 3).with_weights(np.arange(1, 31))
     found = core.stochastic_trend(samples, square(10), ()).domain_mean()
     assert found.mean == pytest.approx(samples.mean)
-    assert found.std**2 == pytest.approx(samples.std**2 * 30 / 29 * np.sum(samples.weights**2))
+    assert found.std**2 == pytest.approx(samples.values.var(ddof=1) * np.sum(samples.weights**2))
 
 
 def test_a_trend_warns_where_the_domain_reaches_beyond_the_samples():
@@ -215,10 +215,10 @@ def test_a_given_uncertainty_in_the_mean_adds_what_the_closed_form_says(correlat
 
 @pytest.mark.parametrize("mean_std", [0.3, 2.0])
 def test_a_positive_variable_is_scaled_to_positive_means_with_the_given_spread(mean_std):
-    study, _ = five_data(10)
+    study, _ = five_data(10, limits=(None, None))
     drawn = core.histograms_with_mean_std(study, mean_std, 5000)
     means = np.array([each.values.mean() for each in drawn])
-    assert min(each.limits[0] for each in drawn) > 0
+    assert min(each.values[0] for each in drawn) > 0
     assert (means.mean(), means.std()) == pytest.approx((study.samples.mean, mean_std), rel=0.01)
 
 
@@ -245,3 +245,22 @@ def test_an_open_tail_is_uncertain_but_given_limits_and_natural_bounds_hold():
     assert {each.limits for each in independent_histograms(values, 20, (Tail(), Tail(300)))} == {
         (0, 300)
     }
+
+
+def test_a_declustered_trend_in_clustered_white_noise_is_significant_once_in_twenty():
+    random, domain, trials = np.random.default_rng(6), square(5), 600
+    places = np.vstack([random.random((15, 2)) * 100, 20 + 10 * random.random((85, 2))])
+    samples = core.Samples(places, np.zeros(100))
+    samples = samples.with_weights(core.polygon_weights(samples, domain))
+    trends = [
+        core.stochastic_trend(
+            samples.with_values(random.standard_normal(100)),
+            domain,
+            core.polynomial_terms(2, 2),
+            listening()[0],
+        )
+        for _ in range(trials)
+    ]
+    means = [trend.domain_mean(core.Question(95)) for trend in trends]
+    for wrong in ([t.p_value < 0.05 for t in trends], [m.lower * m.upper > 0 for m in means]):
+        assert abs(np.mean(wrong) - 0.05) < bound(2) * np.sqrt(0.05 * 0.95 / trials)

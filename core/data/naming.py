@@ -1,0 +1,30 @@
+"""Telling the user which records are meant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Names:
+    """For each record, its number from one, and its place as the user knows it."""
+
+    numbers: np.ndarray
+    places: np.ndarray
+
+    def some(self, which: np.ndarray, most: int = 10, values: np.ndarray | None = None) -> str:
+        """The first few of the records in a mask, with their values if those are given.
+
+        >>> Names(np.array([1, 2]), np.array([[5.0, 7], [0, 0]])).some(np.array([False, True]))
+        'record 2 at 0, 0'
+        """
+        rows = np.flatnonzero(which)
+        named = [
+            f"record {self.numbers[row]}"
+            + ("" if values is None else f" ({values[row]:g})")
+            + f" at {', '.join(f'{x:.9g}' for x in self.places[row])}"
+            for row in rows[:most]
+        ]
+        return "; ".join(named + [f"and {len(rows) - most:,} more"] * (len(rows) > most))

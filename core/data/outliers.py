@@ -1,0 +1,145 @@
+"""What lies far from the rest, in value or in place."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..errors import InputError
+from ..runtime.progress import QUIET, Progress
+from .naming import Names
+
+DOMINANT_SHARE = 0.2
+
+_CHANCE = 0.002  # of so wide a gap, under the heaviest tail that the other values allow
+_CERTAIN = 20  # a gap of so many times the others' range needs no test
+_LOW_CODE, _HIGH_CODE = 10, 1e5  # the same for a lone code; a true high value can be far out
+_MOST_GROUPED = 100
+_FEWEST_PLACES = 5
+
+
+def far_values(values: np.ndarray) -> np.ndarray:
+    """Which values lie beyond a gap that is wider than the range of the rest, and is no chance.
+
+    Skewed data have wide gaps too, so a gap is judged against a power tail fitted to the rest.
+
+    >>> far_values(np.array([3, 1, 4, 2, 5, 9, 6, 5000])).nonzero()[0].tolist()
+    [7]
+    """
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    low, high = 0, len(distinct)
+    while True:
+        below = _outermost(-distinct[low:high][::-1], counts[low:high][::-1])
+        above = _outermost(distinct[low + below : high], counts[low + below : high])
+        low, high = low + below, high - above
+        if not below + above or high - low <= 0.7 * len(distinct):
+            return np.isin(values, np.append(distinct[:low], distinct[high:]))
+
+
+def _outermost(distinct: np.ndarray, counts: np.ndarray) -> int:
+    """How many of the last of these rising values form the smallest group that is far out."""
+    for size in range(1, min(max(len(distinct) // 5, 2), len(distinct) - 3, _MOST_GROUPED) + 1):
+        rest, first = distinct[:-size], distinct[-size]
+        # The other end may hold far values too.
+        gap, span = first - rest[-1], rest[-1] - rest[len(rest) // 10]
+        if gap <= span:
+            continue
+        if gap > _CERTAIN * span:
+            return size
+        # In logarithms a power tail is exponential, and the i-th gap times i has one mean for all.
+        middle, outer = np.median(rest), min(len(rest) // 2, 50)
+        scale = np.median(np.abs(rest - middle))
+        logs = np.log1p(np.maximum(np.append(rest[-outer - 1 :], first) - middle, 0) / scale)
+        gaps = np.diff(logs)[::-1] * (counts[-size:].sum() + np.arange(outer + 1))
+        if (1 + gaps[0] / gaps[1:].sum()) ** -outer < _CHANCE:
+            return size
+    return 0
+
+
+def missing_codes(values: np.ndarray) -> list[float]:
+    """The values that stand for missing data, to judge by where they lie.
+
+    Each is far from all others, and repeated or too far to be real; or it is negative, and apart
+    from values that otherwise never are.
+
+    >>> missing_codes(np.array([3, 1, 4, 2, 5, 9, 6, 8888, 8888]))
+    [8888.0]
+    """
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values)]
+    far = far_values(values)
+    rest, codes = values[~far], _negative_codes(values[~far])
+    distinct, counts = np.unique(values[far], return_counts=True)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    for value, count, room in zip(distinct, counts, np.minimum(gaps[:-1], gaps[1:])):
+        least, greatest, span = rest.min(), rest.max(), np.ptp(rest)
+        barren = value == 0 and count > DOMINANT_SHARE * len(values)
+        unreal = value < min(least - _LOW_CODE * span, 0) or value > greatest + _HIGH_CODE * span
+        # Far values that lie close to each other are a second population.
+        if value < 0 <= least or (room > span and not barren and (count > 1 or unreal)):
+            codes.append(float(value))
+    return sorted(codes)
+
+
+def _negative_codes(values: np.ndarray) -> list[float]:
+    """Codes such as -1 or -9 lie close to the data, but are not a tail that runs on past zero."""
+    negative, counts = np.unique(values[values < 0], return_counts=True)
+    others = np.unique(values[values >= 0])
+    if not len(negative) or len(others) < 3:
+        return []
+    if len(negative) == 1 and set(f"{-negative[0]:g}".removesuffix(".25")) == {"9"}:
+        return negative.tolist()
+    # Rounded values repeat too, but then they also fill the steps of rounding on the way to zero.
+    steps = (others[0] - negative[-1]) / np.diff(others[:11]).min()
+    apart = counts.mean() * math.log(steps) > -math.log(_CHANCE)
+    like_limits = len(negative) == 1 or -negative[0] <= np.median(others)
+    return negative.tolist() if apart and like_limits and counts.mean() >= 2 else []
+
+
+def check_codes(values: np.ndarray, trimmed: bool, progress: Progress = QUIET) -> None:
+    """Refuse values that hold a missing-value code; only warn if they were ``trimmed`` already."""
+    refuse_codes(values, missing_codes(values), (trimmed, trimmed), None, progress)
+
+
+def refuse_codes(
+    values: np.ndarray,
+    codes: list[float],
+    trimmed: tuple[bool, bool],
+    names: Names | None,
+    progress: Progress,
+) -> None:
+    """A trimming limit that is set on a code's side, and keeps it, says that it is real."""
+    for code in codes:
+        holders = values == code
+        problem = f"The value {code:g} looks like a code for missing data: " + (
+            f"{holders.sum():,} of the records hold it."
+            if names is None
+            else f"it is held by {names.some(holders, 3)}."
+        )
+        high = bool(code > np.nanmax(values[~np.isin(values, codes)]))
+        if trimmed[high]:
+            progress.warn(f"{problem} The trimming limits keep it, so it is used as a real value.")
+            continue
+        name, side = ("TRIM_MAX", "below") if high else ("TRIM_MIN", "above")
+        limit = f" If it means below a limit of {-code:g}, turn on NEGATIVE_IS_LIMIT."
+        raise InputError(
+            f"{problem} Set {name} {side} it to skip those records, or beyond it if the value is "
+            f"real.{limit if names and 0 < -code < np.nanmax(values) else ''}"
+        )
+
+
+def remoteness(points: np.ndarray) -> np.ndarray:
+    """For the few points that lie far outside the rest, how many times its width away; else zero.
+
+    >>> remoteness(np.array([[0], [1], [2], [3], [4], [2], [42]])).tolist()
+    [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 9.5]
+    """
+    radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    ordered = np.sort(radii)
+    first = max(math.ceil(0.9 * len(ordered)) - 2, _FEWEST_PLACES - 1)
+    for row in first + np.flatnonzero(ordered[first + 1 :] > 3 * ordered[first:-1]):
+        radius = ordered[row]
+        if len(np.unique(points[radii <= radius], axis=0)) >= _FEWEST_PLACES:
+            return np.where(radii > radius, (radii - radius) / (2 * radius), 0.0)
+    return np.zeros(len(points))
