@@ -51,7 +51,7 @@ def test_no_cell_passes_a_limit(algorithm, outputs, more, tails):
 @pytest.mark.parametrize("algorithm", ["blocks", "assess", "crossvalidate", "comparemethods"])
 def test_no_interval_in_a_table_passes_a_limit(algorithm):
     few = SAMPLES.select(np.arange(10)).with_values([1, *np.linspace(97, 99.9, 9)])
-    output = "OUTPUT_BLOCKS" if algorithm == "assess" else "OUTPUT"
+    output = "OUTPUT_BLOCKS" if algorithm in ("assess", "blocks") else "OUTPUT"
     done = run(algorithm, output, **small_job(few, BLOCK_SIZE=10, **BOUNDED))
     assert np.nanmin(done.column("lower", output)) >= 0
     assert 99 < np.nanmax(done.column("upper", output)) <= 100
