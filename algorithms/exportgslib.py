@@ -15,7 +15,9 @@ from .adapters.job import Job
 from .adapters.package import core
 from .adapters.rasters import read_raster
 from .adapters.records import Records
+from .adapters.scale import check_raster_scale
 from .adapters.study import read_variogram
+from .adapters.units import crs_name, defined
 
 Content = tuple[str, list[str], Iterable[np.ndarray]]
 
@@ -80,6 +82,11 @@ def _points(job: Job) -> Content:
     source, fields = records.source, records.source.fields()
     plane = Plane.around(job, source.sourceCrs(), records.points[:, :2])
     points = records.coordinates(job, plane, "the points", "", QgsWkbTypes.hasZ(source.wkbType()))
+    if plane.crs != plane.source_crs:
+        job.warn(
+            f"The file's coordinates are in {crs_name(plane.crs)}, not in the layer's CRS. The "
+            "file cannot say so: give that CRS when you import it, or what is made from it."
+        )
     names = job.read("Fields", "FIELDS") or [field.name() for field in fields if field.isNumeric()]
     if min(map(fields.lookupField, names), default=0) < 0:
         raise core.InputError(f"FIELDS must be among {', '.join(map(repr, fields.names()))}.")
@@ -106,6 +113,7 @@ def _points(job: Job) -> Content:
 def _grid(job: Job) -> Content:
     stack = read_raster(job, "RASTER")
     grid = stack.domain.grid
+    check_raster_scale(job, defined(stack.crs), grid)
     lines = job.outputs.results["GRID"] = core.grid_to_gslib(grid)
     job.note(f"The grid definition is:\n{lines}")
     ordered = (core.gslib_order(stack.domain.to_grid(row), grid)[:, None] for row in stack.values)

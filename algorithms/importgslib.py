@@ -16,11 +16,13 @@ from qgis.core import (
 from .adapters import declare, styles
 from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS
+from .adapters.crs import check_angles
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.rasters import check_bands, write_raster
 from .adapters.records import Rows
 from .adapters.samples import trim_parameters
+from .adapters.units import defined
 from .adapters.vectors import write_layer
 
 _MAX_BYTES = 1_000_000_000
@@ -50,7 +52,7 @@ class ImportGslib(Algorithm):
             declare.text("Z_COLUMN", "Column of elevation", by_name),
             declare.described(
                 QgsProcessingParameterCrs("CRS", "CRS", None, True),
-                "Empty is a local grid with no CRS.",
+                "Empty is a local grid with no CRS: a plane, in unnamed units.",
             ),
             *trim_parameters(),
             *declare.advanced(
@@ -87,10 +89,7 @@ class ImportGslib(Algorithm):
                 return
         if not job.given("INPUT"):
             raise core.InputError("Give INPUT or VARIOGRAM_LINES.")
-        file, crs = (
-            Path(job.read("File", "INPUT")),
-            job.read("Crs", "CRS") or QgsCoordinateReferenceSystem(),
-        )
+        file, crs = Path(job.read("File", "INPUT")), defined(job.read("Crs", "CRS"))
         if file.stat().st_size > _MAX_BYTES:
             raise core.InputError(
                 "The file is larger than 1 GB. Split it, for instance by realization."
@@ -132,6 +131,7 @@ def _write_points(
     axes = [
         index for index in (_axis(job, table, axis) for axis in _USUAL_NAMES) if index is not None
     ]
+    check_angles(crs, table.values[:, axes[:2]], "the points")
     columns = {}
     for index, (column, values) in enumerate(zip(table.names, table.values.T)):
         columns[column] = values if index in axes else _trimmed(job, values, column)

@@ -32,7 +32,9 @@ class Resources(Algorithm):
             declare.text(
                 "CUTOFFS", "Cut-offs (with commas between)", "Empty is the deciles of the blocks."
             ),
-            declare.distance("THICKNESS", "Thickness", "In 2-D, turns areas into volumes."),
+            declare.distance(
+                "THICKNESS", "Thickness", "In 2-D, turns areas into volumes.", horizontal=False
+            ),
             declare.number("DENSITY", "Density (t/m³)", "Turns volumes into tonnes."),
             *declare.advanced(
                 declare.text(
@@ -118,5 +120,9 @@ def _amounts(job: Job, area: Area, layer: BlockLayer) -> tuple[np.ndarray, str]:
     if not density:
         return amounts * (thickness or 1), f"{area.plane.unit}³"
     if not area.plane.crs.isValid():
-        job.warn("The samples have no CRS, so the tonnes take their coordinates to be metres.")
+        job.warn(
+            "The samples have no CRS, so the tonnes assume that coordinates and heights are in "
+            "metres. If they are not, set the layer's true CRS. For a local grid in feet, "
+            "multiply DENSITY by 0.0283168."
+        )
     return amounts * (thickness or 1) * area.plane.metres**3 * density, "t"

@@ -97,7 +97,8 @@ class VariogramReproduction(Algorithm):
             raise core.InputError(
                 "Give VARIOGRAM: the raster does not say which one was simulated."
             )
-        model, plane = core.parse_variogram(text), Plane(job, stack.crs, stack.crs)
+        model = core.parse_variogram(text)
+        plane = Plane.of_raster(job, stack.crs, stack.domain.grid)
         job.chosen["VARIOGRAM"] = str(model)
         job.note(f"Testing {len(stack.values):,} realizations against {model}.")
         scores, samples = core.comparable_scores(

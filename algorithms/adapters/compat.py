@@ -6,13 +6,13 @@ from typing import Any
 
 from qgis.core import (
     Qgis,
+    QgsCoordinateReferenceSystem,
     QgsField,
     QgsPalLayerSettings,
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterNumber,
-    QgsUnitTypes,
     QgsWkbTypes,
 )
 from qgis.PyQt import QtCore
@@ -26,7 +26,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     ANY_GEOMETRY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
-    METRES = Qgis.DistanceUnit.Meters
+    WKT2 = Qgis.CrsWktVariant.Preferred
     WKB = Qgis.WkbType
     LABEL_CENTRED = Qgis.LabelMultiLineAlignment.Center
 else:
@@ -39,7 +39,7 @@ else:
     ANY_GEOMETRY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     POINT_GEOMETRY = QgsWkbTypes.GeometryType.PointGeometry
     POLYGON_GEOMETRY = QgsWkbTypes.GeometryType.PolygonGeometry
-    METRES = QgsUnitTypes.DistanceUnit.DistanceMeters
+    WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     WKB = QgsWkbTypes.Type
     LABEL_CENTRED = QgsPalLayerSettings.MultiLineAlign.MultiCenter
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from qgis.core import (
@@ -12,19 +12,26 @@ from qgis.core import (
     QgsCsException,
     QgsGeometry,
     QgsPointXY,
-    QgsUnitTypes,
 )
 
-from .compat import METRES
 from .job import Job
 from .package import core
-
-_UTM_SPAN = 9.0  # degrees of longitude; the scale error stays near 0.5 %
+from .scale import CHECK_CRS, check_raster_scale, working_crs
+from .units import (
+    Unit,
+    crs_name,
+    defined,
+    definition,
+    degrees_per_unit,
+    from_definition,
+    height_unit,
+    length_unit,
+)
 
 
 @dataclass(frozen=True)
 class Plane:
-    """The CRS of the samples if that is planar, else a metric one that suits them."""
+    """The CRS of the samples if that is true to scale, else one that is. Invalid if undefined."""
 
     job: Job
     crs: QgsCoordinateReferenceSystem
@@ -33,59 +40,69 @@ class Plane:
     @classmethod
     def around(cls, job: Job, crs: QgsCoordinateReferenceSystem, points: np.ndarray) -> Plane:
         """The plane for points in ``crs``; rows with NaN are ignored."""
-        points = points[np.isfinite(points).all(axis=1)]
+        crs = defined(crs)
         if not crs.isValid():
             job.note("The samples have no CRS. Their coordinates are used as they are, on a plane.")
-        if crs.authid() == "EPSG:3857":
-            job.warn(
-                "The samples are in Web Mercator, which stretches distances and areas away from "
-                "the equator. For true distances, reproject them to a local CRS."
-            )
-        if not (crs.isValid() and crs.isGeographic() and len(points)):
-            return cls(job, crs, crs)
-        if np.abs(points[:, 0]).max() > 360 or np.abs(points[:, 1]).max() > 90:
-            raise core.InputError(
-                f"The layer's CRS, {crs.authid()}, is longitude and latitude, but it has "
-                f"coordinates as large as {np.abs(points).max():,.0f}. Set the layer's true CRS, "
-                "or check that x and y are not swapped."
-            )
-        metric = _metric_crs(points[:, 0], points[:, 1])
-        job.note(
-            "The samples are in longitude and latitude. They were projected to "
-            f"{_name(metric)}, so distances are in metres."
-        )
-        return cls(job, metric, crs)
+        check_angles(crs, points, "the samples")
+        chosen = working_crs(job, crs, points)
+        unit, vertical = length_unit(chosen), height_unit(crs)
+        if vertical and vertical.differs(unit):
+            chosen = _horizontal(chosen) if chosen == crs else chosen
+            if job.given("Z_FIELD"):
+                job.warn(
+                    f"The layer's CRS has heights in {vertical.name}, but Z_FIELD is taken to be "
+                    f"in {unit.name}, like distances. If it is in {vertical.name}, multiply it by "
+                    f"{vertical.metres / unit.metres:.6g} first."
+                )
+        return cls(job, chosen, crs)
+
+    @classmethod
+    def of_raster(cls, job: Job, crs: QgsCoordinateReferenceSystem, grid: core.Grid) -> Plane:
+        """The raster's own plane, true to scale or not: resampling would change its values."""
+        crs = defined(crs)
+        check_raster_scale(job, crs, grid)
+        return cls(job, crs, crs)
+
+    @cached_property
+    def _unit(self) -> Unit:
+        return length_unit(self.crs)
 
     @property
     def unit(self) -> str:
         """The abbreviation of the unit of length."""
-        if not self.crs.isValid():
-            return "units"
-        return QgsUnitTypes.toAbbreviatedString(self.crs.mapUnits()) or "units"
+        return self._unit.name
 
     @property
     def metres(self) -> float:
         """The length of that unit in metres; one if it is unknown."""
-        return (
-            QgsUnitTypes.fromUnitToUnitFactor(self.crs.mapUnits(), METRES)
-            if self.crs.isValid()
-            else 1.0
-        )
+        return self._unit.metres
 
     def transform(
         self, crs: QgsCoordinateReferenceSystem, what: str
     ) -> QgsCoordinateTransform | None:
         """What brings ``what`` from its CRS to this plane, or None if it is there already."""
+        crs = defined(crs)
         if crs.isValid() != self.crs.isValid():
             self.job.warn(
-                f"Of the samples and {what}, only one has a CRS. They are taken to have the same."
+                f"Of the samples and {what}, only one has a CRS. Their coordinates are taken to be "
+                "of the same kind. Set the CRS that is missing."
             )
         crs = crs if crs.isValid() else self.source_crs
         if not self.crs.isValid() or crs == self.crs:
             return None
+        local = [definition(each).IsLocal() for each in (crs, self.crs)]
+        if all(local) and not length_unit(crs).differs(self._unit):
+            self.job.warn(f"The local grids of the samples and {what} are taken to be the same.")
+            return None
+        transform = QgsCoordinateTransform(crs, self.crs, self.job.context.transformContext())
+        if any(local) or not transform.isValid():  # it would leave the coordinates as they are
+            raise core.InputError(
+                f"There is no way to bring {what} from {crs_name(crs)} to {crs_name(self.crs)}. "
+                "If the layers share their coordinates, set the same CRS on each."
+            )
         if crs != self.source_crs:
-            self.job.note(f"Reprojected {what} from {_name(crs)} to {_name(self.crs)}.")
-        return QgsCoordinateTransform(crs, self.crs, self.job.context.transformContext())
+            self.job.note(f"Reprojected {what} from {crs_name(crs)} to {crs_name(self.crs)}.")
+        return transform
 
     def points(
         self, points: np.ndarray, crs: QgsCoordinateReferenceSystem, what: str
@@ -94,15 +111,50 @@ class Plane:
         transform = self.transform(crs, what)
         if transform is None:
             return points
-        moved = np.full_like(points, np.nan)
-        for row in np.flatnonzero(np.isfinite(points).all(axis=1)):
+        check_angles(transform.sourceCrs(), points, what)
+        moved, located = np.full_like(points, np.nan), np.isfinite(points).all(axis=1)
+        for row in np.flatnonzero(located):
             self.job.progress.check()
             try:
                 point = transform.transform(QgsPointXY(*points[row]))
             except QgsCsException:
-                raise _unprojectable(what) from None
+                continue
             moved[row] = point.x(), point.y()
+        failed = located & ~np.isfinite(moved).all(axis=1)
+        if failed.any():
+            raise _unprojectable(f"{what}: {_records(points, failed)}")
         return moved
+
+    def elevations(self, z: np.ndarray, crs: QgsCoordinateReferenceSystem, what: str) -> np.ndarray:
+        """The z of geometries, in the unit of this plane."""
+        crs = defined(crs)
+        vertical = height_unit(crs)
+        if not (crs.isValid() and self.crs.isValid()):
+            return z
+        if vertical and vertical.differs(self._unit):
+            self.job.warn(
+                f"The elevations of {what} were converted from {vertical.name} to {self.unit}. "
+                f"Every other elevation, height and range is in {self.unit} too."
+            )
+            return z * vertical.metres / self.metres
+        if not (vertical or crs.isGeographic()) and length_unit(crs).differs(self._unit):
+            self.job.warn(
+                f"The x and y of {what} are in {length_unit(crs).name}, but their elevations are "
+                f"taken to be in {self.unit}. If they are not, convert them first."
+            )
+        return z
+
+
+def check_angles(crs: QgsCoordinateReferenceSystem, points: np.ndarray, what: str) -> None:
+    """Refuse longitudes and latitudes that cannot be."""
+    if not crs.isGeographic():
+        return
+    beyond = (np.abs(points) * degrees_per_unit(crs) > [360, 90]).any(axis=1)
+    if beyond.any():
+        raise core.InputError(
+            f"The CRS of {what}, {crs_name(crs)}, is longitude and latitude, but these are out of "
+            f"range: {_records(points, beyond)}. Correct or remove a stray record. {CHECK_CRS}"
+        )
 
 
 def reproject(geometry: QgsGeometry, transform: QgsCoordinateTransform, what: str) -> QgsGeometry:
@@ -114,33 +166,27 @@ def reproject(geometry: QgsGeometry, transform: QgsCoordinateTransform, what: st
     try:
         moved.transform(transform)
     except QgsCsException:
-        raise _unprojectable(what) from None
-    if not moved.boundingBox().isFinite():
-        raise _unprojectable(what)
+        moved = QgsGeometry()
+    if moved.isNull() or not moved.boundingBox().isFinite():
+        raise _unprojectable(f"{what} at {box.center().x():.10g}, {box.center().y():.10g}")
     return moved
+
+
+def _horizontal(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
+    """Without the vertical part, whose unit the outputs would claim."""
+    flat = definition(crs)
+    flat.DemoteTo2D(None)
+    return from_definition(flat)
+
+
+def _records(points: np.ndarray, chosen: np.ndarray) -> str:
+    rows = np.flatnonzero(chosen)
+    named = [f"record {n + 1} at {points[n, 0]:.10g}, {points[n, 1]:.10g}" for n in rows[:3]]
+    return "; ".join(named + [f"and {len(rows) - 3:,} more"] * (len(rows) > 3))
 
 
 def _unprojectable(what: str) -> Exception:
     return core.InputError(
-        f"Could not reproject {what}. Check that each layer's CRS is the one that its "
-        "coordinates are in."
-    )
-
-
-def _name(crs: QgsCoordinateReferenceSystem) -> str:
-    return f"{crs.description()} ({crs.authid()})" if crs.authid() else crs.toProj()
-
-
-def _metric_crs(longitudes: np.ndarray, latitudes: np.ndarray) -> QgsCoordinateReferenceSystem:
-    # The samples span the circle except for its widest gap, wherever the antimeridian falls.
-    around = np.sort(longitudes % 360)
-    gaps = np.diff(around, append=around[0] + 360)
-    span = 360 - gaps.max()
-    longitude = (around[gaps.argmax()] - span / 2 + 180) % 360 - 180
-    latitude = (latitudes.min() + latitudes.max()) / 2
-    if span <= _UTM_SPAN and np.abs(latitudes).max() <= 80:
-        zone = min(math.floor((longitude + 180) / 6), 59) + 1
-        return QgsCoordinateReferenceSystem(f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}")
-    return QgsCoordinateReferenceSystem.fromProj(
-        f"+proj=laea +lat_0={latitude:.1f} +lon_0={longitude:.1f} +datum=WGS84 +units=m"
+        f"Could not reproject {what}. Correct or remove a stray record, and check that each "
+        "layer's CRS is the one that its coordinates are in."
     )

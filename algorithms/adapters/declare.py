@@ -24,7 +24,7 @@ from .compat import ADVANCED, DOUBLE, INTEGER
 
 Definition = Any
 
-UNITS_HELP = "In the layer's units, or in metres if it is in longitude and latitude."
+UNITS_HELP = "On the ground, in the layer's units, or in metres if it is in longitude and latitude."
 
 
 def described(definition: Definition, help: str) -> Definition:
@@ -64,9 +64,15 @@ def number(name: str, label: str, help: str, default: float | None = None) -> De
     return described(definition, help)
 
 
-def distance(name: str, label: str, help: str) -> Definition:
-    """An optional length. QGIS's distance widget would show degrees where we mean metres."""
-    return number(name, f"{label} (layer units; metres if in degrees)", f"{help} {UNITS_HELP}")
+def distance(name: str, label: str, help: str, *, horizontal: bool = True) -> Definition:
+    """An optional length. QGIS's distance widget would show degrees where we mean metres.
+
+    A ``horizontal`` one is refused if it seems to be typed in degrees.
+    """
+    label = f"{label} (layer units; metres if in degrees)"
+    definition = number(name, label, f"{help} {UNITS_HELP}")
+    definition.setMetadata({"horizontal": horizontal})
+    return definition
 
 
 def count(name: str, label: str, help: str, default: int | None, least: int = 1) -> Definition:

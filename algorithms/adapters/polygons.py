@@ -25,11 +25,12 @@ def read_polygons(
     """Each feature with its area as a valid polygon on the plane, which may be empty."""
     transform = plane.transform(source.sourceCrs(), what)
     found, repaired = [], 0
-    for feature in features(job, source):
+    for number, feature in enumerate(features(job, source), 1):
         geometry = feature.geometry()
         if not geometry.isEmpty():
             geometry = QgsGeometry(geometry.constGet().segmentize())
-            geometry = geometry if transform is None else reproject(geometry, transform, what)
+            if transform is not None:
+                geometry = reproject(geometry, transform, f"{what}: record {number}")
             if not geometry.isGeosValid():
                 repaired += 1
                 # Part by part, since repairing the whole would cut out where parts overlap.

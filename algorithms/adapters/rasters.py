@@ -13,6 +13,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter
 from .job import Job
 from .package import core
 from .styles import Look
+from .units import defined
 
 NODATA = float(np.finfo(np.float32).min)
 MAX_BANDS = 65_535
@@ -141,7 +142,7 @@ def read_raster(job: Job, name: str) -> Stack:
     if raster is None:
         raise core.InputError(f"The raster for {name} could not be opened as a file.")
     west, across, skew, north, other_skew, down = raster.GetGeoTransform()
-    if skew or other_skew or across < 0 or (layer.crs().isValid() and layer.crs().isGeographic()):
+    if skew or other_skew or across < 0 or defined(layer.crs()).isGeographic():
         raise core.InputError(
             f"{name} is rotated, or in degrees, so its cells have no fixed size. Use the raster "
             "in the planar grid in which it was made."

@@ -118,7 +118,10 @@ class Records:
             return np.column_stack([flat, self.numbers(job, z_field)])
         if use_z and not QgsWkbTypes.hasZ(self.source.wkbType()):
             raise core.InputError(f"The geometry of {what} has no elevation. Give {z_field}.")
-        return np.column_stack([flat, self.points[:, 2]]) if use_z else flat
+        if not use_z:
+            return flat
+        z = plane.elevations(self.points[:, 2], self.source.sourceCrs(), what)
+        return np.column_stack([flat, z])
 
     def per_feature(self, values: np.ndarray, *, add: bool = False) -> np.ndarray:
         """The mean, or the sum, of the values of each feature's points; NaN where none has one."""

@@ -79,9 +79,8 @@ def read_scores(job: Job) -> KrigedScores:
     (west, south), (east, north) = (end[:2] for end in domain.grid.bounds)
     outline = QgsGeometry.fromRect(QgsRectangle(west, south, east, north))
     heights = tuple(float(z) for end in domain.grid.bounds for z in end[2:])
-    return KrigedScores(
-        Area(domain, outline, Plane(job, mean.crs, mean.crs), heights), local, variogram
-    )
+    plane = Plane.of_raster(job, mean.crs, domain.grid)
+    return KrigedScores(Area(domain, outline, plane, heights), local, variogram)
 
 
 def _table(job: Job) -> core.Distribution:

@@ -51,7 +51,7 @@ def lag_parameters() -> list[declare.Definition]:
             declare.distance("BANDWIDTH", "Horizontal bandwidth", band),
             dips_parameter(),
             declare.number("DIP_TOLERANCE", "Dip tolerance (degrees)", "To either side.", 22.5),
-            declare.distance("VERTICAL_BANDWIDTH", "Vertical bandwidth", band),
+            declare.distance("VERTICAL_BANDWIDTH", "Vertical bandwidth", band, horizontal=False),
         ),
     ]
 

@@ -23,6 +23,7 @@ from .job import Job
 from .package import core
 from .records import Rows
 from .styles import Look
+from .units import crs_to_write, defined
 
 
 def summary_columns(summary: core.Summary) -> dict[str, np.ndarray]:
@@ -55,8 +56,9 @@ def write_layer(
     )
 
     def write(destination: Any) -> str:
+        crs = crs_to_write(rows.crs, rows.kind, destination)
         sink, layer = job.algorithm.parameterAsSink(
-            {name: destination}, name, job.context, fields, rows.kind, rows.crs
+            {name: destination}, name, job.context, fields, rows.kind, crs
         )
         for row, added in zip(rows.features, table):
             job.progress.check()
@@ -72,8 +74,8 @@ def write_layer(
     def write_in_place() -> None:
         job.outputs.results[name] = write(job.raw(name))
         made = job.context.temporaryLayerStore().mapLayer(job.outputs.results[name])
-        if made is not None and not rows.crs.isValid():
-            made.setCrs(rows.crs)  # QGIS 3.22 gives a memory layer WGS 84 when it has no CRS
+        if made is not None and not defined(rows.crs).isValid():
+            made.setCrs(defined(None))  # QGIS 3.22 gives a memory layer WGS 84 when it has no CRS
         job.outputs.present(name, look)
 
     if not job.outputs.is_file(name):
