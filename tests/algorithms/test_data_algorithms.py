@@ -37,7 +37,7 @@ def test_every_feature_comes_back_and_the_weights_give_the_declustered_mean():
 
 def test_scores_follow_the_given_weights_and_the_table_leads_back():
     layer = points([[0, 0], [9, 1], [4, 8]], v=[7.0, 2.0, 3.0], w=[2.0, 1.0, 1.0])
-    job = {"INPUT": layer, "FIELD": "v", "WEIGHT_FIELD": "w", "MAX_VALUE": 20}
+    job = {"INPUT": layer, "FIELD": "v", "WEIGHT_FIELD": "w", "MAX_VALUE": 20, "UPPER_TAIL": 0}
     done = run("normalscores", "OUTPUT", "TABLE", "REPORT", **job)
     assert done.column("score") == pytest.approx(norm.ppf([0.75, 0.125, 0.375]))
     assert done.column("value", "TABLE").tolist() == [2, 3, 7]
