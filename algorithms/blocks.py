@@ -20,6 +20,7 @@ from .adapters.domain import Area, domain_parameters
 from .adapters.job import Job
 from .adapters.package import core
 from .adapters.polygons import Volume
+from .adapters.rasters import check_rasters
 from .adapters.samples import sample_parameters
 from .adapters.scores import SCORE_INPUTS, read_scores, score_parameters
 from .adapters.study import (
@@ -99,9 +100,16 @@ class Blocks(Algorithm):
             report_blocks(job, name, area, layer, summary, question)
 
 
+def _read_blocks(job: Job, area: Area) -> BlockLayer:
+    layer = read_blocks(job, area)
+    if job.outputs.wanted(*MAPS) and not job.given("BLOCKS"):
+        check_rasters(job, lattice_grid(job, area), area.plane.crs)
+    return layer
+
+
 def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     search, inputs = read_search(job), read_study(job)
-    study, area, layer = inputs.study, inputs.area, read_blocks(job, inputs.area)
+    study, area, layer = inputs.study, inputs.area, _read_blocks(job, inputs.area)
     if job.given("CELL_SIZE") and not job.given("POINTS"):
         points = layer.discretise(job, area).coordinates(area.domain)
     else:
@@ -136,7 +144,7 @@ def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     scores = read_scores(job)
     if job.choice("METHOD", ["conditional", "field"]) == "conditional":
         job.warn("The conditional method needs the samples, so the probability field is used.")
-    layer, domain = read_blocks(job, scores.area), scores.area.domain
+    layer, domain = _read_blocks(job, scores.area), scores.area.domain
     points = layer.discretise(job, scores.area).coordinates(domain)
     points = [own[domain.locate(own) >= 0] for own in points]
     layer.count_empty(job, np.array([len(own) for own in points]))

@@ -18,7 +18,7 @@ from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS
 from .adapters.job import Job
 from .adapters.package import core
-from .adapters.rasters import check_bands, write_raster
+from .adapters.rasters import check_rasters, write_raster
 from .adapters.records import Rows
 from .adapters.samples import trim_parameters
 from .adapters.vectors import write_layer
@@ -162,7 +162,7 @@ def _write_grid(
         )
     if not job.outputs.wanted("OUTPUT_RASTER"):
         raise core.InputError("A grid is written to OUTPUT_RASTER. Ask for that output.")
-    check_bands("OUTPUT_RASTER", count, grid)
+    check_rasters(job, grid, crs, OUTPUT_RASTER=count)
     column = table.names[index]
     job.note(f"The column '{column}' holds {count:,} grids.")
     values = _trimmed(job, table.values[:, index], column)

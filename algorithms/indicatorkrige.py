@@ -9,7 +9,7 @@ from .adapters.base import Algorithm, Group
 from .adapters.domain import domain_parameters, read_area
 from .adapters.job import Job
 from .adapters.package import core
-from .adapters.rasters import write_raster
+from .adapters.rasters import check_rasters, write_raster
 from .adapters.samples import read_samples, sample_parameters
 from .adapters.study import (
     declustered,
@@ -101,6 +101,7 @@ class IndicatorKrige(Algorithm):
             including=question.threshold,
             progress=job.step("Fitting the indicators", 0.05, 0.3),
         )
+        check_rasters(job, area.domain.grid, area.plane.crs, CDF=len(indicators.thresholds))
         models = indicators.variograms[:1] if job.flag("MEDIAN") else indicators.variograms
         job.outputs.results["MODEL"] = "; ".join(map(str, models))
         histogram = core.settle_histogram(samples, read_tails(job), job.progress)

@@ -9,7 +9,7 @@ from .adapters.base import Algorithm, Group
 from .adapters.domain import domain_parameters
 from .adapters.job import Job
 from .adapters.package import core
-from .adapters.rasters import write_raster
+from .adapters.rasters import check_rasters, write_raster
 from .adapters.samples import sample_parameters
 from .adapters.study import (
     Inputs,
@@ -85,6 +85,8 @@ class Krige(Algorithm):
         question, search = read_question(job), read_search(job)
         ordinary, percentiles = job.choice("METHOD", [False, True]), job.numbers("PERCENTILES")
         inputs = read_study(job, realizations=8 + len(percentiles))
+        area = inputs.area
+        check_rasters(job, area.domain.grid, area.plane.crs, QUANTILES=len(percentiles))
         study = _with_known_mean(job, inputs.study, ordinary)
         if job.outputs.wanted("OUTPUT"):
             targets, progress = (

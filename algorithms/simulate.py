@@ -9,14 +9,12 @@ from .adapters.base import Algorithm, Group
 from .adapters.blocks import blocks_output
 from .adapters.job import Job
 from .adapters.package import core
-from .adapters.rasters import check_bands, write_raster
+from .adapters.rasters import write_raster
 from .adapters.simulation import Answer, Request, read_request, simulation_parameters, write_answer
 from .adapters.study import model_output
 from .adapters.summaries import Map, map_outputs, mean_outputs, write_maps
 from .reports.simulation import report_simulation
 from .reports.summaries import mean_sentence
-
-_STACKS = ("OUTPUT", "OUTPUT_SCORES")
 
 
 class Simulate(Algorithm):
@@ -86,8 +84,6 @@ class Simulate(Algorithm):
     def perform(self, job: Job) -> None:
         request = read_request(job)
         inputs, settings = request.inputs, request.settings
-        for name in filter(job.outputs.wanted, _STACKS):
-            check_bands(name, settings.realizations, inputs.area.domain.grid)
         parameters = _draw_parameters(job, request)
         end = 0.5 if job.outputs.wanted("INCREASE") else 0.85
         realizations = core.simulate(

@@ -10,6 +10,7 @@ from .adapters.compat import TABLE
 from .adapters.domain import domain_parameters, read_area
 from .adapters.job import Job
 from .adapters.package import core
+from .adapters.rasters import check_rasters
 from .adapters.samples import read_samples, sample_parameters
 from .adapters.study import declustered, weight_parameters
 from .adapters.summaries import (
@@ -71,6 +72,7 @@ class StochasticTrend(Algorithm):
             job.text("TERMS") or "", dimensions
         )
         area = read_area(job, layer)
+        check_rasters(job, area.domain.grid, area.plane.crs)
         samples = declustered(job, layer.samples, area.domain)
         trend = core.stochastic_trend(samples, area.domain, terms, job.step("Fitting", 0.1, 0.6))
         write_mean(job, trend.domain_mean(question))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from typing import Any
+
+from qgis.core import QgsProcessingProvider, QgsRasterFileWriter, QgsVectorFileWriter
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import ALGORITHMS
+from ..algorithms.adapters import formats
 from ..algorithms.adapters.package import ICON, version
 
 
@@ -26,6 +29,19 @@ class Provider(QgsProcessingProvider):
 
     def svgIconPath(self) -> str:
         return str(ICON)
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return list(filter(QgsRasterFileWriter.driverForExtension, formats.RASTERS))
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return list(filter(QgsVectorFileWriter.driverForExtension, formats.VECTORS))
+
+    def supportedOutputTableExtensions(self) -> list[str]:
+        return list(filter(QgsVectorFileWriter.driverForExtension, formats.TABLES))
+
+    def isSupportedOutputValue(self, value: Any, parameter: Any, context: Any) -> tuple[bool, str]:
+        """A format that is typed is left to the run, which tries it before the work."""
+        return True, ""
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

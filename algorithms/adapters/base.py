@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import traceback
+from collections.abc import Sequence
 from enum import Enum
 from typing import Any, ClassVar
 
@@ -18,6 +19,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from .job import Job
+from .outputs import Loaded, loaded_layers
 from .package import ICON, RESOURCES, core, libraries
 
 
@@ -38,6 +40,7 @@ class Algorithm(QgsProcessingAlgorithm):
     title: ClassVar[str]
     section: ClassVar[Group]
     keywords: ClassVar[str]
+    _loaded: Sequence[Loaded] = ()
 
     def declare(self) -> list[Any]:
         """The parameters and the outputs, in the order of the dialog."""
@@ -83,6 +86,16 @@ class Algorithm(QgsProcessingAlgorithm):
             else:
                 self.addParameter(definition)
 
+    def prepareAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> bool:
+        # Only here may the project be read. A refusal waits, since a script would not get its text.
+        self._loaded = loaded_layers(context.project())
+        return True
+
     def processAlgorithm(
         self,
         parameters: dict[str, Any],
@@ -93,6 +106,7 @@ class Algorithm(QgsProcessingAlgorithm):
             job = Job(self, parameters, context, feedback or QgsProcessingFeedback())
         except ImportError as error:
             raise QgsProcessingException(_missing(error)) from None
+        job.outputs.loaded = self._loaded
         threads = getattr(context, "maximumThreads", QgsApplication.maxThreads)()
         try:
             with core.thread_limit(threads), job.outputs:

@@ -162,18 +162,19 @@ class Job:
             )
         return source
 
-    def layer_source(self, name: str) -> str:
-        """Where an input layer or file is stored; empty for any other parameter."""
+    def layer_source(self, name: str) -> tuple[str, str] | None:
+        """The provider and the source of an input layer. A plain file has no provider."""
         value, kind = self.raw(name), self.algorithm.parameterDefinition(name).type()
         if value is None or kind not in ("source", "raster", "file"):
-            return ""
+            return None
         if kind == "file":
-            return self.read("File", name)
+            return "", self.read("File", name)
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             value = value.source
+        reader = "parameterAsRasterLayer" if kind == "raster" else "parameterAsVectorLayer"
         with OPENING:
-            layer = self.algorithm.parameterAsLayer({name: value}, name, self.context)
-        return "" if layer is None else layer.source()
+            layer = getattr(self.algorithm, reader)({name: value}, name, self.context)
+        return None if layer is None else (layer.providerType(), layer.source())
 
     def field(self, name: str, source: QgsProcessingFeatureSource) -> int | None:
         """The index in a source of the field that a parameter names."""

@@ -2,30 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from osgeo import gdal, osr
-from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter
+from osgeo import gdal
+from qgis.core import QgsCoordinateReferenceSystem, QgsRasterRange
 
 from .job import Job
 from .package import core
+from .raster_files import NODATA, Header, band_values, is_tiff, read_tags, try_format, write_file
 from .styles import Look
 
-NODATA = float(np.finfo(np.float32).min)
 MAX_BANDS = 65_535
 
 
-def check_bands(name: str, count: int, grid: core.Grid) -> None:
-    """Refuse more bands than a GeoTIFF holds."""
-    bands = count * grid.size // grid.plan.size
-    if bands > MAX_BANDS:
-        raise core.InputError(
-            f"{name} would have {bands:,} bands, and a raster holds at most {MAX_BANDS:,}. "
-            "Use fewer realizations or levels."
-        )
+def check_rasters(
+    job: Job, grid: core.Grid, crs: QgsCoordinateReferenceSystem, **counts: int
+) -> None:
+    """Refuse a raster that its format cannot hold on this grid. Call it before the work.
+
+    ``counts`` has the number of maps in each output that is not a single one.
+    """
+    for definition in job.algorithm.destinationParameterDefinitions():
+        name = definition.name()
+        if definition.type() != "rasterDestination" or not job.outputs.wanted(name):
+            continue
+        count = max(counts.get(name, 1), 1)
+        bands = count * grid.size // grid.plan.size
+        if bands > MAX_BANDS:
+            raise core.InputError(
+                f"{name} would have {bands:,} bands, and a raster holds at most {MAX_BANDS:,}. "
+                "Use fewer realizations or levels."
+            )
+        _nodata(job, name, _header(grid, crs, ["trial"] * count, {}))
 
 
 def write_raster(
@@ -41,84 +51,41 @@ def write_raster(
     """Write an output, if it is wanted. A row of values by cell gives one band per level."""
     if not job.outputs.wanted(name):
         return
-    path = job.outputs.path(name)
-    driver = QgsRasterFileWriter.driverForExtension(path.suffix)
-    if driver in ("", "VRT"):
-        raise core.InputError(f"{name} cannot be written as '{path.suffix}'. Use .tif.")
-    tiff = path if driver == "GTiff" else path.with_name("unconverted.tif")
-    gdal.ErrorReset()
-    try:
-        _write_tiff(job, tiff, domain, crs, rows, labels, tags or {})
-        _raise_last_error()
-        # Some versions of GDAL say nothing when the disk fills.
-        if tiff.stat().st_size < 4 * len(labels) * domain.grid.size:
-            raise RuntimeError("the file is incomplete. Is the disk full?")
-        if tiff != path:
-            gdal.Translate(str(path), str(tiff), format=driver)
-            _raise_last_error()
-            _read_last_row(path)
-            gdal.GetDriverByName("GTiff").Delete(str(tiff))
-    except RuntimeError as error:
-        raise core.InputError(f"{name} could not be written: {error}") from None
+    header = _header(domain.grid, crs, labels, tags or {})
+    header = replace(header, nodata=_nodata(job, name, header))
+
+    def bands() -> Iterator[np.ndarray]:
+        array = np.full(domain.grid.size, np.nan, dtype=np.float32)
+        for row in rows:
+            job.progress.check()
+            array[domain.cells] = row
+            yield from array.reshape(-1, header.width * header.height)
+
+    with job.outputs.writing(name) as path:
+        write_file(path, header, bands())
     job.outputs.present(name, look)
 
 
-def _raise_last_error() -> None:
-    """Whether GDAL raises by itself is a global setting, which is not ours to change."""
-    if gdal.GetLastErrorType() >= gdal.CE_Failure:
-        raise RuntimeError(gdal.GetLastErrorMsg())
-
-
-def _read_last_row(path: Path) -> None:
-    raster = gdal.Open(str(path))
-    band = raster and raster.GetRasterBand(raster.RasterCount)
-    if not band or band.ReadRaster(0, band.YSize - 1, band.XSize, 1) is None:
-        raise RuntimeError("the file cannot be read back. Is the disk full?")
-
-
-def _write_tiff(
-    job: Job,
-    path: Path,
-    domain: core.Domain,
-    crs: QgsCoordinateReferenceSystem,
-    rows: Iterable[np.ndarray],
-    labels: Sequence[str],
-    tags: dict[str, str],
-) -> None:
-    grid = domain.grid
-    (width, height), levels = grid.counts[:2], [""]
+def _header(
+    grid: core.Grid, crs: QgsCoordinateReferenceSystem, labels: Sequence[str], tags: dict[str, str]
+) -> Header:
+    levels = [""]
     if grid.dimensions == 3:
         top, step = grid.corner[2], grid.cell_size[2]
         levels = [f", z = {top - (level + 0.5) * step:g}" for level in range(grid.counts[2])]
-    options = ["INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
-    raster = gdal.GetDriverByName("GTiff").Create(
-        str(path), width, height, len(labels) * len(levels), gdal.GDT_Float32, options
-    )
-    _raise_last_error()
-    try:
-        (west, north), (across, down) = grid.corner[:2], grid.cell_size[:2]
-        raster.SetGeoTransform((west, across, 0, north, 0, -down))
-        if crs.isValid():
-            reference = osr.SpatialReference()
-            reference.SetFromUserInput(crs.authid() if crs.authid()[:5] == "EPSG:" else crs.toWkt())
-            raster.SetSpatialRef(reference)
-        if grid.dimensions == 3:
-            tags = {**tags, "LEVELS": str(len(levels)), "Z_MAX": str(top), "Z_SIZE": str(step)}
-        raster.SetMetadata(tags)
-        for number, title in enumerate(label + level for label in labels for level in levels):
-            raster.GetRasterBand(number + 1).SetDescription(title)
-            raster.GetRasterBand(number + 1).SetNoDataValue(NODATA)
-        array = np.full(grid.size, NODATA, dtype=np.float32)
-        for number, row in enumerate(rows):
-            job.progress.check()
-            array[domain.cells] = np.where(np.isfinite(row), row, NODATA)
-            for level, plan in enumerate(array.reshape(len(levels), -1)):
-                band = raster.GetRasterBand(number * len(levels) + level + 1)
-                band.WriteRaster(0, 0, width, height, plan.tobytes())
-                band.FlushCache()
-            _raise_last_error()
-    finally:
-        band = raster = None  # closes the file, even while an exception holds this frame
+        tags = {**tags, "LEVELS": str(len(levels)), "Z_MAX": str(top), "Z_SIZE": str(step)}
+    (west, north), (across, down) = grid.corner[:2], grid.cell_size[:2]
+    titles = [label + level for label in labels for level in levels]
+    transform = (west, across, 0, north, 0, -down)
+    return Header(grid.counts[0], grid.counts[1], transform, crs, titles, tags)
+
+
+def _nodata(job: Job, name: str, header: Header) -> float:
+    """The nodata value with which the output's format holds such a raster; refused if none."""
+    if is_tiff(job.outputs.target(name)):
+        return NODATA
+    with job.outputs.writing(name, trial=True) as path:
+        return try_format(path, header)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +113,7 @@ def read_raster(job: Job, name: str) -> Stack:
             f"{name} is rotated, or in degrees, so its cells have no fixed size. Use the raster "
             "in the planar grid in which it was made."
         )
-    width, height, tags = raster.RasterXSize, raster.RasterYSize, raster.GetMetadata()
+    width, height, tags = raster.RasterXSize, raster.RasterYSize, read_tags(raster)
     axes = [(west, across, width), (north + max(down, 0) * height, abs(down), height)]
     levels = int(tags.get("LEVELS", 1))
     if "LEVELS" in tags and raster.RasterCount % levels == 0:
@@ -158,8 +125,10 @@ def read_raster(job: Job, name: str) -> Stack:
 
     def row(number: int) -> np.ndarray:
         job.progress.check()
-        bands = [raster.GetRasterBand(number * levels + level + 1) for level in range(levels)]
-        return np.array([_band_values(band, name)[:: -1 if down > 0 else 1] for band in bands])
+        bands = range(number * levels + 1, (number + 1) * levels + 1)
+        ranges = layer.dataProvider().userNoDataValues
+        plans = [_known_values(raster.GetRasterBand(band), ranges(band), name) for band in bands]
+        return np.array(plans)[:, :: -1 if down > 0 else 1]
 
     rows = range(raster.RasterCount // levels)
     known = sum(
@@ -177,10 +146,18 @@ def read_raster(job: Job, name: str) -> Stack:
     return Stack(domain, layer.crs(), values, tags)
 
 
-def _band_values(band: gdal.Band, name: str) -> np.ndarray:
-    """A band, with NaN for nodata."""
-    raw, mask = band.ReadRaster(buf_type=gdal.GDT_Float64), band.GetMaskBand().ReadRaster()
-    if raw is None or mask is None:
-        raise core.InputError(f"{name} could not be read: {gdal.GetLastErrorMsg()}")
-    values = np.frombuffer(raw) * (band.GetScale() or 1) + (band.GetOffset() or 0)
-    return np.where(np.frombuffer(mask, np.uint8), values, np.nan).reshape(band.YSize, band.XSize)
+def _known_values(band: gdal.Band, missing: Sequence[QgsRasterRange], name: str) -> np.ndarray:
+    """A band, with NaN for its own nodata and for that set in the layer's properties."""
+    try:
+        values = band_values(band)
+    except RuntimeError as error:
+        raise core.InputError(f"{name} could not be read: {error}") from None
+    for span in missing:
+        ends = np.array([span.min(), span.max()])  # NaN leaves that side open
+        if band.DataType == gdal.GDT_Float32:  # which holds no -999.9, only a number near it
+            with np.errstate(over="ignore"):
+                ends = ends.astype(np.float32).astype(float)
+        below = values < ends[0] if span.contains(span.min()) else values <= ends[0]
+        above = values > ends[1] if span.contains(span.max()) else values >= ends[1]
+        values[~below & ~above] = np.nan
+    return values

@@ -9,6 +9,7 @@ from .blocks import BlockLayer, any_blocks, block_parameters, read_blocks, write
 from .domain import domain_parameters
 from .job import Job
 from .package import core
+from .rasters import check_rasters
 from .samples import sample_parameters
 from .study import Inputs, model_parameters, read_search, read_study, search_parameters
 from .summaries import (
@@ -68,6 +69,8 @@ def read_request(job: Job, *, blocks_only: bool = False) -> Request:
     count = job.integer("REALIZATIONS")
     held = count * (keep_cells + keep_scores) + min(count, core.Settings.batch_size)
     inputs = read_study(job, held)
+    area = inputs.area
+    check_rasters(job, area.domain.grid, area.plane.crs, OUTPUT=count, OUTPUT_SCORES=count)
     blocks = read_blocks(job, inputs.area) if blocks_only or any_blocks(job) else None
     settings = core.Settings(
         count,

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import (
-    QgsFeature,
-    QgsFeatureSink,
-    QgsField,
-    QgsFields,
-    QgsProcessingOutputLayerDefinition,
-    QgsVectorLayer,
-)
+from qgis.core import QgsFeature, QgsField, QgsFields, QgsVectorLayer
 
 from .compat import new_field, plain
-from .job import Job
+from .formats import Unfit
+from .job import OPENING, Job
 from .package import core
 from .records import Rows
 from .styles import Look
+from .vector_files import fill, try_format, write_file
 
 
 def summary_columns(summary: core.Summary) -> dict[str, np.ndarray]:
@@ -54,40 +49,57 @@ def write_layer(
         else [() for _ in rows.features]
     )
 
-    def write(destination: Any) -> str:
-        sink, layer = job.algorithm.parameterAsSink(
-            {name: destination}, name, job.context, fields, rows.kind, rows.crs
-        )
+    def features() -> Iterator[QgsFeature]:
         for row, added in zip(rows.features, table):
             job.progress.check()
             feature = QgsFeature(fields)
             feature.setGeometry(row.geometry())
             values = [None if isinstance(x, float) and math.isnan(x) else x for x in added]
             feature.setAttributes([*row.attributes(), *values])
-            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
-                raise core.InputError(f"{name} could not be written: {sink.lastError()}")
-        sink.flushBuffer()
-        return layer
+            yield feature
 
     def write_in_place() -> None:
-        job.outputs.results[name] = write(job.raw(name))
-        made = job.context.temporaryLayerStore().mapLayer(job.outputs.results[name])
+        for file in filter(Path.is_file, job.outputs.files(name)):
+            # QGIS would look for a new table in the list that it made when it opened an input.
+            with OPENING:
+                opened = QgsVectorLayer(str(file), name, "ogr")
+                opened.reload()
+                del opened
+        sink, layer = job.algorithm.parameterAsSink(
+            {name: job.outputs.in_place(name)}, name, job.context, fields, rows.kind, rows.crs
+        )
+        try:
+            fill(sink, features())
+        except Unfit as error:
+            raise core.InputError(f"{name} could not be written: {error}") from None
+        finally:
+            del sink
+        job.outputs.results[name] = layer
+        made = job.context.temporaryLayerStore().mapLayer(layer)
         if made is not None and not rows.crs.isValid():
             made.setCrs(rows.crs)  # QGIS 3.22 gives a memory layer WGS 84 when it has no CRS
         job.outputs.present(name, look)
 
-    if not job.outputs.is_file(name):
+    if job.outputs.in_place(name) is not None:
         job.outputs.defer(write_in_place)
         return
-    path = str(job.outputs.path(name))
-    # Asked for a.dbf, QGIS 3.22 writes a.dbf.dbf.
-    staged = QgsProcessingOutputLayerDefinition(re.sub(r"\.dbf$", ".shp", path))
-    staged.createOptions = getattr(job.raw(name), "createOptions", {})
-    write(staged)
-    # A driver that fails while closing its file tells nobody.
-    if QgsVectorLayer(path, name, "ogr").featureCount() < len(table) and table:
-        raise core.InputError(f"{name} could not be written in full. Is the disk full?")
+    _check_geometry(job, name, rows, len(table))
+    options = getattr(job.raw(name), "createOptions", {})
+    with job.outputs.writing(name) as path:
+        write_file(path, job.context, fields, rows.kind, rows.crs, features(), options)
     job.outputs.present(name, look)
+
+
+def _check_geometry(job: Job, name: str, rows: Rows, count: int) -> None:
+    """Try the format in the layer's own CRS, which may not be that of the samples."""
+    shapes = (row.geometry() for row in itertools.islice(rows.features, count))
+    shape = next((each for each in shapes if not each.isEmpty()), None)
+    suffix = job.outputs.target(name).suffix
+    if shape is None or suffix.lower() == ".gpkg":
+        return
+    with job.outputs.writing(name, trial=True) as path:
+        if not try_format(path, shape.boundingBox().center(), rows.crs):
+            job.note(f"{name} has only its fields, since '{suffix}' holds no geometry.")
 
 
 def _fields(job: Job, rows: Rows, added: Mapping[str, np.ndarray]) -> QgsFields:
