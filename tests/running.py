@@ -13,6 +13,7 @@ from osgeo import gdal
 from qgis.core import (
     QgsFeature,
     QgsGeometry,
+    QgsProcessingException,
     QgsProcessingFeedback,
     QgsVectorLayer,
 )
@@ -79,6 +80,19 @@ def run(algorithm, *outputs, log=None, **parameters):
     log = log or Log()
     parameters = {**dict.fromkeys(outputs, TEMPORARY), **parameters}
     return Run(processing.run(f"geouncertainty:{algorithm}", parameters, feedback=log), log)
+
+
+def refusal(algorithm, *, started=("",), **parameters):
+    """The message of a run that is refused before any step whose title begins as in `started`."""
+    steps, log = [], Log()
+    log.setProgressText = steps.append
+    try:
+        run(algorithm, log=log, **parameters)
+    except QgsProcessingException as error:
+        assert not [step for step in steps if step.startswith(started)]
+        assert started != ("",) or not [note for note in log.notes if "Using" in note]
+        return str(error)
+    raise AssertionError("The run was not refused.")
 
 
 def layer(kind, shapes, crs="EPSG:32631", **columns):
