@@ -163,7 +163,7 @@ class Job:
         if geometry == POINT_GEOMETRY and source.wkbType() == WKB.NoGeometry:
             raise core.InputError(
                 f"{name} needs points, but '{source.sourceName()}' is a table with no geometry. "
-                f"{why_no_points(self.layer_source(name))}"
+                f"{why_no_points(self.stored_at(name))}"
             )
         if QgsWkbTypes.geometryType(source.wkbType()) != geometry:
             raise core.InputError(
@@ -173,18 +173,22 @@ class Job:
             )
         return source
 
-    def layer_source(self, name: str) -> str:
-        """Where an input layer or file is stored; empty for any other parameter."""
+    def layer_source(self, name: str) -> tuple[str, str] | None:
+        """The provider and the source of an input layer. A plain file has no provider."""
         value, kind = self.raw(name), self.algorithm.parameterDefinition(name).type()
         if value is None or kind not in ("source", "raster", "file"):
-            return ""
+            return None
         if kind == "file":
-            return self.read("File", name)
+            return "", self.read("File", name)
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             value = value.source
+        reader = "parameterAsRasterLayer" if kind == "raster" else "parameterAsVectorLayer"
         with OPENING:
-            layer = self.algorithm.parameterAsLayer({name: value}, name, self.context)
-        return "" if layer is None else layer.source()
+            layer = getattr(self.algorithm, reader)({name: value}, name, self.context)
+        return None if layer is None else (layer.providerType(), layer.source())
+
+    def stored_at(self, name: str) -> str:
+        return (self.layer_source(name) or ("", ""))[1]
 
     def field(self, name: str, source: QgsProcessingFeatureSource) -> int | None:
         """The index in a source of the field that a parameter names."""

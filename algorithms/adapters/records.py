@@ -112,7 +112,7 @@ class Records:
 
     def check_located(self, job: Job, layer: str) -> None:
         """Refuse a layer whose coordinates were not understood at all."""
-        stored, located = job.layer_source(layer), np.isfinite(self.points[:, :2]).any()
+        stored, located = job.stored_at(layer), np.isfinite(self.points[:, :2]).any()
         if not located and (len(self.points) or stored.startswith("file:")):
             raise core.InputError(
                 f"No record of '{self.source.sourceName()}' has a location. {why_no_points(stored)}"

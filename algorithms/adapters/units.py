@@ -13,7 +13,6 @@ from osgeo import gdal, osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingOutputLayerDefinition
 
 from .compat import WKB, WKT2
-from .package import core
 
 _ABBREVIATIONS = {"kilomet": "km", "^met(re|er)": "m", "foot|feet|ft": "ft", "yard": "yd"}
 _PLACEHOLDER = re.compile(r"undefined[ _](\w+[ _])?srs|^nonearth$", re.IGNORECASE)
@@ -114,11 +113,6 @@ def crs_to_write(
         return crs
     if isinstance(destination, QgsProcessingOutputLayerDefinition):
         destination = destination.sink.staticValue()
-    if re.search(r"\.((geo)?json[ls]?|km[lz]|gpx)$", str(destination), re.IGNORECASE):
-        raise core.InputError(
-            "The output has no CRS, and its format would be read back as longitude and latitude. "
-            "Save it as a GeoPackage, or give the input its CRS."
-        )
     if re.search(r"\.gpkg($|['|])", str(destination), re.IGNORECASE):
         return QgsCoordinateReferenceSystem.fromWkt(_UNDEFINED_PLANE)
     return crs
