@@ -25,8 +25,21 @@ from qgis.core import (
 
 from .compat import WKB, new_field
 from .formats import Unfit, check_position, quiet_gdal
+from .units import defined
 
 _TRIAL = ((1, -1 / 3), (2, None), (3, 123456.789))
+# Processing would make a .tab of the first, and round the numbers of the second.
+_OWN_DRIVERS = {".mif": ("MapInfo MIF", []), ".sql": ("PGDUMP", ["PRECISION=NO"])}
+
+
+def _is_script(path: Path) -> bool:
+    """A script for PostgreSQL can be written, but is no layer to read back."""
+    return path.suffix.lower() == ".sql"
+
+
+def has_null(path: Path) -> bool:
+    """MapInfo's formats store an empty number as zero."""
+    return path.suffix.lower() not in (".mif", ".tab")
 
 
 def fill(sink: QgsFeatureSink, features: Iterable[QgsFeature]) -> int:
@@ -58,9 +71,7 @@ def write_file(
     if not QgsVectorFileWriter.driverForExtension(asked.suffix):
         raise Unfit("QGIS writes no such format")
     try:
-        sink, written = QgsProcessingUtils.createFeatureSink(
-            str(asked), context, fields, kind, crs, dict(options)
-        )
+        sink, written = _sink(asked, context, fields, kind, crs, options)
         count = fill(sink, features)
     except QgsProcessingException as error:
         raise Unfit(str(error).rpartition(f"{asked.name}: ")[2]) from None
@@ -79,7 +90,32 @@ def write_file(
         raise Unfit(f"only {found:,} of its {count:,} features read back")
 
 
+def _sink(
+    path: Path,
+    context: QgsProcessingContext,
+    fields: QgsFields,
+    kind: Any,
+    crs: QgsCoordinateReferenceSystem,
+    options: Mapping[str, Any],
+) -> tuple[QgsFeatureSink, str]:
+    if path.suffix.lower() not in _OWN_DRIVERS:
+        return QgsProcessingUtils.createFeatureSink(
+            str(path), context, fields, kind, crs, dict(options)
+        )
+    saving = QgsVectorFileWriter.SaveVectorOptions()
+    saving.driverName, saving.layerOptions = _OWN_DRIVERS[path.suffix.lower()]
+    writer = QgsVectorFileWriter.create(
+        str(path), fields, kind, crs, context.transformContext(), saving
+    )
+    if writer.errorMessage():
+        raise Unfit(writer.errorMessage())
+    return writer, str(path)
+
+
 def _count(path: Path) -> int:
+    if _is_script(path):
+        with path.open("rb") as lines:
+            return sum(line.startswith(b"INSERT INTO") for line in lines)
     with quiet_gdal(), suppress(RuntimeError):
         dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
         layer = dataset and dataset.GetLayer(0)
@@ -99,7 +135,9 @@ def try_format(path: Path, point: QgsPointXY | None, crs: QgsCoordinateReference
             feature.setGeometry(QgsGeometry.fromPointXY(point))
     kind = WKB.NoGeometry if point is None else WKB.Point
     with quiet_gdal():
-        write_file(path, QgsProcessingContext(), fields, kind, crs, features, {})
+        write_file(path, QgsProcessingContext(), fields, kind, defined(crs), features, {})
+        if _is_script(path):
+            return True
         rows, place, found_crs = _read(path)
     try:
         values = {float(row["trial"]): row["mean"] for row in rows}
@@ -108,7 +146,7 @@ def try_format(path: Path, point: QgsPointXY | None, crs: QgsCoordinateReference
         raise Unfit("it would lose its fields") from None
     for key, wanted in _TRIAL:
         number = numbers.get(key, math.nan)
-        if wanted is None and not math.isnan(number):
+        if wanted is None and has_null(path) and not math.isnan(number):
             raise Unfit(f"an empty value would read back as {number:g}")
         if wanted is not None and not math.isclose(number, wanted, rel_tol=1e-9):
             raise Unfit("its values would change")

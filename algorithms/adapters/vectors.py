@@ -18,7 +18,7 @@ from .package import core
 from .records import Rows
 from .styles import Look
 from .units import crs_to_write, defined
-from .vector_files import fill, try_format, write_file
+from .vector_files import fill, has_null, try_format, write_file
 
 
 def summary_columns(summary: core.Summary) -> dict[str, np.ndarray]:
@@ -43,6 +43,8 @@ def write_layer(
         return
     rows = rows or Rows()
     arrays = {key: np.asarray(values) for key, values in columns.items()}
+    if job.outputs.in_place(name) is None and not has_null(job.outputs.target(name)):
+        arrays = _without_null(job, name, arrays)
     fields = _fields(job, rows, arrays)
     table = (
         list(zip(*(array.tolist() for array in arrays.values())))
@@ -92,6 +94,22 @@ def write_layer(
         crs = crs_to_write(rows.crs, rows.kind, path)
         write_file(path, job.context, fields, rows.kind, crs, features(), options)
     job.outputs.present(name, look)
+
+
+def _without_null(job: Job, name: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """An empty probability or mean must never read back as zero."""
+    kept = {}
+    for key, values in arrays.items():
+        empty = [x is None or x != x for x in values.tolist()]
+        if not any(empty):
+            kept[key] = values
+        elif all(empty):
+            job.note(f"The empty field '{key}' is left out of {name}, whose format has no NULL.")
+        else:
+            raise core.InputError(
+                f"{name} has empty values in '{key}', which its format turns into 0. Use .gpkg."
+            )
+    return kept
 
 
 def _check_geometry(job: Job, name: str, rows: Rows, count: int) -> None:

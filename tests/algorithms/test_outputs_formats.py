@@ -125,7 +125,24 @@ def test_every_offered_table_format_holds_a_table(tmp_path):
         assert done.column("value", "TABLE").astype(float) == pytest.approx(np.sort(SAMPLES.values))
 
 
-@pytest.mark.parametrize("kind", ["mif", "tab", "sql", "dxf", "gpx", "unheard"])
+@pytest.mark.parametrize("kind", ["mif", "tab"])
+def test_mapinfo_files_are_written_but_never_with_zero_for_an_empty_value(kind, tmp_path):
+    job = {**JOB, "TARGETS": points([[50, 50], [130, 130]])}
+    done = run("krige", OUTPUT=str(tmp_path / f"a.{kind}"), **job)
+    assert done.column("mean") == pytest.approx(run("krige", "OUTPUT", **job).column("mean"))
+    assert "p_above" not in done.layer().fields().names()
+    with pytest.raises(QgsProcessingException, match="turns into 0"):
+        run("krige", OUTPUT=str(tmp_path / f"b.{kind}"), RADIUS=30, **job)
+
+
+def test_a_script_for_postgresql_holds_every_score_in_full(tmp_path):
+    run("normalscores", OUTPUT=str(tmp_path / "a.sql"), **JOB)
+    rows = [row for row in (tmp_path / "a.sql").read_text().splitlines() if "INSERT" in row]
+    scores = [float(row.rpartition(",")[2].strip(" );")) for row in rows]
+    assert scores == pytest.approx(run("normalscores", "OUTPUT", **JOB).column("score"), rel=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["dxf", "gpx", "unheard"])
 def test_a_vector_format_that_changes_the_rows_is_refused_at_the_start(kind, tmp_path):
     message = refusal("normalscores", OUTPUT=str(tmp_path / f"a.{kind}"), **JOB)
     assert message.endswith("Use .gpkg.")

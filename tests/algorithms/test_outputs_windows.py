@@ -76,7 +76,7 @@ def test_a_file_opened_during_the_work_leaves_every_earlier_one(tmp_path):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize(("output", "file"), [("MEAN", "a.pdf"), ("OUTPUT_BLOCKS", "a.tab")])
+@pytest.mark.parametrize(("output", "file"), [("MEAN", "a.pdf"), ("OUTPUT_BLOCKS", "a.dxf")])
 def test_a_refused_format_leaves_nothing_open(output, file, tmp_path):
     refusal("assess", BLOCK_SIZE=50, **{output: str(tmp_path / file)}, **JOB)
     assert not list(tmp_path.iterdir())
