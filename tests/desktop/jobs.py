@@ -1,0 +1,34 @@
+"""A small job on the Meuse data for every algorithm after the tutorial's two."""
+
+SMALL = {"CELL_SIZE": 100, "REALIZATIONS": 20}
+SCORES = "0.1 nug + 0.9 sph(1000)"
+
+
+def jobs(samples, scratch):
+    """What to fill in beyond the tutorial's choices, in an order where files are made first."""
+    scores, table = str(scratch / "scores.tif"), str(scratch / "meuse.dat")
+    return {
+        "exportgslib": {"FIELDS": ["zinc"], "OUTPUT": table},
+        "importgslib": {"INPUT": table, "CRS": "EPSG:28992"},
+        "decluster": {},
+        "normalscores": {},
+        "variogram": {},
+        "variogramuncertainty": {"REALIZATIONS": 100},
+        "bootstrap": SMALL,
+        "cfd": {"REALIZATIONS": 20, "CONFIGURATIONS": 5, "ORDERS": 4},
+        "stochastictrend": SMALL,
+        "domainvariance": {"CELL_SIZE": 100},
+        "comparemethods": {**SMALL, "VARIOGRAM": SCORES, "SENSITIVITY": False},
+        "krige": {"CELL_SIZE": 100, "TARGETS": samples},
+        "indicatorkrige": {"CELL_SIZE": 100},
+        "blocks": SMALL,
+        "simulate": {**SMALL, "VARIOGRAM": SCORES, "OUTPUT_SCORES": scores},
+        "variogramreproduction": {
+            "INPUT": scores,
+            "SAMPLES": samples,
+            "VARIOGRAM": SCORES,
+        },
+        "crossvalidate": {},
+        "resources": {**SMALL, "THICKNESS": 0.2, "DENSITY": 1.5},
+        "infill": {"CELL_SIZE": 100, "COUNT": 2},
+    }
