@@ -254,6 +254,11 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
             if node is not None:
                 node.setItemVisibilityChecked(look.visible)
                 node.setExpanded(look.visible)
+                group = node.parent()
+                # With a layer selected, QGIS 3.40 stacks results by their sort keys upside down.
+                if look.on_top and group.children()[0] is not node:
+                    group.insertChildNode(0, node.clone())
+                    group.removeChildNode(node)
         except Exception as error:  # the result is worth more than its colours
             feedback.pushWarning(f"'{look.name}' is loaded, but could not be styled: {error}")
 
