@@ -110,16 +110,14 @@ def scipy_in_own_task():
 def upgrade():
     start_plugin()
     before = in_task("decluster", {}, ["REPORT"])
+    old = {name: each for name, each in sys.modules.items() if name.startswith("geouncertainty")}
     assert qgis.utils.unloadPlugin("geouncertainty")
-    # One module that QGIS sees being imported, and one that it cannot see.
-    for file, line in (
-        ("errors.py", "NEW = 'the new errors'"),
-        ("__init__.py", "def thread_limit(_): raise InputError(f'The new core, {errors.NEW}.')"),
-    ):
-        with (HERE / "geouncertainty" / "core" / file).open("a", encoding="utf-8") as source:
-            print(line, file=source)
+    with (HERE / "geouncertainty" / "core" / "__init__.py").open("a", encoding="utf-8") as source:
+        print("def thread_limit(_): raise InputError('This is the new core.')", file=source)
     start_plugin()
-    return {"before": before, "after": in_task("decluster", {}, ["REPORT"])}
+    after = in_task("decluster", {}, ["REPORT"])
+    kept = [name for name, module in old.items() if sys.modules.get(name) is module]
+    return {"before": before, "after": after, "kept": kept}
 
 
 def broken(package):

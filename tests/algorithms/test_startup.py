@@ -58,7 +58,8 @@ def test_a_plain_import_in_a_task_would_be_noticed(fresh):
 def test_an_upgrade_without_a_restart_runs_the_new_core(fresh):
     seen = fresh("upgrade")
     assert seen["before"]["ok"]
-    assert "The new core, the new errors." in seen["after"]["log"]
+    assert "This is the new core." in seen["after"]["log"]
+    assert seen["kept"] == []
 
 
 @pytest.mark.parametrize("package", ["matplotlib", "jinja2"])
