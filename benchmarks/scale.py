@@ -58,10 +58,11 @@ plugin = geouncertainty.classFactory(None)
 plugin.initProcessing()
 loaded = time.perf_counter() - start
 from geouncertainty.core import Progress
-from geouncertainty.core.kernels import kriging, lookup, pairs, search, sweep
+from geouncertainty.core.runtime.backend import Kernel
 start = time.perf_counter()
-for module in (kriging, lookup, pairs, search, sweep):
-    [each.load(Progress()) for each in vars(module).values() if hasattr(each, "twin")]
+modules = [each for name, each in sys.modules.items() if name.startswith("geouncertainty.core.")]
+kernels = {each for module in modules for each in vars(module).values() if type(each) is Kernel}
+[each.load(Progress()) for each in kernels]
 print(f"load {loaded:.2f} s, kernels {time.perf_counter() - start:.1f} s", end="")
 """
     with tempfile.TemporaryDirectory() as cache:

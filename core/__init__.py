@@ -14,6 +14,12 @@ True
 """
 
 from . import runtime  # noqa: F401  (first, since it loads SciPy safely on any thread)
+from .continuity.bigaussian import BiGaussianCheck, check_bigaussian
+from .continuity.comparable import comparable_scores, snap_to_cells
+from .continuity.draws import draw_variograms
+from .continuity.plausible import PlausibleVariograms, plausible_variograms
+from .continuity.reproduction import Hotelling, Reproduction, hotelling, variogram_reproduction
+from .continuity.uncertainty import LagMethod, LagUncertainty, VariogramAnalysis
 from .data.cleaning import CleanSamples, clean_samples
 from .data.naming import Names as Names
 from .data.numbers import read_numbers, read_results
@@ -23,7 +29,9 @@ from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill
 from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
 from .decisions.validation import Validation, cross_validate, spatial_folds
+from .ensemble import Ensemble, Question, Summary
 from .errors import Cancelled, InputError
+from .gaussian.fields import gaussian_fields
 from .gslib.parameters import (
     grid_from_gslib,
     grid_to_gslib,
@@ -36,7 +44,6 @@ from .histogram.coverage import sampled_part as sampled_part
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.tails import Tail, TailModel
-from .kernels.backend import backend
 from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
 from .kriging.multigaussian import LocalDistributions, krige
 from .mean.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
@@ -47,12 +54,10 @@ from .mean.statistic import Measure, Statistic
 from .mean.transfer import histograms_with_mean_std
 from .mean.trend import Trend, parse_terms, polynomial_terms, stochastic_trend
 from .mean.variance import DomainVariance, domain_variance
+from .runtime.backend import backend
 from .runtime.progress import Progress
 from .runtime.threads import thread_limit
-from .simulation.ensemble import Ensemble, Question, Summary
-from .simulation.fields import gaussian_fields
 from .simulation.realizations import Parameters, Realizations, Settings, simulate
-from .simulation.uncertain import draw_variograms
 from .simulation.upscaling import block_points, conditional_blocks, probability_field_blocks
 from .space.blocks import Blocks, Box, Region
 from .space.capacity import check_capacity
@@ -61,9 +66,10 @@ from .space.ellipsoid import Ellipsoid
 from .space.grid import Grid, round_cell_size
 from .space.search import Search
 from .study import Study, settle_histogram, settle_variogram, variogram_samples
-from .variogram.bigaussian import BiGaussianCheck, check_bigaussian
-from .variogram.comparable import comparable_scores, snap_to_cells
-from .variogram.experimental import (
+from .variogram.model import Structure, Variogram
+from .variogram.shapes import Shape
+from .variogram.text import parse_ellipsoid, parse_variogram
+from .variography.experimental import (
     ALL_DIRECTIONS,
     Direction,
     ExperimentalVariogram,
@@ -71,15 +77,9 @@ from .variogram.experimental import (
     experimental_variogram,
     model_along,
 )
-from .variogram.fitting import FitOptions, fit_variogram
-from .variogram.model import Structure, Variogram
-from .variogram.plausible import PlausibleVariograms, plausible_variograms
-from .variogram.principal import model_over_pairs, principal_directions, principal_variograms
-from .variogram.reproduction import Hotelling, Reproduction, hotelling, variogram_reproduction
-from .variogram.shapes import Shape
-from .variogram.surface import VariogramMap, variogram_map
-from .variogram.text import parse_ellipsoid, parse_variogram
-from .variogram.uncertainty import LagMethod, LagUncertainty, VariogramAnalysis
+from .variography.fitting import FitOptions, fit_variogram
+from .variography.principal import model_over_pairs, principal_directions, principal_variograms
+from .variography.surface import VariogramMap, variogram_map
 from .workflows.assessment import Assessment, HistogramChoice, assess, draw_parameters, std_increase
 from .workflows.comparison import Comparison, compare_methods
 

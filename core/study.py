@@ -15,9 +15,9 @@ from .histogram.distribution import Distribution, Normal, Transform, normal_scor
 from .histogram.tails import Tail, TailModel, estimate_limits, refuse_tails
 from .runtime.progress import QUIET, Progress
 from .space.domain import Domain
-from .variogram.experimental import Lags
-from .variogram.fitting import FitOptions, fit_variogram
 from .variogram.model import Variogram
+from .variography.experimental import Lags
+from .variography.fitting import FitOptions, fit_variogram
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from scipy.special import owens_t
 
 from ..arrays import slices, touching_distance
 from ..errors import InputError
-from ..kriging.averages import covariance_matrix, covariance_within
+from ..gaussian.averages import covariance_matrix, covariance_within
 from ..mean.variance import covariances_to_domain, factor_samples
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads

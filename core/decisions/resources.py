@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import significant, slices
+from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
-from ..simulation.ensemble import Ensemble, Question, Summary
 
 MAX_CUTOFFS = 200
 

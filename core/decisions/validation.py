@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import slices
 from ..data.samples import Samples
+from ..ensemble import Question, Summary
 from ..errors import InputError
-from ..kriging.local import krige_locally
+from ..gaussian.local import krige_locally
 from ..kriging.multigaussian import LocalDistributions
 from ..runtime.progress import QUIET, Progress
-from ..simulation.ensemble import Question, Summary
 from ..space.search import Search
 from ..study import Study
 

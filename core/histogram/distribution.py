@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri
 
 from ..arrays import freeze
 from ..errors import InputError
-from ..kernels.lookup import interpolate
 from ..runtime.progress import Progress
+from .lookup import interpolate
 from .tails import Tail, TailModel, settle_tails
 
 # A value on a limit would have an infinite score, and drag its whole neighbourhood with it. So

@@ -1,1 +1,1 @@
-"""Kriging: the best linear estimate, and what follows from it."""
+"""The local distribution at each place, from kriging."""

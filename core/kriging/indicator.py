@@ -9,15 +9,15 @@ import numpy as np
 
 from ..arrays import significant, slices
 from ..data.samples import Samples
+from ..ensemble import Question, Summary
 from ..errors import InputError
+from ..gaussian.local import krige_locally
 from ..histogram.distribution import Distribution
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import run_in_threads
-from ..simulation.ensemble import Question, Summary
 from ..space.search import Search
-from ..variogram.fitting import fit_variogram
 from ..variogram.model import Variogram
-from .local import krige_locally
+from ..variography.fitting import fit_variogram
 
 MAX_THRESHOLDS = 40
 

@@ -11,14 +11,14 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
 from ..arrays import slices
+from ..ensemble import Question, Summary
 from ..errors import InputError
+from ..gaussian.local import krige_locally
 from ..histogram.distribution import Distribution, Transform
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import run_in_threads
-from ..simulation.ensemble import Question, Summary
 from ..space.search import Search
 from ..study import Study
-from .local import krige_locally
 
 _STEP, _REACH, _DEVIATIONS = 0.005, 10.0, 64
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..arrays import transposed
 from ..data.samples import Samples
+from ..ensemble import Ensemble
 from ..errors import InputError
+from ..gaussian.averages import mean_covariances
+from ..gaussian.fields import field_batches
 from ..histogram.distribution import Transform
-from ..kriging.averages import mean_covariances
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child
-from ..simulation.ensemble import Ensemble
-from ..simulation.fields import field_batches
 from ..study import Study
 from ..variogram.model import Variogram
 from .statistic import Statistic, defined

@@ -15,16 +15,16 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from ..arrays import location_order, slices
+from ..continuity.draws import draw_variograms
+from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
+from ..gaussian.averages import covariance_matrix
+from ..gaussian.layout import Layout
+from ..gaussian.sequential import simulate_batch
 from ..histogram.distribution import Distribution, Transform
-from ..kriging.averages import covariance_matrix
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..runtime.threads import in_threads, thread_limit
-from ..simulation.ensemble import Ensemble, Question, Summary
-from ..simulation.layout import Layout
-from ..simulation.sequential import simulate_batch
-from ..simulation.uncertain import draw_variograms
 from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram

@@ -17,12 +17,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import transposed
+from ..gaussian.fields import field_batches
 from ..histogram.distribution import Distribution, Transform
 from ..histogram.tails import Tail
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..runtime.threads import in_threads
-from ..simulation.fields import field_batches
 from ..study import Study
 from ..variogram.model import Variogram
 from .bootstrap import bootstrap_histograms

@@ -16,10 +16,10 @@ from scipy.special import fdtrc, stdtrit
 
 from ..arrays import slices
 from ..data.samples import Samples
+from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
-from ..simulation.ensemble import Ensemble, Question, Summary
 from ..space.domain import Domain
 
 _AXES = "xyz"

@@ -12,7 +12,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from ..arrays import touching_distance
 from ..errors import InputError
-from ..kriging.averages import covariance_matrix, covariance_within, mean_covariances
+from ..gaussian.averages import covariance_matrix, covariance_within, mean_covariances
 from ..runtime.progress import QUIET, Progress
 from ..study import Study
 

@@ -1,1 +1,1 @@
-"""Gaussian simulation, and summaries of its realizations."""
+"""Realizations of a study, by cell and by block."""

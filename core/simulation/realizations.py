@@ -11,7 +11,10 @@ import numpy as np
 from numpy.lib.format import open_memmap
 
 from ..arrays import slices, transposed
+from ..ensemble import Ensemble
 from ..errors import InputError
+from ..gaussian.layout import BATCH_SIZE, Layout
+from ..gaussian.sequential import simulate_batch
 from ..histogram.distribution import Transform
 from ..runtime.machine import large_array
 from ..runtime.progress import QUIET, Progress
@@ -23,9 +26,6 @@ from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
 from .collecting import Collector
-from .ensemble import Ensemble
-from .layout import BATCH_SIZE, Layout
-from .sequential import simulate_batch
 
 MAX_REALIZATIONS = 20_000
 

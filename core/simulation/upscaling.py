@@ -14,9 +14,13 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from ..arrays import in_three_dimensions, slices, touching_distance
+from ..ensemble import Ensemble
 from ..errors import InputError
+from ..gaussian.averages import covariance_matrix
+from ..gaussian.fields import field_batches
+from ..gaussian.layout import Layout
+from ..gaussian.sequential import simulate_batch
 from ..histogram.distribution import Transform
-from ..kriging.averages import covariance_matrix
 from ..kriging.multigaussian import LocalDistributions
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
@@ -25,11 +29,7 @@ from ..space.blocks import Region, points_in
 from ..space.search import Neighbours, Search
 from ..study import Study
 from ..variogram.model import Variogram
-from .ensemble import Ensemble
-from .fields import field_batches
-from .layout import Layout
 from .realizations import check_realizations
-from .sequential import simulate_batch
 
 MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
 

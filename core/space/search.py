@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..errors import InputError
-from ..kernels.search import nearest_earlier
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads, run_in_threads
 from .ellipsoid import Ellipsoid
+from .nearest import nearest_earlier
 
 MAX_NEIGHBOURS = 256
 

@@ -1,1 +1,1 @@
-"""Spatial continuity: the model, the experimental variogram and the fit."""
+"""The variogram model, and its text."""

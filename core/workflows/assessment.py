@@ -8,14 +8,14 @@ from typing import cast
 
 import numpy as np
 
+from ..continuity.draws import draw_variograms
+from ..ensemble import Ensemble
 from ..errors import InputError
 from ..mean.bootstrap import bootstrap_histograms
 from ..mean.histograms import plausible_histograms
 from ..mean.transfer import histograms_with_mean_std
 from ..runtime.progress import QUIET, Progress
-from ..simulation.ensemble import Ensemble
 from ..simulation.realizations import Parameters, Realizations, Settings, simulate
-from ..simulation.uncertain import draw_variograms
 from ..study import Study
 
 _FEW_FOR_MEAN, _FEW_FOR_BLOCKS, _ENOUGH_FOR_SKEW, _SKEWED = 50, 120, 300, 1.3

@@ -11,6 +11,7 @@ from typing import cast
 import numpy as np
 from scipy.special import ndtri
 
+from ..ensemble import Question, Summary
 from ..errors import InputError
 from ..histogram.distribution import Distribution
 from ..mean.bootstrap import bootstrap
@@ -19,7 +20,6 @@ from ..mean.configurations import Zone, find_configurations
 from ..mean.trend import polynomial_terms, stochastic_trend
 from ..mean.variance import domain_variance
 from ..runtime.progress import QUIET, Progress
-from ..simulation.ensemble import Question, Summary
 from ..simulation.realizations import Settings, simulate
 from ..space.domain import Domain
 from ..study import Study

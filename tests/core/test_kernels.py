@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pytest
 from geouncertainty import core
-from geouncertainty.core.kernels import kriging
-from geouncertainty.core.kernels.backend import Kernel
-from geouncertainty.core.kernels.lookup import interpolate
-from geouncertainty.core.kernels.sweep import sweep
+from geouncertainty.core.gaussian import systems as kriging
+from geouncertainty.core.gaussian.sweep import sweep
+from geouncertainty.core.histogram.lookup import interpolate
+from geouncertainty.core.runtime.backend import Kernel
 from geouncertainty.core.space.search import RankedTree
 from known import ROOT, field, listening, square
 

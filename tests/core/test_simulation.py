@@ -3,8 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from geouncertainty import core
+from geouncertainty.core.gaussian import fields, layout
 from geouncertainty.core.runtime import machine
-from geouncertainty.core.simulation import collecting, fields, layout
+from geouncertainty.core.simulation import collecting
 from known import bound, dense_kriging, field, listening, square
 
 MODEL = core.parse_variogram("0.2 nug + 0.8 sph(50, 30, 40, azimuth=60)")

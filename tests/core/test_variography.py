@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from geouncertainty import core
 from geouncertainty.core import Direction, LagMethod, Lags, parse_variogram
-from geouncertainty.core.variogram import pairs
+from geouncertainty.core.variography import pairs
 from known import bound, cluster, dense_kriging, field, listening, oilsands, square, table
 from scipy.stats import binom, norm, rankdata
 

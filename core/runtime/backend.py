@@ -11,8 +11,8 @@ from functools import cache
 from typing import Any
 
 from ..errors import InputError
-from ..runtime.libraries import in_background, load
-from ..runtime.progress import Progress
+from .libraries import in_background, load
+from .progress import Progress
 
 Function = Callable[..., Any]
 

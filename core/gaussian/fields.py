@@ -9,11 +9,11 @@ from scipy.linalg import cholesky
 from scipy.linalg.blas import dtrmm
 
 from ..arrays import location_order, slices
-from ..kriging.averages import covariance_matrix
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..space.search import Search
 from ..variogram.model import Variogram
+from .averages import covariance_matrix
 from .layout import Layout
 from .sequential import simulate_batch
 

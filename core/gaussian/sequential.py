@@ -17,8 +17,6 @@ from itertools import groupby
 import numpy as np
 
 from ..arrays import slices
-from ..kernels.kriging import kriging_weights, model_arrays
-from ..kernels.sweep import sweep
 from ..runtime.machine import large_array
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
@@ -26,6 +24,8 @@ from ..runtime.threads import in_threads, interruptible, run_in_threads
 from ..space.search import RankedTree, Search
 from ..variogram.model import Variogram
 from .layout import Layout
+from .sweep import sweep
+from .systems import kriging_weights, model_arrays
 
 
 def simulate_batch(

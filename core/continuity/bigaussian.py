@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import ndtri, owens_t
 
 from ..data.samples import Samples
+from ..ensemble import Ensemble
+from ..gaussian.fields import gaussian_fields
 from ..histogram.distribution import normal_scores, scores_like
 from ..runtime.progress import QUIET, Progress
-from ..simulation.ensemble import Ensemble
-from ..simulation.fields import gaussian_fields
-from .experimental import ALL_DIRECTIONS, Lags
-from .model import Variogram
-from .pairs import LagPairs
+from ..variogram.model import Variogram
+from ..variography.experimental import ALL_DIRECTIONS, Lags
+from ..variography.pairs import LagPairs
 
 QUARTILES = (0.25, 0.5, 0.75)
 

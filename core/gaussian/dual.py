@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import slices
-from ..kernels.kriging import covariances, model_arrays
 from ..runtime.progress import Progress
 from ..runtime.threads import interruptible, run_in_threads
 from ..space.ellipsoid import Ellipsoid
 from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
+from .systems import covariances, model_arrays
 
 ALL_SAMPLES = 1000
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .backend import Kernel
+from ..runtime.backend import Kernel
 
 
 def _loops(

@@ -12,11 +12,11 @@ from scipy.spatial import cKDTree
 
 from ..arrays import in_three_dimensions, location_order, slices
 from ..errors import InputError
-from ..kernels.pairs import memberships
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads
+from ..variogram.model import Variogram
 from .experimental import Direction, Lags
-from .model import Variogram
+from .sums import memberships
 
 MAX_SAMPLES = 3000
 MAX_CLASSES = 200

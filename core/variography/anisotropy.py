@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import fdtrc
 
+from ..gaussian.fields import gaussian_fields
 from ..runtime.progress import Progress
-from ..simulation.fields import gaussian_fields
+from ..variogram.model import Variogram
 from .classes import PairClasses
-from .model import Variogram
 
 _FIELDS = 200
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .backend import Kernel
+from ..runtime.backend import Kernel
 
 
 def _loops(

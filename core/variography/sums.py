@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .backend import Kernel
+from ..runtime.backend import Kernel
 
 
 def _loops(

@@ -12,10 +12,10 @@ from scipy.spatial.distance import pdist
 from ..arrays import in_three_dimensions, significant, slices
 from ..data.samples import Samples
 from ..errors import InputError
-from ..kernels.pairs import pair_sums
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads
-from .model import Variogram
+from ..variogram.model import Variogram
+from .sums import pair_sums
 
 MAX_LAGS = 500
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed
 from ..study import Study
-from ..variogram.fitting import MIN_FIT_SAMPLES
 from ..variogram.model import Variogram
-from ..variogram.plausible import plausible_variograms
+from ..variography.fitting import MIN_FIT_SAMPLES
+from .plausible import plausible_variograms
 
 _MANY_SAMPLES = 5000
 

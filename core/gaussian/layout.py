@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import in_three_dimensions, slices, touching_distance
-from ..kriging.dual import DualKriging
 from ..runtime.machine import SPILL_BYTES
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads, interruptible
 from ..space.ellipsoid import Ellipsoid
+from .dual import DualKriging
 
 BATCH_SIZE = 100
 

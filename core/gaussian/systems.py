@@ -13,9 +13,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import slices
+from ..runtime.backend import Kernel
 from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
-from .backend import Kernel
 
 _SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
 _MODEL = "i8[::1], f8[::1], f8[:,:,::1]"

@@ -8,15 +8,15 @@ import numpy as np
 
 from ..arrays import slices
 from ..data.samples import Samples
+from ..gaussian.fields import gaussian_fields
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
-from ..simulation.fields import gaussian_fields
 from ..space.ellipsoid import Ellipsoid
-from .classes import PairClasses
-from .experimental import Lags
-from .fitting import rounded
-from .model import Structure, Variogram
-from .shapes import Shape
+from ..variogram.model import Structure, Variogram
+from ..variogram.shapes import Shape
+from ..variography.classes import PairClasses
+from ..variography.experimental import Lags
+from ..variography.fitting import rounded
 
 _CANDIDATES = 4000
 _LEAST_REFITS = 200

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..gaussian.fields import gaussian_fields
 from ..histogram.distribution import scores_like
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, child
-from ..simulation.fields import gaussian_fields
-from .model import Variogram
-from .pairs import LagPairs
+from ..variogram.model import Variogram
+from ..variography.pairs import LagPairs
 from .plausible import Refitter
 
 _FIELDS, _FIELDS_PER_LAG = 399, 5

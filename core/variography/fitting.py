@@ -19,11 +19,11 @@ from ..data.samples import Samples
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..space.ellipsoid import Ellipsoid
+from ..variogram.model import Structure, Variogram
+from ..variogram.shapes import Shape
 from .anisotropy import anisotropy_p_value
 from .classes import MAX_SAMPLES, PairClasses
 from .experimental import Lags
-from .model import Structure, Variogram
-from .shapes import Shape
 
 MIN_FIT_SAMPLES = 10
 

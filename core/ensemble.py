@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import slices
-from ..errors import InputError
-from ..runtime.machine import large_array
-from ..runtime.progress import QUIET, Progress
-from ..runtime.threads import run_in_threads
+from .arrays import slices
+from .errors import InputError
+from .runtime.machine import large_array
+from .runtime.progress import QUIET, Progress
+from .runtime.threads import run_in_threads
 
 
 @dataclass(frozen=True)

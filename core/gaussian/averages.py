@@ -7,12 +7,12 @@ from scipy import fft
 
 from ..arrays import in_three_dimensions, slices
 from ..errors import InputError
-from ..kernels.kriging import covariances, model_arrays
 from ..runtime import machine
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads
 from ..space.domain import Domain
 from ..variogram.model import Variogram
+from .systems import covariances, model_arrays
 
 
 def covariance_matrix(

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.samples import Samples
+from ..ensemble import Ensemble
 from ..errors import InputError
 from ..histogram.distribution import Distribution
 from ..histogram.tails import Tail, refuse_tails
 from ..runtime.progress import QUIET, Progress
-from ..simulation.ensemble import Ensemble
 from ..space.domain import Domain
 from ..study import check_score_sill, settle_histogram
-from .model import Variogram
+from ..variogram.model import Variogram
 
 _POOL = 500_000
 

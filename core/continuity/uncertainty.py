@@ -10,16 +10,16 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ..data.samples import Samples
+from ..ensemble import Ensemble
 from ..errors import InputError
+from ..gaussian.fields import field_batches
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child
-from ..simulation.ensemble import Ensemble
-from ..simulation.fields import field_batches
+from ..variogram.model import Variogram
+from ..variography.experimental import ALL_DIRECTIONS, Direction, Lags
+from ..variography.pairs import LagPairs
 from .covariance import covariance_by_local_simulation, covariance_by_theory
-from .experimental import ALL_DIRECTIONS, Direction, Lags
 from .goodness import goodness_of_fit
-from .model import Variogram
-from .pairs import LagPairs
 from .plausible import Refitter, plausible_variograms
 
 _LEVEL = 0.05

@@ -12,13 +12,13 @@ from scipy.special import fdtrc, fdtri
 
 from ..arrays import in_three_dimensions, slices, touching_distance
 from ..data.samples import Samples
+from ..ensemble import Ensemble
 from ..errors import InputError
-from ..kriging.dual import ALL_SAMPLES, neighbourhoods
+from ..gaussian.dual import ALL_SAMPLES, neighbourhoods
 from ..runtime.progress import QUIET, Progress
-from ..simulation.ensemble import Ensemble
 from ..space.domain import Domain
-from .experimental import Direction
-from .model import Variogram
+from ..variogram.model import Variogram
+from ..variography.experimental import Direction
 
 _FEW_REALIZATIONS = 20
 _MAX_PAIRS, _MAX_CONDITIONAL_PAIRS = 250_000, 20_000

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import in_three_dimensions, location_order, slices, touching_distance
-from ..kernels.kriging import kriging_weights, model_arrays
 from ..runtime.progress import Progress
 from ..runtime.threads import run_in_threads
 from ..space.search import Neighbours, Search
 from ..variogram.model import Variogram
+from .systems import kriging_weights, model_arrays
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from ..arrays import significant
 from ..data.samples import Samples
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from ..variogram.model import Variogram
 from .classes import representative
 from .experimental import (
     ALL_DIRECTIONS,
@@ -19,7 +20,6 @@ from .experimental import (
     Lags,
     experimental_variogram,
 )
-from .model import Variogram
 from .pairs import LagPairs
 
 _MAX_SAMPLES = 10_000

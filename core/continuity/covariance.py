@@ -14,8 +14,8 @@ from ..arrays import slices
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
 from ..runtime.threads import in_threads
-from .model import Variogram
-from .pairs import LagPairs
+from ..variogram.model import Variogram
+from ..variography.pairs import LagPairs
 
 _DRAWS_PER_REALIZATION = 100
 

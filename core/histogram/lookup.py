@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .backend import Kernel
+from ..runtime.backend import Kernel
 
 
 def _loops(numbers: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndarray:

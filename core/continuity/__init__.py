@@ -1,0 +1,1 @@
+"""The variogram's uncertainty, and the tests of a model."""

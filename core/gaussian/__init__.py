@@ -1,0 +1,1 @@
+"""Gaussian fields as bare arrays: solve, draw and condition."""

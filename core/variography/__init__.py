@@ -1,0 +1,1 @@
+"""Experimental variograms, and the fit of a model to them."""
