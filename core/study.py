@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,6 +18,8 @@ from .space.domain import Domain
 from .variogram.model import Variogram
 from .variography.experimental import Lags
 from .variography.fitting import FitOptions, fit_variogram
+
+_SCORES: WeakKeyDictionary[Samples, Samples] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class Study:
         """Whether the variogram is that of normal scores."""
         return not isinstance(self.histogram, Normal)
 
-    @cached_property
+    @property
     def variogram_samples(self) -> Samples:
         """The values that the variogram describes."""
         return variogram_samples(self.samples, self.transformed)
@@ -113,13 +115,16 @@ def settle_histogram(
 def variogram_samples(samples: Samples, transform: bool) -> Samples:
     """The values on which variograms are computed: equal-weight normal scores, or the data.
 
-    Ties narrow the scores, so they are scaled back to the variance of untied ones.
+    Ties narrow the scores, so they are scaled back to the variance of untied ones. The fit, the
+    experimental variogram and the report all ask for them, and they are found once.
     """
     if not transform:
         return samples
-    scores = normal_scores(samples.values)
-    untied = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
-    return samples.with_values(scores * untied.std() / scores.std())
+    if samples not in _SCORES:
+        scores = normal_scores(samples.values)
+        untied = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
+        _SCORES[samples] = samples.with_values(scores * untied.std() / scores.std())
+    return _SCORES[samples]
 
 
 def check_score_sill(variogram: Variogram) -> None:

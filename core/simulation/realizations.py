@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -114,23 +114,98 @@ def simulate(
     keeps to the caller's `thread_limit`, and returns what the settings keep. Given a ``folder``
     that all workers see, they write into ``cells.npy`` and ``scores.npy`` there instead.
     """
-    count, domain, model = settings.realizations, study.domain, study.variogram
-    parameters = parameters or Parameters.fixed(study, count)
-    if not len(parameters.histograms) == len(parameters.variograms) == count:
-        raise InputError(f"Give one histogram and one variogram for each of {count} realizations.")
-    if model.structures and settings.search.reach < max(model.main_ellipsoid.ranges[:2]):
-        progress.warn(
-            "The search radius is shorter than the variogram's range, so the realizations lack "
-            "continuity beyond it, and intervals for averages may be wrong."
-        )
-    batches = slices(count, settings.batch_size)
-    if executor is None:
-        kept = (settings.keep_cells + settings.keep_scores) * (folder is None)
-        check_capacity(domain.grid, domain.size / domain.grid.size, kept * count + batches[0].stop)
-    outcome = _room(study, settings, parameters, folder)
-    if executor is None:
-        _fill(outcome, study, settings, batches, progress)
+    return Simulation(study, settings).run(parameters, progress, executor=executor, folder=folder)
+
+
+class Simulation:
+    """A study that is ready to be simulated. Runs with other parameters share its layout."""
+
+    def __init__(self, study: Study, settings: Settings) -> None:
+        self.study, self.settings = study, settings
+        self._layout: Layout | None = None
+
+    def run(
+        self,
+        parameters: Parameters | None = None,
+        progress: Progress = QUIET,
+        *,
+        executor: Executor | None = None,
+        folder: Path | None = None,
+        means_only: bool = False,
+    ) -> Realizations:
+        """As `simulate`. With ``means_only`` it keeps no cells or scores."""
+        study, settings = self.study, self.settings
+        if means_only:
+            settings = replace(settings, keep_cells=False, keep_scores=False)
+        count, domain, model = settings.realizations, study.domain, study.variogram
+        parameters = parameters or Parameters.fixed(study, count)
+        if not len(parameters.histograms) == len(parameters.variograms) == count:
+            raise InputError(
+                f"Give one histogram and one variogram for each of {count} realizations."
+            )
+        if model.structures and settings.search.reach < max(model.main_ellipsoid.ranges[:2]):
+            progress.warn(
+                "The search radius is shorter than the variogram's range, so the realizations "
+                "lack continuity beyond it, and intervals for averages may be wrong."
+            )
+        batches = slices(count, settings.batch_size)
+        if executor is None:
+            kept = (settings.keep_cells + settings.keep_scores) * (folder is None)
+            check_capacity(
+                domain.grid, domain.size / domain.grid.size, kept * count + batches[0].stop
+            )
+        outcome = _room(study, settings, parameters, folder)
+        if executor is None:
+            self.fill(outcome, batches, progress)
+        else:
+            _hand_out(executor, outcome, study, settings, folder, progress)
         return outcome
+
+    def fill(self, outcome: Realizations, batches: Sequence[slice], progress: Progress) -> None:
+        """Simulate consecutive batches into an outcome whose first row is the first batch's."""
+        study, settings = self.study, self.settings
+        domain, blocks, samples = study.domain, settings.blocks, study.samples.in_location_order()
+        known = slice(None) if settings.conditional else slice(0)
+        values, parameters = samples.values[known], outcome.parameters
+        layout = self._layout = self._layout or Layout.of(
+            samples.coordinates[known],
+            np.vstack([domain.centres(), blocks.points]) if blocks else domain.centres(),
+            settings.search.ellipsoid or study.variogram.main_ellipsoid,
+            progress,
+            domain.grid.indices(domain.cells),
+        )
+        collector = Collector(layout.pinned, values, domain.size, blocks)
+        for done, batch in enumerate(batches):
+            share = progress.part(done / len(batches), (done + 1) / len(batches))
+            rows = slice(batch.start - batches[0].start, batch.stop - batches[0].start)
+            field = simulate_batch(
+                layout,
+                _sample_scores(values, parameters.histograms[rows], share.silent),
+                [study.in_scores(variogram) for variogram in parameters.variograms[rows]],
+                settings.search,
+                child(settings.seed, "batch", batch.start),
+                share.part(0, 0.85),
+            )
+            cells, scores = (
+                each.values[rows] if each else None for each in (outcome.cells, outcome.scores)
+            )
+            outcome.domain_mean.values[rows], means = collector.collect(
+                field, parameters.histograms[rows], cells, scores, share.part(0.85, 1)
+            )
+            if outcome.blocks:
+                outcome.blocks.values[rows] = means
+            del field
+
+
+def _hand_out(
+    executor: Executor,
+    outcome: Realizations,
+    study: Study,
+    settings: Settings,
+    folder: Path | None,
+    progress: Progress,
+) -> None:
+    batches, parameters = slices(settings.realizations, settings.batch_size), outcome.parameters
     futures = {
         executor.submit(
             _work_alone, study, settings, parameters.select(batch), batch, folder, limit_in_force()
@@ -148,7 +223,6 @@ def simulate(
         for future in futures:
             future.cancel()
     progress(1.0)
-    return outcome
 
 
 def _room(
@@ -184,7 +258,7 @@ def _work_alone(
     """What a worker does: one batch, returned or written."""
     outcome = _room(study, settings, parameters)
     with thread_limit(threads):
-        _fill(outcome, study, settings, [batch], QUIET)
+        Simulation(study, settings).fill(outcome, [batch], QUIET)
     arrays = {
         name: np.asarray(part.values)
         for name, part in vars(outcome).items()
@@ -214,44 +288,3 @@ def _sample_scores(
 
     run_in_threads(look_up, slices(len(values), 10_000), progress)
     return scores
-
-
-def _fill(
-    outcome: Realizations,
-    study: Study,
-    settings: Settings,
-    batches: Sequence[slice],
-    progress: Progress,
-) -> None:
-    """Simulate consecutive batches into an outcome whose first row is the first batch's."""
-    domain, blocks, samples = study.domain, settings.blocks, study.samples.in_location_order()
-    known = slice(None) if settings.conditional else slice(0)
-    values, parameters = samples.values[known], outcome.parameters
-    layout = Layout.of(
-        samples.coordinates[known],
-        np.vstack([domain.centres(), blocks.points]) if blocks else domain.centres(),
-        settings.search.ellipsoid or study.variogram.main_ellipsoid,
-        progress,
-        domain.grid.indices(domain.cells),
-    )
-    collector = Collector(layout.pinned, values, domain.size, blocks)
-    for done, batch in enumerate(batches):
-        share = progress.part(done / len(batches), (done + 1) / len(batches))
-        rows = slice(batch.start - batches[0].start, batch.stop - batches[0].start)
-        field = simulate_batch(
-            layout,
-            _sample_scores(values, parameters.histograms[rows], share.silent),
-            [study.in_scores(variogram) for variogram in parameters.variograms[rows]],
-            settings.search,
-            child(settings.seed, "batch", batch.start),
-            share.part(0, 0.85),
-        )
-        cells, scores = (
-            each.values[rows] if each else None for each in (outcome.cells, outcome.scores)
-        )
-        outcome.domain_mean.values[rows], means = collector.collect(
-            field, parameters.histograms[rows], cells, scores, share.part(0.85, 1)
-        )
-        if outcome.blocks:
-            outcome.blocks.values[rows] = means
-        del field

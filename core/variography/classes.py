@@ -61,7 +61,9 @@ class PairClasses:
         """Class the pairs that lie within ``reach`` of each other."""
         chosen = representative(coordinates, MAX_SAMPLES)
         points = in_three_dimensions(coordinates[chosen] - coordinates[chosen[0]])
-        heads, tails, flat, height, azimuth = _pairs_within(points, reach, progress)
+        heads, tails = pairs_within(points, reach, progress)
+        dx, dy, dz = (axis[tails] - axis[heads] for axis in points.T)
+        flat, height, azimuth = np.sqrt(dx * dx + dy * dy), np.abs(dz), np.arctan2(dx, dy)
         if len(heads) < 2:
             raise InputError(
                 f"Only {len(heads)} pairs of samples lie within {reach:g} of each other, too few "
@@ -113,17 +115,14 @@ class PairClasses:
         ]
 
 
-def _pairs_within(points: np.ndarray, reach: float, progress: Progress) -> list[np.ndarray]:
-    """Each pair's two ends, in order; then its horizontal and vertical distance, and azimuth."""
+def pairs_within(points: np.ndarray, reach: float, progress: Progress) -> np.ndarray:
+    """A row of heads and a row of tails: each pair once, in the order of the points."""
 
-    def pairs_from(rows: slice) -> tuple[np.ndarray, ...]:
+    def pairs_from(rows: slice) -> np.ndarray:
         near = cdist(points[rows], points[rows.start :], "sqeuclidean") <= reach * reach
-        heads, tails = (ends + rows.start for ends in np.nonzero(np.triu(near, 1)))
-        dx, dy, dz = (axis[tails] - axis[heads] for axis in points.T)
-        return heads, tails, np.sqrt(dx * dx + dy * dy), np.abs(dz), np.arctan2(dx, dy)
+        return np.array(np.nonzero(np.triu(near, 1))) + rows.start
 
-    found = in_threads(pairs_from, slices(len(points), 100), progress.silent)
-    return [np.concatenate(column) for column in zip(*found)]
+    return np.hstack(list(in_threads(pairs_from, slices(len(points), 100), progress.silent)))
 
 
 def _ring(distances: np.ndarray, growth: float) -> np.ndarray:

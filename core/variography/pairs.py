@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from ..arrays import in_three_dimensions, location_order, slices
 from ..errors import InputError
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads
 from ..variogram.model import Variogram
+from .classes import pairs_within
 from .experimental import Direction, Lags
 from .sums import memberships
 
@@ -59,8 +59,7 @@ class LagPairs:
             picked = np.random.default_rng(0).choice(len(chosen), MAX_SAMPLES, replace=False)
             chosen = chosen[np.sort(picked)]
         points = in_three_dimensions(coordinates[chosen] - coordinates[chosen[0]])
-        pairs = cKDTree(points).query_pairs(1.001 * lags.reach, output_type="ndarray")
-        pairs = np.array(np.divmod(np.sort(pairs @ [len(points), 1]), len(points)), dtype=np.int32)
+        pairs = pairs_within(points, 1.001 * lags.reach, progress).astype(np.int32)
         cones = np.array([direction.cone for direction in directions])
         found: dict[tuple[int, int], list[np.ndarray]] = {}
         for part in slices(pairs.shape[1], 200_000):

@@ -15,7 +15,7 @@ from ..mean.bootstrap import bootstrap_histograms
 from ..mean.histograms import plausible_histograms
 from ..mean.transfer import histograms_with_mean_std
 from ..runtime.progress import QUIET, Progress
-from ..simulation.realizations import Parameters, Realizations, Settings, simulate
+from ..simulation.realizations import Parameters, Realizations, Settings, Simulation, simulate
 from ..study import Study
 
 _FEW_FOR_MEAN, _FEW_FOR_BLOCKS, _ENOUGH_FOR_SKEW, _SKEWED = 50, 120, 300, 1.3
@@ -77,19 +77,19 @@ def assess(
     progress: Progress = QUIET,
 ) -> Assessment:
     """Simulate the study. With ``compare``, also find the mean under the other choice."""
+    simulation = Simulation(study, settings)
 
-    def run(uncertain: bool, settings: Settings, progress: Progress) -> Realizations:
+    def run(uncertain: bool, progress: Progress, *, means_only: bool = False) -> Realizations:
         drawn = draw_parameters(study, settings, progress.part(0, 0.1)) if uncertain else None
-        return simulate(study, settings, drawn, progress.part(0.1, 1))
+        return simulation.run(drawn, progress.part(0.1, 1), means_only=means_only)
 
     _warn_of_shortfalls(study, settings, parameter_uncertainty, progress)
     split = 0.7 if compare else 1.0
-    realizations = run(parameter_uncertainty, settings, progress.part(0, split))
+    realizations = run(parameter_uncertainty, progress.part(0, split))
     means = {parameter_uncertainty: realizations.domain_mean}
     if compare:
-        mean_only = replace(settings, keep_cells=False, keep_scores=False)
         other = not parameter_uncertainty
-        means[other] = run(other, mean_only, progress.part(split, 1)).domain_mean
+        means[other] = run(other, progress.part(split, 1), means_only=True).domain_mean
     return Assessment(realizations, means.get(True), means.get(False))
 
 
