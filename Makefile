@@ -24,6 +24,7 @@ lint:
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/flake8 --select QGS --extend-ignore QGS201,QGS202 $(SOURCE)
 	$(VENV)/bin/bandit --quiet --recursive $(SOURCE)
+	cd build/path && $(abspath $(VENV))/bin/lint-imports $(CURDIR)/pyproject.toml --no-cache
 	cd build/path && $(abspath $(VENV))/bin/mypy --config-file $(CURDIR)/pyproject.toml \
 		$(addprefix geouncertainty/,$(SOURCE))
 

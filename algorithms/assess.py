@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from .adapters import declare
-from .adapters.base import Algorithm, Group
-from .adapters.blocks import blocks_output
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
+from .adapters.reading.study import model_output
 from .adapters.simulation import read_request, simulation_parameters, write_answer
-from .adapters.study import model_output
-from .adapters.summaries import map_outputs, mean_outputs
+from .adapters.writing.blocks import blocks_output
+from .adapters.writing.summaries import map_outputs, mean_outputs
 from .reports.simulation import report_assessment
 from .reports.summaries import mean_sentence
 

@@ -6,40 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from .adapters import declare
-from .adapters.base import Algorithm, Group
-from .adapters.blocks import (
-    BlockLayer,
-    block_parameters,
-    blocks_output,
-    lattice_grid,
-    read_blocks,
-    write_blocks,
-)
-from .adapters.domain import Area, domain_parameters
-from .adapters.job import Job
+from .adapters.estimation import estimation_parameters
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.polygons import Volume
-from .adapters.rasters import check_rasters
-from .adapters.samples import sample_parameters
-from .adapters.scores import SCORE_INPUTS, read_scores, score_parameters
-from .adapters.study import (
+from .adapters.reading.blocks import BlockLayer, block_parameters, lattice_grid, read_blocks
+from .adapters.reading.domain import Area
+from .adapters.reading.polygons import Volume
+from .adapters.reading.question import (
+    random_parameters,
+    read_question,
+)
+from .adapters.reading.scores import SCORE_INPUTS, read_scores, score_parameters
+from .adapters.reading.study import (
     model_output,
     model_parameters,
     read_search,
     read_study,
-    search_parameters,
 )
-from .adapters.summaries import (
-    MAPS,
-    interval_parameter,
-    map_outputs,
-    random_parameters,
-    read_question,
-    standard_maps,
-    threshold_parameter,
-    write_maps,
-)
+from .adapters.writing.blocks import blocks_output, write_blocks
+from .adapters.writing.rasters import check_rasters
+from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps
 from .reports.blocks import report_blocks
 
 
@@ -51,30 +39,26 @@ class Blocks(Algorithm):
     keywords = "upscaling, change of support, block kriging, probability field, POSTMG"
 
     def declare(self) -> list[declare.Definition]:
+        method = declare.choice(
+            "METHOD",
+            "Method",
+            "The probability field is the paper's. Its intervals are too wide where samples "
+            "are dense.",
+            ["Conditional", "Probability field"],
+        )
+        points = declare.count(
+            "POINTS",
+            "Points per block",
+            "At least so many. Empty uses the cells if a cell size is given, and else 144 or more.",
+            None,
+        )
         return [
-            *sample_parameters(optional=True),
-            *domain_parameters(),
-            *block_parameters(),
-            declare.choice(
-                "METHOD",
-                "Method",
-                "The probability field is the paper's. Its intervals are too wide where samples "
-                "are dense.",
-                ["Conditional", "Probability field"],
+            *estimation_parameters(
+                points,
+                *random_parameters(),
+                places=[*block_parameters(), method],
+                needs_samples=False,
             ),
-            threshold_parameter(),
-            *declare.advanced(
-                declare.count(
-                    "POINTS",
-                    "Points per block",
-                    "At least so many. Empty uses the cells if a cell size is given, and else 144 "
-                    "or more.",
-                    None,
-                )
-            ),
-            *interval_parameter(),
-            *random_parameters(),
-            *search_parameters(),
             *model_parameters(),
             *score_parameters(),
             blocks_output(always=True),

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import TABLE
-from .adapters.domain import domain_parameters
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.samples import sample_parameters
-from .adapters.study import model_output, model_parameters, read_study
-from .adapters.summaries import (
+from .adapters.reading.domain import domain_parameters
+from .adapters.reading.question import (
     interval_parameter,
-    mean_outputs,
     random_parameters,
     read_statistic,
     statistic_parameters,
-    write_mean,
 )
-from .adapters.vectors import write_layer
+from .adapters.reading.samples import sample_parameters
+from .adapters.reading.study import model_output, model_parameters, read_study
+from .adapters.writing.summaries import mean_outputs, write_mean
+from .adapters.writing.vectors import write_layer
 from .reports.mean import report_bootstrap
 
 
@@ -70,8 +70,6 @@ class Bootstrap(Algorithm):
         write_mean(job, found.statistics.summary(question))
         job.outputs.results.update(EFFECTIVE_COUNT=found.effective_count, VARIANCE=found.variance)
         table = {"resample": np.arange(len(found.statistics)) + 1, "value": found.statistics.values}
-        write_layer(
-            job, "OUTPUT", table, styles.Look(f"{inputs.name}: {statistic} of each resample")
-        )
+        write_layer(job, "OUTPUT", table, Look(f"{inputs.name}: {statistic} of each resample"))
         if job.outputs.wanted("REPORT"):
             report_bootstrap(job, inputs, found, statistic, question, spatial=spatial)

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS, POLYGON_GEOMETRY, POLYGONS, TABLE
-from .adapters.domain import Area, domain_parameters
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.polygons import read_polygons, union, zone
-from .adapters.records import Rows
-from .adapters.samples import sample_parameters
-from .adapters.study import Inputs, model_output, model_parameters, read_study
-from .adapters.summaries import (
+from .adapters.reading.domain import Area, domain_parameters
+from .adapters.reading.polygons import read_polygons, union, zone
+from .adapters.reading.question import (
     interval_parameter,
-    mean_outputs,
     read_statistic,
     seed_parameter,
     statistic_parameters,
-    write_mean,
 )
-from .adapters.vectors import write_layer
+from .adapters.reading.records import Rows
+from .adapters.reading.samples import sample_parameters
+from .adapters.reading.study import Inputs, model_output, model_parameters, read_study
+from .adapters.writing import styles
+from .adapters.writing.summaries import mean_outputs, write_mean
+from .adapters.writing.vectors import write_layer
 from .reports.mean import report_cfd
 
 
@@ -95,7 +96,7 @@ class CFD(Algorithm):
             "std": found.spreads,
             "burn_in": (orders < found.burn_in) * 1,
         }
-        write_layer(job, "OUTPUT", table, styles.Look(f"{inputs.name}: CFD by order"))
+        write_layer(job, "OUTPUT", table, Look(f"{inputs.name}: CFD by order"))
         _write_configurations(job, inputs, placed)
         if job.outputs.wanted("REPORT"):
             report_cfd(job, inputs, placed, found, statistic, question)

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import TABLE
-from .adapters.domain import domain_parameters
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.samples import sample_parameters
-from .adapters.study import model_output, model_parameters, read_study
-from .adapters.summaries import interval_parameter, random_parameters, read_question
-from .adapters.vectors import write_layer
+from .adapters.reading.domain import domain_parameters
+from .adapters.reading.question import interval_parameter, random_parameters, read_question
+from .adapters.reading.samples import sample_parameters
+from .adapters.reading.study import model_output, model_parameters, read_study
+from .adapters.writing.vectors import write_layer
 from .reports.comparison import report_comparison
 
 
@@ -56,8 +57,6 @@ class CompareMethods(Algorithm):
             part: [float(getattr(row.summary, part, math.nan)) for row in rows]
             for part in ("mean", "std", "lower", "upper")
         }
-        write_layer(
-            job, "OUTPUT", {**names, **figures}, styles.Look(f"{inputs.name}: methods compared")
-        )
+        write_layer(job, "OUTPUT", {**names, **figures}, Look(f"{inputs.name}: methods compared"))
         if job.outputs.wanted("REPORT"):
             report_comparison(job, inputs, rows, question)

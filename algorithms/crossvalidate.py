@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS
-from .adapters.domain import domain_parameters
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.samples import SampleLayer, read_samples, sample_parameters
-from .adapters.study import (
+from .adapters.reading.domain import domain_parameters
+from .adapters.reading.question import interval_parameter, read_question
+from .adapters.reading.samples import SampleLayer, read_samples, sample_parameters
+from .adapters.reading.study import (
     kriging_parameter,
     model_output,
     model_parameters,
@@ -19,8 +20,8 @@ from .adapters.study import (
     read_study,
     search_parameters,
 )
-from .adapters.summaries import interval_parameter, read_question
-from .adapters.vectors import write_layer
+from .adapters.writing import styles
+from .adapters.writing.vectors import write_layer
 from .reports.validation import report_validation
 
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS
-from .adapters.domain import Area, domain_parameters, read_area
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.samples import read_samples, sample_parameters
-from .adapters.vectors import write_layer
+from .adapters.reading.domain import Area, domain_parameters, read_area
+from .adapters.reading.samples import read_samples, sample_parameters
+from .adapters.writing import styles
+from .adapters.writing.vectors import write_layer
 from .reports.histogram import report_declustering
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from .adapters import declare
-from .adapters.base import Algorithm, Group
-from .adapters.domain import domain_parameters
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.samples import sample_parameters
-from .adapters.study import model_output, model_parameters, read_study
+from .adapters.reading.domain import domain_parameters
+from .adapters.reading.samples import sample_parameters
+from .adapters.reading.study import model_output, model_parameters, read_study
 from .reports.mean import report_domain_variance
 
 

@@ -7,16 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 from qgis.core import QgsProcessingParameterField, QgsWkbTypes
 
-from .adapters import declare
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS, plain
-from .adapters.crs import Plane
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.rasters import read_raster
-from .adapters.records import Records
-from .adapters.scale import check_raster_scale
-from .adapters.study import read_variogram
+from .adapters.planes.crs import Plane
+from .adapters.planes.scale import check_raster_scale
+from .adapters.reading.rasters import read_raster
+from .adapters.reading.records import Records
+from .adapters.reading.study import read_variogram
 from .adapters.units import crs_name, defined
 
 Content = tuple[str, list[str], Iterable[np.ndarray]]

@@ -13,17 +13,19 @@ from qgis.core import (
     QgsProcessingParameterFile,
 )
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS
-from .adapters.crs import check_angles
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.rasters import check_rasters, write_raster
-from .adapters.records import Rows
-from .adapters.samples import trim_parameters
+from .adapters.planes.crs import check_angles
+from .adapters.reading.records import Rows
+from .adapters.reading.samples import trim_parameters
 from .adapters.units import defined
-from .adapters.vectors import write_layer
+from .adapters.writing import styles
+from .adapters.writing.rasters import check_rasters, write_raster
+from .adapters.writing.vectors import write_layer
 
 _MAX_BYTES = 1_000_000_000
 _USUAL_NAMES = {
@@ -144,7 +146,7 @@ def _write_points(
             job.warn(
                 f"'{column}' holds {code:g}, which looks like a code for missing data. {remedy}"
             )
-    write_layer(job, "OUTPUT", columns, styles.Look(name), Rows.at(table.values[:, axes], crs))
+    write_layer(job, "OUTPUT", columns, Look(name), Rows.at(table.values[:, axes], crs))
 
 
 def _write_grid(

@@ -4,33 +4,27 @@ from __future__ import annotations
 
 from functools import partial
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
-from .adapters.domain import domain_parameters, read_area
-from .adapters.job import Job
+from .adapters.estimation import estimation_parameters
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.rasters import check_rasters, write_raster
-from .adapters.samples import read_samples, sample_parameters
-from .adapters.study import (
+from .adapters.reading.domain import read_area
+from .adapters.reading.question import read_question
+from .adapters.reading.samples import read_samples
+from .adapters.reading.study import (
     declustered,
-    kriging_parameter,
     model_output,
     read_search,
     read_tails,
-    search_parameters,
     tail_parameters,
     weight_parameters,
 )
-from .adapters.summaries import (
-    MAPS,
-    interval_parameter,
-    map_outputs,
-    read_question,
-    standard_maps,
-    threshold_parameter,
-    write_maps,
-)
-from .adapters.targets import read_points, target_parameters, targets_output, write_targets
+from .adapters.reading.targets import read_points
+from .adapters.writing import styles
+from .adapters.writing.rasters import check_rasters, write_raster
+from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps
+from .adapters.writing.targets import targets_output, write_targets
 
 
 class IndicatorKrige(Algorithm):
@@ -42,12 +36,7 @@ class IndicatorKrige(Algorithm):
 
     def declare(self) -> list[declare.Definition]:
         return [
-            *sample_parameters(),
-            *domain_parameters(),
-            *target_parameters(),
-            kriging_parameter(),
-            threshold_parameter(),
-            *declare.advanced(
+            *estimation_parameters(
                 declare.text(
                     "THRESHOLDS",
                     "Indicator thresholds",
@@ -72,8 +61,6 @@ class IndicatorKrige(Algorithm):
                     "proportions.",
                 ),
             ),
-            *interval_parameter(),
-            *search_parameters(),
             *weight_parameters(),
             *tail_parameters(),
             *map_outputs(made=False),

@@ -6,17 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS
-from .adapters.domain import domain_parameters
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.records import Rows
-from .adapters.samples import sample_parameters
-from .adapters.study import model_output, model_parameters, read_study
-from .adapters.targets import point_parameters, read_points
-from .adapters.vectors import write_layer
+from .adapters.reading.domain import domain_parameters
+from .adapters.reading.records import Rows
+from .adapters.reading.samples import sample_parameters
+from .adapters.reading.study import model_output, model_parameters, read_study
+from .adapters.reading.targets import point_parameters, read_points
+from .adapters.writing import styles
+from .adapters.writing.vectors import write_layer
 from .reports.infill import report_infill
 
 

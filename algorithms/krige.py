@@ -4,32 +4,24 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
-from .adapters.domain import domain_parameters
-from .adapters.job import Job
+from .adapters.estimation import estimation_parameters
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.rasters import check_rasters, write_raster
-from .adapters.samples import sample_parameters
-from .adapters.study import (
+from .adapters.reading.question import read_question
+from .adapters.reading.study import (
     Inputs,
-    kriging_parameter,
     model_output,
     model_parameters,
     read_search,
     read_study,
-    search_parameters,
 )
-from .adapters.summaries import (
-    MAPS,
-    interval_parameter,
-    map_outputs,
-    read_question,
-    standard_maps,
-    threshold_parameter,
-    write_maps,
-)
-from .adapters.targets import read_points, target_parameters, targets_output, write_targets
+from .adapters.reading.targets import read_points
+from .adapters.writing import styles
+from .adapters.writing.rasters import check_rasters, write_raster
+from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps
+from .adapters.writing.targets import targets_output, write_targets
 
 _SCORE_MAPS = ("SCORE_MEAN", "SCORE_VARIANCE")
 
@@ -43,13 +35,7 @@ class Krige(Algorithm):
 
     def declare(self) -> list[declare.Definition]:
         return [
-            *sample_parameters(),
-            *domain_parameters(),
-            *target_parameters(),
-            kriging_parameter(),
-            threshold_parameter(),
-            *interval_parameter(),
-            *declare.advanced(
+            *estimation_parameters(
                 declare.text(
                     "PERCENTILES",
                     "Percentiles (%)",
@@ -62,7 +48,6 @@ class Krige(Algorithm):
                     "For simple kriging without the transform. Empty is the declustered mean.",
                 ),
             ),
-            *search_parameters(),
             *model_parameters(),
             *map_outputs(made=False),
             declare.raster_output(

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS, TABLE
-from .adapters.domain import domain_parameters, read_area
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.samples import read_samples, sample_parameters
-from .adapters.study import (
+from .adapters.reading.domain import domain_parameters, read_area
+from .adapters.reading.samples import read_samples, sample_parameters
+from .adapters.reading.study import (
     declustered,
     needs_declustering,
     read_tails,
     tail_parameters,
     weight_parameters,
 )
-from .adapters.vectors import write_layer
+from .adapters.writing import styles
+from .adapters.writing.vectors import write_layer
 from .reports.histogram import report_scores
 
 
@@ -56,6 +58,6 @@ class NormalScores(Algorithm):
         look = styles.graduated(f"{layer.name}: normal scores", "score", scores)
         write_layer(job, "OUTPUT", {"score": scores}, look, layer.records.rows)
         table = {"value": distribution.values, "score": distribution.scores}
-        write_layer(job, "TABLE", table, styles.Look(f"{layer.name}: transformation table"))
+        write_layer(job, "TABLE", table, Look(f"{layer.name}: transformation table"))
         if job.outputs.wanted("REPORT"):
             report_scores(job, layer.name, samples, distribution)

@@ -6,17 +6,20 @@ from typing import cast
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
-from .adapters.blocks import BlockLayer, blocks_output, write_blocks
 from .adapters.compat import TABLE
-from .adapters.domain import Area
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.polygons import Volume
+from .adapters.reading.blocks import BlockLayer
+from .adapters.reading.domain import Area
+from .adapters.reading.polygons import Volume
+from .adapters.reading.study import model_output
 from .adapters.simulation import read_request, simulation_parameters
-from .adapters.study import model_output
-from .adapters.vectors import write_layer
+from .adapters.writing import styles
+from .adapters.writing.blocks import blocks_output, write_blocks
+from .adapters.writing.vectors import write_layer
 from .reports.resources import Inventory, report_resources
 
 
@@ -86,7 +89,7 @@ class Resources(Algorithm):
         table = {"cutoff": found.cutoffs, "unit": [unit] * len(found.cutoffs)}
         for name, (mean, lower, upper) in inventory.curves().items():
             table.update({name: mean, f"{name}_lo": lower, f"{name}_hi": upper})
-        write_layer(job, "OUTPUT", table, styles.Look(f"{inputs.name}: grade and tonnage"))
+        write_layer(job, "OUTPUT", table, Look(f"{inputs.name}: grade and tonnage"))
         look = styles.categories(
             f"{inputs.name}: precision at {question.interval:g} %", "class", labels
         )

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from qgis.core import QgsVectorLayer
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import POINTS, POLYGONS
-from .adapters.job import OPENING, Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.parameters import OPENING
 from .adapters.package import RESOURCES
-from .adapters.records import Rows
-from .adapters.vectors import write_layer
+from .adapters.reading.records import Rows
+from .adapters.writing import styles
+from .adapters.writing.vectors import write_layer
 
 _LAYERS = {"OUTPUT_DOMAIN": "outline", "OUTPUT_BLOCKS": "blocks", "OUTPUT": "samples"}
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
-from .adapters.blocks import blocks_output
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.rasters import write_raster
+from .adapters.reading.study import model_output
 from .adapters.simulation import Answer, Request, read_request, simulation_parameters, write_answer
-from .adapters.study import model_output
-from .adapters.summaries import Map, map_outputs, mean_outputs, write_maps
+from .adapters.writing import styles
+from .adapters.writing.blocks import blocks_output
+from .adapters.writing.rasters import write_raster
+from .adapters.writing.summaries import Map, map_outputs, mean_outputs, write_maps
 from .reports.simulation import report_simulation
 from .reports.summaries import mean_sentence
 

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import TABLE
-from .adapters.domain import domain_parameters, read_area
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.rasters import check_rasters
-from .adapters.samples import read_samples, sample_parameters
-from .adapters.study import declustered, weight_parameters
-from .adapters.summaries import (
-    Map,
-    interval_parameter,
-    mean_outputs,
-    random_parameters,
-    read_question,
-    write_maps,
-    write_mean,
-)
-from .adapters.vectors import write_layer
+from .adapters.reading.domain import domain_parameters, read_area
+from .adapters.reading.question import interval_parameter, random_parameters, read_question
+from .adapters.reading.samples import read_samples, sample_parameters
+from .adapters.reading.study import declustered, weight_parameters
+from .adapters.writing import styles
+from .adapters.writing.rasters import check_rasters
+from .adapters.writing.summaries import Map, mean_outputs, write_maps, write_mean
+from .adapters.writing.vectors import write_layer
 from .reports.trend import report_trend
 
 
@@ -99,6 +94,6 @@ class StochasticTrend(Algorithm):
             "std": np.sqrt(np.diag(trend.covariance)),
         }
         table.update({f"rho_{term}": row for term, row in zip(trend.terms, trend.correlation)})
-        write_layer(job, "OUTPUT", table, styles.Look(f"{layer.name}: trend coefficients"))
+        write_layer(job, "OUTPUT", table, Look(f"{layer.name}: trend coefficients"))
         if job.outputs.wanted("REPORT"):
             report_trend(job, layer, area, trend, list(maps.values()), question)

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import TABLE
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.rasters import write_raster
-from .adapters.samples import sample_parameters
-from .adapters.study import model_output, transform_parameter
-from .adapters.variography import Variography, lag_parameters, read_variography
-from .adapters.vectors import write_layer
+from .adapters.reading.samples import sample_parameters
+from .adapters.reading.study import model_output, transform_parameter
+from .adapters.reading.variography import Variography, lag_parameters, read_variography
+from .adapters.writing import styles
+from .adapters.writing.rasters import write_raster
+from .adapters.writing.vectors import write_layer
 from .reports.variogram import report_variogram
 
 _SHAPES = ["Spherical", "Exponential", "Gaussian"]
@@ -84,7 +86,7 @@ class Variogram(Algorithm):
             options=options,
         )
         job.outputs.results["MODEL"] = str(model)
-        write_layer(job, "OUTPUT", data.columns(), styles.Look(f"{name}: variogram"))
+        write_layer(job, "OUTPUT", data.columns(), Look(f"{name}: variogram"))
         if not job.outputs.wanted("MAP", "REPORT"):
             return
         level = core.Direction(

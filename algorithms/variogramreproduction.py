@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import TABLE
-from .adapters.crs import Plane
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.rasters import Stack, read_raster
-from .adapters.samples import read_samples, sample_parameters
-from .adapters.study import declustered, read_tails, tail_parameters, weight_parameters
-from .adapters.variography import azimuths_parameter, dips_parameter, read_directions
-from .adapters.vectors import write_layer
+from .adapters.planes.crs import Plane
+from .adapters.reading.rasters import Stack, read_raster
+from .adapters.reading.samples import read_samples, sample_parameters
+from .adapters.reading.study import declustered, read_tails, tail_parameters, weight_parameters
+from .adapters.reading.variography import azimuths_parameter, dips_parameter, read_directions
+from .adapters.writing.vectors import write_layer
 from .reports.reproduction import report_reproduction
 
 
@@ -142,7 +143,7 @@ class VariogramReproduction(Algorithm):
             job,
             "OUTPUT",
             {"direction": list(tests), **columns},
-            styles.Look("Variogram reproduction"),
+            Look("Variogram reproduction"),
         )
         if job.outputs.wanted("REPORT"):
             report_reproduction(job, found, model, list(tests.values()), plane.unit)

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from .adapters import declare, styles
-from .adapters.base import Algorithm, Group
 from .adapters.compat import TABLE
-from .adapters.job import Job
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
-from .adapters.samples import sample_parameters
-from .adapters.study import model_output, read_variogram, transform_parameter, variogram_parameter
-from .adapters.summaries import interval_parameter, random_parameters, read_question
-from .adapters.variography import lag_parameters, read_variography
-from .adapters.vectors import write_layer
+from .adapters.reading.question import interval_parameter, random_parameters, read_question
+from .adapters.reading.samples import sample_parameters
+from .adapters.reading.study import (
+    model_output,
+    read_variogram,
+    transform_parameter,
+    variogram_parameter,
+)
+from .adapters.reading.variography import lag_parameters, read_variography
+from .adapters.writing.vectors import write_layer
 from .reports.variogram_uncertainty import Findings, report_variogram_uncertainty
 
 
@@ -88,12 +94,12 @@ class VariogramUncertainty(Algorithm):
         columns, (lower, upper) = data.columns(), lags.band(interval)
         added = {"model": lags.expected, "variance": lags.variance, "lower": lower, "upper": upper}
         columns.update({key: values.ravel() for key, values in added.items()})
-        write_layer(job, "OUTPUT", columns, styles.Look(f"{name}: variogram with its limits"))
+        write_layer(job, "OUTPUT", columns, Look(f"{name}: variogram with its limits"))
         write_layer(
             job,
             "COVARIANCE",
             _covariance_table(columns, lags),
-            styles.Look(f"{name}: covariance between lags"),
+            Look(f"{name}: covariance between lags"),
         )
         if job.outputs.wanted("REPORT"):
             report_variogram_uncertainty(job, data, Findings(model, low, high, lags, p_value))

@@ -33,7 +33,7 @@ def in_scores(cell_size: float) -> core.Study:
 def through_processing(name: str, samples: core.Samples, files: dict[str, str], **job: Any) -> Any:
     """A function that runs an algorithm from a GeoPackage to files."""
     import processing
-    from geouncertainty.algorithms.adapters.vectors import Rows
+    from geouncertainty.algorithms.adapters.writing.vectors import Rows
     from qgis.core import QgsCoordinateReferenceSystem, QgsVectorFileWriter, QgsVectorLayer
 
     folder = tempfile.TemporaryDirectory()

@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingProvider, QgsRasterFileWriter, QgsVectorFileW
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import ALGORITHMS
-from ..algorithms.adapters import formats
+from ..algorithms.adapters.files import formats
 from ..algorithms.adapters.package import ICON, version
 
 

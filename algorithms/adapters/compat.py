@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from osgeo import gdal
 from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
@@ -58,3 +61,21 @@ def new_field(name: str, kind: str) -> QgsField:
 def plain(value: Any) -> Any:
     """An attribute, with None for NULL. Under Qt 5 that is a null QVariant."""
     return None if hasattr(value, "isNull") and value.isNull() else value
+
+
+@contextmanager
+def quiet_gdal() -> Iterator[None]:
+    """Keep what GDAL says out of the log."""
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        yield
+    finally:
+        gdal.PopErrorHandler()
+        gdal.ErrorReset()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Let GDAL fail in silence, whether or not another plugin has set it to raise."""
+    with quiet_gdal(), suppress(RuntimeError):
+        yield

@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from . import declare
-from .blocks import BlockLayer, any_blocks, block_parameters, read_blocks, write_blocks
-from .domain import domain_parameters
-from .job import Job
+from .frame import declare
+from .frame.job import Job
 from .package import core
-from .rasters import check_rasters
-from .samples import sample_parameters
-from .study import Inputs, model_parameters, read_search, read_study, search_parameters
-from .summaries import (
-    MAPS,
-    Map,
+from .reading.blocks import BlockLayer, any_blocks, block_parameters, read_blocks
+from .reading.domain import domain_parameters
+from .reading.question import (
     interval_parameter,
     random_parameters,
     read_question,
-    standard_maps,
     threshold_parameter,
-    write_maps,
-    write_mean,
 )
+from .reading.samples import sample_parameters
+from .reading.study import Inputs, model_parameters, read_search, read_study, search_parameters
+from .writing.blocks import write_blocks
+from .writing.rasters import check_rasters
+from .writing.summaries import MAPS, Map, standard_maps, write_maps, write_mean
 
 
 def simulation_parameters(

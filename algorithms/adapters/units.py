@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from osgeo import gdal, osr
+from osgeo import osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingOutputLayerDefinition
 
-from .compat import WKB, WKT2
+from .compat import WKB, WKT2, quietly
 
 _ABBREVIATIONS = {"kilomet": "km", "^met(re|er)": "m", "foot|feet|ft": "ft", "yard": "yd"}
 _PLACEHOLDER = re.compile(r"undefined[ _](\w+[ _])?srs|^nonearth$", re.IGNORECASE)
@@ -34,18 +32,6 @@ class Unit:
     def differs(self, other: Unit) -> bool:
         """The kinds of foot, which agree to 1 in 100,000, count as one."""
         return not math.isclose(self.metres, other.metres, rel_tol=1e-4)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Let GDAL fail in silence, whether or not another plugin has set it to raise."""
-    gdal.PushErrorHandler("CPLQuietErrorHandler")
-    try:
-        with suppress(RuntimeError):
-            yield
-    finally:
-        gdal.PopErrorHandler()
-        gdal.ErrorReset()
 
 
 def definition(crs: QgsCoordinateReferenceSystem | str) -> osr.SpatialReference:

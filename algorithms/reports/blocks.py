@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..adapters.blocks import BlockLayer
-from ..adapters.domain import Area
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.summaries import standard_maps
+from ..adapters.reading.blocks import BlockLayer
+from ..adapters.reading.domain import Area
+from ..adapters.writing.summaries import standard_maps
 from .document import Report, figure_text
 from .maps import block_panel, render_maps
 from .summaries import add_blocks, interval_sentence

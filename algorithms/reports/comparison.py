@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.study import Inputs
+from ..adapters.reading.study import Inputs
 from .document import Report, figure_text
 from .figures import ORANGE, TEAL, Axes, render
 from .summaries import SUMMARY_HEADER, summary_cells

@@ -11,9 +11,9 @@ from typing import Any
 
 from qgis.core import Qgis
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import RESOURCES, version
-from ..adapters.styles import decimals
+from ..adapters.writing.styles import decimals
 from .figures import DPI, WIDTH
 
 _MAX_ROWS = 25

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adapters.domain import Area
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.styles import VALUES, Scale
-from ..adapters.summaries import Map
+from ..adapters.reading.domain import Area
+from ..adapters.writing.styles import VALUES, Scale
+from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
 from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
 from .maps import point_panel

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.study import Inputs
+from ..adapters.reading.study import Inputs
 from .document import Report
 from .figures import GREY, ORANGE, TEAL, Axes, render
 from .maps import frame, scale_bar

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.blocks import BlockLayer
-from ..adapters.domain import Area
 from ..adapters.package import core
-from ..adapters.polygons import rings
-from ..adapters.styles import VALUES, Scale
-from ..adapters.summaries import Map
+from ..adapters.reading.blocks import BlockLayer
+from ..adapters.reading.domain import Area
+from ..adapters.reading.polygons import rings
+from ..adapters.writing.styles import VALUES, Scale
+from ..adapters.writing.summaries import Map
 from .document import Report
 from .figures import INK, WIDTH, Axes, Panel, render
 

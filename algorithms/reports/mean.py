@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.study import Inputs
+from ..adapters.reading.study import Inputs
 from .document import Report, figure_text
 from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
 from .maps import frame, render_maps, scale_bar

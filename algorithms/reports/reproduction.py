@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
 from .document import Report, figure_text
 from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, accuracy_panel, render

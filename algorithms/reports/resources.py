@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
 from ..adapters.simulation import Request
 from .document import Report, figure_text

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.polygons import rings
+from ..adapters.reading.polygons import rings
 from ..adapters.simulation import Answer, Request
-from ..adapters.styles import VALUES, Scale
-from ..adapters.summaries import Map
+from ..adapters.writing.styles import VALUES, Scale
+from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
 from .histogram import add_histogram
 from .maps import add_maps

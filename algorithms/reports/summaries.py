@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..adapters.blocks import BlockLayer
 from ..adapters.package import core
+from ..adapters.reading.blocks import BlockLayer
 from .document import Report, figure_text, percent
 from .figures import ORANGE, TEAL, Axes, render
 

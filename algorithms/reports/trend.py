@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adapters.domain import Area
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.samples import SampleLayer
-from ..adapters.styles import SIGNED, Scale
-from ..adapters.summaries import Map
+from ..adapters.reading.domain import Area
+from ..adapters.reading.samples import SampleLayer
+from ..adapters.writing.styles import SIGNED, Scale
+from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
 from .figures import GREY, TEAL, Axes, render
 from .maps import add_maps, point_panel

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.study import Inputs
-from ..adapters.styles import SIGNED, Scale
-from ..adapters.summaries import Map
+from ..adapters.reading.study import Inputs
+from ..adapters.writing.styles import SIGNED, Scale
+from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
 from .figures import GREY, TEAL, Axes, accuracy_panel, render
 from .maps import point_panel, render_maps

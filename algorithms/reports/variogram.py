@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.styles import VALUES, Scale
-from ..adapters.variography import Variography
+from ..adapters.reading.variography import Variography
+from ..adapters.writing.styles import VALUES, Scale
 from .document import Report, figure_text
 from .figures import GREY, INK, SERIES, TEAL, Axes, Panel, render
 from .maps import colouring

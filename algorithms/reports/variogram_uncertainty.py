@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..adapters.job import Job
+from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.styles import SIGNED, Scale
-from ..adapters.variography import Variography
+from ..adapters.reading.variography import Variography
+from ..adapters.writing.styles import SIGNED, Scale
 from .document import Report, figure_text
 from .figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, render
 from .maps import colouring

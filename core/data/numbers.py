@@ -132,7 +132,7 @@ def _by_convention(texts: Sequence[str], name: str, progress: Progress) -> list[
     if "," in marks:
         also = ", and others with a decimal point" if "." in marks else ""
         progress.note(f"Values of '{name}' were read with a decimal comma{also}.")
-    first, second = ",." if marks == {","} else ".,"
+    first, second = (",", ".") if marks == {","} else (".", ",")
     return [each.get(first, each.get(second, math.nan)) for each in readings]
 
 

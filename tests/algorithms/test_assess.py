@@ -133,7 +133,7 @@ def test_layers_arrive_named_after_the_field_and_styled():
 
 
 def test_a_styling_failure_loses_no_result(monkeypatch):
-    from geouncertainty.algorithms.adapters import styles
+    from geouncertainty.algorithms.adapters.writing import styles
 
     monkeypatch.setattr(styles, "QgsRasterShader", None)
     layers, log = load(**small_job())

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from geouncertainty.algorithms.adapters.job import Job
+from geouncertainty.algorithms.adapters.frame.job import Job
 from running import MODEL, box, points, polygons, run, survey
 
 SAMPLES = survey(24)

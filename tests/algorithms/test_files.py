@@ -164,7 +164,7 @@ def test_a_full_disk_leaves_the_earlier_file(output, file, tmp_path, full_disk, 
 def test_two_background_tasks_open_layers_in_turn_and_give_what_they_give_alone(
     tmp_path, monkeypatch
 ):
-    from geouncertainty.algorithms.adapters.base import Algorithm
+    from geouncertainty.algorithms.adapters.frame.base import Algorithm
     from qgis.PyQt.QtCore import QEventLoop, QTimer
 
     both, met = threading.Barrier(2, timeout=1), []

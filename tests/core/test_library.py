@@ -1,4 +1,3 @@
-import ast
 import doctest
 import importlib
 import pkgutil
@@ -18,14 +17,13 @@ def test_the_examples_in_the_docstrings_run():
     assert sum(outcome.attempted for outcome in outcomes) > 20
 
 
-def test_the_core_imports_nothing_of_qgis_or_of_the_layers_above_it():
-    for file in (ROOT / "core").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, (ast.Import, ast.ImportFrom)):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                tops = {name.partition(".")[0] for name in names}
-                banned = {"qgis", "PyQt5", "PyQt6", "osgeo", "matplotlib", "algorithms", "provider"}
-                assert not tops & banned, file
+def test_no_room_holds_more_than_fourteen_files():
+    rooms = [
+        *(ROOT / "core").rglob("__init__.py"),
+        *ROOT.glob("algorithms/adapters/**/__init__.py"),
+    ]
+    assert len(rooms) > 15
+    assert [room.parent for room in rooms if len(list(room.parent.glob("*.py"))) > 14] == []
 
 
 @pytest.mark.parametrize("name", core.__all__)

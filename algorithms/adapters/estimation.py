@@ -1,0 +1,38 @@
+"""What the algorithms that krige from a moving neighbourhood declare alike."""
+
+from __future__ import annotations
+
+from .frame import declare
+from .reading.domain import domain_parameters
+from .reading.question import interval_parameter, threshold_parameter
+from .reading.samples import sample_parameters
+from .reading.study import search_parameters
+from .reading.targets import target_parameters
+
+
+def estimation_parameters(
+    *own: declare.Definition,
+    places: list[declare.Definition] | None = None,
+    needs_samples: bool = True,
+) -> list[declare.Definition]:
+    """The common inputs, with an algorithm's ``own`` as advanced ones.
+
+    ``places`` are the inputs that say where to estimate and how; by default, targets and a kind of
+    kriging.
+    """
+    kriging = declare.choice(
+        "METHOD",
+        "Method",
+        "Simple kriging returns to the global mean away from the samples. Ordinary kriging "
+        "estimates the mean in each neighbourhood, and so follows a trend.",
+        ["Simple", "Ordinary"],
+    )
+    return [
+        *sample_parameters(optional=not needs_samples),
+        *domain_parameters(),
+        *(places or [*target_parameters(), kriging]),
+        threshold_parameter(),
+        *interval_parameter(),
+        *declare.advanced(*own),
+        *search_parameters(),
+    ]

@@ -1,0 +1,1 @@
+"""Files and formats, apart from any run: where they lie, and whether they read back."""

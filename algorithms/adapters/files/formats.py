@@ -1,0 +1,65 @@
+"""What raster and vector formats have in common: each is tried before it is trusted.
+
+A dialog offers only formats that hold every kind of result. Any other is taken if a small trial
+file reads back as it was written.
+"""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsPointXY,
+)
+
+from ..units import defined, definition
+
+RASTERS = ("tif", "img", "bil")
+TABLES = ("gpkg", "csv", "xlsx", "ods", "geojson")
+VECTORS = ("gpkg", "shp", "geojson", "json", "geojsonl", "gml", "kml", "csv", "xlsx", "ods")
+
+
+class Unfit(Exception):
+    """A file cannot be written, or reads back changed. The text says how, without a full stop."""
+
+
+def write_failure(name: str, path: Path, cause: object, safe: str) -> str:
+    """Why an output was not written, and what to do. ``safe`` is the format that holds anything."""
+    if shutil.disk_usage(path.parent).free < 1_000_000:
+        return f"{name} could not be written: the disk is full. Free some space, or choose another."
+    remedy = "Choose another name or folder" if path.suffix.lower() == safe else f"Use {safe}"
+    reason = " ".join(str(cause).split()).rstrip(".")
+    return f"{name} cannot be written as '{path.suffix}': {reason}. {remedy}."
+
+
+def check_position(
+    point: QgsPointXY,
+    crs: QgsCoordinateReferenceSystem,
+    found: QgsPointXY,
+    found_crs: QgsCoordinateReferenceSystem,
+) -> None:
+    """Raise unless a point reads back at the same spot on the Earth, or on a grid with no CRS."""
+    if _on_earth(found_crs) and not _on_earth(crs):
+        raise Unfit(
+            "the layer has no coordinate system, and would read back as longitude and latitude"
+        )
+    if _on_earth(crs) and not _on_earth(found_crs):
+        raise Unfit("it would lose its coordinate system")
+    try:
+        if _on_earth(crs) and crs != found_crs:
+            back = QgsCoordinateTransform(found_crs, crs, QgsCoordinateTransformContext())
+            found = back.transform(found)
+    except QgsCsException:
+        raise Unfit("it would lose its coordinate system") from None
+    # Formats in degrees round to about a centimetre.
+    if not point.distance(found) < (1e-6 if _on_earth(crs) and crs.isGeographic() else 0.1):
+        raise Unfit("it would read back in another place")
+
+
+def _on_earth(crs: QgsCoordinateReferenceSystem) -> bool:
+    return defined(crs).isValid() and not definition(crs).IsLocal()

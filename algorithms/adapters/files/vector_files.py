@@ -1,0 +1,168 @@
+"""Vector files that read back as they were written."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsFields,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingUtils,
+    QgsVectorFileWriter,
+)
+
+from ..compat import WKB, new_field, quiet_gdal, quietly
+from ..units import defined
+from .formats import Unfit, check_position
+
+_TRIAL = ((1, -1 / 3), (2, None), (3, 123456.789))
+# Processing would make a .tab of the first, and round the numbers of the second.
+_OWN_DRIVERS = {".mif": ("MapInfo MIF", []), ".sql": ("PGDUMP", ["PRECISION=NO"])}
+
+
+def _is_script(path: Path) -> bool:
+    """A script for PostgreSQL can be written, but is no layer to read back."""
+    return path.suffix.lower() == ".sql"
+
+
+def has_null(path: Path) -> bool:
+    """MapInfo's formats store an empty number as zero."""
+    return path.suffix.lower() not in (".mif", ".tab")
+
+
+def fill(sink: QgsFeatureSink, features: Iterable[QgsFeature]) -> int:
+    """Add features, and count them."""
+    count = 0
+    try:
+        for feature in features:
+            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                raise Unfit(sink.lastError())
+            count += 1
+        sink.flushBuffer()
+    finally:
+        del sink  # lets the file close, even while an exception holds this frame
+    return count
+
+
+def write_file(
+    path: Path,
+    context: QgsProcessingContext,
+    fields: QgsFields,
+    kind: Any,
+    crs: QgsCoordinateReferenceSystem,
+    features: Iterable[QgsFeature],
+    options: Mapping[str, Any],
+) -> None:
+    """Write features under exactly this name, in a folder that holds nothing else."""
+    # Asked for a.dbf, QGIS 3.22 writes a.dbf.dbf.
+    asked = path.with_suffix(".shp") if path.suffix == ".dbf" else path
+    if not QgsVectorFileWriter.driverForExtension(asked.suffix):
+        raise Unfit("QGIS writes no such format")
+    try:
+        sink, source = _sink(asked, context, fields, kind, crs, options)
+        count = fill(sink, features)
+    except QgsProcessingException as error:
+        raise Unfit(str(error).rpartition(f"{asked.name}: ")[2]) from None
+    finally:
+        sink = None
+    written = Path(source.partition("|")[0])
+    if written != asked:  # QGIS makes a.json.geojson of a.json
+        if os.listdir(path.parent) != [written.name]:
+            raise Unfit(f"QGIS would write '{written.suffix}' instead")
+        os.replace(written, path)
+    # A driver that fails while closing its file tells nobody.
+    found = _count(path) if count else 0
+    if found < count:
+        if not found:
+            raise Unfit("it cannot be read back")
+        raise Unfit(f"only {found:,} of its {count:,} features read back")
+
+
+def _sink(
+    path: Path,
+    context: QgsProcessingContext,
+    fields: QgsFields,
+    kind: Any,
+    crs: QgsCoordinateReferenceSystem,
+    options: Mapping[str, Any],
+) -> tuple[QgsFeatureSink, str]:
+    if path.suffix.lower() not in _OWN_DRIVERS:
+        return QgsProcessingUtils.createFeatureSink(
+            str(path), context, fields, kind, crs, dict(options)
+        )
+    saving = QgsVectorFileWriter.SaveVectorOptions()
+    saving.driverName, saving.layerOptions = _OWN_DRIVERS[path.suffix.lower()]
+    writer = QgsVectorFileWriter.create(
+        str(path), fields, kind, crs, context.transformContext(), saving
+    )
+    if writer.errorMessage():
+        raise Unfit(writer.errorMessage())
+    return writer, str(path)
+
+
+def _count(path: Path) -> int:
+    if _is_script(path):
+        with path.open("rb") as lines:
+            return sum(line.startswith(b"INSERT INTO") for line in lines)
+    with quietly():
+        dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+        layer = dataset and dataset.GetLayer(0)
+        return 0 if layer is None else layer.GetFeatureCount()
+    return 0
+
+
+def try_format(path: Path, point: QgsPointXY | None, crs: QgsCoordinateReferenceSystem) -> bool:
+    """Write a few rows at a point, or as a table. Tell whether they read back with a geometry."""
+    fields = QgsFields()
+    fields.append(new_field("trial", "i"))
+    fields.append(new_field("mean", "f"))
+    features = [QgsFeature(fields) for _ in _TRIAL]
+    for feature, row in zip(features, _TRIAL):
+        feature.setAttributes(list(row))
+        if point is not None:
+            feature.setGeometry(QgsGeometry.fromPointXY(point))
+    kind = WKB.NoGeometry if point is None else WKB.Point
+    with quiet_gdal():
+        write_file(path, QgsProcessingContext(), fields, kind, defined(crs), features, {})
+        if _is_script(path):
+            return True
+        rows, place, found_crs = _read(path)
+    try:
+        values = {float(row["trial"]): row["mean"] for row in rows}
+        numbers = {key: float(x) for key, x in values.items() if x not in (None, "")}
+    except (KeyError, TypeError, ValueError):
+        raise Unfit("it would lose its fields") from None
+    for key, wanted in _TRIAL:
+        number = numbers.get(key, math.nan)
+        if wanted is None and has_null(path) and not math.isnan(number):
+            raise Unfit(f"an empty value would read back as {number:g}")
+        if wanted is not None and not math.isclose(number, wanted, rel_tol=1e-9):
+            raise Unfit("its values would change")
+    if point is None or place is None:
+        return False
+    check_position(point, crs, place, found_crs)
+    return True
+
+
+def _read(path: Path) -> tuple[list[dict], QgsPointXY | None, QgsCoordinateReferenceSystem]:
+    """Through OGR, since a layer of QGIS keeps its file open for a while after it is gone."""
+    dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+    layer = dataset.GetLayer(0)
+    features, reference = list(layer), layer.GetSpatialRef()
+    shape = features[0].GetGeometryRef()
+    return (
+        [feature.items() for feature in features],
+        None if shape is None else QgsPointXY(*shape.GetEnvelope()[::2]),
+        QgsCoordinateReferenceSystem.fromWkt(reference.ExportToWkt() if reference else ""),
+    )

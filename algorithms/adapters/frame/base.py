@@ -1,0 +1,163 @@
+"""What every algorithm has in common."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsApplication,
+    QgsMessageLog,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..files.tables import is_text_file, why_no_points
+from ..package import ICON, RESOURCES, core, libraries
+from .job import Job
+from .outputs import Loaded, loaded_layers
+
+
+class Group(Enum):
+    """The Toolbox sorts groups by name, so a number keeps them in the order of the work."""
+
+    START = "1. Start here"
+    DATA = "2. Data"
+    VARIOGRAM = "3. Variogram"
+    PARAMETERS = "4. Parameter uncertainty"
+    MAPS = "5. Maps and blocks"
+    DECISIONS = "6. Decisions"
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """Its id is its class name in lower case, and its help is ``resources/help/<id>.html``."""
+
+    title: ClassVar[str]
+    section: ClassVar[Group]
+    keywords: ClassVar[str]
+    _loaded: Sequence[Loaded] = ()
+
+    def declare(self) -> list[Any]:
+        """The parameters and the outputs, in the order of the dialog."""
+        raise NotImplementedError
+
+    def perform(self, job: Job) -> None:
+        """Read the inputs, call the core, and write the outputs."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return self.title
+
+    def group(self) -> str:
+        return self.section.value
+
+    def groupId(self) -> str:
+        return self.section.name.lower()
+
+    def tags(self) -> list[str]:
+        return ["geostatistics", "uncertainty", *self.keywords.split(", ")]
+
+    def icon(self) -> QIcon:
+        return QIcon(str(ICON))
+
+    def shortDescription(self) -> str:
+        return type(self).__doc__ or ""
+
+    def shortHelpString(self) -> str:
+        # The dialog starts a paragraph at every line break.
+        text = (RESOURCES / "help" / f"{self.name()}.html").read_text(encoding="utf-8")
+        return " ".join(text.split())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for definition in self.declare():
+            if isinstance(definition, QgsProcessingOutputDefinition):
+                self.addOutput(definition)
+            else:
+                self.addParameter(definition)
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        usable, message = super().checkParameterValues(parameters, context)
+        # Of a text file that it cannot make sense of, QGIS says that it was not found.
+        for value in parameters.values():
+            if not usable and isinstance(value, str) and is_text_file(value) and value in message:
+                return False, f"'{value}' could not be read as a layer. {why_no_points(value)}"
+        return usable, message
+
+    def prepareAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> bool:
+        # Only here may the project be read. A refusal waits, since a script would not get its text.
+        self._loaded = loaded_layers(context.project())
+        return True
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        try:
+            job = Job(self, parameters, context, feedback or QgsProcessingFeedback())
+        except ImportError as error:
+            raise QgsProcessingException(_missing(error)) from None
+        job.outputs.loaded = self._loaded
+        threads = getattr(context, "maximumThreads", QgsApplication.maxThreads)()
+        try:
+            with core.thread_limit(threads), job.outputs:
+                _prepare_report(job)
+                self.perform(job)
+                job.progress(1.0)
+                job.progress.check()
+            return job.outputs.results
+        except QgsProcessingException:
+            raise
+        except core.InputError as error:
+            message = job.with_labels(str(error))
+        except core.Cancelled:
+            message = "Cancelled. Nothing was written."
+        except ImportError as error:
+            message = _missing(error)
+        except MemoryError:
+            message = "The memory ran out. Use larger cells, or fewer realizations or samples."
+        except OSError as error:
+            message = f"A file could not be read or written: {error}"
+        except Exception as error:
+            QgsMessageLog.logMessage(traceback.format_exc(), "GeoUncertainty")
+            message = (
+                f"GeoUncertainty failed unexpectedly ({type(error).__name__}: {error}). Nothing "
+                "was written. Please report this, with the details from the Log Messages panel."
+            )
+        finally:
+            job.release()
+        raise QgsProcessingException(message)
+
+
+def _prepare_report(job: Job) -> None:
+    """Load what a report needs. Without that, the other outputs are still worth making."""
+    try:
+        if job.outputs.wanted("REPORT"):
+            libraries.load("matplotlib.backends.backend_agg", "matplotlib.figure", "jinja2")
+    except ImportError as error:
+        job.outputs.skip("REPORT")
+        job.warn(f"The report is not made. {_missing(error)}")
+
+
+def _missing(error: ImportError) -> str:
+    return f"{str(error).rstrip('.')}. Install it into the Python of QGIS, and restart QGIS."

@@ -1,0 +1,261 @@
+"""Which outputs a run was asked for, where they go, and how they arrive on the canvas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsPointXY,
+    QgsProcessing,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsProperty,
+)
+
+from ..compat import TABLE
+from ..files import places, raster_files, staging, vector_files
+from ..files.formats import Unfit, write_failure
+from ..package import core
+from .look import Look, post_processor
+from .parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A layer of the project, as text that any thread may read."""
+
+    name: str
+    provider: str
+    source: str
+
+
+def loaded_layers(project: QgsProject | None) -> list[Loaded]:
+    """Call this on the main thread."""
+    layers = project.mapLayers().values() if project else ()
+    return [Loaded(layer.name(), layer.providerType(), layer.source()) for layer in layers]
+
+
+class Outputs:
+    """A context manager around a run. Nothing reaches its place unless the run succeeds."""
+
+    def __init__(self, job: Parameters) -> None:
+        self._job = job
+        self._wanted: list[str] = []
+        self._stages: dict[str, staging.Stage] = {}
+        self._in_place: dict[str, Any] = {}
+        self._claims: dict[str, places.Place] = {}
+        self._deferred: list[Callable[[], None]] = []
+        self.loaded: Sequence[Loaded] = ()
+        self.results: dict[str, Any] = {}
+
+    def __enter__(self) -> None:
+        try:
+            for definition in self._job.algorithm.destinationParameterDefinitions():
+                self._reserve(definition)
+        except BaseException:
+            self._discard()
+            raise
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            if failure is None:
+                for name, stage in self._stages.items():
+                    if name in self._claims and stage.files() != self.files(name):
+                        self._claim(name, places.Place(stage.files()))  # a sidecar unforeseen
+                for write in self._deferred:
+                    write()
+                staging.commit(self._stages.values())
+        finally:
+            self._deferred.clear()
+            self._discard()
+
+    def wanted(self, *names: str) -> bool:
+        """Whether any of these outputs was asked for."""
+        return any(name in self._wanted for name in names)
+
+    def skip(self, name: str) -> None:
+        """Do without an output that was asked for."""
+        self._wanted.remove(name)
+
+    def in_place(self, name: str) -> Any:
+        """The destination of an output that is not a whole file, such as a table; else None."""
+        return self._in_place.get(name)
+
+    def files(self, name: str) -> tuple[Path, ...]:
+        """The files that an output changes, unless it is temporary."""
+        return self._claims.get(name, places.Place()).files
+
+    def target(self, name: str) -> Path:
+        """Where a file output will end up."""
+        return self._stages[name].target
+
+    def path(self, name: str) -> Path:
+        """Where to write a file output."""
+        self.results[name] = str(self.target(name))
+        return self._stages[name].path
+
+    @contextmanager
+    def writing(self, name: str, *, trial: bool = False) -> Iterator[Path]:
+        """Where to write a layer, or a trial of its format. A failure is put into words."""
+        raster = self._job.algorithm.parameterDefinition(name).type() == "rasterDestination"
+        try:
+            if trial:
+                with self._stages[name].trial() as path:
+                    yield path
+            else:
+                yield self.path(name)
+        except Unfit as error:
+            message = write_failure(name, self.target(name), error, ".tif" if raster else ".gpkg")
+            raise core.InputError(message) from None
+
+    def defer(self, write: Callable[[], None]) -> None:
+        """Leave a write that cannot be staged, as to a database, until all else is done."""
+        self._deferred.append(write)
+
+    def present(self, name: str, look: Look) -> None:
+        """Name and style a written layer, if it is going to be loaded."""
+        context, layer = self._job.context, self.results[name]
+        if not context.willLoadLayerOnCompletion(layer):
+            return
+        details = context.layerToLoadOnCompletionDetails(layer)
+        if details.name in ("", self._job.algorithm.parameterDefinition(name).description()):
+            details.name, details.forceName = look.name, True
+        if hasattr(details, "layerSortKey"):
+            details.layerSortKey = -self._wanted.index(name) + 100 * look.on_top
+        details.setPostProcessor(post_processor(look))
+
+    def _discard(self) -> None:
+        for stage in self._stages.values():
+            stage.discard()
+
+    def _reserve(self, definition: Any) -> None:
+        job, name = self._job, definition.name()
+        text = value = job.raw(name)
+        if isinstance(text, QgsProcessingOutputLayerDefinition):
+            text = text.sink
+        if isinstance(text, QgsProperty):
+            text = text.valueAsString(job.context.expressionContext())[0]
+        if not text:
+            return
+        temporary = text in (QgsProcessing.TEMPORARY_OUTPUT, "memory:")
+        needs = definition.metadata().get("needs")
+        if needs and not any(job.given(needed) for needed in needs):
+            log = job.note if temporary else job.warn
+            log(f"{name} is not made, since it needs {' or '.join(needs)}.")
+            return
+        self._wanted.append(name)
+        (provider, uri), (file, table) = places.split_destination(text), places.file_and_table(text)
+        if definition.type() != "sink":
+            if table or not file:
+                raise core.InputError(f"{name} must be a whole file. Give it a plain path.")
+        elif temporary or provider == "memory":
+            self._in_place[name] = value
+            return
+        elif not file or _appends(value):
+            self._in_place[name] = value
+            place = places.layer_place(provider or "ogr", uri)
+            self._claim(name, place, replaces=not _appends(value))
+            return
+        elif table:
+            staging.Stage(Path(file)).discard()  # proves that the folder can be written to
+            respelled = _with_sink(value, places.table_destination(file, table))
+            self._in_place[name] = value if provider == "spatialite" else respelled
+            self._claim(name, places.Place((Path(file),), frozenset([table])))
+            return
+        stage = self._stages[name] = staging.Stage(self._target(definition, value, file))
+        if text != QgsProcessing.TEMPORARY_OUTPUT:
+            self._try_format(definition)
+            self._claim(name, places.Place(stage.files()))
+            _keep_shapes(stage)
+            stage.check_replaceable()
+
+    def _target(self, definition: Any, value: Any, file: str) -> Path:
+        job, name, kind = self._job, definition.name(), definition.type()
+        reader = "FileOutput" if kind == "fileDestination" else "OutputLayer"
+        path = getattr(job.algorithm, f"parameterAs{reader}")(
+            {name: _with_sink(value, file)}, name, job.context
+        )
+        target = Path(path)
+        if not target.suffix:
+            target = target.with_suffix(f".{definition.defaultFileExtension()}")
+        if kind == "sink" and target.suffix.lower() in (".shp", ".dbf"):
+            # GDAL writes these in lower case, and a shapefile without shapes is only its .dbf.
+            suffix = ".dbf" if _is_table(definition) else target.suffix.lower()
+            target = target.with_suffix(suffix)
+        # Layers are loaded by their exact text, and Path may have respelled it.
+        loads = job.context.layersToLoadOnCompletion()
+        if path in loads and path != str(target):
+            loads[str(target)] = loads.pop(path)
+            job.context.setLayersToLoadOnCompletion(loads)
+        return target
+
+    def _try_format(self, definition: Any) -> None:
+        """The first trial, with what is known before any input is read."""
+        name = definition.name()
+        target = self.target(name)
+        if definition.type() == "rasterDestination" and not raster_files.is_tiff(target):
+            with self.writing(name, trial=True) as path:
+                raster_files.try_format(path)
+        elif definition.type() == "sink" and target.suffix.lower() != ".gpkg":
+            point, crs = QgsPointXY(3, 45), QgsCoordinateReferenceSystem("EPSG:4326")
+            samples = self._job.algorithm.parameterDefinition("INPUT")
+            source = samples and samples.type() == "source" and self._job.read("Source", "INPUT")
+            if _is_table(definition):
+                point, crs = None, QgsCoordinateReferenceSystem()
+            elif source and source.sourceExtent().isFinite():
+                point, crs = source.sourceExtent().center(), source.sourceCrs()
+            with self.writing(name, trial=True) as path:
+                vector_files.try_format(path, point, crs)
+
+    def _claim(self, name: str, place: places.Place, *, replaces: bool = True) -> None:
+        """The one rule: an output shares nothing with an input, an output or a loaded layer."""
+        for definition in self._job.algorithm.parameterDefinitions():
+            source = self._job.layer_source(definition.name())
+            if shared := source and place.overlap_with_layer(*source):
+                raise core.InputError(
+                    f"{name} would be written to {shared}, which holds the input "
+                    f"{definition.name()}. Choose another name for the output."
+                )
+        for other, claimed in self._claims.items():
+            if other != name and (shared := place.overlap(claimed)):
+                raise core.InputError(
+                    f"Two outputs, {other} and {name}, would be written to {shared}. Give each "
+                    "its own name."
+                )
+        for layer in self.loaded if replaces else ():
+            if shared := place.overlap_with_layer(layer.provider, layer.source):
+                raise core.InputError(
+                    f"{name} would replace {shared}, which is open as the layer '{layer.name}'. "
+                    "Remove that layer from the project, or choose another name for the output."
+                )
+        self._claims[name] = place
+
+
+def _is_table(definition: Any) -> bool:
+    return definition.dataType() == TABLE
+
+
+def _appends(value: Any) -> bool:
+    return isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
+
+
+def _with_sink(value: Any, text: str) -> Any:
+    """A destination spelled otherwise, with the same project, name and options."""
+    if not isinstance(value, QgsProcessingOutputLayerDefinition):
+        return text
+    copy = QgsProcessingOutputLayerDefinition(value)
+    copy.sink = QgsProperty.fromValue(text)
+    return copy
+
+
+def _keep_shapes(stage: staging.Stage) -> None:
+    shapes = stage.target.with_suffix(".shp")
+    if stage.target.suffix == ".dbf" and shapes not in stage.files() and shapes.exists():
+        raise core.InputError(
+            f"'{stage.target}' holds the attributes of '{shapes.name}'. Choose another name."
+        )

@@ -1,0 +1,195 @@
+"""The parameters of one run, and its log."""
+
+from __future__ import annotations
+
+import math
+import re
+import threading
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsWkbTypes,
+)
+
+from ..compat import POINT_GEOMETRY, WKB, plain
+from ..files.tables import why_no_points
+from ..package import core
+
+Option = TypeVar("Option")
+
+# Reading a parameter may open a layer, and QGIS deadlocks when two threads open one file at once.
+OPENING = threading.RLock()
+
+
+class Parameters:
+    """Typed access to the parameters. One that is empty, or not declared, reads as None."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.algorithm, self.context, self.feedback = algorithm, context, feedback
+        # QGIS would read one of NumPy's numbers as the parameter's default, or as zero.
+        self.parameters = {
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in parameters.items()
+        }
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.chosen: dict[str, Any] = {}
+        self.progress = core.Progress(
+            lambda done: feedback.setProgress(100 * done), feedback.isCanceled, self.note, self.warn
+        )
+
+    def note(self, message: str) -> None:
+        """Log an automatic choice or a fact, once."""
+        message = self.with_labels(message)
+        if message not in self.notes:
+            self.notes.append(message)
+            self.feedback.pushInfo(message)
+
+    def warn(self, message: str) -> None:
+        """Log a warning, once. The report repeats it."""
+        message = self.with_labels(message)
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.feedback.pushWarning(message)
+
+    def step(self, title: str, start: float, end: float) -> core.Progress:
+        """Name the step that begins, and give its share of the progress bar."""
+        self.progress(start)
+        self.feedback.setProgressText(f"{title}…")
+        return self.progress.part(start, end)
+
+    def with_labels(self, message: str) -> str:
+        """Put the dialog's label beside each parameter name in a message."""
+
+        def label(match: re.Match[str]) -> str:
+            definition = self.algorithm.parameterDefinition(match.group())
+            if definition is None:
+                return match.group()
+            return f"“{definition.description().partition(' (')[0]}” ({match.group()})"
+
+        return re.sub(r"'[^' ]+'|\b[A-Z][A-Z_]{2,}\b", label, message)
+
+    def raw(self, name: str) -> Any:
+        """The value as it was passed, or else the default."""
+        definition = self.algorithm.parameterDefinition(name)
+        if definition is None:
+            return None
+        for value in (plain(self.parameters.get(name)), plain(definition.defaultValue())):
+            if value is not None and not (isinstance(value, str) and not value.strip()):
+                return value
+        return None
+
+    def given(self, name: str) -> bool:
+        return self.raw(name) is not None
+
+    def read(self, kind: str, name: str) -> Any:
+        """Call the algorithm's ``parameterAs<kind>``."""
+        if not self.given(name):
+            return None
+        reader = getattr(self.algorithm, f"parameterAs{kind}")
+        with OPENING:
+            return reader(self.parameters, name, self.context)
+
+    def number(self, name: str) -> float | None:
+        value = self.read("Double", name)
+        if value is not None and not math.isfinite(value):
+            raise core.InputError(f"{name} must be a finite number.")
+        return value
+
+    def real(self, name: str, default: float = math.nan) -> float:
+        """A number that has a default, its own or this one."""
+        value = self.number(name)
+        return default if value is None else value
+
+    def integer(self, name: str) -> int:
+        """A whole number that has a default."""
+        return round(self.real(name))
+
+    def flag(self, name: str, default: bool = False) -> bool:
+        return self.read("Boolean", name) if self.given(name) else default
+
+    def text(self, name: str) -> str | None:
+        return self.read("String", name) or None
+
+    def choice(self, name: str, options: Sequence[Option]) -> Option:
+        """The one of ``options`` that stands at the index of an enum parameter."""
+        return options[self.read("Enum", name) or 0]
+
+    def numbers(self, name: str) -> list[float]:
+        """A list typed with commas, semicolons or spaces between its numbers."""
+        text = (self.text(name) or "").strip()
+        if re.search(r"\d,\d", text) and re.search(r"[\s;]", text):
+            raise core.InputError(
+                f"In {name}, a comma could be a decimal mark. Write decimals with a point, and "
+                "put the same thing between all the numbers, as in 0.5, 1, 2.5."
+            )
+        try:
+            numbers = [float(word) for word in re.split(r"[\s,;]+", text) if word]
+        except ValueError:
+            numbers = [math.nan]
+        if not all(map(math.isfinite, numbers)):
+            raise core.InputError(f"{name} must be numbers with commas between, not '{text[:40]}'.")
+        return numbers
+
+    def source(self, name: str, geometry: Any = None) -> QgsProcessingFeatureSource | None:
+        """The features of a layer parameter, checked to have this type of geometry."""
+        source = self.read("Source", name)
+        if self.given(name) and source is None:
+            raise core.InputError(f"The layer for {name} could not be opened.")
+        if source is None or geometry is None or source.wkbType() == 0:  # 0: of mixed types
+            return source
+        if geometry == POINT_GEOMETRY and source.wkbType() == WKB.NoGeometry:
+            raise core.InputError(
+                f"{name} needs points, but '{source.sourceName()}' is a table with no geometry. "
+                f"{why_no_points(self.stored_at(name))}"
+            )
+        if QgsWkbTypes.geometryType(source.wkbType()) != geometry:
+            raise core.InputError(
+                f"{name} needs {'points' if geometry == POINT_GEOMETRY else 'polygons'}, but the "
+                f"geometry of '{source.sourceName()}' is "
+                f"{QgsWkbTypes.displayString(source.wkbType())}."
+            )
+        return source
+
+    def layer_source(self, name: str) -> tuple[str, str] | None:
+        """The provider and the source of an input layer. A plain file has no provider."""
+        value, kind = self.raw(name), self.algorithm.parameterDefinition(name).type()
+        if value is None or kind not in ("source", "raster", "file"):
+            return None
+        if kind == "file":
+            return "", self.read("File", name)
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        reader = "parameterAsRasterLayer" if kind == "raster" else "parameterAsVectorLayer"
+        with OPENING:
+            layer = getattr(self.algorithm, reader)({name: value}, name, self.context)
+        return None if layer is None else (layer.providerType(), layer.source())
+
+    def stored_at(self, name: str) -> str:
+        return (self.layer_source(name) or ("", ""))[1]
+
+    def field(self, name: str, source: QgsProcessingFeatureSource) -> int | None:
+        """The index in a source of the field that a parameter names."""
+        field = self.text(name)
+        if field is None:
+            return None
+        index = source.fields().lookupField(field)
+        if index < 0:
+            raise core.InputError(
+                f"The layer '{source.sourceName()}' has no field '{field}', which {name} asks for. "
+                f"Its fields are: {', '.join(map(repr, source.fields().names()))}."
+            )
+        return index

@@ -1,0 +1,1 @@
+"""The plane in which distances are measured, and its units."""

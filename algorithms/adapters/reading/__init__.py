@@ -1,0 +1,1 @@
+"""From a run's parameters and layers to the core's types."""

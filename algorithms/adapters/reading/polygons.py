@@ -1,0 +1,177 @@
+"""Polygons: repairing them, and finding the cells that they hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr, osr
+from qgis.core import QgsFeature, QgsGeometry, QgsPoint, QgsProcessingFeatureSource
+
+from ..compat import POLYGON_GEOMETRY
+from ..frame.job import Job
+from ..package import core
+from ..planes.crs import Plane, reproject
+from .records import features
+
+_IN_MEMORY = "MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory"
+
+
+def read_polygons(
+    job: Job, source: QgsProcessingFeatureSource, plane: Plane, what: str
+) -> list[tuple[QgsFeature, QgsGeometry]]:
+    """Each feature with its area as a valid polygon on the plane, which may be empty."""
+    transform = plane.transform(source.sourceCrs(), what)
+    found, repaired = [], 0
+    for number, feature in enumerate(features(job, source), 1):
+        geometry = feature.geometry()
+        if not geometry.isEmpty():
+            geometry = QgsGeometry(geometry.constGet().segmentize())
+            if transform is not None:
+                geometry = reproject(geometry, transform, f"{what}: record {number}")
+            if not geometry.isGeosValid():
+                repaired += 1
+                # Part by part, since repairing the whole would cut out where parts overlap.
+                geometry = union([part.makeValid() for part in geometry.asGeometryCollection()])
+        found.append((feature, area_of(geometry)))
+    if repaired:
+        job.warn(f"Invalid polygons of {what} that were repaired: {repaired:,}.")
+    empty = sum(geometry.isEmpty() for _, geometry in found)
+    if empty == len(found):
+        raise core.InputError(f"There is no polygon in {what}. Check its selection and its filter.")
+    if empty:
+        job.warn(f"Features of {what} with no area: {empty:,}.")
+    return found
+
+
+def area_of(geometry: QgsGeometry) -> QgsGeometry:
+    """The polygons of a geometry, without the lines and points that overlays leave."""
+    if geometry.isEmpty() or geometry.type() == POLYGON_GEOMETRY:
+        return geometry
+    parts = [part for part in geometry.asGeometryCollection() if part.type() == POLYGON_GEOMETRY]
+    return QgsGeometry.unaryUnion(parts) if parts else QgsGeometry()
+
+
+def union(geometries: Sequence[QgsGeometry]) -> QgsGeometry:
+    areas = [area for area in map(area_of, geometries) if not area.isEmpty()]
+    return QgsGeometry.unaryUnion(areas) if areas else QgsGeometry()
+
+
+def corners(geometry: QgsGeometry) -> tuple[list[float], list[float]]:
+    """The least and the greatest x and y."""
+    box = geometry.boundingBox()
+    return [box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]
+
+
+def rings(geometry: QgsGeometry) -> list[np.ndarray]:
+    """The vertices of every ring, outer or inner."""
+    return [
+        np.array([(point.x(), point.y()) for point in ring])
+        for part in geometry.asGeometryCollection()
+        for ring in part.asPolygon()
+    ]
+
+
+def rasterise(geometry: QgsGeometry, grid: core.Grid) -> np.ndarray:
+    """True for the cells of the grid's plan whose centres lie inside."""
+    (west, north), (width, height), (columns, rows) = (
+        grid.corner[:2],
+        grid.cell_size[:2],
+        grid.counts[:2],
+    )
+    # A centre on an edge would be in both neighbours, or in neither, so centres are nudged off.
+    west, north = west + 1.0e-6 * width, north + 1.4e-6 * height
+    box = geometry.boundingBox()
+    if geometry.area() >= box.area() * (1 - 1e-12):
+        x, y = west + (np.arange(columns) + 0.5) * width, north - (np.arange(rows) + 0.5) * height
+        across = (x >= box.xMinimum()) & (x < box.xMaximum())
+        return np.outer((y >= box.yMinimum()) & (y < box.yMaximum()), across)
+    plane = osr.SpatialReference('LOCAL_CS["plane"]')
+    raster = gdal.GetDriverByName("MEM").Create("", columns, rows, 1, gdal.GDT_Byte)
+    raster.SetGeoTransform((west, width, 0, north, 0, -height))
+    raster.SetSpatialRef(plane)
+    store = ogr.GetDriverByName(_IN_MEMORY).CreateDataSource("")
+    layer = store.CreateLayer("polygon", plane)
+    feature = ogr.Feature(layer.GetLayerDefn())
+    feature.SetGeometry(ogr.CreateGeometryFromWkb(bytes(geometry.asWkb())))
+    layer.CreateFeature(feature)
+    if gdal.RasterizeLayer(raster, [1], layer, burn_values=[1]):
+        raise core.InputError(f"A polygon could not be rasterised: {gdal.GetLastErrorMsg()}")
+    return np.frombuffer(raster.ReadRaster(), dtype=np.uint8).reshape(rows, columns) > 0
+
+
+@dataclass(frozen=True)
+class Prism:
+    """A polygon, and in 3-D its bottom and top."""
+
+    geometry: QgsGeometry
+    heights: tuple[float, ...] = ()
+
+    def mask(self, grid: core.Grid) -> np.ndarray:
+        plan = rasterise(self.geometry, grid)
+        if not self.heights:
+            return plan
+        levels = grid.corner[2] - (np.arange(grid.counts[2]) + 0.5 - 1e-6) * grid.cell_size[2]
+        return ((levels >= self.heights[0]) & (levels < self.heights[1]))[:, None, None] & plan
+
+
+@dataclass(frozen=True)
+class Volume:
+    """The union of some prisms, as a region of the core."""
+
+    prisms: Sequence[Prism]
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        ends = np.array(
+            [
+                [
+                    [*corner, *prism.heights[end : end + 1]]
+                    for end, corner in enumerate(corners(prism.geometry))
+                ]
+                for prism in self.prisms
+            ]
+        )
+        return ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+
+    @property
+    def size(self) -> float:
+        """The area, or the volume in 3-D, with overlaps counted once."""
+        if not self.prisms[0].heights:
+            return union([prism.geometry for prism in self.prisms]).area()
+        levels, total = sorted({z for prism in self.prisms for z in prism.heights}), 0.0
+        for bottom, top in zip(levels, levels[1:]):
+            spanning = [
+                each.geometry for each in self.prisms if each.heights[0] <= bottom < each.heights[1]
+            ]
+            total += (top - bottom) * max(union(spanning).area(), 0)
+        return total
+
+    def mask(self, grid: core.Grid) -> np.ndarray:
+        mask = self.prisms[0].mask(grid)
+        for prism in self.prisms[1:]:
+            mask |= prism.mask(grid)
+        return mask
+
+
+def zone(geometry: QgsGeometry, cells: core.Domain | None = None) -> core.Zone:
+    """A polygon as a zone of the core, on the given cells or on a fine grid of its own."""
+    if cells is None:
+        grid = core.Grid.covering(*corners(geometry))
+        cells = core.Domain(grid, rasterise(geometry, grid))
+
+    def exact(points: np.ndarray) -> np.ndarray:
+        return np.array([engine.intersects(QgsPoint(x, y)) for x, y in points.tolist()], dtype=bool)
+
+    engine = prepared(geometry)
+    return core.Zone(cells, exact)
+
+
+def prepared(geometry: QgsGeometry) -> Any:
+    """An engine for many quick tests against a geometry."""
+    engine = QgsGeometry.createGeometryEngine(geometry.constGet())
+    engine.prepareGeometry()
+    engine.geometry = geometry  # the engine only points to it
+    return engine

@@ -1,0 +1,154 @@
+"""The one reader of sample points, and its parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compat import POINTS
+from ..frame import declare
+from ..frame.job import Job
+from ..package import core
+from ..planes.crs import Plane
+from .records import Records
+
+_KEY = re.compile(r"(.*[_ ]|[fgou]|object|sample|point|site)?id", re.IGNORECASE)
+
+
+def sample_parameters(
+    layer: str = "INPUT", purpose: str = "One point per measurement.", *, optional: bool = False
+) -> list[declare.Definition]:
+    """The layer and its field, with the advanced ways to read them."""
+    return [
+        declare.layer(layer, "Sample points", purpose, POINTS, optional=optional),
+        declare.field(
+            "FIELD",
+            "Value field",
+            "The measured value, as numbers or as the laboratory wrote it. Empty values are "
+            "skipped, and a value below a detection limit counts as half the limit.",
+            layer,
+            optional=optional,
+        ),
+        *declare.advanced(
+            declare.field(
+                "Z_FIELD",
+                "Elevation field",
+                "Makes the study 3-D. Elevation rises upwards, in the units of x and y.",
+                layer,
+            ),
+            declare.flag(
+                "USE_Z",
+                "Take elevation from the geometry",
+                "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z.",
+                False,
+            ),
+            declare.number(
+                "DETECTION_LIMIT",
+                "Detection limit",
+                "For results such as ND or BDL, which state none.",
+            ),
+            declare.flag(
+                "NEGATIVE_IS_LIMIT",
+                "Negative values are detection limits",
+                "Reads -0.5 as below 0.5, as many surveys write it.",
+                False,
+                optional=True,
+            ),
+            *trim_parameters(),
+            declare.number(
+                "CAP", "Cap values at", "A top cut: higher values are lowered to it, and counted."
+            ),
+        ),
+    ]
+
+
+def trim_parameters() -> list[declare.Definition]:
+    return [
+        declare.number(
+            "TRIM_MIN",
+            "Trim values below",
+            "Lower values are missing data, such as a code of -999.",
+        ),
+        declare.number("TRIM_MAX", "Trim values above", "Higher values are missing data."),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class SampleLayer:
+    """The samples, and what ties them to the layer that they came from."""
+
+    name: str
+    samples: core.Samples
+    plane: Plane
+    records: Records
+    sample_of_record: np.ndarray
+
+    def name_some(self, which: np.ndarray) -> str:
+        """The first few records behind the samples in a mask."""
+        return self.records.names.some(np.append(which, False)[self.sample_of_record], 3)
+
+    def per_feature(self, values: np.ndarray, *, shared: bool = False) -> np.ndarray:
+        """A value per sample as a value per feature. Merged features split a ``shared`` one."""
+        if shared:
+            values = values / np.bincount(self.sample_of_record[self.sample_of_record >= 0])
+        return self.records.per_feature(
+            np.append(values, np.nan)[self.sample_of_record], add=shared
+        )
+
+
+def read_samples(
+    job: Job,
+    layer: str = "INPUT",
+    extra_fields: Sequence[str] = (),
+    plane: Plane | None = None,
+    *,
+    whole: bool = False,
+) -> SampleLayer:
+    """Read, project and clean the samples. Weights are those of the weight field, else equal.
+
+    The ``whole`` features are kept too, if an output is to carry them.
+    """
+    job.step("Reading the samples", 0, 0.02)
+    if not job.given("FIELD"):
+        raise core.InputError(f"{layer} needs FIELD.")
+    if job.given("Z_FIELD") and job.flag("USE_Z"):
+        raise core.InputError("Give the elevation by Z_FIELD or by USE_Z, not by both.")
+    records = Records.read(
+        job, layer, ["FIELD", "Z_FIELD", "WEIGHT_FIELD", *extra_fields], whole=whole
+    )
+    records.check_located(job, layer)
+    plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
+    name = job.text("FIELD") or ""
+    numbers, sides = core.read_results(records.columns["FIELD"], name, job.progress)
+    _warn_of_key(job, name, numbers)
+    clean = core.clean_samples(
+        records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z")),
+        numbers,
+        records.numbers(job, "WEIGHT_FIELD") if job.given("WEIGHT_FIELD") else None,
+        trim=(job.number("TRIM_MIN"), job.number("TRIM_MAX")),
+        progress=job.progress,
+        sides=sides,
+        detection_limit=job.number("DETECTION_LIMIT"),
+        negative_is_limit=job.flag("NEGATIVE_IS_LIMIT"),
+        cap=job.number("CAP"),
+        names=records.names,
+    )
+    values = clean.samples.values
+    job.note(
+        f"Using {len(values):,} samples of '{name}' in {clean.samples.dimensions}-D, "
+        f"from {values.min():g} to {values.max():g}."
+    )
+    return SampleLayer(name, clean.samples, plane, records, clean.sample_of_record)
+
+
+def _warn_of_key(job: Job, name: str, numbers: np.ndarray) -> None:
+    steps = np.diff(np.sort(numbers))
+    whole_and_distinct = np.all(steps >= 1) and not np.any(numbers % 1)
+    if whole_and_distinct and (_KEY.fullmatch(name) or (len(steps) >= 9 and np.all(steps == 1))):
+        job.warn(
+            f"The field '{name}' looks like a key: it numbers the records, and measures nothing. "
+            "Choose the measured value as FIELD."
+        )

@@ -1,0 +1,62 @@
+"""Points at which a result is wanted, or among which to choose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compat import POINTS
+from ..frame import declare
+from ..frame.job import Job
+from ..package import core
+from .records import Records, Rows
+from .samples import SampleLayer
+
+
+def point_parameters(name: str, label: str, help: str) -> list[declare.Definition]:
+    """An optional point layer, and the field of its elevation."""
+    elevation = declare.field(
+        f"{name}_Z_FIELD",
+        f"Elevation field of the {label.lower()}",
+        "In 3-D. Empty takes it from the geometry.",
+        name,
+    )
+    return [declare.layer(name, label, help, POINTS), *declare.advanced(elevation)]
+
+
+def target_parameters() -> list[declare.Definition]:
+    return point_parameters("TARGETS", "Target points", "Places to estimate at, besides the grid.")
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The usable points of a layer, and the number of the feature that each is."""
+
+    coordinates: np.ndarray
+    numbers: np.ndarray
+    rows: Rows
+
+
+def read_points(job: Job, name: str, samples: SampleLayer) -> Points:
+    """Read a point layer onto the samples' plane, in as many dimensions as they have."""
+    what, deep = f"the {name.lower()}", samples.samples.dimensions == 3
+    records = Records.read(job, name, [f"{name}_Z_FIELD"] if deep else [], whole=True)
+    if len(np.unique(records.feature_numbers)) < len(records.points):
+        raise core.InputError(
+            f"Some features of {name} have several points. Split them with Multipart to "
+            "singleparts."
+        )
+    points = records.coordinates(job, samples.plane, what, f"{name}_Z_FIELD", deep)
+    usable = np.flatnonzero(np.isfinite(points).all(axis=1))
+    if not len(usable):
+        raise core.InputError(f"There is no point in {name}. Check its selection and its filter.")
+    if len(usable) < len(points):
+        job.warn(f"Features of {what} with no location: {len(points) - len(usable):,}.")
+    own = samples.samples.coordinates[:, :2]
+    gaps = np.maximum(own.min(axis=0) - points[usable, :2], points[usable, :2] - own.max(axis=0))
+    if gaps.max(axis=1).min() > np.ptp(own, axis=0).sum():
+        raise core.InputError(
+            f"All of {name} lie far from the samples. One layer probably has the wrong CRS."
+        )
+    return Points(points[usable], usable, records.rows)

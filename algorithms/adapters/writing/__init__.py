@@ -1,0 +1,1 @@
+"""From the core's results to styled layers."""

@@ -1,0 +1,92 @@
+"""The standard outputs: the maps and the mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..frame import declare
+from ..frame.job import Job
+from ..package import core
+from ..reading.domain import Area
+from . import styles
+from .rasters import write_raster
+
+MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")
+
+
+def map_outputs(*, made: bool = True, of_blocks: bool = False) -> list[declare.Definition]:
+    """The maps. The dialog asks for the limits only if ``made``, and for none ``of_blocks``."""
+    place, main = ("regular block", False) if of_blocks else ("cell", True)
+    return [
+        declare.raster_output(
+            "MEAN", "Mean map", f"The expected value in each {place}.", made=main
+        ),
+        declare.raster_output(
+            "STD", "Standard deviation map", f"How uncertain each {place} is.", made=main
+        ),
+        declare.raster_output("LOWER", "Lower limit map", "The interval's low end.", made=made),
+        declare.raster_output("UPPER", "Upper limit map", "The interval's high end.", made=made),
+        declare.raster_output(
+            "PROBABILITY",
+            "Probability map",
+            f"The probability that each {place} exceeds the threshold.",
+            made=main,
+            needs=["THRESHOLD"],
+        ),
+    ]
+
+
+def mean_outputs() -> list[declare.Definition]:
+    return [
+        declare.number_output("DOMAIN_MEAN", "Mean over the domain"),
+        declare.number_output("DOMAIN_STD", "Standard deviation of that mean"),
+        declare.number_output("DOMAIN_LOWER", "Lower limit of that mean"),
+        declare.number_output("DOMAIN_UPPER", "Upper limit of that mean"),
+    ]
+
+
+def write_mean(job: Job, summary: core.Summary) -> None:
+    for part in ("mean", "std", "lower", "upper"):
+        job.outputs.results[f"DOMAIN_{part.upper()}"] = float(getattr(summary, part))
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Values by cell, with what both the canvas and the report need to show them."""
+
+    title: str
+    values: np.ndarray
+    scale: styles.Scale
+
+
+def standard_maps(summary: core.Summary, question: core.Question) -> dict[str, Map]:
+    """The maps of a summary, by output name."""
+    shared = styles.Scale.over(styles.VALUES, summary.lower, summary.upper)
+    low, high = (f"P{100 * probability:g}" for probability in question.probabilities)
+    maps = {
+        "MEAN": Map("mean", summary.mean, shared),
+        "STD": Map(
+            "standard deviation", summary.std, styles.Scale.over(styles.SPREAD, summary.std)
+        ),
+        "LOWER": Map(f"lower limit ({low})", summary.lower, shared),
+        "UPPER": Map(f"upper limit ({high})", summary.upper, shared),
+    }
+    if summary.probability is not None:
+        title = f"probability above {question.threshold:g}"
+        maps["PROBABILITY"] = Map(title, summary.probability, styles.Scale(styles.CHANCE, 0, 1))
+    return maps
+
+
+def write_maps(
+    job: Job, name: str, area: Area, maps: dict[str, Map], *, first_visible: bool = True
+) -> None:
+    """Write those of the maps that are wanted. Only the first arrives switched on."""
+    wanted = [output for output in maps if job.outputs.wanted(output)]
+    for output in wanted:
+        each = maps[output]
+        look = styles.raster(
+            f"{name}: {each.title}", each.scale, visible=first_visible and output == wanted[0]
+        )
+        write_raster(job, output, area.domain, area.plane.crs, [each.values], [each.title], look)
