@@ -9,6 +9,13 @@ from scipy.stats import norm
 
 ROOT = Path(__file__).resolve().parents[1]
 
+MODEL = "0.2 nug + 0.8 sph(40)"
+ELONGATED = core.parse_variogram("0.2 nug + 0.8 sph(40, 25, azimuth=30)")
+DIPPING = core.parse_variogram("0.2 nug + 0.8 sph(50, 30, 20, azimuth=60, dip=-10)")
+NESTED = core.parse_variogram(
+    "0.1 nug + 0.3 sph(60, 30, 20, azimuth=20, dip=-10) + 0.4 exp(25) + 0.2 gau(15, 40, rake=30)"
+)
+
 
 def shared(name):
     """A file that the project may not ship. Without it the test is skipped."""
@@ -54,6 +61,28 @@ def field(model, count, seed, dimensions=2, side=100.0):
 
 def square(cell_size, dimensions=2, side=100.0):
     return core.Domain(core.Grid.covering([0] * dimensions, [side] * dimensions, cell_size))
+
+
+def survey(count=40, seed=1, dimensions=2):
+    """Lognormal samples in a square of 100."""
+    samples = field(core.parse_variogram(MODEL), count, seed, dimensions)
+    return samples.with_values(np.exp(2 + 0.6 * samples.values))
+
+
+def _percentages():
+    """Samples that crowd towards both 0 and 100."""
+    samples = survey(30)
+    shares = norm.cdf(4 * (np.log(samples.values) - 1.9)).clip(0.02, 0.98)
+    return samples.with_values(100 * shares + np.linspace(-1.9, 1.9, 30))
+
+
+PERCENT = _percentages()
+
+
+def scattered_study(count, seed, dimensions=2):
+    return core.Study(
+        field(DIPPING, count, seed, dimensions), square(20, dimensions), core.Normal(), DIPPING
+    )
 
 
 def dense_kriging(samples, targets, model):

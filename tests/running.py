@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from geouncertainty import core
 from geouncertainty.algorithms.adapters.compat import plain
-from known import ROOT, field
+from known import MODEL, ROOT, survey
 from osgeo import gdal
 from qgis.core import (
     QgsFeature,
@@ -19,11 +18,12 @@ from qgis.core import (
 )
 
 TEMPORARY = "TEMPORARY_OUTPUT"
-MODEL = "0.2 nug + 0.8 sph(40)"
 MEUSE = {
     name: f"{ROOT / 'resources/data/meuse.gpkg'}|layername={name}"
     for name in ("samples", "outline", "blocks")
 }
+ZINC = {"INPUT": MEUSE["samples"], "FIELD": "zinc", "DOMAIN": MEUSE["outline"]}
+MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")
 
 
 class Log(QgsProcessingFeedback):
@@ -133,10 +133,19 @@ def polygons(*shapes, crs="EPSG:32631", **columns):
     return layer("MultiPolygon", shapes, crs, **columns)
 
 
-def survey(count=40, seed=1, dimensions=2):
-    """Lognormal samples in a square of 100."""
-    samples = field(core.parse_variogram(MODEL), count, seed, dimensions)
-    return samples.with_values(np.exp(2 + 0.6 * samples.values))
+def converted(source, path):
+    import processing
+
+    return processing.run("native:savefeatures", {"INPUT": source, "OUTPUT": str(path)})["OUTPUT"]
+
+
+def moved(name, shift):
+    """The shifted geometry of each feature of a Meuse layer, and the feature."""
+    layer = QgsVectorLayer(MEUSE[name])
+    for feature in layer.getFeatures():
+        geometry = feature.geometry()
+        geometry.translate(shift, shift)
+        yield geometry, feature
 
 
 def inputs(samples, **more):

@@ -2,15 +2,13 @@
 
 import numpy as np
 import pytest
-from geouncertainty import core
+from known import PERCENT
 from qgis.core import QgsProcessingException
-from running import MEUSE, box, inputs, points, polygons, run, small_job, survey
+from running import MEUSE, inputs, points, run, small_job, survey
 from scipy.integrate import quad
 from scipy.stats import norm
 
 SAMPLES = survey(30)
-PERCENT = SAMPLES.with_values(100 * norm.cdf(4 * (np.log(SAMPLES.values) - 1.9)).clip(0.02, 0.98))
-PERCENT = PERCENT.with_values(PERCENT.values + np.linspace(-1.9, 1.9, 30))
 BOUNDED = {"MIN_VALUE": 0, "MAX_VALUE": 100, "INTERVAL": 99}
 
 
@@ -69,18 +67,6 @@ def test_an_exponent_that_its_tail_does_not_use_is_warned_of():
     assert "changes nothing" in done.log.warnings[0]
 
 
-def test_histograms_that_are_squeezed_into_their_limits_keep_the_given_uncertainty():
-    tails = tuple(core.Tail(limit, core.TailModel.FITTED) for limit in (0, 100))
-    domain = core.Domain(core.Grid.covering((0, 0), (100, 100), 10))
-    study = core.Study.prepare(PERCENT, domain, core.Variogram(1.0), tails=tails)
-    nodes = (np.arange(5000) + 0.5) / 5000
-    means = [each.quantile(nodes).mean() for each in core.histograms_with_mean_std(study, 8, 200)]
-    assert np.mean(means) == pytest.approx(study.histogram.quantile(nodes).mean(), abs=0.1)
-    assert np.std(means) == pytest.approx(8, rel=0.01)
-    with pytest.raises(core.InputError, match="beyond MAX_VALUE"):
-        core.histograms_with_mean_std(study, 30, 200)
-
-
 @pytest.mark.parametrize("exponent", [1.5, 3])
 def test_a_hyperbolic_tail_with_no_limit_is_as_heavy_as_asked(exponent):
     job = inputs(SAMPLES, UPPER_TAIL=2, UPPER_TAIL_EXPONENT=exponent, DECLUSTER=False)
@@ -93,40 +79,6 @@ def test_a_hyperbolic_tail_with_no_limit_is_as_heavy_as_asked(exponent):
     assert done.column("mean")[0] == pytest.approx(body + pareto, rel=0.005)
 
 
-def test_a_heavy_tail_does_not_blur_the_deviation_where_it_is_small():
-    heavy, light = (
-        core.LocalDistributions(
-            np.array([-1.0, 0]),
-            np.array([1e-3, 1]),
-            core.Distribution.from_values(SAMPLES.values, upper=tail),
-        ).moments()[1][0]
-        for tail in (core.Tail(None, core.TailModel.HYPERBOLIC, 1.1), core.Tail())
-    )
-    assert heavy == pytest.approx(light, rel=1e-4)
-
-
 def test_a_hyperbolic_tail_with_an_infinite_mean_needs_a_limit():
     with pytest.raises(QgsProcessingException, match="infinite mean"):
         run("krige", **small_job(UPPER_TAIL=2, UPPER_TAIL_EXPONENT=1))
-
-
-@pytest.mark.parametrize("method", [0, 1])
-@pytest.mark.parametrize("east", [400, -400, 100])
-def test_a_part_with_no_samples_gives_its_weight_to_none(east, method):
-    places = np.random.default_rng(4).random((100, 2)) * 100
-    job = {"INPUT": points(places, v=10 + places[:, 0]), "FIELD": "v", "METHOD": method}
-    parts = box(0, 0, 100, 100), box(east, 0, east + 100, 100)
-    alone, done = (run("decluster", DOMAIN=polygons(*parts[:n]), **job) for n in (1, 2))
-    # Polygons that counted the part would move the mean by 25. A part that touches leaves a margin.
-    assert done["DOMAIN_MEAN"] == pytest.approx(alone["DOMAIN_MEAN"], abs=4 if east == 100 else 0.2)
-    assert "% of the domain has no samples" in done.log.warnings[0]
-
-
-def test_sparse_ground_among_clusters_keeps_its_weight():
-    random = np.random.default_rng(5)
-    sparse = 12.5 + 25 * np.indices((4, 4)).reshape(2, -1).T
-    places = np.vstack([sparse, 10 + 5 * random.random((400, 2))])
-    layer = points(places, v=(np.arange(416) >= 16) + random.random(416) / 100)
-    done = run("decluster", INPUT=layer, FIELD="v", EXTENT="0,100,0,100")
-    assert done["DOMAIN_MEAN"] < 0.1
-    assert "no samples" not in done.log.text

@@ -12,9 +12,7 @@ from qgis.core import (
     QgsProcessingModelAlgorithm,
     QgsProject,
 )
-from running import MEUSE, TEMPORARY, Log, Run, run
-
-ZINC = {"INPUT": MEUSE["samples"], "FIELD": "zinc", "DOMAIN": MEUSE["outline"]}
+from running import MEUSE, TEMPORARY, ZINC, Log, Run, run
 
 
 def run_model(name):

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from known import cluster, table, walker
+from running import box, inputs, points, polygons, run
+
+
+def test_cell_weights_match_gslib():
+    done = run("decluster", "OUTPUT", "REPORT", **inputs(cluster(), METHOD=1, CELL_SIZE=5))
+    expected = table("reference/decluster_weights.csv")["weight"]
+    assert done.column("weight") == pytest.approx(expected, abs=1e-3)
+    assert done["DOMAIN_MEAN"] == pytest.approx(2.524, abs=1e-3)
+    assert done.report.startswith("The declustered mean of v is 2.524")
+
+
+@pytest.mark.parametrize("method", [0, 1])
+def test_both_methods_bring_walker_lake_near_its_true_mean(method):
+    done = run("decluster", **inputs(walker(), METHOD=method, EXTENT="0.5,260.5,0.5,300.5"))
+    assert done["DOMAIN_MEAN"] == pytest.approx(278, rel=0.06)
+
+
+def test_the_least_mean_is_used_only_when_asked_for():
+    means = [run("decluster", **inputs(walker(), METHOD=1, CELL_RULE=rule)) for rule in range(3)]
+    assert means[1]["DOMAIN_MEAN"] < means[0]["DOMAIN_MEAN"] < means[2]["DOMAIN_MEAN"]
+
+
+def test_every_feature_comes_back_and_the_weights_give_the_declustered_mean():
+    places = [[25, 25], [25, 25], [75, 25], [25, 75], [75, 75], [50, 50]]
+    layer = points(places, v=[1.0, 3.0, 4.0, 6.0, 8.0, None])
+    done = run("decluster", "OUTPUT", "REPORT", INPUT=layer, FIELD="v", EXTENT="0,100,0,100")
+    expected = np.array([0.5, 0.5, 1, 1, 1, np.nan]) * 1.25
+    assert done.column("weight") == pytest.approx(expected, rel=0.01, nan_ok=True)
+    assert done["DOMAIN_MEAN"] == pytest.approx(
+        np.nanmean(done.column("weight") * done.column("v"))
+    )
+
+
+@pytest.mark.parametrize("method", [0, 1])
+@pytest.mark.parametrize("east", [400, -400, 100])
+def test_a_part_with_no_samples_gives_its_weight_to_none(east, method):
+    places = np.random.default_rng(4).random((100, 2)) * 100
+    job = {"INPUT": points(places, v=10 + places[:, 0]), "FIELD": "v", "METHOD": method}
+    parts = box(0, 0, 100, 100), box(east, 0, east + 100, 100)
+    alone, done = (run("decluster", DOMAIN=polygons(*parts[:n]), **job) for n in (1, 2))
+    # Polygons that counted the part would move the mean by 25. A part that touches leaves a margin.
+    assert done["DOMAIN_MEAN"] == pytest.approx(alone["DOMAIN_MEAN"], abs=4 if east == 100 else 0.2)
+    assert "% of the domain has no samples" in done.log.warnings[0]
+
+
+def test_sparse_ground_among_clusters_keeps_its_weight():
+    random = np.random.default_rng(5)
+    sparse = 12.5 + 25 * np.indices((4, 4)).reshape(2, -1).T
+    places = np.vstack([sparse, 10 + 5 * random.random((400, 2))])
+    layer = points(places, v=(np.arange(416) >= 16) + random.random(416) / 100)
+    done = run("decluster", INPUT=layer, FIELD="v", EXTENT="0,100,0,100")
+    assert done["DOMAIN_MEAN"] < 0.1
+    assert "no samples" not in done.log.text

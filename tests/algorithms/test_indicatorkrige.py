@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from known import cluster, table
+from running import MODEL, ZINC, inputs, points, run
+
+SQUARE = {"FIELD": "v", "EXTENT": "0,100,0,100"}
+
+
+def test_indicator_kriging_matches_gslib():
+    reference = table("reference/indicator_kriging.csv").view((float, 7))
+    shapes = zip((0.15, 0.1, 0.1, 0.2, 0.3), ("sph(10)", "sph(12)", "exp(10)", "sph(8)", "sph(6)"))
+    done = run(
+        "indicatorkrige",
+        "OUTPUT",
+        "CDF",
+        **inputs(cluster(), NEIGHBOURS=140, TARGETS=points(reference[:, :2])),
+        THRESHOLDS="0.5, 1, 2.5, 5, 10",
+        GLOBAL_CDF="0.27, 0.47, 0.71, 0.87, 0.96",
+        VARIOGRAM="; ".join(f"{nugget} nug + {1 - nugget} {shape}" for nugget, shape in shapes),
+        EXTENT="-0.2,49.8,-0.3,49.7",
+        CELL_SIZE=5,
+    )
+    found = np.array([done.column(f"cdf_{number}") for number in range(1, 6)])
+    assert pytest.approx(reference[:, 2:], abs=1e-4) == found.T
+    assert done.raster("CDF")[:, ::-1].reshape(5, -1) == pytest.approx(found, abs=1e-6)
+
+
+@pytest.mark.parametrize("median", [False, True])
+def test_automatic_indicator_kriging_is_close_to_multigaussian_on_meuse(median):
+    job = {**ZINC, "CELL_SIZE": 80, "THRESHOLD": 500}
+    done = run("indicatorkrige", "PROBABILITY", MEDIAN=median, **job)
+    pair = np.array(
+        [each.raster("PROBABILITY").ravel() for each in (done, run("krige", "PROBABILITY", **job))]
+    )
+    assert np.corrcoef(pair[:, np.isfinite(pair[0])])[0, 1] > 0.8
+    again = run("indicatorkrige", "PROBABILITY", MEDIAN=median, VARIOGRAM=done["MODEL"], **job)
+    np.testing.assert_array_equal(again.raster("PROBABILITY"), done.raster("PROBABILITY"))
+
+
+def test_the_check_that_is_advised_for_many_zeros_is_unbiased():
+    random, ratios = np.random.default_rng(3), []
+    for _ in range(8):
+        places = random.random((150, 2)) * 100
+        values = np.where(random.random(150) < 0.8, 0, random.lognormal(0, 0.5, 150))
+        job = {"INPUT": points(places, v=values), **SQUARE}
+        done = run("indicatorkrige", "MEAN", CELL_SIZE=4, VARIOGRAM=MODEL, **job)
+        assert "Check it against Decluster and Indicator krige" in done.log.text
+        ratios.append(done.raster("MEAN").mean() / run("decluster", **job)["DOMAIN_MEAN"])
+    assert abs(np.mean(ratios) - 1) < 0.05
