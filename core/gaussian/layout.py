@@ -66,7 +66,7 @@ class Layout:
         spacing, _ = _spacing(own if len(own) > 1 else points, len(own))
         pinned, kriging = np.full(len(own), -1, dtype=np.int32), None
         if len(known):
-            pinned = _samples_under(known, own, progress)
+            pinned = samples_under(known, own, progress)
             kriging = DualKriging(known, own, metric, progress)
         lattice = np.empty((0, 1)) if lattice is None else lattice
         return cls(points, len(known), lattice.astype(np.int32), spacing, pinned, metric, kriging)
@@ -101,7 +101,8 @@ def _spacing(points: np.ndarray, count: int) -> tuple[float, np.ndarray]:
     return float((lengths[axes].prod() / count) ** (1 / axes.sum())) if axes.any() else 1.0, axes
 
 
-def _samples_under(samples: np.ndarray, targets: np.ndarray, progress: Progress) -> np.ndarray:
+def samples_under(samples: np.ndarray, targets: np.ndarray, progress: Progress) -> np.ndarray:
+    """For each target the sample that it lies on, or -1."""
     tree = interruptible(lambda: cKDTree(samples, balanced_tree=False), progress)
     touching = touching_distance(samples, targets)
 

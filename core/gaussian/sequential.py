@@ -35,25 +35,35 @@ def simulate_batch(
     search: Search,
     seed: Seed,
     progress: Progress,
+    *,
+    nugget: bool = True,
 ) -> np.ndarray:
     """Simulate one realization per variogram along one path; a float32 row per target.
 
     ``sample_scores`` has a row per sample and a column per realization. Kriging weights depend on
-    the path and the model alone, so a run of equal variograms shares them.
+    the path and the model alone, so a run of equal variograms shares them. Without the
+    ``nugget`` the targets get none, though the samples still have theirs.
     """
-    runs, start = [], 0
-    for variogram, run in groupby(variograms):
-        runs.append((variogram, slice(start, start + len(list(run)))))
-        start = runs[-1][1].stop
+    runs = runs_of(variograms)
     field = _follow_path(layout, runs, search, seed, progress.part(0, 0.7))
-    _add_nugget(field, variograms, seed, progress.part(0.7, 0.8))
+    _add_nugget(field[: None if nugget else layout.known], variograms, seed, progress.part(0.7, 0.8))
     simulated = field[layout.known :]
     if layout.kriging:
         misfits = field[: layout.known]
         np.subtract(sample_scores, misfits, out=misfits, casting="same_kind")
         layout.kriging.add_means(runs, misfits, simulated, progress.part(0.8, 1))
-    simulated[layout.pinned >= 0] = sample_scores[layout.pinned[layout.pinned >= 0]]
+    if nugget:
+        simulated[layout.pinned >= 0] = sample_scores[layout.pinned[layout.pinned >= 0]]
     return simulated
+
+
+def runs_of(variograms: Sequence[Variogram]) -> list[tuple[Variogram, slice]]:
+    """Each run of equal variograms, with its place among them."""
+    runs, start = [], 0
+    for variogram, run in groupby(variograms):
+        runs.append((variogram, slice(start, start + len(list(run)))))
+        start = runs[-1][1].stop
+    return runs
 
 
 def _follow_path(
@@ -75,7 +85,7 @@ def _follow_path(
         progress.check()
         scaled[part] += 0.01 * layout.spacing * (rng.random(scaled[part].shape) - 0.5)
     tree = RankedTree(scaled, ranks, progress)
-    models = [(each.sill - _separate_nugget(each), *model_arrays(each)) for each, _ in runs]
+    models = [(each.sill - separate_nugget(each), *model_arrays(each)) for each, _ in runs]
     field = np.asarray(large_array(len(path), runs[-1][1].stop))
     edges = np.array([0, *(columns.stop for _, columns in runs)], dtype=np.int64)
 
@@ -93,7 +103,7 @@ def _follow_path(
     return field
 
 
-def _separate_nugget(variogram: Variogram) -> float:
+def separate_nugget(variogram: Variogram) -> float:
     """The nugget, less what the path needs to keep its systems solvable."""
     if variogram.nugget == variogram.sill:
         return 0.0
@@ -103,7 +113,7 @@ def _separate_nugget(variogram: Variogram) -> float:
 def _add_nugget(
     field: np.ndarray, variograms: Sequence[Variogram], seed: Seed, progress: Progress
 ) -> None:
-    deviations = np.sqrt([_separate_nugget(each) for each in variograms], dtype=np.float32)
+    deviations = np.sqrt([separate_nugget(each) for each in variograms], dtype=np.float32)
 
     def add(rows: slice) -> None:
         noise = generator(seed, "nugget", rows.start)

@@ -1,0 +1,267 @@
+"""Exact simulation on a grid, conditional on samples wherever they lie.
+
+A field is drawn on a lattice around the cells, and from it at the samples. The kriged difference
+between their values and the drawn ones is then added. All that depends on the variogram is quick to
+make, so each realization can have its own.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import in_three_dimensions, slices
+from ..runtime.machine import large_array
+from ..runtime.products import Factor, product
+from ..runtime.progress import Progress
+from ..runtime.seeds import Seed, generator
+from ..runtime.threads import run_in_threads, thread_count
+from ..space.domain import Domain
+from ..variogram.model import Variogram
+from .averages import covariance_matrix
+from .dual import DualKriging
+from .embedding import Embedding, Term, torus_shape
+from .layout import samples_under
+from .offnode import OffNode, stencil
+from .sequential import runs_of, separate_nugget
+from .spreading import MARGIN, Spreading, window
+
+ALL_SAMPLES = 3000
+
+_MOST_CORRECTIONS = 10_000_000
+_COVER, _SMALL = 4, 100_000  # how far a lattice may grow to hold samples: times its nodes, or to
+_CHUNK_NODES, _THREADED_NODES = 1_000_000, 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Nodes on the cells' centres and around them. Its axes are those of the grid's arrays.
+
+    Attributes
+    ----------
+    first, shape
+        The grid's index of the first node, which may be negative, and how many there are.
+    basis
+        One step along each axis, in 3-D.
+    offsets
+        The nodes that a point between them is drawn from.
+    places
+        The samples, and then any other points, in steps from the first node.
+    """
+
+    first: np.ndarray
+    shape: tuple[int, ...]
+    basis: np.ndarray
+    offsets: np.ndarray
+    places: np.ndarray
+
+    @classmethod
+    def around(cls, domain: Domain, points: np.ndarray, variogram: Variogram) -> Lattice:
+        grid, axes = domain.grid, range(domain.grid.dimensions)
+        basis = in_three_dimensions(np.diag(grid.steps))[::-1]
+        places = ((points - grid.corner) / grid.steps - 0.5)[:, ::-1]
+        used = [domain.mask.any(axis=tuple(set(axes) - {axis})).nonzero()[0] for axis in axes]
+        lower, upper = np.array([each[[0, -1]] for each in used]).T
+        offsets = stencil(variogram, basis) if len(points) else np.zeros((1, len(basis)), dtype=int)
+        terms = Term.each_of(variogram, basis, grid.shape)
+        most = max(_COVER * np.prod(upper - lower + 1.0), _SMALL)
+        for ranges in (np.inf, 1, 0.5, 0.25, 0.1, 0) if terms and len(points) else ():
+            reach = ranges * np.max([term.extent for term in terms], axis=0) + 1
+            held = np.all((places > lower - reach) & (places < upper + reach), axis=1)
+            cells = np.floor(np.vstack([places[held], lower, upper]))
+            ends = cells.min(axis=0), cells.max(axis=0)
+            if not ranges or np.prod(ends[1] - ends[0] + 1) <= most:
+                lower = ends[0].astype(int) + np.minimum(offsets.min(axis=0), -MARGIN)
+                upper = ends[1].astype(int) + np.maximum(offsets.max(axis=0), MARGIN)
+                break
+        return cls(lower, tuple((upper - lower + 1).tolist()), basis, offsets, places - lower)
+
+    def terms(self, variogram: Variogram) -> list[Term]:
+        return Term.each_of(variogram, self.basis, self.shape)
+
+    def torus_size(self, variogram: Variogram) -> int:
+        """How many nodes a field of this variogram takes."""
+        return math.prod(torus_shape(self.terms(variogram), self.shape))
+
+    def convolves(self, known: int, variogram: Variogram) -> bool:
+        """Whether so many samples are few enough to krige from at once, by a convolution."""
+        terms = self.terms(variogram)
+        near = np.prod(2.0 * window(terms) + 2) if terms else 0
+        return known <= ALL_SAMPLES and known * near <= _MOST_CORRECTIONS
+
+
+class Fourier:
+    """Simulates the cells of a domain and then ``others``, given samples at ``known`` places.
+
+    ``variogram`` is typical of those to come. ``pinned`` tells for each target the sample that it
+    lies on, or -1.
+    """
+
+    def __init__(
+        self,
+        known: np.ndarray,
+        domain: Domain,
+        others: np.ndarray,
+        variogram: Variogram,
+        progress: Progress,
+    ) -> None:
+        self.known, self.domain, self.others = known, domain, others
+        self.lattice = lattice = Lattice.around(domain, np.vstack([known, others]), variogram)
+        indices = domain.grid.indices(domain.cells)[:, ::-1] - lattice.first
+        self.nodes = np.ravel_multi_index(tuple(indices.T), lattice.shape)
+        self.pinned = np.full(domain.size + len(others), -1, dtype=np.int32)
+        self.variogram, self._progress = variogram, progress.silent
+        self.convolves = lattice.convolves(len(known), variogram)
+        if len(known):
+            cells = domain.locate(known)
+            near = np.append(np.unique(cells[cells >= 0]), domain.size + np.arange(len(others)))
+            targets = np.vstack([domain.grid.centres(domain.cells[near[near < domain.size]]), others])
+            if len(targets):
+                self.pinned[near] = samples_under(known - known[0], targets - known[0], progress)
+        cells = np.floor(lattice.places[: len(known)])
+        self.spread = np.all((cells >= 1) & (cells < np.subtract(lattice.shape, MARGIN)), axis=1)
+
+    @cached_property
+    def off_node(self) -> OffNode:
+        lattice = self.lattice
+        geometry = lattice.places, lattice.shape, lattice.basis, lattice.offsets
+        return OffNode(*geometry, self.variogram, self._progress)
+
+    @cached_property
+    def spreading(self) -> Spreading:
+        lattice, places = self.lattice, self.lattice.places[: len(self.known)][self.spread]
+        return Spreading(places, lattice.shape, lattice.basis, window(lattice.terms(self.variogram)))
+
+    @cached_property
+    def _tiles(self) -> DualKriging:
+        targets = np.vstack([self.domain.centres(), self.others])
+        local = (in_three_dimensions(each - targets[0]) for each in (self.known, targets))
+        return DualKriging(*local, self.variogram.main_ellipsoid, self._progress)
+
+    def batch(
+        self,
+        sample_scores: np.ndarray,
+        variograms: Sequence[Variogram],
+        seed: Seed,
+        progress: Progress,
+        *,
+        nugget: bool = True,
+    ) -> np.ndarray:
+        """One realization per variogram; a float32 row per target, as `simulate_batch` gives.
+
+        Without the ``nugget`` the targets get none, though the samples still have theirs.
+        """
+        rows = np.asarray(large_array(len(variograms), len(self.pinned)))
+        misfits = np.array(sample_scores, dtype=np.float32)
+        runs, by_tiles = runs_of(variograms), len(self.known) > 0 and not self.convolves
+        size = max(self.lattice.torus_size(variogram) for variogram, _ in runs)
+
+        def draw(task: tuple[_Run, slice]) -> None:
+            run, columns = task
+            streams = [generator(seed, number) for number in range(columns.start, columns.stop)]
+            run.take(progress).draw(streams, rows[columns], misfits[:, columns], nugget, progress)
+
+        tasks, width = [], min(max(_CHUNK_NODES // size, 1), 10)
+        for variogram, columns in runs:
+            parts = slices(columns.stop - columns.start, width)
+            run = _Run(self, variogram, len(parts))
+            tasks += [(run, slice(columns.start + x.start, columns.start + x.stop)) for x in parts]
+        share = progress.part(0, 0.5 if by_tiles else 1)
+        # Each thread would hold a torus of its own, so a large one is shared among them instead.
+        alone = len(tasks) if size > _THREADED_NODES * 2 / max(thread_count(), 2) else 0
+        for done, task in enumerate(tasks[:alone]):
+            share(done / alone)
+            draw(task)
+        run_in_threads(draw, tasks[alone:], share)
+        if by_tiles:
+            self._tiles.add_means(runs, misfits, rows.T, progress.part(0.5, 1))
+        if nugget:
+            on = np.flatnonzero(self.pinned >= 0)
+            rows[:, on] = sample_scores[self.pinned[on]].T
+        return rows.T
+
+
+class _Run:
+    """The plan of some realizations: made by the first task that needs it, freed by the last."""
+
+    def __init__(self, engine: Fourier, variogram: Variogram, tasks: int) -> None:
+        self._engine, self._variogram, self._left = engine, variogram, tasks
+        self._lock = threading.Lock()
+        self._plans: list[_Plan] = []
+
+    def take(self, progress: Progress) -> _Plan:
+        with self._lock:
+            self._plans = self._plans or [_Plan(self._engine, self._variogram, progress)]
+            self._left -= 1
+            return self._plans[0] if self._left else self._plans.pop()
+
+
+class _Plan:
+    """All that follows from one variogram."""
+
+    def __init__(self, engine: Fourier, variogram: Variogram, progress: Progress) -> None:
+        self._engine, self._variogram, lattice = engine, variogram, engine.lattice
+        self._deviation = math.sqrt(separate_nugget(variogram))
+        stable = variogram.stabilised()
+        white = stable.nugget - separate_nugget(variogram)
+        self._embedding = Embedding(lattice.terms(stable), lattice.shape, white)
+        progress.check()
+        self._between = self._factor = self._sum = None
+        if len(lattice.places):
+            self._between = engine.off_node.drawing(variogram, progress)
+        if len(engine.known) and engine.convolves:
+            self._factor = Factor(covariance_matrix(variogram, engine.known, None, progress))
+        if self._factor and engine.spread.any():
+            self._sum = engine.spreading.summing(variogram, progress)
+
+    def draw(
+        self,
+        streams: Sequence[np.random.Generator],
+        rows: np.ndarray,
+        misfits: np.ndarray,
+        nugget: bool,
+        progress: Progress,
+    ) -> None:
+        """Fill a row per stream. The samples' scores, a column each, lose what was drawn there."""
+        engine, known, cells = self._engine, len(misfits), self._engine.domain.size
+        at_nodes, noise = [], []
+        for row, rng in zip(rows, streams):
+            progress.check()
+            # These come first, since the field takes more or fewer numbers by its variogram.
+            noise.append(rng.standard_normal((2, len(engine.lattice.places)), dtype=np.float32))
+            row[...] = 0
+            if nugget:
+                rng.standard_normal(out=row, dtype=np.float32)
+                row *= self._deviation
+            field = self._embedding.draw(rng).ravel()
+            row[:cells] += field.take(engine.nodes)
+            at_nodes += [field.take(engine.off_node.nodes)] if self._between else []
+        if self._between:
+            smooth, white = np.transpose(noise, (1, 2, 0))
+            drawn = self._between(np.transpose(at_nodes), smooth)
+            rows[:, cells:] += drawn[known:].T
+            misfits -= drawn[:known] + self._deviation * white[:known]
+        if self._factor:
+            self._krige(self._factor.solve(misfits), rows, progress)
+
+    def _krige(self, weights: np.ndarray, rows: np.ndarray, progress: Progress) -> None:
+        engine, domain = self._engine, self._engine.domain
+        for row, own in zip(rows, weights[engine.spread].T) if self._sum else ():
+            progress.check()
+            row[: domain.size] += self._sum(own).take(engine.nodes)
+
+        def add(samples: np.ndarray, targets: np.ndarray, totals: np.ndarray) -> None:
+            progress.check()
+            cross = covariance_matrix(self._variogram, engine.known[samples], targets, progress)
+            totals += product(weights[samples].T, cross)
+
+        beyond, everyone = ~engine.spread, np.ones(len(weights), dtype=bool)
+        for part in slices(domain.size, 1 + 200_000 // beyond.sum()) if beyond.any() else ():
+            add(beyond, domain.grid.centres(domain.cells[part]), rows[:, part])
+        for part in slices(len(engine.others), 1 + 200_000 // len(weights)):
+            add(everyone, engine.others[part], rows[:, domain.size :][:, part])
