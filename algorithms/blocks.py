@@ -49,7 +49,7 @@ class Blocks(Algorithm):
         points = declare.count(
             "POINTS",
             "Points per block",
-            "At least so many. Empty uses the cells if a cell size is given, and else 144 or more.",
+            "At least about so many. Empty gives enough for the true average.",
             None,
         )
         return [
@@ -94,33 +94,24 @@ def _read_blocks(job: Job, area: Area) -> BlockLayer:
 def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     search, inputs = read_search(job), read_study(job)
     study, area, layer = inputs.study, inputs.area, _read_blocks(job, inputs.area)
-    if job.given("CELL_SIZE") and not job.given("POINTS"):
-        points = layer.discretise(job, area).coordinates(area.domain)
-    else:
-        job.chosen.pop("CELL_SIZE", None)  # given, it would change the points
-        count = job.integer("POINTS") if job.given("POINTS") else None
-        points = core.block_points(
-            layer.regions, study.variogram, count, job.step("Blocks", 0.1, 0.15)
-        )
-        layer.count_empty(job, np.array([len(own) for own in points]))
-    counts = [len(own) for own in points if len(own)]
-    job.note(f"The blocks have {min(counts):,} to {max(counts):,} points each.")
+    support = layer.support(job, study.variogram, study.samples, shared=False)
     count, seed = job.integer("REALIZATIONS"), job.integer("SEED")
     if job.choice("METHOD", ["conditional", "field"]) == "conditional":
         return (
             area,
             layer,
             core.conditional_blocks(
-                study, points, count, search, seed, job.step("Simulating", 0.15, 0.85)
+                study, support, count, search, seed, job.step("Simulating", 0.15, 0.85)
             ),
         )
-    everywhere = np.vstack([own for own in points if len(own)])
-    local = core.krige(study, everywhere, search, progress=job.step("Kriging", 0.15, 0.4))
+    local = core.krige(
+        study, support.coordinates(), search, progress=job.step("Kriging", 0.15, 0.4)
+    )
     progress = job.step("Simulating", 0.4, 0.85)
     return (
         area,
         layer,
-        core.probability_field_blocks(local, study.variogram, points, count, seed, progress),
+        core.probability_field_blocks(local, study.variogram, support, count, seed, progress),
     )
 
 
@@ -129,10 +120,10 @@ def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     if job.choice("METHOD", ["conditional", "field"]) == "conditional":
         job.warn("The conditional method needs the samples, so the probability field is used.")
     layer, domain = _read_blocks(job, scores.area), scores.area.domain
-    points = layer.discretise(job, scores.area).coordinates(domain)
-    points = [own[domain.locate(own) >= 0] for own in points]
-    layer.count_empty(job, np.array([len(own) for own in points]))
-    local = scores.local.select(domain.locate(np.vstack(points)))
+    support = layer.support(job, scores.variogram, None, shared=False)
+    cells = domain.locate(support.coordinates())
+    support, local = support.where(cells >= 0), scores.local.select(cells[cells >= 0])
+    layer.count_empty(job, support.counts)
     count, seed, progress = (
         job.integer("REALIZATIONS"),
         job.integer("SEED"),
@@ -141,7 +132,7 @@ def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     return (
         scores.area,
         layer,
-        core.probability_field_blocks(local, scores.variogram, points, count, seed, progress),
+        core.probability_field_blocks(local, scores.variogram, support, count, seed, progress),
     )
 
 

@@ -57,7 +57,10 @@ from .mean.variance import DomainVariance, domain_variance
 from .runtime.backend import backend
 from .runtime.progress import Progress
 from .runtime.threads import thread_limit
-from .simulation.realizations import Parameters, Realizations, Settings, simulate
+from .simulation.engines import Engine
+from .simulation.realizations import simulate
+from .simulation.settings import Parameters, Realizations, Settings
+from .simulation.support import Support
 from .simulation.upscaling import block_points, conditional_blocks, probability_field_blocks
 from .space.blocks import Blocks, Box, Region
 from .space.capacity import check_capacity
@@ -100,6 +103,7 @@ __all__ = [
     "Domain",
     "DomainVariance",
     "Ellipsoid",
+    "Engine",
     "Ensemble",
     "ExperimentalVariogram",
     "FiniteDomain",
@@ -135,6 +139,7 @@ __all__ = [
     "Structure",
     "Study",
     "Summary",
+    "Support",
     "Tail",
     "TailModel",
     "Transform",

@@ -34,6 +34,16 @@ def simulation_parameters(
         *own,
         *interval_parameter(),
         *random_parameters(),
+        *declare.advanced(
+            declare.choice(
+                "ENGINE",
+                "Engine",
+                "Fourier is exact, and mostly the faster. Sequential suits a thin domain in a large "
+                "box, and alone has a search. Automatic chooses, and logs its choice.",
+                ["Automatic", "Sequential", "Fourier"],
+                optional=True,
+            )
+        ),
         *search_parameters(minimum=False),
         *model_parameters(),
     ]
@@ -69,14 +79,18 @@ def read_request(job: Job, *, blocks_only: bool = False) -> Request:
     area = inputs.area
     check_rasters(job, area.domain.grid, area.plane.crs, OUTPUT=count, OUTPUT_SCORES=count)
     blocks = read_blocks(job, inputs.area) if blocks_only or any_blocks(job) else None
+    study, conditional = inputs.study, job.flag("CONDITIONAL", default=True)
+    known = study.samples if conditional else None
     settings = core.Settings(
         count,
         job.integer("SEED"),
         search,
-        conditional=job.flag("CONDITIONAL", default=True),
-        blocks=blocks.discretise(job, inputs.area) if blocks else None,
+        conditional=conditional,
+        blocks=blocks.support(job, study.variogram, known, shared=True) if blocks else None,
         keep_cells=keep_cells,
         keep_scores=keep_scores,
+        engine=job.choice("ENGINE", list(core.Engine)),
+        keep_mean=not blocks_only,
     )
     question.check_count(count, job.progress)
     return Request(inputs, blocks, question, settings)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed
 from ..study import Study
@@ -13,11 +16,17 @@ _MANY_SAMPLES = 5000
 
 
 def draw_variograms(
-    study: Study, count: int, seed: Seed = DEFAULT_SEED, progress: Progress = QUIET
+    study: Study,
+    count: int,
+    seed: Seed = DEFAULT_SEED,
+    progress: Progress = QUIET,
+    *,
+    affordable: Callable[[Sequence[Variogram]], bool] = lambda variograms: False,
 ) -> tuple[Variogram, ...]:
-    """A plausible variogram for each of so many realizations, shared by runs of up to ten.
+    """A plausible variogram for each of so many realizations.
 
-    With over 5,000 samples the variogram is well known and kriging is dear, so runs are of 50.
+    Each has its own, if those are ``affordable``. Otherwise runs of up to ten share one. With
+    over 5,000 samples the variogram is well known and kriging is dear, so runs are of 50.
     """
     if len(study.samples) < MIN_FIT_SAMPLES:
         progress.warn(
@@ -27,13 +36,18 @@ def draw_variograms(
         return (study.variogram,) * count
     run = 50 if len(study.samples) > _MANY_SAMPLES else min(max(count // 10, 1), 10)
     runs = -(-count // run)
-    plausible = plausible_variograms(
-        study.samples,
-        study.variogram,
-        runs,
-        fixed_sill=study.transformed,
-        seed=seed,
-        progress=progress,
-    )
-    models = plausible.spread(runs, seed)
+
+    def spread(many: int) -> list[Variogram]:
+        options: dict[str, Any] = {
+            "fixed_sill": study.transformed,
+            "seed": seed,
+            "progress": progress,
+        }
+        return plausible_variograms(study.samples, study.variogram, many, **options).spread(
+            many, seed
+        )
+
+    if affordable([study.variogram]) and affordable(own := spread(count)):
+        return tuple(own)
+    models = spread(runs)
     return tuple(models[number // run] for number in range(count))

@@ -99,7 +99,7 @@ class Term:
         return self.structure.sill * values
 
     def dome(self, squared: np.ndarray) -> np.ndarray:
-        """A constant less ``c r^2`` all over the lattice, from its middle; then levelling to zero."""
+        """A constant less ``c r^2`` over the lattice, from its middle; then levelling to zero."""
         inner, outer = self.diameter**2 / 2 - squared, np.maximum(self.diameter - squared**0.5, 0)
         height = np.where(squared < self.diameter**2 / 4, inner, outer**2)
         return self.structure.sill * self.cut[1] * height
@@ -220,7 +220,9 @@ class _Tilt:
         form = np.sum([each.structure.sill * each.cut[1] * each.gram for each in terms], axis=0)
         self._slopes = np.linalg.cholesky(2 * form)
         middle = [length // 2 for length in shape]
-        self._axes = np.ix_(*(np.arange(-m, n - m, dtype=np.float32) for m, n in zip(middle, shape)))
+        self._axes = np.ix_(
+            *(np.arange(-m, n - m, dtype=np.float32) for m, n in zip(middle, shape))
+        )
         domes, level = np.zeros(torus), spectrum.flat[0] / size
         for each in terms:
             wrap(domes, each.gram, each.steps(0).astype(int).tolist(), each.dome)

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,81 +24,24 @@ from ..space.domain import Domain
 from ..variogram.model import Variogram
 from .averages import covariance_matrix
 from .dual import DualKriging
-from .embedding import Embedding, Term, torus_shape
+from .embedding import Embedding
+from .lattice import Lattice
 from .layout import samples_under
-from .offnode import OffNode, stencil
+from .offnode import OffNode
 from .sequential import runs_of, separate_nugget
 from .spreading import MARGIN, Spreading, window
 
 ALL_SAMPLES = 3000
 
-_MOST_CORRECTIONS = 10_000_000
-_COVER, _SMALL = 4, 100_000  # how far a lattice may grow to hold samples: times its nodes, or to
+_FEW_COVARIANCES, _MOST_CORRECTIONS = 300_000, 10_000_000
 _CHUNK_NODES, _THREADED_NODES = 1_000_000, 4_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """Nodes on the cells' centres and around them. Its axes are those of the grid's arrays.
-
-    Attributes
-    ----------
-    first, shape
-        The grid's index of the first node, which may be negative, and how many there are.
-    basis
-        One step along each axis, in 3-D.
-    offsets
-        The nodes that a point between them is drawn from.
-    places
-        The samples, and then any other points, in steps from the first node.
-    """
-
-    first: np.ndarray
-    shape: tuple[int, ...]
-    basis: np.ndarray
-    offsets: np.ndarray
-    places: np.ndarray
-
-    @classmethod
-    def around(cls, domain: Domain, points: np.ndarray, variogram: Variogram) -> Lattice:
-        grid, axes = domain.grid, range(domain.grid.dimensions)
-        basis = in_three_dimensions(np.diag(grid.steps))[::-1]
-        places = ((points - grid.corner) / grid.steps - 0.5)[:, ::-1]
-        used = [domain.mask.any(axis=tuple(set(axes) - {axis})).nonzero()[0] for axis in axes]
-        lower, upper = np.array([each[[0, -1]] for each in used]).T
-        offsets = stencil(variogram, basis) if len(points) else np.zeros((1, len(basis)), dtype=int)
-        terms = Term.each_of(variogram, basis, grid.shape)
-        most = max(_COVER * np.prod(upper - lower + 1.0), _SMALL)
-        for ranges in (np.inf, 1, 0.5, 0.25, 0.1, 0) if terms and len(points) else ():
-            reach = ranges * np.max([term.extent for term in terms], axis=0) + 1
-            held = np.all((places > lower - reach) & (places < upper + reach), axis=1)
-            cells = np.floor(np.vstack([places[held], lower, upper]))
-            ends = cells.min(axis=0), cells.max(axis=0)
-            if not ranges or np.prod(ends[1] - ends[0] + 1) <= most:
-                lower = ends[0].astype(int) + np.minimum(offsets.min(axis=0), -MARGIN)
-                upper = ends[1].astype(int) + np.maximum(offsets.max(axis=0), MARGIN)
-                break
-        return cls(lower, tuple((upper - lower + 1).tolist()), basis, offsets, places - lower)
-
-    def terms(self, variogram: Variogram) -> list[Term]:
-        return Term.each_of(variogram, self.basis, self.shape)
-
-    def torus_size(self, variogram: Variogram) -> int:
-        """How many nodes a field of this variogram takes."""
-        return math.prod(torus_shape(self.terms(variogram), self.shape))
-
-    def convolves(self, known: int, variogram: Variogram) -> bool:
-        """Whether so many samples are few enough to krige from at once, by a convolution."""
-        terms = self.terms(variogram)
-        near = np.prod(2.0 * window(terms) + 2) if terms else 0
-        return known <= ALL_SAMPLES and known * near <= _MOST_CORRECTIONS
 
 
 class Fourier:
     """Simulates the cells of a domain and then ``others``, given samples at ``known`` places.
 
-    ``variogram`` is typical of those to come. ``pinned`` tells for each target the sample that it
-    lies on, or -1.
+    The ``lattice`` is around them all. ``pinned`` tells for each target the sample that it lies on,
+    or -1.
     """
 
     def __init__(
@@ -107,24 +49,28 @@ class Fourier:
         known: np.ndarray,
         domain: Domain,
         others: np.ndarray,
-        variogram: Variogram,
+        lattice: Lattice,
         progress: Progress,
     ) -> None:
-        self.known, self.domain, self.others = known, domain, others
-        self.lattice = lattice = Lattice.around(domain, np.vstack([known, others]), variogram)
+        self.known, self.domain, self.others, self.lattice = known, domain, others, lattice
         indices = domain.grid.indices(domain.cells)[:, ::-1] - lattice.first
         self.nodes = np.ravel_multi_index(tuple(indices.T), lattice.shape)
         self.pinned = np.full(domain.size + len(others), -1, dtype=np.int32)
-        self.variogram, self._progress = variogram, progress.silent
-        self.convolves = lattice.convolves(len(known), variogram)
+        self.variogram, self._progress = lattice.variogram, progress.silent
+        self._near = window(lattice.terms(lattice.variogram))
+        corrections = len(known) * np.prod(2.0 * self._near + 2)
+        self.at_once = len(known) <= ALL_SAMPLES and corrections <= _MOST_CORRECTIONS
         if len(known):
             cells = domain.locate(known)
             near = np.append(np.unique(cells[cells >= 0]), domain.size + np.arange(len(others)))
-            targets = np.vstack([domain.grid.centres(domain.cells[near[near < domain.size]]), others])
+            targets = np.vstack(
+                [domain.grid.centres(domain.cells[near[near < domain.size]]), others]
+            )
             if len(targets):
                 self.pinned[near] = samples_under(known - known[0], targets - known[0], progress)
         cells = np.floor(lattice.places[: len(known)])
         self.spread = np.all((cells >= 1) & (cells < np.subtract(lattice.shape, MARGIN)), axis=1)
+        self.spread &= domain.size * len(known) > _FEW_COVARIANCES
 
     @cached_property
     def off_node(self) -> OffNode:
@@ -135,7 +81,7 @@ class Fourier:
     @cached_property
     def spreading(self) -> Spreading:
         lattice, places = self.lattice, self.lattice.places[: len(self.known)][self.spread]
-        return Spreading(places, lattice.shape, lattice.basis, window(lattice.terms(self.variogram)))
+        return Spreading(places, lattice.shape, lattice.basis, self._near)
 
     @cached_property
     def _tiles(self) -> DualKriging:
@@ -158,7 +104,7 @@ class Fourier:
         """
         rows = np.asarray(large_array(len(variograms), len(self.pinned)))
         misfits = np.array(sample_scores, dtype=np.float32)
-        runs, by_tiles = runs_of(variograms), len(self.known) > 0 and not self.convolves
+        runs, by_tiles = runs_of(variograms), len(self.known) > 0 and not self.at_once
         size = max(self.lattice.torus_size(variogram) for variogram, _ in runs)
 
         def draw(task: tuple[_Run, slice]) -> None:
@@ -214,9 +160,9 @@ class _Plan:
         self._between = self._factor = self._sum = None
         if len(lattice.places):
             self._between = engine.off_node.drawing(variogram, progress)
-        if len(engine.known) and engine.convolves:
+        if len(engine.known) and engine.at_once:
             self._factor = Factor(covariance_matrix(variogram, engine.known, None, progress))
-        if self._factor and engine.spread.any():
+        if self._factor and engine.spread.any() and lattice.terms(variogram):
             self._sum = engine.spreading.summing(variogram, progress)
 
     def draw(

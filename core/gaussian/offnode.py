@@ -35,8 +35,6 @@ def stencil(variogram: Variogram, basis: np.ndarray) -> np.ndarray:
     """
     axes = len(basis)
     corners = np.array(list(itertools.product((0, 1), repeat=axes)))
-    if not variogram.structures:
-        return corners
     model = Variogram(variogram.least_nugget, variogram.structures)
     terms = Term.each_of(model, basis, (2,) * axes)
     widths = np.max([1.5 * np.sqrt(each.gram.diagonal().max()) * each.extent for each in terms], 0)

@@ -45,8 +45,9 @@ def simulate_batch(
     ``nugget`` the targets get none, though the samples still have theirs.
     """
     runs = runs_of(variograms)
-    field = _follow_path(layout, runs, search, seed, progress.part(0, 0.7))
-    _add_nugget(field[: None if nugget else layout.known], variograms, seed, progress.part(0.7, 0.8))
+    field = _follow_path(layout, runs, search, seed, progress.part(0, 0.7), nugget)
+    nuggets = [separate_nugget(each, on_path=nugget) for each in variograms]
+    _add_nugget(field[: None if nugget else layout.known], nuggets, seed, progress.part(0.7, 0.8))
     simulated = field[layout.known :]
     if layout.kriging:
         misfits = field[: layout.known]
@@ -72,6 +73,7 @@ def _follow_path(
     search: Search,
     seed: Seed,
     progress: Progress,
+    nugget: bool,
 ) -> np.ndarray:
     """Threads find neighbours and weights ahead of the sweep, which alone must go in order."""
     solve, advance = kriging_weights.load(progress), sweep.load(progress)
@@ -85,7 +87,9 @@ def _follow_path(
         progress.check()
         scaled[part] += 0.01 * layout.spacing * (rng.random(scaled[part].shape) - 0.5)
     tree = RankedTree(scaled, ranks, progress)
-    models = [(each.sill - separate_nugget(each), *model_arrays(each)) for each, _ in runs]
+    models = [
+        (each.sill - separate_nugget(each, on_path=nugget), *model_arrays(each)) for each, _ in runs
+    ]
     field = np.asarray(large_array(len(path), runs[-1][1].stop))
     edges = np.array([0, *(columns.stop for _, columns in runs)], dtype=np.int64)
 
@@ -103,17 +107,17 @@ def _follow_path(
     return field
 
 
-def separate_nugget(variogram: Variogram) -> float:
-    """The nugget, less what the path needs to keep its systems solvable."""
+def separate_nugget(variogram: Variogram, *, on_path: bool = False) -> float:
+    """The nugget, less what keeps systems solvable. A pure nugget may stay ``on_path`` whole."""
     if variogram.nugget == variogram.sill:
-        return 0.0
+        return 0.0 if on_path else variogram.nugget * (1 - 1e-9)
     return max(variogram.nugget - variogram.least_nugget, 0.0)
 
 
 def _add_nugget(
-    field: np.ndarray, variograms: Sequence[Variogram], seed: Seed, progress: Progress
+    field: np.ndarray, variances: Sequence[float], seed: Seed, progress: Progress
 ) -> None:
-    deviations = np.sqrt([separate_nugget(each) for each in variograms], dtype=np.float32)
+    deviations = np.sqrt(variances, dtype=np.float32)
 
     def add(rows: slice) -> None:
         noise = generator(seed, "nugget", rows.start)

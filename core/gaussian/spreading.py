@@ -70,7 +70,9 @@ class Spreading:
         nodes = ((cells @ strides)[:, None] + close @ strides)[self._inside]
         self._close, self._rows_close = np.unique(nodes, return_inverse=True)
 
-    def summing(self, variogram: Variogram, progress: Progress) -> Callable[[np.ndarray], np.ndarray]:
+    def summing(
+        self, variogram: Variogram, progress: Progress
+    ) -> Callable[[np.ndarray], np.ndarray]:
         """A function from a weight for each sample to the sum at each node."""
         shape, count = self._shape, len(self._shares)
         terms = Term.each_of(variogram.stabilised(), self._basis, shape)

@@ -8,10 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import slices, transposed
+from ..gaussian.sequential import separate_nugget
 from ..histogram.distribution import Transform
+from ..histogram.smoothing import Smoothed
 from ..runtime.progress import Progress
+from ..runtime.seeds import Seed, generator
 from ..runtime.threads import in_threads
-from ..space.blocks import Blocks
+from ..variogram.model import Variogram
+from .support import Support
+
+NUDGE = 0.05  # in scores, to find how a block answers to its short structures
 
 _STRIP = 20_000
 
@@ -23,21 +29,25 @@ class Collector:
     ----------
     pinned, sample_values
         For each point the sample that it lies on, or -1; and the samples' values.
-    cell_count, blocks
-        How many of the points are cells. The rest are those of the blocks.
+    cell_count, weights
+        How many of the points are the domain's cells; and each block's row of weights, if any.
     """
 
     def __init__(
-        self, pinned: np.ndarray, sample_values: np.ndarray, cell_count: int, blocks: Blocks | None
+        self,
+        pinned: np.ndarray,
+        sample_values: np.ndarray,
+        cell_count: int,
+        weights: sparse.csr_matrix | None,
     ) -> None:
         self._pinned, self._sample_values, self._cell_count = pinned, sample_values, cell_count
-        weights = blocks.weights if blocks else sparse.csr_matrix((0, len(pinned)))
+        weights = sparse.csr_matrix((0, len(pinned))) if weights is None else weights
         self._weights, self._outside = weights.tocsc(), np.diff(weights.indptr) == 0
 
     def collect(
         self,
         field: np.ndarray,
-        histograms: Sequence[Transform],
+        histograms: Sequence[Transform | Smoothed],
         cells: np.ndarray | None,
         scores: np.ndarray | None,
         progress: Progress,
@@ -47,6 +57,8 @@ class Collector:
         ``field`` has a column per realization. Any ``cells`` and ``scores`` get a row for each.
         """
 
+        by_row = field.T
+
         def read(strip: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             on = np.flatnonzero(self._pinned[strip] >= 0)
             measured = self._sample_values[self._pinned[strip][on]]
@@ -55,10 +67,13 @@ class Collector:
             touched = np.unique(weights.indices)
             weights = weights.tocsr()[touched]
             sums, shares = np.empty(len(histograms)), np.empty((len(histograms), len(touched)))
-            for row, drawn in enumerate(transposed(field[strip])):
+            for row, drawn in enumerate(
+                by_row[:, strip] if by_row.flags.c_contiguous else transposed(field[strip])
+            ):
                 values = histograms[row].from_scores(drawn)
                 values[on] = measured
-                sums[row], shares[row] = values[own].sum(), weights @ values
+                sums[row] = values[own].sum()
+                shares[row] = weights @ values if len(touched) else 0
                 for kept, found in ((cells, values), (scores, drawn)):
                     if kept is not None:
                         kept[row, strip] = found[own]
@@ -69,4 +84,30 @@ class Collector:
             totals += sums
             means[:, touched] += shares
         means[:, self._outside] = np.nan
-        return totals / self._cell_count, means
+        return totals / max(self._cell_count, 1), means
+
+
+def block_means(
+    support: Support,
+    field: np.ndarray,
+    histograms: Sequence[Transform],
+    variograms: Sequence[Variogram],
+    seed: Seed,
+    progress: Progress,
+) -> np.ndarray:
+    """The true average of each block, from a field without its nugget; a row per realization."""
+    parts = [support.split(each) for each in variograms]
+    nuggets = [separate_nugget(model) for model, _ in parts]
+    keys = [(id(each), nugget) for each, nugget in zip(histograms, nuggets)]
+    made = {key: Smoothed(each, key[1:]) for key, each in dict(zip(keys, histograms)).items()}
+    collector = Collector(np.full(len(field), -1, dtype=np.int8), np.empty(0), 0, support.weights)
+
+    def means(share: Progress) -> np.ndarray:
+        return collector.collect(field, [made[key] for key in keys], None, None, share)[1]
+
+    found, deviations = means(progress), np.array([each for _, each in parts])
+    if deviations.any():
+        field += NUDGE
+        slopes = (means(progress.silent) - found) / NUDGE
+        found += slopes * deviations * generator(seed, "short").standard_normal(found.shape)
+    return found

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.lib.format import open_memmap
@@ -13,87 +15,21 @@ from numpy.lib.format import open_memmap
 from ..arrays import slices, transposed
 from ..ensemble import Ensemble
 from ..errors import InputError
-from ..gaussian.layout import BATCH_SIZE, Layout
-from ..gaussian.sequential import simulate_batch
 from ..histogram.distribution import Transform
 from ..runtime.machine import large_array
 from ..runtime.progress import QUIET, Progress
-from ..runtime.seeds import DEFAULT_SEED, Seed, child
+from ..runtime.seeds import Seed, child
 from ..runtime.threads import limit_in_force, run_in_threads, thread_limit
 from ..space.blocks import Blocks
 from ..space.capacity import check_capacity
-from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
-from .collecting import Collector
+from .collecting import Collector, block_means
+from .engines import Engine, Fields
+from .settings import Parameters, Realizations, Settings
+from .support import Support
 
-MAX_REALIZATIONS = 20_000
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to simulate.
-
-    Parameters
-    ----------
-    realizations, seed, search
-        How many, from which random numbers, and from which neighbours.
-    conditional
-        Whether the realizations honour the samples.
-    blocks
-        Volumes to average over.
-    keep_cells, keep_scores
-        Whether to keep each realization's values, and its normal scores.
-    batch_size
-        How many realizations share a path, and make one task of an executor. Fewer need less
-        temporary space and take longer, and draw other realizations from the same seed.
-    """
-
-    realizations: int = 200
-    seed: Seed = DEFAULT_SEED
-    search: Search = Search()
-    conditional: bool = True
-    blocks: Blocks | None = None
-    keep_cells: bool = True
-    keep_scores: bool = False
-    batch_size: int = BATCH_SIZE
-
-    def __post_init__(self) -> None:
-        check_realizations(self.realizations)
-        if not 1 <= self.batch_size <= BATCH_SIZE:
-            raise InputError(f"Use batches of 1 to {BATCH_SIZE}, not {self.batch_size:,}.")
-
-
-def check_realizations(count: int) -> None:
-    if not 1 <= count <= MAX_REALIZATIONS:
-        raise InputError(f"Use 1 to {MAX_REALIZATIONS:,} realizations, not {count:,}.")
-
-
-@dataclass(frozen=True, eq=False)
-class Parameters:
-    """The histogram and the variogram of each realization."""
-
-    histograms: tuple[Transform, ...]
-    variograms: tuple[Variogram, ...]
-
-    @classmethod
-    def fixed(cls, study: Study, count: int) -> Parameters:
-        """The study's own for all, as usual practice has it."""
-        return cls((study.histogram,) * count, (study.variogram,) * count)
-
-    def select(self, realizations: slice) -> Parameters:
-        return Parameters(self.histograms[realizations], self.variograms[realizations])
-
-
-@dataclass(frozen=True, eq=False)
-class Realizations:
-    """What a simulation gives. Cells, scores and blocks are None unless they were asked for."""
-
-    parameters: Parameters
-    domain_mean: Ensemble
-    cells: Ensemble | None
-    scores: Ensemble | None
-    blocks: Ensemble | None
+_FEW_SAMPLES, _FEW_POINTS = 1000, 1000
 
 
 def simulate(
@@ -105,7 +41,7 @@ def simulate(
     executor: Executor | None = None,
     folder: Path | None = None,
 ) -> Realizations:
-    """Sequential Gaussian simulation over the study's domain.
+    """Gaussian simulation over the study's domain.
 
     Each realization turns the samples into scores through its own histogram, and its result back
     through the same one. Runs that differ only in ``parameters`` use the same random numbers.
@@ -122,7 +58,46 @@ class Simulation:
 
     def __init__(self, study: Study, settings: Settings) -> None:
         self.study, self.settings = study, settings
-        self._layout: Layout | None = None
+        samples, blocks = study.samples.in_location_order(), settings.blocks
+        known = slice(None) if settings.conditional else slice(0)
+        places, self._values = samples.coordinates[known], samples.values[known]
+        self._support = blocks if isinstance(blocks, Support) else None
+        self._plain = blocks if isinstance(blocks, Blocks) else None
+        model, others = (
+            study.in_scores(study.variogram),
+            self._plain.points if self._plain else places[:0],
+        )
+        self._cells = Fields(places, study.domain, others, model, settings.search)
+        self._blocks = self._support and Fields(
+            places,
+            self._support.lattice,
+            self._support.points,
+            self._support.split(model)[0],
+            settings.search,
+        )
+
+    def _engines(self, variograms: Sequence[Variogram], progress: Progress) -> dict[str, Engine]:
+        """The engine of the cells and that of the blocks, as far as each is wanted."""
+        settings, wanted = self.settings, {}
+        if settings.keep_mean or settings.keep_cells or settings.keep_scores or not self._support:
+            wanted["cells"] = self._cells.choose(settings.engine, variograms)
+        if self._support and self._blocks:
+            models = {each: self._support.split(each)[0] for each in set(variograms)}
+            wanted["blocks"] = self._blocks.choose(settings.engine, [models[x] for x in variograms])
+        for what, (engine, reason) in wanted.items():
+            progress.note(f"The {what} are simulated by the {engine.value} engine, {reason}.")
+        return {what: engine for what, (engine, _) in wanted.items()}
+
+    def affords(self, variograms: Sequence[Variogram]) -> bool:
+        """Whether it costs little more to give each realization one of these as its own."""
+        blocks, silent = self.settings.blocks, Progress(note=lambda message: None)
+        if len(self.study.samples) > _FEW_SAMPLES or (blocks and len(blocks.points) > _FEW_POINTS):
+            return False
+        if self.settings.engine is Engine.SEQUENTIAL:
+            return False
+        engines = self._engines(variograms, silent)
+        few = self._blocks and self._blocks.size <= _FEW_POINTS
+        return all(x is Engine.FOURIER or (what == "blocks" and few) for what, x in engines.items())
 
     def run(
         self,
@@ -131,12 +106,12 @@ class Simulation:
         *,
         executor: Executor | None = None,
         folder: Path | None = None,
-        means_only: bool = False,
+        mean_only: bool = False,
     ) -> Realizations:
-        """As `simulate`. With ``means_only`` it keeps no cells or scores."""
+        """As `simulate`; or for the domain's mean only."""
         study, settings = self.study, self.settings
-        if means_only:
-            settings = replace(settings, keep_cells=False, keep_scores=False)
+        if mean_only:
+            settings = replace(settings, keep_cells=False, keep_scores=False, blocks=self._plain)
         count, domain, model = settings.realizations, study.domain, study.variogram
         parameters = parameters or Parameters.fixed(study, count)
         if not len(parameters.histograms) == len(parameters.variograms) == count:
@@ -148,70 +123,90 @@ class Simulation:
                 "The search radius is shorter than the variogram's range, so the realizations "
                 "lack continuity beyond it, and intervals for averages may be wrong."
             )
+        engines = self._engines(parameters.variograms, progress)
+        if not settings.blocks:
+            engines.pop("blocks", None)
         batches = slices(count, settings.batch_size)
         if executor is None:
             kept = (settings.keep_cells + settings.keep_scores) * (folder is None)
-            check_capacity(
-                domain.grid, domain.size / domain.grid.size, kept * count + batches[0].stop
-            )
+            share = domain.size / domain.grid.size
+            check_capacity(domain.grid, share, kept * count + batches[0].stop)
         outcome = _room(study, settings, parameters, folder)
         if executor is None:
-            self.fill(outcome, batches, progress)
+            self.fill(outcome, batches, engines, progress)
         else:
-            _hand_out(executor, outcome, study, settings, folder, progress)
+            work = partial(_work_alone, study, settings, engines, folder, limit_in_force())
+            _hand_out(executor, work, outcome, batches, progress)
         return outcome
 
-    def fill(self, outcome: Realizations, batches: Sequence[slice], progress: Progress) -> None:
+    def fill(
+        self,
+        outcome: Realizations,
+        batches: Sequence[slice],
+        engines: dict[str, Engine],
+        progress: Progress,
+    ) -> None:
         """Simulate consecutive batches into an outcome whose first row is the first batch's."""
-        study, settings = self.study, self.settings
-        domain, blocks, samples = study.domain, settings.blocks, study.samples.in_location_order()
-        known = slice(None) if settings.conditional else slice(0)
-        values, parameters = samples.values[known], outcome.parameters
-        layout = self._layout = self._layout or Layout.of(
-            samples.coordinates[known],
-            np.vstack([domain.centres(), blocks.points]) if blocks else domain.centres(),
-            settings.search.ellipsoid or study.variogram.main_ellipsoid,
-            progress,
-            domain.grid.indices(domain.cells),
-        )
-        collector = Collector(layout.pinned, values, domain.size, blocks)
+        sizes = self._cells.size * ("cells" in engines), self._blocks.size if self._blocks else 0
+        split = sizes[0] / sum(sizes) if "blocks" in engines else 1.0
         for done, batch in enumerate(batches):
             share = progress.part(done / len(batches), (done + 1) / len(batches))
             rows = slice(batch.start - batches[0].start, batch.stop - batches[0].start)
-            field = simulate_batch(
-                layout,
-                _sample_scores(values, parameters.histograms[rows], share.silent),
-                [study.in_scores(variogram) for variogram in parameters.variograms[rows]],
-                settings.search,
-                child(settings.seed, "batch", batch.start),
-                share.part(0, 0.85),
+            own, seed = (
+                outcome.parameters.select(rows),
+                child(self.settings.seed, "batch", batch.start),
             )
-            cells, scores = (
-                each.values[rows] if each else None for each in (outcome.cells, outcome.scores)
-            )
-            outcome.domain_mean.values[rows], means = collector.collect(
-                field, parameters.histograms[rows], cells, scores, share.part(0.85, 1)
-            )
-            if outcome.blocks:
-                outcome.blocks.values[rows] = means
-            del field
+            scores = _sample_scores(self._values, own.histograms, share.silent)
+            own = replace(own, variograms=tuple(map(self.study.in_scores, own.variograms)))
+            if "cells" in engines:
+                step = share.part(0, split)
+                drawn = self._cells.batch(
+                    engines["cells"], scores, own.variograms, seed, step.part(0, 0.8)
+                )
+                self._collect(outcome, rows, *drawn, step.part(0.8, 1))
+                del drawn
+            if "blocks" in engines and outcome.blocks:
+                step, stream = share.part(split, 1), child(seed, "blocks")
+                outcome.blocks.values[rows] = self._block_means(
+                    engines["blocks"], scores, own, stream, step
+                )
+
+    def _collect(
+        self,
+        outcome: Realizations,
+        rows: slice,
+        field: np.ndarray,
+        pinned: np.ndarray,
+        progress: Progress,
+    ) -> None:
+        weights = self._plain.weights if self._plain else None
+        collector = Collector(pinned, self._values, self.study.domain.size, weights)
+        cells, scores = (x.values[rows] if x else None for x in (outcome.cells, outcome.scores))
+        outcome.domain_mean.values[rows], means = collector.collect(
+            field, outcome.parameters.histograms[rows], cells, scores, progress
+        )
+        if self._plain and outcome.blocks:
+            outcome.blocks.values[rows] = means
+
+    def _block_means(
+        self, engine: Engine, scores: np.ndarray, own: Parameters, seed: Seed, progress: Progress
+    ) -> np.ndarray:
+        support, fields = cast(Support, self._support), cast(Fields, self._blocks)
+        models = [support.split(each)[0] for each in own.variograms]
+        field, _ = fields.batch(engine, scores, models, seed, progress.part(0, 0.8), nugget=False)
+        return block_means(
+            support, field, own.histograms, own.variograms, seed, progress.part(0.8, 1)
+        )
 
 
 def _hand_out(
     executor: Executor,
+    work: Callable[[Parameters, slice], dict[str, np.ndarray]],
     outcome: Realizations,
-    study: Study,
-    settings: Settings,
-    folder: Path | None,
+    batches: Sequence[slice],
     progress: Progress,
 ) -> None:
-    batches, parameters = slices(settings.realizations, settings.batch_size), outcome.parameters
-    futures = {
-        executor.submit(
-            _work_alone, study, settings, parameters.select(batch), batch, folder, limit_in_force()
-        ): batch
-        for batch in batches
-    }
+    futures = {executor.submit(work, outcome.parameters.select(x), x): x for x in batches}
     try:
         while futures:
             progress(1 - len(futures) / len(batches))
@@ -240,7 +235,7 @@ def _room(
 
     return Realizations(
         parameters,
-        domain_mean=Ensemble(np.empty(count)),
+        domain_mean=Ensemble(np.full(count, np.nan)),
         cells=by_cell("cells") if settings.keep_cells else None,
         scores=by_cell("scores") if settings.keep_scores else None,
         blocks=Ensemble.empty(count, len(blocks.counts)) if blocks else None,
@@ -250,15 +245,16 @@ def _room(
 def _work_alone(
     study: Study,
     settings: Settings,
-    parameters: Parameters,
-    batch: slice,
+    engines: dict[str, Engine],
     folder: Path | None,
     threads: int,
+    parameters: Parameters,
+    batch: slice,
 ) -> dict[str, np.ndarray]:
     """What a worker does: one batch, returned or written."""
     outcome = _room(study, settings, parameters)
     with thread_limit(threads):
-        Simulation(study, settings).fill(outcome, [batch], QUIET)
+        Simulation(study, settings).fill(outcome, [batch], engines, QUIET)
     arrays = {
         name: np.asarray(part.values)
         for name, part in vars(outcome).items()

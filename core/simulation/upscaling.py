@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,9 +20,10 @@ from ..errors import InputError
 from ..gaussian.averages import covariance_matrix
 from ..gaussian.fields import field_batches
 from ..gaussian.layout import Layout
-from ..gaussian.sequential import simulate_batch
-from ..histogram.distribution import Transform
+from ..gaussian.sequential import separate_nugget, simulate_batch
+from ..histogram.smoothing import Smoothed
 from ..kriging.multigaussian import LocalDistributions
+from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..runtime.threads import run_in_threads
@@ -29,11 +31,12 @@ from ..space.blocks import Region, points_in
 from ..space.search import Neighbours, Search
 from ..study import Study
 from ..variogram.model import Variogram
-from .realizations import check_realizations
-
-MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
+from .collecting import NUDGE
+from .settings import check_realizations
+from .support import MAX_POINTS, MAX_TOTAL_POINTS, Support
 
 _DENSE_POINTS = 800
+_NUGGET_TABLES, _TRACE = 65, 1e-9
 _LEAST_POINTS, _MOST_POINTS, _POINTS_PER_RANGE = 144, 40_000, 6
 
 
@@ -45,7 +48,8 @@ def block_points(
 ) -> list[np.ndarray]:
     """A lattice of at least ``count`` points in each region; none for None.
 
-    By default there are 144 or more, so that the nugget averages out, and six per range.
+    By default there are 144 or more, so that the nugget averages out, and six per range. The
+    average over them still varies with their number; that over a `Support` does not.
     """
     if count is not None and not 1 <= count <= MAX_POINTS:
         raise InputError(f"Use 1 to {MAX_POINTS:,} points per block, not {count:,}.")
@@ -73,7 +77,7 @@ def block_points(
 
 def conditional_blocks(
     study: Study,
-    points: Sequence[np.ndarray],
+    points: Sequence[np.ndarray] | Support,
     realizations: int = 200,
     search: Search = Search(),
     seed: Seed = DEFAULT_SEED,
@@ -84,14 +88,17 @@ def conditional_blocks(
     A block uses every sample that is in the neighbourhood of any of its points, and is NaN if those
     are too few. A volume too large for one matrix is simulated sequentially, from all the samples.
     """
-    samples, model = study.samples.in_location_order(), study.in_scores(study.variogram)
+    samples = study.samples.in_location_order()
+    blocks = _Blocks.of(points, study.in_scores(study.variogram))
+    model, plain = blocks.model, not isinstance(points, Support)
+    histogram = study.histogram if plain else Smoothed(study.histogram, [blocks.nugget])
     origin, scores = samples.coordinates[0], study.histogram.to_scores(samples.values)
     around = Neighbours(
         in_three_dimensions(samples.coordinates - origin), search, model.main_ellipsoid, progress
     )
 
     def fields(number: int, seed: Seed) -> Iterator[np.ndarray]:
-        own = points[number]
+        own = blocks.points[number]
         near = np.unique(around.nearest(in_three_dimensions(own[:: 1 + len(own) // 2000] - origin)))
         near = near[near >= 0]
         if len(near) < search.minimum:
@@ -101,36 +108,38 @@ def conditional_blocks(
             for batch in slices(realizations, layout.batch_size):
                 models = [model] * (batch.stop - batch.start)
                 known = np.repeat(scores[:, None], len(models), axis=1)
-                yield simulate_batch(
-                    layout, known, models, Search(), child(seed, batch.start), progress.silent
-                )
+                stream, share = child(seed, batch.start), progress.silent
+                yield simulate_batch(layout, known, models, Search(), stream, share, nugget=plain)
             return
         # The factor of the joint matrix holds both the kriging and the factor of what is left.
         places = np.vstack([samples.coordinates[near], own])
-        factor = cholesky(
-            covariance_matrix(model, places, None, progress), lower=True, check_finite=False
-        )
+        matrix = covariance_matrix(model, places, None, progress)
+        np.einsum("ii->i", matrix)[len(near) :] -= blocks.nugget
+        factor = cholesky(matrix, lower=True, check_finite=False)
         whitened = (
             solve_triangular(factor[: len(near), : len(near)], scores[near], lower=True)
             if len(near)
             else []
         )
         noise = generator(seed).standard_normal((len(own), realizations))
-        field = (factor[len(near) :, : len(near)] @ whitened)[:, None] + factor[
-            len(near) :, len(near) :
-        ] @ noise
-        gaps = np.abs(own[:, None] - samples.coordinates[near]).max(axis=2)
-        on, sample = np.nonzero(gaps <= touching_distance(places))
-        field[on] = scores[near[sample], None]
+        field = product(factor[len(near) :, len(near) :], noise)
+        field += np.einsum("ij,j->i", factor[len(near) :, : len(near)], whitened)[:, None]
+        if plain:
+            gaps = np.abs(own[:, None] - samples.coordinates[near]).max(axis=2)
+            on, sample = np.nonzero(gaps <= touching_distance(places))
+            field[on] = scores[near[sample], None]
         yield field
 
-    return _averages(points, fields, study.histogram, realizations, seed, progress)
+    def values(number: int, scores: np.ndarray) -> np.ndarray:
+        return histogram.from_scores(scores)
+
+    return _averages(blocks, fields, values, realizations, seed, progress)
 
 
 def probability_field_blocks(
     local: LocalDistributions,
     variogram: Variogram,
-    points: Sequence[np.ndarray],
+    points: Sequence[np.ndarray] | Support,
     realizations: int = 200,
     seed: Seed = DEFAULT_SEED,
     progress: Progress = QUIET,
@@ -140,7 +149,13 @@ def probability_field_blocks(
     ``local`` is at all the blocks' points, in their order. The method ignores that samples break
     the correlation between errors, so its intervals are too wide. Equal shapes share a factor.
     """
-    model, ends = variogram.with_sill(1), np.cumsum([len(own) for own in points])
+    blocks = _Blocks.of(points, variogram.with_sill(1))
+    model, variances = blocks.model, np.nan_to_num(local.score_variance)
+    if blocks.nugget:
+        model = replace(model, nugget=max(model.nugget - blocks.nugget, _TRACE))
+    greatest = max(float(variances.max()), 1e-12)
+    tables = np.rint(variances / greatest * (_NUGGET_TABLES - 1)).astype(np.intp)
+    smoothed = Smoothed(local.histogram, np.linspace(0, blocks.nugget * greatest, _NUGGET_TABLES))
 
     @lru_cache(maxsize=16)
     def factor(shape: bytes, dimensions: int) -> np.ndarray:
@@ -148,42 +163,79 @@ def probability_field_blocks(
         return cholesky(covariance_matrix(model, offsets, None, progress), lower=True)
 
     def fields(number: int, seed: Seed) -> Iterator[np.ndarray]:
-        own, here = (
-            points[number],
-            local.select(slice(ends[number] - len(points[number]), ends[number])),
-        )
+        own, here = blocks.points[number], local.select(blocks.columns[number])
         if len(own) > _DENSE_POINTS:
             batches = field_batches(own, model, realizations, seed, progress.silent)
         else:
             shared = factor((own - own[0]).astype(np.float32).tobytes(), own.shape[1])
-            batches = iter([shared @ generator(seed).standard_normal((len(own), realizations))])
+            batches = iter(
+                [product(shared, generator(seed).standard_normal((len(own), realizations)))]
+            )
         for batch in batches:
             batch *= np.sqrt(here.score_variance)[:, None]
             batch += here.score_mean[:, None]
             yield batch
 
-    return _averages(points, fields, local.histogram, realizations, seed, progress)
+    def values(number: int, scores: np.ndarray) -> np.ndarray:
+        if not blocks.nugget:
+            return local.histogram.from_scores(scores)
+        return smoothed.from_scores(scores, tables[blocks.columns[number], None])
+
+    return _averages(blocks, fields, values, realizations, seed, progress)
+
+
+@dataclass(frozen=True, eq=False)
+class _Blocks:
+    """Each block's points, their weights and their numbers among all; and what is drawn at them.
+
+    ``nugget`` is the variance that is left out of the draws. Bare points leave none out.
+    """
+
+    points: Sequence[np.ndarray]
+    weights: Sequence[np.ndarray]
+    columns: Sequence[np.ndarray]
+    model: Variogram
+    nugget: float
+    short: np.ndarray
+
+    @classmethod
+    def of(cls, given: Sequence[np.ndarray] | Support, model: Variogram) -> _Blocks:
+        if not isinstance(given, Support):
+            counts = [len(own) for own in given]
+            columns = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
+            weights = [np.ones(count) / count for count in counts]
+            return cls(given, weights, columns, model, 0.0, np.zeros(len(given)))
+        (model, short), rows, places = given.split(model), given.weights, given.coordinates()
+        weights, columns = (np.split(each, rows.indptr[1:-1]) for each in (rows.data, rows.indices))
+        # A trace of the nugget stays, so that a block with nothing else still has a factor.
+        nugget = max(separate_nugget(model) - _TRACE * model.sill, 0.0)
+        return cls([places[each] for each in columns], weights, columns, model, nugget, short)
 
 
 def _averages(
-    points: Sequence[np.ndarray],
+    blocks: _Blocks,
     fields: Callable[[int, Seed], Iterator[np.ndarray]],
-    histogram: Transform,
+    values: Callable[[int, np.ndarray], np.ndarray],
     realizations: int,
     seed: Seed,
     progress: Progress,
 ) -> Ensemble:
     """Back-transform each block's fields, and average them in data units."""
     check_realizations(realizations)
-    result = Ensemble.empty(realizations, len(points))
+    points, result = blocks.points, Ensemble.empty(realizations, len(blocks.points))
 
     def average(number: int) -> None:
-        own, means = points[number], []
+        own, weights, means = points[number], blocks.weights[number], []
         # A block's random numbers follow from its place among the others, not in their list.
-        for batch in fields(number, child(seed, "block", int(ranks[number]))) if len(own) else ():
+        stream = child(seed, "block", int(ranks[number]))
+        for batch in fields(number, stream) if len(own) else ():
             for columns in slices(batch.shape[1], max(1, 500_000 // len(own))):
                 progress.check()
-                means.append(histogram.from_scores(batch[:, columns]).mean(axis=0))
+                means.append(np.einsum("i,ij->j", weights, values(number, batch[:, columns])))
+                if blocks.short[number]:
+                    moved = np.einsum("i,ij->j", weights, values(number, batch[:, columns] + NUDGE))
+                    noise = generator(stream, "short", len(means)).standard_normal(len(moved))
+                    means[-1] += (moved - means[-1]) / NUDGE * blocks.short[number] * noise
         result.values[:, number] = np.concatenate(means) if means else np.nan
 
     places = [(*own[0].tolist(), len(own)) if len(own) else () for own in points]

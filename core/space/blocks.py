@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -40,14 +41,23 @@ class Box:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.lower, dtype=float), np.array(self.upper, dtype=float)
 
+    @property
+    def size(self) -> float:
+        return float(np.prod(np.subtract(self.upper, self.lower)))
+
     def mask(self, grid: Grid) -> np.ndarray:
-        centres = grid.centres(np.arange(grid.size))
-        return np.all((centres >= self.lower) & (centres < self.upper), axis=1).reshape(grid.shape)
+        inside = []
+        for axis, (step, count) in enumerate(zip(grid.steps, grid.counts)):
+            centres = grid.corner[axis] + (np.arange(count) + 0.5) * step
+            inside.append((centres >= self.lower[axis]) & (centres < self.upper[axis]))
+        return reduce(np.logical_and.outer, inside[::-1])
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Volumes, each an average over cells of a domain or over points of its own.
+    """Volumes, each a plain average over cells of a domain or over points of its own.
+
+    Such an average varies with the size of the cells. A `Support` gives the true one.
 
     Attributes
     ----------

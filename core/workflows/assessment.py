@@ -15,7 +15,9 @@ from ..mean.bootstrap import bootstrap_histograms
 from ..mean.histograms import plausible_histograms
 from ..mean.transfer import histograms_with_mean_std
 from ..runtime.progress import QUIET, Progress
-from ..simulation.realizations import Parameters, Realizations, Settings, Simulation, simulate
+from ..simulation.realizations import Simulation, simulate
+from ..simulation.settings import Parameters, Realizations, Settings
+from ..space.blocks import Blocks
 from ..study import Study
 
 _FEW_FOR_MEAN, _FEW_FOR_BLOCKS, _ENOUGH_FOR_SKEW, _SKEWED = 50, 120, 300, 1.3
@@ -58,7 +60,8 @@ def draw_parameters(
     fixed = Parameters.fixed(study, count)
     histograms, variograms = fixed.histograms, fixed.variograms
     if variogram_uncertainty:
-        variograms = draw_variograms(study, count, seed, progress.part(0, 0.5))
+        affords = Simulation(study, settings).affords
+        variograms = draw_variograms(study, count, seed, progress.part(0, 0.5), affordable=affords)
     if histogram is HistogramChoice.PLAUSIBLE:
         histograms = plausible_histograms(study, variograms, seed, rest)
     elif histogram is HistogramChoice.BOOTSTRAP:
@@ -79,9 +82,9 @@ def assess(
     """Simulate the study. With ``compare``, also find the mean under the other choice."""
     simulation = Simulation(study, settings)
 
-    def run(uncertain: bool, progress: Progress, *, means_only: bool = False) -> Realizations:
+    def run(uncertain: bool, progress: Progress, *, mean_only: bool = False) -> Realizations:
         drawn = draw_parameters(study, settings, progress.part(0, 0.1)) if uncertain else None
-        return simulation.run(drawn, progress.part(0.1, 1), means_only=means_only)
+        return simulation.run(drawn, progress.part(0.1, 1), mean_only=mean_only)
 
     _warn_of_shortfalls(study, settings, parameter_uncertainty, progress)
     split = 0.7 if compare else 1.0
@@ -89,7 +92,7 @@ def assess(
     means = {parameter_uncertainty: realizations.domain_mean}
     if compare:
         other = not parameter_uncertainty
-        means[other] = run(other, progress.part(split, 1), means_only=True).domain_mean
+        means[other] = run(other, progress.part(split, 1), mean_only=True).domain_mean
     return Assessment(realizations, means.get(True), means.get(False))
 
 
@@ -131,7 +134,11 @@ def std_increase(
     study: Study, settings: Settings, std: np.ndarray, progress: Progress = QUIET
 ) -> np.ndarray:
     """Each cell's ``std``, less what it is with fixed parameters on the same random numbers."""
+    plain = settings.blocks if isinstance(settings.blocks, Blocks) else None
     fixed = simulate(
-        study, replace(settings, keep_cells=True, keep_scores=False), None, progress.part(0, 0.9)
+        study,
+        replace(settings, keep_cells=True, keep_scores=False, blocks=plain),
+        None,
+        progress.part(0, 0.9),
     )
     return std - cast(Ensemble, fixed.cells).summary(progress=progress.part(0.9, 1)).std

@@ -20,7 +20,8 @@ from ..mean.configurations import Zone, find_configurations
 from ..mean.trend import polynomial_terms, stochastic_trend
 from ..mean.variance import domain_variance
 from ..runtime.progress import QUIET, Progress
-from ..simulation.realizations import Settings, simulate
+from ..simulation.realizations import simulate
+from ..simulation.settings import Settings
 from ..space.domain import Domain
 from ..study import Study
 from ..variogram.model import Variogram

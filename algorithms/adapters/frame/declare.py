@@ -86,10 +86,18 @@ def flag(name: str, label: str, help: str, default: bool, *, optional: bool = Fa
 
 
 def choice(
-    name: str, label: str, help: str, options: Sequence[str], default: int = 0
+    name: str,
+    label: str,
+    help: str,
+    options: Sequence[str],
+    default: int = 0,
+    *,
+    optional: bool = False,
 ) -> Definition:
     """One of some options. Scripts rely on their order."""
-    return described(QgsProcessingParameterEnum(name, label, list(options), False, default), help)
+    return described(
+        QgsProcessingParameterEnum(name, label, list(options), False, default, optional), help
+    )
 
 
 def text(name: str, label: str, help: str, default: str | None = None) -> Definition:

@@ -63,10 +63,19 @@ class BlockLayer:
     volume_of_row: np.ndarray
     regions: list[Volume | None]
 
-    def discretise(self, job: Job, area: Area) -> core.Blocks:
-        blocks = core.Blocks.discretise(self.regions, area.domain, job.step("Blocks", 0.1, 0.12))
-        self.count_empty(job, blocks.counts)
-        return blocks
+    def support(
+        self, job: Job, variogram: core.Variogram, samples: core.Samples | None, *, shared: bool
+    ) -> core.Support:
+        """The points that stand for the volumes; on a ``shared`` lattice if drawn together."""
+        places, progress = samples and samples.coordinates, job.step("Blocks", 0.1, 0.12)
+        least = round(job.real("POINTS", 1))
+        support = core.Support.of(
+            self.regions, variogram, places, progress, shared=shared, least=least
+        )
+        counts = support.counts[support.counts > 0]
+        job.note(f"The blocks have {counts.min():,} to {counts.max():,} points each.")
+        self.count_empty(job, support.counts)
+        return support
 
     def count_empty(self, job: Job, points: np.ndarray) -> None:
         """Warn of the blocks whose volume has no points."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -109,6 +110,15 @@ class Prism:
     geometry: QgsGeometry
     heights: tuple[float, ...] = ()
 
+    @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = corners(self.geometry)
+        return np.array([*lower, *self.heights[:1]]), np.array([*upper, *self.heights[1:]])
+
+    @property
+    def size(self) -> float:
+        return self.geometry.area() * (self.heights[1] - self.heights[0] if self.heights else 1)
+
     def mask(self, grid: core.Grid) -> np.ndarray:
         plan = rasterise(self.geometry, grid)
         if not self.heights:
@@ -125,16 +135,17 @@ class Volume:
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        ends = np.array(
-            [
-                [
-                    [*corner, *prism.heights[end : end + 1]]
-                    for end, corner in enumerate(corners(prism.geometry))
-                ]
-                for prism in self.prisms
-            ]
-        )
-        return ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+        lower, upper = zip(*(prism.bounds for prism in self.prisms))
+        return np.min(lower, axis=0), np.max(upper, axis=0)
+
+    @property
+    def parts(self) -> list[Prism]:
+        return [
+            Prism(polygon, prism.heights)
+            for prism in self.prisms
+            for polygon in prism.geometry.asGeometryCollection()
+            if polygon.area() > 1e-9 * prism.geometry.area()
+        ]
 
     @property
     def size(self) -> float:

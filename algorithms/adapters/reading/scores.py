@@ -49,11 +49,9 @@ def read_scores(job: Job) -> KrigedScores:
         raise core.InputError(
             "Give INPUT and FIELD, or else all of SCORE_MEAN, SCORE_VARIANCE and TABLE."
         )
-    for name in ("DOMAIN", "EXTENT", "CELL_SIZE", "POINTS"):
+    for name in ("DOMAIN", "EXTENT", "CELL_SIZE"):
         if job.given(name):
-            raise core.InputError(
-                f"The rasters' own cells are the domain and the points. Empty {name}."
-            )
+            raise core.InputError(f"The rasters' own cells are the domain. Empty {name}.")
     mean, variance = (read_raster(job, name) for name in SCORE_INPUTS[:2])
     domain = mean.domain
     if domain.grid != variance.domain.grid or not np.array_equal(domain.mask, variance.domain.mask):

@@ -1,0 +1,250 @@
+"""Blocks as weighted points, close enough together that their average is the true one.
+
+The points follow from the blocks, the variogram and the samples, and never from a map's cells. The
+nugget is not drawn at them: a real block keeps none of its variance, so each point takes the
+expected value over it. Structures too short for the points count as nugget.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ..errors import InputError
+from ..runtime.progress import QUIET, Progress
+from ..space.blocks import Region
+from ..space.domain import Domain
+from ..space.grid import Grid
+from ..space.shares import Piece
+from ..variogram.model import Structure, Variogram
+
+MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
+
+_BUDGET, _MOST_NODES = 8_000_000, 16_000_000
+_NODES_PER_POINT = 100  # a point off the lattice costs as much as so many nodes
+_SHORT = 8  # times that a structure's range fits in a block, along every axis
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Blocks whose averages do not depend on how finely they are cut.
+
+    Attributes
+    ----------
+    weights
+        A sparse row per block that sums to one, or is empty. Its columns are the cells of
+        ``lattice``, if there is one, and then ``points``.
+    sizes
+        Each block's length, area or volume.
+    grain
+        Along each axis, the range up to which a structure counts as nugget.
+
+    Examples
+    --------
+    >>> from ..space.blocks import Box
+    >>> from ..variogram.text import parse_variogram
+    >>> support = Support.of([Box((0, 0), (40, 10))], parse_variogram("1 sph(20)"))
+    >>> support.counts.tolist(), support.sizes.round(6).tolist()
+    ([52], [400.0])
+    """
+
+    weights: sparse.csr_matrix
+    lattice: Domain | None
+    points: np.ndarray
+    sizes: np.ndarray
+    grain: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        regions: Sequence[Region | None],
+        variogram: Variogram,
+        samples: np.ndarray | None = None,
+        progress: Progress = QUIET,
+        *,
+        shared: bool = True,
+        least: int = 1,
+    ) -> Support:
+        """Represent regions, which may overlap, or be None. Cut them to the domain first.
+
+        ``samples`` are the coordinates of those that will condition them. Blocks that are
+        simulated together are quickest on a ``shared`` lattice. Each gets at ``least`` about so
+        many points.
+        """
+        if not 1 <= least <= min(MAX_POINTS, MAX_TOTAL_POINTS // len(regions)):
+            raise InputError(
+                f"Use 1 to {min(MAX_POINTS, MAX_TOTAL_POINTS // len(regions)):,} POINTS for each "
+                f"of {len(regions):,} blocks, not {least:,}."
+            )
+        owners, pieces = [], []
+        for number, region in enumerate(regions):
+            progress(0.2 * number / len(regions))
+            pieces += Piece.each_of(region) if region else ()
+            owners += [number] * (len(pieces) - len(owners))
+        if not pieces:
+            raise InputError("There is no block to average over.")
+        lower, upper = np.array([(each.lower, each.upper) for each in pieces]).swapaxes(0, 1)
+        counts, grain = _counts(lower, upper, variogram, samples, progress)
+        wanted = least / np.bincount(owners, counts.prod(axis=1))[owners, None]
+        counts = np.ceil(counts * np.maximum(wanted, 1) ** (1 / len(grain)) - 1e-9)
+        steps = (upper - lower) / counts
+        grid = _lattice(lower, upper, steps) if shared else None
+        cells, points, volumes, taken = [], [np.empty((0, len(grain)))], [], 0
+        for number, piece in enumerate(pieces):
+            progress(0.2 + 0.8 * number / len(pieces))
+            found = piece.on(grid) if grid and _fine_enough(grid.cell_size, steps[number]) else None
+            if found is None:
+                own, shares = piece.points(counts[number])
+                found = -1 - taken - np.arange(len(own)), shares
+                points.append(own)
+                taken += len(own)
+            cells.append(found[0])
+            volumes.append(found[1])
+        columns, rows = np.concatenate(cells), np.repeat(owners, [len(each) for each in cells])
+        used, lattice = np.unique(columns[columns >= 0]), None
+        if grid and len(used):
+            lattice = Domain(grid, np.bincount(used, minlength=grid.size).reshape(grid.shape))
+        columns = np.where(columns < 0, len(used) - 1 - columns, np.searchsorted(used, columns))
+        amounts = np.concatenate(volumes)
+        sizes = np.bincount(rows, amounts, len(regions))
+        weights = sparse.csr_matrix(
+            (amounts / sizes[rows], (rows, columns)), (len(regions), len(used) + taken)
+        )
+        grain = np.maximum(grain, np.median(steps, axis=0))
+        return cls(weights, lattice, np.concatenate(points), sizes, grain)
+
+    @property
+    def counts(self) -> np.ndarray:
+        """How many points stand for each block."""
+        return np.diff(self.weights.indptr)
+
+    def coordinates(self) -> np.ndarray:
+        """The place of each column of the weights."""
+        return np.vstack([self.lattice.centres(), self.points]) if self.lattice else self.points
+
+    def where(self, usable: np.ndarray) -> Support:
+        """The same blocks, on those of their `coordinates` that are usable."""
+        weights = self.weights[:, usable]
+        shares = np.ravel(weights.sum(axis=1))
+        weights.data /= np.repeat(shares, np.diff(weights.indptr))
+        points, sizes = self.coordinates()[usable], self.sizes * shares
+        return replace(self, weights=weights, lattice=None, points=points, sizes=sizes)
+
+    def split(self, variogram: Variogram) -> tuple[Variogram, np.ndarray]:
+        """The model with its short structures as nugget, and the deviation that they give a block.
+
+        That is the root of their covariance's integral over the block's size.
+        """
+        axes = len(self.grain)
+        short = [each for each in variogram.structures if np.all(_ranges(each, axes) <= self.grain)]
+        integral = sum(_integral(each, axes) for each in short)
+        deviations = np.sqrt(integral / np.where(self.sizes > 0, self.sizes, np.inf))
+        if not short:
+            return variogram, deviations
+        rest = tuple(each for each in variogram.structures if each not in short)
+        variance = sum(each.sill for each in short)
+        return Variogram(variogram.nugget + variance, rest), np.minimum(deviations, variance**0.5)
+
+
+def _ranges(structure: Structure, axes: int) -> np.ndarray:
+    return 1 / structure.ellipsoid.distance(np.eye(axes))
+
+
+def _integral(structure: Structure, axes: int) -> float:
+    r, matrix = np.arange(0.005, 6, 0.01), structure.ellipsoid.matrix[:, :axes]
+    shells = (2, 2 * math.pi, 4 * math.pi)[axes - 1] * r ** (axes - 1) * 0.01
+    total = np.sum(shells * structure.shape.correlation(r))
+    return float(structure.sill * total / math.sqrt(np.linalg.det(matrix.T @ matrix)))
+
+
+def _counts(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    variogram: Variogram,
+    samples: np.ndarray | None,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many points each box needs along each axis; and the ranges that need none."""
+    lengths, axes = upper - lower, lower.shape[1]
+    grain, resolved = np.zeros(axes), []
+    for each in variogram.structures:
+        ranges = _ranges(each, axes)
+        if np.all(_SHORT * ranges <= np.median(lengths, axis=0)) and _unseen(each, samples):
+            grain = np.maximum(grain, ranges)
+        elif each.sill:
+            resolved.append(each)
+    main = max(resolved, key=lambda each: each.sill, default=None)
+    spans = lengths / (_ranges(main, axes) if main else 1)
+    # However small a block is, its longest side gets a few.
+    counts = (4 if axes == 3 else 5) * spans / spans.max(axis=1, keepdims=True)
+    for each in resolved:
+        own = lengths / _ranges(each, axes)
+        counts = np.maximum(counts, np.minimum(8 * own, 5 * own + 3))
+    if main and samples is not None:
+        step = _step_among_samples(lower, upper, main, variogram.nugget, samples)
+        counts = np.maximum(counts, np.minimum(spans / step[:, None], 4 * counts))
+    excess = np.ceil(counts - 1e-9).prod(axis=1).sum() / _BUDGET
+    if excess > 1:
+        counts = counts / excess ** (1 / axes)
+    if excess > 2**axes:
+        progress.warn(
+            f"The blocks would need {excess * _BUDGET:,.0f} points to follow the variogram, and "
+            "get fewer, so their intervals may be too wide. Use fewer or smaller blocks."
+        )
+    return np.ceil(counts - 1e-9), grain
+
+
+def _unseen(structure: Structure, samples: np.ndarray | None) -> bool:
+    """Whether it is nugget to the samples too."""
+    if samples is None or len(samples) < 2:
+        return True
+    scaled = structure.ellipsoid.scale(samples - samples[0])
+    return bool(
+        np.median(cKDTree(scaled).query(scaled[:: 1 + len(scaled) // 5000], 2)[0][:, 1]) > 0.5
+    )
+
+
+def _step_among_samples(
+    lower: np.ndarray, upper: np.ndarray, main: Structure, nugget: float, samples: np.ndarray
+) -> np.ndarray:
+    """The spacing, in ranges, at which points stand for each box far better than the samples do.
+
+    Either errs as the cube of its spacing, and the samples by their nugget too.
+    """
+    shares = np.array(list(itertools.product((0.22, 0.71), repeat=lower.shape[1])))
+    probes = (lower - samples[0])[:, None] + shares * (upper - lower)[:, None]
+    tree = cKDTree(main.ellipsoid.scale(samples - samples[0]))
+    gaps = np.maximum(tree.query(main.ellipsoid.scale(probes))[0].mean(axis=1), 1e-9)
+    return 0.9 * gaps * np.cbrt(1 + nugget / (main.sill * gaps))
+
+
+def _fine_enough(offered: Sequence[float] | np.ndarray, needed: np.ndarray) -> np.ndarray:
+    return np.all(offered <= 1.2 * needed, axis=-1)
+
+
+def _lattice(lower: np.ndarray, upper: np.ndarray, steps: np.ndarray) -> Grid | None:
+    """The lattice that leaves least work, if any does. It fits a typical box exactly."""
+    counts = np.prod((upper - lower) / steps, axis=1)
+    volumes = np.prod(upper - lower, axis=1)
+    order = np.lexsort((*lower.T, *steps.T.round(9), volumes.round(9)))
+    typical = order[np.searchsorted(volumes[order].cumsum(), volumes.sum() / 2)]
+    lengths, whole = upper[typical] - lower[typical], upper.max(axis=0) - lower.min(axis=0)
+    best, least = None, _NODES_PER_POINT * counts.sum()
+    for size in np.quantile(steps, [0.5, 0.25, 0.1, 0.02, 0], axis=0):
+        size = lengths / np.ceil(lengths / np.minimum(size, steps[typical]) - 1e-6)
+        nodes = np.prod(whole / size + 1)
+        work = nodes + _NODES_PER_POINT * counts[~_fine_enough(size, steps)].sum()
+        if nodes <= _MOST_NODES and work < least:
+            best, least = size, work
+    if best is None:
+        return None
+    start = lower[typical] - best * np.ceil((lower[typical] - lower.min(axis=0)) / best - 1e-6)
+    return Grid.covering(
+        start, start + best * np.ceil((upper.max(axis=0) - start) / best - 1e-6), best
+    )
