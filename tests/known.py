@@ -1,5 +1,7 @@
 """Data with known answers, and brute-force twins. Nothing here needs QGIS."""
 
+import functools
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -117,3 +119,24 @@ def five_data(reach, limits=(0.16, 5.05)):
     pivots = core.Zone(core.Domain(core.Grid.covering((5, 5), (45, 45), 1)))
     study = core.Study.prepare(samples, square(0.5, side=50), model, tails=tails)
     return study, core.Moves(max_shift=0, max_rotation=90, max_outside=0, pivots=pivots)
+
+
+def block_variance(model, boxes, of_covariance=None):
+    """The mean covariance, without the nugget, over all pairs of points in some boxes.
+
+    For two boxes, the density of the separation along an axis is the overlap of their sides.
+    """
+    boxes, total = np.array(boxes, dtype=float), 0.0
+    axes = boxes.shape[2]
+    ranges = [1 / each.ellipsoid.distance(np.eye(axes)) for each in model.structures]
+    reach = 3 * np.max([np.full(axes, 1e-9), *ranges], axis=0)
+    count = {1: 4000, 2: 300, 3: 60}[axes]
+    for (a, b), (c, d) in itertools.product(boxes, repeat=2):
+        first, last = np.maximum(c - b, -reach), np.minimum(d - a, reach)
+        step = np.maximum(last - first, 0) / count
+        lags = first + (np.arange(count)[:, None] + 0.5) * step
+        overlaps = np.maximum(np.minimum(b, d - lags) - np.maximum(a, c - lags), 0) * step
+        values = model.covariance(np.stack(np.meshgrid(*lags.T, indexing="ij"), axis=-1))
+        values = of_covariance(values) if of_covariance else values
+        total += np.sum(values * functools.reduce(np.multiply.outer, overlaps.T))
+    return total / np.prod(boxes[:, 1] - boxes[:, 0], axis=1).sum() ** 2

@@ -38,8 +38,8 @@ def simulation_parameters(
             declare.choice(
                 "ENGINE",
                 "Engine",
-                "Fourier is exact, and mostly the faster. Sequential suits a thin domain in a large "
-                "box, and alone has a search. Automatic chooses, and logs its choice.",
+                "Fourier is exact, and mostly the faster. Sequential suits a thin domain in a "
+                "large box, and alone has a search. Automatic chooses, and logs its choice.",
                 ["Automatic", "Sequential", "Fourier"],
                 optional=True,
             )

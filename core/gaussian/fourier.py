@@ -86,8 +86,8 @@ class Fourier:
     @cached_property
     def _tiles(self) -> DualKriging:
         targets = np.vstack([self.domain.centres(), self.others])
-        local = (in_three_dimensions(each - targets[0]) for each in (self.known, targets))
-        return DualKriging(*local, self.variogram.main_ellipsoid, self._progress)
+        known, targets = (in_three_dimensions(each - targets[0]) for each in (self.known, targets))
+        return DualKriging(known, targets, self.variogram.main_ellipsoid, self._progress)
 
     def batch(
         self,
@@ -197,9 +197,10 @@ class _Plan:
 
     def _krige(self, weights: np.ndarray, rows: np.ndarray, progress: Progress) -> None:
         engine, domain = self._engine, self._engine.domain
-        for row, own in zip(rows, weights[engine.spread].T) if self._sum else ():
-            progress.check()
-            row[: domain.size] += self._sum(own).take(engine.nodes)
+        if self._sum:
+            for row, own in zip(rows, weights[engine.spread].T):
+                progress.check()
+                row[: domain.size] += self._sum(own).take(engine.nodes)
 
         def add(samples: np.ndarray, targets: np.ndarray, totals: np.ndarray) -> None:
             progress.check()

@@ -45,7 +45,8 @@ def stencil(variogram: Variogram, basis: np.ndarray) -> np.ndarray:
     probes += 0.013 * np.arange(axes)
     points = nodes @ basis
     cross = model.covariance_matrix(points, probes @ basis)
-    left, chosen, done = np.full(len(nodes), model.sill), [], np.empty((0, len(nodes)))
+    left, done = np.full(len(nodes), model.sill), np.empty((0, len(nodes)))
+    chosen: list[int] = []
     for number in range(_NODES[axes]):
         gains = np.sum(cross**2, axis=1) / np.maximum(left, 1e-12 * model.sill)
         gains[chosen] = -1

@@ -53,7 +53,7 @@ class Fields:
     @cached_property
     def _lattice(self) -> Lattice | None:
         points = np.vstack([self._known, self._others])
-        return self._domain and Lattice.around(self._domain, points, self._variogram)
+        return Lattice.around(self._domain, points, self._variogram) if self._domain else None
 
     def choose(self, asked: Engine, variograms: Sequence[Variogram]) -> tuple[Engine, str]:
         """The engine for these variograms, and why."""

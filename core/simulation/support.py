@@ -82,7 +82,8 @@ class Support:
                 f"Use 1 to {min(MAX_POINTS, MAX_TOTAL_POINTS // len(regions)):,} POINTS for each "
                 f"of {len(regions):,} blocks, not {least:,}."
             )
-        owners, pieces = [], []
+        owners: list[int] = []
+        pieces: list[Piece] = []
         for number, region in enumerate(regions):
             progress(0.2 * number / len(regions))
             pieces += Piece.each_of(region) if region else ()
@@ -91,7 +92,7 @@ class Support:
             raise InputError("There is no block to average over.")
         lower, upper = np.array([(each.lower, each.upper) for each in pieces]).swapaxes(0, 1)
         counts, grain = _counts(lower, upper, variogram, samples, progress)
-        wanted = least / np.bincount(owners, counts.prod(axis=1))[owners, None]
+        wanted = least / np.bincount(owners, counts.prod(axis=1))[np.array(owners)][:, None]
         counts = np.ceil(counts * np.maximum(wanted, 1) ** (1 / len(grain)) - 1e-9)
         steps = (upper - lower) / counts
         grid = _lattice(lower, upper, steps) if shared else None

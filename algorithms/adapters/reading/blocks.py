@@ -67,7 +67,7 @@ class BlockLayer:
         self, job: Job, variogram: core.Variogram, samples: core.Samples | None, *, shared: bool
     ) -> core.Support:
         """The points that stand for the volumes; on a ``shared`` lattice if drawn together."""
-        places, progress = samples and samples.coordinates, job.step("Blocks", 0.1, 0.12)
+        places, progress = samples.coordinates if samples else None, job.step("Blocks", 0.1, 0.12)
         least = round(job.real("POINTS", 1))
         support = core.Support.of(
             self.regions, variogram, places, progress, shared=shared, least=least
