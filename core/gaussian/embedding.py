@@ -136,7 +136,7 @@ def wrap(
     for lags_by_axis in itertools.product(*pieces):
         squared = quadratic(gram, [each.astype(torus.dtype) for each in lags_by_axis])
         values = covariance(np.maximum(squared, 0, out=squared))
-        values[lags_by_axis[0][0] == 0 :] *= 2
+        values[int(lags_by_axis[0][0] == 0) :] *= 2
         starts = [each[0] % period for each, period in zip(lags_by_axis, torus.shape)]
         torus[tuple(map(slice, starts, np.add(starts, values.shape)))] += values
 

@@ -88,10 +88,14 @@ class OffNode:
         ranks, scaled = np.argsort(order), variogram.main_ellipsoid.stretch(self._points[first:])
         scaled += 1e-4 * np.abs(basis).max() * rng.random(scaled.shape)  # to break ties
         tree = RankedTree(scaled, ranks, progress)
-        count = _EARLIER if np.all(cells == within) else _EARLIER_OUTSIDE
+        # Among the nodes, those screen off any point that is more than a few cells away.
+        sides = np.linalg.norm(variogram.main_ellipsoid.stretch(basis), axis=1)
+        inside = np.all(cells == within)
+        count, reach = (_EARLIER, 2.5 * sides.max()) if inside else (_EARLIER_OUTSIDE, np.inf)
 
         def neighbours(part: np.ndarray) -> np.ndarray:
-            earlier = tree.nearest(scaled[part], ranks[part], count, np.inf)
+            earlier = tree.nearest(scaled[part], ranks[part], count, reach)
+            earlier = earlier[:, np.any(earlier >= 0, axis=0)]
             earlier = np.where(earlier < 0, -1, first + earlier)
             return np.hstack([rows.reshape(around.shape)[part], earlier]).astype(np.int32)
 
