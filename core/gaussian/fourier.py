@@ -27,8 +27,8 @@ from .dual import DualKriging
 from .embedding import Embedding
 from .lattice import Lattice
 from .layout import samples_under
-from .offnode import OffNode
-from .sequential import runs_of, separate_nugget
+from .offnode import OffNode, without_nugget
+from .sequential import runs_of
 from .spreading import MARGIN, Spreading, window
 
 ALL_SAMPLES = 3000
@@ -152,10 +152,9 @@ class _Plan:
 
     def __init__(self, engine: Fourier, variogram: Variogram, progress: Progress) -> None:
         self._engine, self._variogram, lattice = engine, variogram, engine.lattice
-        self._deviation = math.sqrt(separate_nugget(variogram))
-        stable = variogram.stabilised()
-        white = stable.nugget - separate_nugget(variogram)
-        self._embedding = Embedding(lattice.terms(stable), lattice.shape, white)
+        trace, nugget = without_nugget(variogram)
+        self._deviation = math.sqrt(nugget)
+        self._embedding = Embedding(lattice.terms(variogram.stabilised()), lattice.shape, trace)
         progress.check()
         self._between = self._factor = self._sum = None
         if len(lattice.places):

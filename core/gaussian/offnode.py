@@ -17,14 +17,25 @@ from ..runtime.progress import Progress
 from ..runtime.threads import in_threads
 from ..space.search import RankedTree
 from ..variogram.model import Variogram
+from ..variogram.shapes import Shape
 from .embedding import Term
-from .sequential import separate_nugget
 from .sweep import sweep
 from .systems import kriging_weights, model_arrays
 
 _NODES = {1: 4, 2: 14, 3: 28}
 _EARLIER, _EARLIER_OUTSIDE = 8, 24
 _CANDIDATES = 4000
+
+
+def without_nugget(variogram: Variogram) -> tuple[float, float]:
+    """The trace of the nugget that stays on the nodes to keep systems solvable; and the rest.
+
+    Noise on the nodes would stop them from screening a smooth field, so the trace is far less than
+    the nugget that kriging gives a Gaussian structure.
+    """
+    nugget = variogram.stabilised().nugget
+    trace = min(nugget, 1e-7 * variogram.sill)
+    return trace, nugget - trace
 
 
 def stencil(variogram: Variogram, basis: np.ndarray) -> np.ndarray:
@@ -35,8 +46,10 @@ def stencil(variogram: Variogram, basis: np.ndarray) -> np.ndarray:
     """
     axes = len(basis)
     corners = np.array(list(itertools.product((0, 1), repeat=axes)))
-    model = Variogram(variogram.least_nugget, variogram.structures)
+    model = Variogram(1e-7 * variogram.sill, variogram.structures)
     terms = Term.each_of(model, basis, (2,) * axes)
+    # A smooth field shows through its nearest nodes, so it needs more.
+    smooth = any(each.shape is Shape.GAUSSIAN for each in model.structures)
     widths = np.max([1.5 * np.sqrt(each.gram.diagonal().max()) * each.extent for each in terms], 0)
     widths = np.ceil(np.minimum(widths, _CANDIDATES ** (1 / axes) / 2)).astype(int)
     nodes = np.array(list(itertools.product(*(range(-width, width + 2) for width in widths))))
@@ -47,7 +60,7 @@ def stencil(variogram: Variogram, basis: np.ndarray) -> np.ndarray:
     cross = model.covariance_matrix(points, probes @ basis)
     left, done = np.full(len(nodes), model.sill), np.empty((0, len(nodes)))
     chosen: list[int] = []
-    for number in range(_NODES[axes]):
+    for number in range(min(_NODES[axes] * (1 + smooth), len(nodes))):
         gains = np.sum(cross**2, axis=1) / np.maximum(left, 1e-12 * model.sill)
         gains[chosen] = -1
         if number < len(corners):
@@ -111,7 +124,7 @@ class OffNode:
         All three have a column per realization. The nugget is left out.
         """
         solve, advance = kriging_weights.load(progress), sweep.load(progress)
-        model = variogram.sill - separate_nugget(variogram), *model_arrays(variogram)
+        model = variogram.sill - without_nugget(variogram)[1], *model_arrays(variogram)
 
         def weigh(step: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
             solved = solve(self._points, self._points[step[0]], step[1], False, *model)
