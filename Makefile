@@ -45,7 +45,7 @@ zip:
 
 benchmark:
 	bash scripts/setup.sh benchmark
-	$(NAMED) $(PYTHON) benchmarks/run.py $(ONLY)
+	$(NAMED):$(CURDIR)/build/peers $(PYTHON) benchmarks/run.py $(ONLY)
 
 calibration:
 	bash scripts/setup.sh run

@@ -12,6 +12,7 @@ import itertools
 import logging
 import multiprocessing
 import zlib
+from dataclasses import replace
 
 import numpy as np
 from geouncertainty import core
@@ -48,27 +49,25 @@ def trial(case: Case, number: int, headline: bool) -> dict[tuple[str, str], list
     samples = truth.samples(DESIGNS[case[1]](truth, case[2], random))
     mean, domain = truth.values.mean(), core.Domain(truth.grid(truth.stride))
     cells = truth.values[truth.stride // 2 :: truth.stride, truth.stride // 2 :: truth.stride]
-
-    def blocks(maps: np.ndarray) -> np.ndarray:
-        rows, side = len(cells) // truth.block, truth.block
-        return (
-            maps.reshape(len(maps), rows, side, -1, side).mean(axis=(2, 4)).reshape(len(maps), -1)
-        )
+    side = truth.stride * truth.block
+    lattice = truth.grid(side)
+    centres = lattice.centres(np.arange(lattice.size))
+    boxes = [core.Box(tuple(each - side / 2), tuple(each + side / 2)) for each in centres]
+    blocks = truth.values.reshape(lattice.shape[0], side, -1, side).mean(axis=(1, 3)).ravel()
 
     with core.thread_limit(1):
         study = core.Study.prepare(
             samples.with_weights(core.polygon_weights(samples, domain)), domain
         )
         settings, found = core.Settings(200 if headline else 100, number), {}
+        support = core.Support.of(boxes, study.variogram, samples.coordinates)
         runs = {
-            ASSESS: core.assess(study, settings).realizations,
+            ASSESS: core.assess(study, replace(settings, blocks=support)).realizations,
             FIXED: core.simulate(study, settings),
         }
+        found[ASSESS, "blocks"] = scores(runs[ASSESS].blocks.summary(), blocks)
         for name, run in runs.items():
             found[name, "mean"] = scores(run.domain_mean.summary(), mean)
-            found[name, "blocks"] = scores(
-                core.Ensemble(blocks(run.cells.values)).summary(), blocks(cells[None])
-            )
             found[name, "cells"] = scores(run.cells.summary(), cells.ravel().astype(np.float32))
         for name in OTHERS if headline else OTHERS[:3]:
             found[name, "mean"] = scores(

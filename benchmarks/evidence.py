@@ -57,39 +57,39 @@ def goodness() -> Iterator[str]:
 
 
 def reproduction() -> Iterator[str]:
-    """Sets of 50 realizations of 33 x 33 cells, tested along x and y together."""
-    domain, samples = core.Domain(core.Grid.covering((0, 0), (99, 99), 3)), gaussian(MODEL, 40, 0)
-    points = np.vstack([samples.coordinates, domain.centres()])
+    """Sets of 50 realizations of 33 x 33 cells, or 12 x 12 x 12, tested along every axis together."""
 
-    def exact(model: core.Variogram, conditional: bool, count: int) -> core.Ensemble:
-        fields = core.gaussian_fields(points, model, count)
-        matrix = model.covariance_matrix(points)
-        weights = np.linalg.solve(matrix[:40, :40], matrix[:40, 40:]) * conditional
-        return core.Ensemble(fields[40:].T + (samples.values - fields[:40].T) @ weights)
-
-    def rate(realizations: core.Ensemble, model: core.Variogram, conditional: bool) -> str:
+    def rate(text: str, conditional: bool, engine: core.Engine, drawn: str | None = None) -> str:
+        model, axes = core.parse_variogram(text), 3 if "dip" in text else 2
+        domain = core.Domain(core.Grid.covering([0] * axes, [99] * axes, 3 if axes == 2 else 8.25))
+        places = np.random.default_rng(0).random((40, axes)) * 100
+        samples = core.Samples(places, core.gaussian_fields(places, model, 1, 0)[:, 0])
+        study = core.Study(samples, domain, core.Normal(), core.parse_variogram(drawn or text))
+        settings = core.Settings(50 * TRIALS, conditional=conditional, engine=engine)
+        directions = [core.Direction(0), core.Direction(90), core.Direction(dip=-90)][:axes]
         found = core.variogram_reproduction(
-            realizations, domain, model, samples=samples if conditional else None
+            core.simulate(study, settings).cells,
+            domain,
+            model,
+            directions,
+            samples=samples if conditional else None,
         )
         sets = found.gammas.reshape(-1, 50, len(found.expected))
         gap = np.abs(found.gammas.mean(axis=0) - found.expected).max()
         rejected = np.mean([core.hotelling(each, found.expected).rejected for each in sets])
         return f"{rejected:.1%} (off by {gap:.1%})"
 
-    half = core.parse_variogram("0.2 nug + 0.8 sph(15)")
-    for conditional in (False, True):
-        rates = (
-            rate(exact(model, conditional, 50 * TRIALS), MODEL, conditional)
-            for model in (MODEL, half)
+    shapes = ["sph(30)", "exp(30)", "sph(300)", "exp(300)"]
+    shapes += [f"{shape}(70, 40, 25, azimuth=30, dip=-20, rake=15)" for shape in ("sph", "exp")]
+    cases = [(core.Engine.FOURIER, shape, None) for shape in shapes]
+    cases += [(core.Engine.FOURIER, "sph(30)", "0.2 nug + 0.8 sph(15)")]
+    cases += [(core.Engine.SEQUENTIAL, shape, None) for shape in shapes[:2]]
+    for engine, shape, drawn in cases:
+        rates = (rate(f"0.2 nug + 0.8 {shape}", given, engine, drawn) for given in (False, True))
+        wrong = f", drawn as {drawn}" if drawn else ""
+        yield "{}, {}{}: unconditional {}, conditional {}".format(
+            engine.value, shape, wrong, *rates
         )
-        yield "conditional={}: exact {}, half the range {}".format(conditional, *rates)
-        for shape, neighbours in (("exp", 24), ("sph", 24), ("sph", 64)):
-            model = core.parse_variogram(f"0.2 nug + 0.8 {shape}(30)")
-            settings = core.Settings(
-                50 * TRIALS, search=core.Search(neighbours), conditional=conditional
-            )
-            ours = core.simulate(core.Study(samples, domain, core.Normal(), model), settings).cells
-            yield f"  simulate, {shape}, {neighbours} neighbours: {rate(ours, model, conditional)}"
 
 
 def cfd() -> Iterator[str]:
@@ -134,9 +134,9 @@ def blocks() -> Iterator[str]:
         study = core.Study.prepare(
             samples.with_weights(core.polygon_weights(samples, domain)), domain
         )
-        points = core.block_points(boxes, study.variogram)
+        points = core.Support.of(boxes, study.variogram, samples.coordinates, shared=False)
         field = core.probability_field_blocks(
-            core.krige(study, np.vstack(points)), study.variogram, points, seed=seed
+            core.krige(study, points.coordinates()), study.variogram, points, seed=seed
         )
         summaries = [core.conditional_blocks(study, points, seed=seed).summary(), field.summary()]
         rows.append(
@@ -155,7 +155,8 @@ def resources() -> Iterator[str]:
     (boxes, truth), domain = walker_blocks(10), core.Domain(walker_lake().grid(1))
     samples = core.Samples(walker().coordinates - 0.5, walker().values)
     study = core.Study.prepare(samples.with_weights(core.polygon_weights(samples, domain)), domain)
-    settings = core.Settings(blocks=core.Blocks.discretise(boxes, domain), keep_cells=False)
+    support = core.Support.of(boxes, study.variogram, samples.coordinates)
+    settings = core.Settings(blocks=support, keep_cells=False, keep_mean=False)
     ensemble, cutoffs = core.assess(study, settings).realizations.blocks, [100, 300, 500]
     ours, true = (
         core.grade_tonnage(each, np.full(780, 100 / 780), cutoffs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -65,11 +66,14 @@ def compare(
     work: Callable[[], Any],
     processed: Callable[[], Any],
     agreement: Callable[[Any, np.ndarray], tuple[bool, str]],
+    besides: dict[str, Callable[[], Any]] | None = None,
 ) -> Iterator[str]:
     work()  # warms the kernels
     costs = {"core": measure(work, 5), "processing.run": measure(processed, 3)}
     with without_numba():
-        costs["core without numba"] = measure(work)
+        costs["core without numba"] = measure(work, 5)
+        costs["processing.run without numba"] = measure(processed, 3)
+        costs.update({name: measure(each, 3) for name, each in (besides or {}).items()})
     peer = gstat(case, samples)
     agreed, how = agreement(costs["core"].result, peer.result)
     if not agreed:
@@ -119,7 +123,7 @@ def kriging() -> Iterator[str]:
 
 
 def simulation() -> Iterator[str]:
-    """100 conditional realizations of 260 x 300 cells, 24 neighbours"""
+    """100 conditional realizations of 260 x 300 cells; gstat with 24 neighbours"""
     study = in_scores(1)
 
     def agreement(ours: core.Realizations, theirs: np.ndarray) -> tuple[bool, str]:
@@ -144,19 +148,50 @@ def simulation() -> Iterator[str]:
         )
 
     files = {"OUTPUT": "realizations.tif"}
-    job = through_processing(
-        "simulate",
-        walker(),
-        files,
-        EXTENT=EXTENT,
-        CELL_SIZE=1,
-        REALIZATIONS=100,
-        VARIOGRAM=str(MODEL),
-    )
+    maps = {"MEAN": "mean.tif", "STD": "std.tif"}
+    settings = {"EXTENT": EXTENT, "CELL_SIZE": 1, "REALIZATIONS": 100, "VARIOGRAM": str(MODEL)}
+    job = through_processing("simulate", walker(), files, **settings)
+    assess = through_processing("assess", walker(), maps, **settings)
     return compare(
         "simulation",
         study.samples,
         lambda: core.simulate(study, core.Settings(100)),
         job,
         agreement,
+        {"assess without numba, a variogram for each realization": assess},
     )
+
+
+def fields() -> Iterator[str]:
+    """Unconditional fields without numba, beside gaussianfft"""
+    import gaussianfft
+
+    for counts, name, reach, count in (
+        ((260, 300), "spherical", 40, 200),
+        ((260, 300), "exponential", 40, 200),
+        ((1000, 1000), "spherical", 200, 20),
+        ((100, 100, 40), "spherical", 20, 30),
+    ):
+        model, axes = core.parse_variogram(f"1 {name}({reach})"), len(counts)
+        domain = core.Domain(core.Grid.covering([0] * axes, counts, 1))
+        study = core.Study(core.Samples([[0] * axes], [0]), domain, core.Normal(), model)
+        theirs = gaussianfft.variogram(name, reach, reach, reach)
+        grid = [each for length in counts for each in (length, 1.0)]
+
+        def peer(theirs: Any = theirs, grid: Any = grid, count: int = count) -> np.ndarray:
+            return np.array([gaussianfft.simulate(theirs, *grid) for _ in range(count)])
+
+        work = partial(core.simulate, study, core.Settings(count, conditional=False))
+        with without_numba():
+            costs = [measure(peer, 3), measure(work, 3)]
+            with core.thread_limit(1):
+                costs.append(measure(work, 3))
+        for drawn in (costs[0].result, costs[1].result.cells.values):
+            gamma = np.mean(np.diff(drawn.reshape(count, -1, counts[0])) ** 2) / 2
+            if abs(gamma / model.gamma(np.array([1.0, 0])) - 1) > 0.03:
+                raise SystemExit(f"The fields of {model} miss their variogram.")
+        peers, ours, alone = (1000 * cost.seconds / count for cost in costs)
+        yield (
+            f"{' x '.join(map(str, counts))}, {model}: gaussianfft {peers:.1f} ms a field; ours "
+            f"{ours:.1f} ms, {peers / ours:.1f} x; on one thread {peers / alone:.1f} x"
+        )

@@ -16,7 +16,8 @@ from headless import qgis
 CASES = {
     case.__name__: case
     for case in (
-        *(peer.variogram, peer.kriging, peer.simulation, scale.meuse, scale.start, scale.growth),
+        *(peer.variogram, peer.kriging, peer.simulation, peer.fields),
+        *(scale.meuse, scale.start, scale.growth),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples),
     )
 }

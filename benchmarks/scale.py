@@ -164,13 +164,17 @@ def blocks() -> Iterator[str]:
     ]
 
     def upscale(conditional: bool) -> core.Ensemble:
-        points = core.Blocks.discretise(boxes, domain).coordinates(domain)
+        points = core.Support.of(boxes, model, study.samples.coordinates, shared=False)
         if conditional:
             return core.conditional_blocks(study, points, 100, search)
-        return core.probability_field_blocks(
-            core.krige(study, np.vstack(points), search), model, points, 100
-        )
+        local = core.krige(study, points.coordinates(), search)
+        return core.probability_field_blocks(local, model, points, 100)
 
+    def jointly() -> None:
+        support = core.Support.of(boxes, model, study.samples.coordinates)
+        core.simulate(study, core.Settings(100, blocks=support, keep_cells=False, keep_mean=False))
+
+    yield f"jointly: {measure(jointly)}"
     yield f"conditional: {measure(lambda: upscale(True))}"
     yield f"probability field: {measure(lambda: upscale(False))}"
     volume = core.block_points([core.Box((1000, 6000, 190), (2500, 8000, 230))], model, 100_000)

@@ -9,7 +9,7 @@ packages=(qgis python3-qgis qgis-providers python3-gdal python3-scipy python3-ma
 [ "${NUMBA:-}" = no ] || packages+=(python3-numba)
 case "$1" in
   test) packages+=(python3-venv git make) ;;
-  benchmark) packages+=(r-cran-gstat) ;;
+  benchmark) packages+=(r-cran-gstat python3-pip) ;;
   desktop) packages+=(xvfb xauth) ;;
   pictures) packages+=(xvfb xauth chromium) ;;
 esac
@@ -31,6 +31,10 @@ fi
 # The checkout is the package, whatever its folder is called. This link gives it its name.
 mkdir -p build/path
 ln -sfn ../.. build/path/geouncertainty
+
+if [ "$1" = benchmark ] && [ ! -d build/peers ]; then
+  /usr/bin/python3 -m pip install --quiet --no-deps --target build/peers gaussianfft==1.1.4
+fi
 
 venv=${VENV:-.venv}
 if [ "$1" = test ] && ! cmp -s requirements-dev.txt "$venv/installed.txt"; then

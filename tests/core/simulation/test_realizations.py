@@ -212,3 +212,17 @@ def test_what_fresh_memory_holds_never_reaches_a_result(backend, monkeypatch):
     found = core.assess(study, settings).realizations
     for part in ("domain_mean", "cells", "scores", "blocks"):
         assert (getattr(found, part).values == getattr(expected, part).values).all()
+
+
+def test_the_sequential_engine_gives_the_realizations_of_release_ddf8be5(backend):
+    places = np.random.default_rng(7).random((30, 2)) * 100
+    samples = core.Samples(places, np.exp(np.sin(places[:, 0] / 15) + places[:, 1] / 60))
+    study = core.Study.prepare(samples, square(4), core.parse_variogram("0.2 nug + 0.8 sph(40)"))
+    settings = core.Settings(120, 3, engine=core.Engine.SEQUENTIAL)
+    cells = core.assess(study, settings).realizations.cells.values
+    released = [
+        [2.9885001182556152, 1.4509999752044678, 1.4859000444412231],
+        [5.294300079345703, 0.054999999701976776, 3.6575000286102295],
+        [3.86080002784729, 2.9737000465393066, 1.1265000104904175],
+    ]
+    np.testing.assert_allclose(cells[[0, 57, 119]][:, [0, 312, 624]], released, atol=2e-4)
