@@ -57,7 +57,7 @@ def goodness() -> Iterator[str]:
 
 
 def reproduction() -> Iterator[str]:
-    """Sets of 50 realizations of 33 x 33 cells, or 12 x 12 x 12, tested along every axis together."""
+    """Sets of 50 realizations of 33 x 33 cells, or 12 x 12 x 12, tested along all axes at once."""
 
     def rate(text: str, conditional: bool, engine: core.Engine, drawn: str | None = None) -> str:
         model, axes = core.parse_variogram(text), 3 if "dip" in text else 2

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from geouncertainty import core
-from known import walker
+from known import bound, walker
 from osgeo import gdal
 from running import (
     MAPS,
@@ -16,8 +16,14 @@ from running import (
 
 
 def test_the_interval_holds_walker_lakes_true_mean_although_the_samples_average_435():
-    done = run("assess", **inputs(walker(), EXTENT="0.5,260.5,0.5,300.5"))
+    """The truth lies at about the 6th percentile, so 200 realizations put it on either side of the
+    5th. Those of the sequential engine are fixed; the Fourier engine must agree with them."""
+    job = inputs(walker(), EXTENT="0.5,260.5,0.5,300.5")
+    done, exact = run("assess", ENGINE=1, **job), run("assess", CELL_SIZE=4, **job)
     assert done["DOMAIN_LOWER"] < 278 < done["DOMAIN_UPPER"] < 340
+    error = 2.11 * done["DOMAIN_STD"] * np.sqrt(2 / 200)  # of a normal 5th percentile
+    for end in ("DOMAIN_LOWER", "DOMAIN_UPPER"):
+        assert exact[end] == pytest.approx(done[end], abs=bound(2) * error)
 
 
 def test_a_layer_and_a_field_are_enough_and_every_choice_is_logged():
@@ -64,7 +70,9 @@ def test_a_lattice_of_blocks_tiles_the_domain():
     done = run("assess", "OUTPUT_BLOCKS", **small_job(BLOCK_SIZE=25))
     means = done.column("mean", "OUTPUT_BLOCKS")
     assert len(means) == 16
-    assert means.mean() == pytest.approx(done["DOMAIN_MEAN"], rel=1e-5)
+    # Blocks and cells are drawn apart, so each mean has the error of its 40 realizations.
+    error = done["DOMAIN_STD"] * np.sqrt(2 / 40)
+    assert means.mean() == pytest.approx(done["DOMAIN_MEAN"], abs=bound(1) * error)
 
 
 def test_in_3d_bands_are_levels_from_the_top_and_blocks_have_heights():
@@ -76,12 +84,14 @@ def test_in_3d_bands_are_levels_from_the_top_and_blocks_have_heights():
     assert mean.shape == (4, 20, 20)
     assert (np.diff(mean.mean((1, 2))) < 0).all()
     assert done.column("top", "OUTPUT_BLOCKS").tolist() == [100, 50] * 4
-    assert done.column("mean", "OUTPUT_BLOCKS")[1] == pytest.approx(mean[2:, :10, :10].mean())
+    error = bound(2) * done.column("std", "OUTPUT_BLOCKS")[1] * np.sqrt(2 / 40)
+    expected = pytest.approx(mean[2:, :10, :10].mean(), abs=error)
+    assert done.column("mean", "OUTPUT_BLOCKS")[1] == expected
 
     stope = polygons(box(0, 50, 50, 100), low=[0.0], high=[50.0])
     job.update(BLOCK_SIZE=None, BLOCK_HEIGHT=None, BOTTOM_FIELD="low", TOP_FIELD="high")
     by_fields = run("assess", "OUTPUT_BLOCKS", BLOCKS=stope, **job).column("mean", "OUTPUT_BLOCKS")
-    assert by_fields == pytest.approx(mean[2:, :10, :10].mean())
+    assert by_fields[0] == expected
 
 
 @pytest.mark.parametrize(

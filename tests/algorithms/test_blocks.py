@@ -39,4 +39,5 @@ def test_a_lattice_comes_as_rasters_and_from_score_rasters_alike(dimensions):
         {name: job.get(name) for name in ("BLOCK_SIZE", "BLOCK_HEIGHT", "METHOD", "REALIZATIONS")}
     )
     again = run("blocks", "OUTPUT_BLOCKS", TABLE=lookup["TABLE"], **given)
-    assert again.column("std", "OUTPUT_BLOCKS") == pytest.approx(stds, rel=1e-4)
+    # The same random numbers, but each point takes the kriging of the cell that it lies in.
+    assert again.column("std", "OUTPUT_BLOCKS") == pytest.approx(stds, rel=0.02)

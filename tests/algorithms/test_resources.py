@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from known import bound
 from qgis.core import QgsProcessingException
 from running import box, points, polygons, run, small_job, survey
 
@@ -11,8 +13,11 @@ def test_resources_add_up_the_blocks_of_assess():
     )
     above = assessed.column("p_above", "OUTPUT_BLOCKS").sum()
     assert done.column("amount") == pytest.approx([30_000, 1200 * above, 0])
-    assert done.column("grade_hi")[0] == pytest.approx(assessed["DOMAIN_UPPER"])
-    assert done.column("metal")[0] == pytest.approx(300 * assessed["DOMAIN_MEAN"])
+    means = assessed.column("mean", "OUTPUT_BLOCKS")
+    assert done.column("metal")[0] == pytest.approx(300 * means.mean())
+    whole = run("assess", **small_job(REALIZATIONS=400))
+    error = 2.11 * whole["DOMAIN_STD"] * np.sqrt(1 / 40 + 1 / 400)  # of a normal 95th percentile
+    assert done.column("grade_hi")[0] == pytest.approx(whole["DOMAIN_UPPER"], abs=bound(1) * error)
     precision = done.column("precision", "OUTPUT_BLOCKS")
     assert (done.column("class", "OUTPUT_BLOCKS") == 1 + (precision > 15) + (precision > 30)).all()
     assert "competent person" in done.report

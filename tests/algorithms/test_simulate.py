@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from geouncertainty import core
+from known import bound
 from qgis.core import QgsProcessingException
 from running import (
     box,
@@ -11,17 +12,25 @@ from running import (
 )
 
 
-def test_blocks_are_averages_of_the_realizations_and_groups_are_one_volume():
+def test_blocks_are_like_averages_of_the_realizations_and_groups_are_one_volume():
     shapes = box(0, 0, 30, 30), box(20, 20, 60, 60), box(70, 70, 100, 100), box(200, 0, 210, 9)
-    job = small_job(BLOCKS=polygons(*shapes, lot=["a", None, "a", None]), THRESHOLD=8)
+    job = small_job(BLOCKS=polygons(*shapes, lot=["a", None, "a", None]), THRESHOLD=7)
+    job.update(CELL_SIZE=2.5, REALIZATIONS=600)
     done = run("simulate", "OUTPUT", "OUTPUT_BLOCKS", GROUP_FIELD="lot", **job)
     maps = done.raster("OUTPUT")
-    grouped = (maps[:, 14:, :6].mean((1, 2)) + maps[:, :6, 14:].mean((1, 2))) / 2
-    averages = np.array([grouped, maps[:, 8:16, 4:12].mean((1, 2)), grouped, grouped * np.nan])
-    expected = {"mean": averages.mean(1), "std": averages.std(1, ddof=1)}
-    expected["p_above"] = np.mean(averages > 8, axis=1) + 0 * averages[:, 0]
-    for name, values in expected.items():
-        assert done.column(name, "OUTPUT_BLOCKS") == pytest.approx(values, rel=1e-5, nan_ok=True)
+    grouped = (maps[:, 28:, :12].mean((1, 2)) + maps[:, :12, 28:].mean((1, 2))) / 2
+    averages = np.array([grouped, maps[:, 16:32, 8:24].mean((1, 2)), grouped])
+    spread = averages.std(1, ddof=1)
+    expected = {
+        "mean": (averages.mean(1), spread),
+        "std": (spread, spread / np.sqrt(2)),
+        "p_above": (np.mean(averages > 7, axis=1), 0.5),
+    }
+    for name, (values, deviation) in expected.items():
+        *found, outside = done.column(name, "OUTPUT_BLOCKS")
+        assert (np.abs(found - values) < bound(6) * deviation * np.sqrt(2 / 600)).all()
+        assert found[0] == found[2]
+        assert np.isnan(outside)
     assert "outside the domain, which get NULL: 1" in done.log.text
 
 

@@ -66,4 +66,6 @@ def test_kernels_compile_once_and_are_cached_across_restarts(tmp_path):
     pytest.importorskip("numba")
     cache = str(tmp_path / "cache")
     assert "Compiling" in in_new_process(tmp_path, NUMBA_CACHE_DIR=cache)
-    assert in_new_process(tmp_path, NUMBA_CACHE_DIR=cache).startswith("numba ")
+    engine, result = in_new_process(tmp_path, NUMBA_CACHE_DIR=cache).splitlines()
+    assert "engine" in engine
+    assert result.startswith("numba ")
