@@ -11,6 +11,7 @@ from ..arrays import as_points
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from .limits import (
+    ABOVE,
     BELOW,
     MEASURED,
     substitutes,
@@ -19,7 +20,15 @@ from .limits import (
     with_detection_limit,
 )
 from .naming import Names
-from .outliers import DOMINANT_SHARE, far_values, missing_codes, refuse_codes, remoteness
+from .outliers import (
+    DOMINANT_SHARE,
+    codes_among_limits,
+    far_values,
+    missing_codes,
+    refuse_codes,
+    remoteness,
+    stray_negatives,
+)
 from .samples import Samples
 
 MIN_SAMPLES = 3
@@ -75,15 +84,17 @@ def clean_samples(
     sides = np.zeros(len(numbers), dtype=int) if sides is None else np.asarray(sides)
     numbers = with_detection_limit(numbers, sides, detection_limit, names, progress)
     kept = _usable_records(points, substitutes(numbers, sides), trim, progress)
+    _warn_of_trimmed_limits(np.isfinite(points).all(axis=1) & ~kept, numbers, sides, trim, progress)
     if negative_is_limit:
-        numbers, sides = _negatives_as_limits(numbers, sides, trim[0], progress)
-    codes = _check_codes(points, numbers, kept & (sides == MEASURED), trim, names, progress)
-    kept &= ~uninformative(numbers, sides, kept, names, progress)
+        numbers, sides = _negatives_as_limits(numbers, sides, kept, trim[0], names, progress)
+    # A laboratory's limits repeat, and may be far out. A negative one is as suspect as any value.
+    suspects = kept & ((sides == MEASURED) | (numbers < 0))
+    codes = _check_codes(points, numbers, suspects, trim, names, progress)
+    kept &= ~uninformative(numbers, sides, kept, cap, names, progress)
     warn_of_substitutes(sides[kept], "Values", progress)
     values = substitutes(numbers, sides)
-    _warn_of_far_values(
-        np.where(kept & (sides == MEASURED), values, np.nan), codes, cap, names, progress
-    )
+    judged = kept & (suspects | (sides == ABOVE))
+    _warn_of_far_values(np.where(judged, values, np.nan), codes, cap, names, progress)
     if cap is not None:
         values, sides = _capped(np.where(kept, values, np.nan), sides, cap, names, progress)
     _warn_of_far_places(points, kept, names, progress)
@@ -115,10 +126,33 @@ def _usable_records(
     return kept
 
 
+def _warn_of_trimmed_limits(
+    skipped: np.ndarray,
+    numbers: np.ndarray,
+    sides: np.ndarray,
+    trim: tuple[float | None, float | None],
+    progress: Progress,
+) -> None:
+    if trim[0] is None:
+        return
+    lost = skipped & (sides == BELOW) & (numbers > 0) & (numbers / 2 < trim[0])
+    if lost.any():
+        progress.warn(
+            f"Non-detects skipped, since half their limit is below TRIM_MIN: {lost.sum():,}. They "
+            "are the lowest values, so the mean comes out too high. To keep them, set TRIM_MIN to "
+            f"{numbers[lost].min() / 2:g} or less."
+        )
+
+
 def _negatives_as_limits(
-    numbers: np.ndarray, sides: np.ndarray, trim_min: float | None, progress: Progress
+    numbers: np.ndarray,
+    sides: np.ndarray,
+    kept: np.ndarray,
+    trim_min: float | None,
+    names: Names,
+    progress: Progress,
 ) -> tuple[np.ndarray, np.ndarray]:
-    negative = (numbers < 0) & (sides == MEASURED)
+    negative = (numbers < 0) & (sides != ABOVE)
     if trim_min is not None and trim_min >= 0:
         raise InputError(
             "TRIM_MIN would skip the negative values that NEGATIVE_IS_LIMIT reads as non-detects. "
@@ -126,6 +160,9 @@ def _negatives_as_limits(
         )
     if not negative.any():
         progress.note("NEGATIVE_IS_LIMIT changes nothing, since no value is negative.")
+    signed = np.where(kept & (negative | (sides != BELOW)), numbers, np.nan)
+    trimmed = trim_min is not None, False
+    refuse_codes(signed, codes_among_limits(signed), trimmed, names, progress, as_limits=True)
     return np.where(negative, -numbers, numbers), np.where(negative, BELOW, sides)
 
 
@@ -149,7 +186,7 @@ def _check_codes(
 def _warn_of_far_values(
     values: np.ndarray, codes: list[float], cap: float | None, names: Names, progress: Progress
 ) -> None:
-    far = far_values(values)
+    far = far_values(values) | stray_negatives(values)
     rest = values[~far & np.isfinite(values)]
     far &= ~np.isin(values, codes) & (values <= (np.inf if cap is None else cap))
     if np.sum(values == 0) > DOMINANT_SHARE * np.isfinite(values).sum():

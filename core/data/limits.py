@@ -55,7 +55,12 @@ def with_detection_limit(
 
 
 def uninformative(
-    numbers: np.ndarray, sides: np.ndarray, kept: np.ndarray, names: Names, progress: Progress
+    numbers: np.ndarray,
+    sides: np.ndarray,
+    kept: np.ndarray,
+    cap: float | None,
+    names: Names,
+    progress: Progress,
 ) -> np.ndarray:
     """The non-detects that would be the highest values of all. Other high ones are warned of."""
     measured, below = numbers[kept & (sides != BELOW)], kept & (sides == BELOW)
@@ -64,13 +69,15 @@ def uninformative(
             f"All {kept.sum():,} results lie beyond a limit, so none says what the value is. A map "
             "of them would show the laboratory's limits."
         )
-    halves = substitutes(numbers, sides)
-    useless = below & (halves > measured.max())
+    halves, capped = substitutes(numbers, sides), cap is not None and cap < measured.max()
+    greatest = cap if capped else measured.max()
+    useless = below & (halves > greatest)
     if useless.any():
         progress.warn(
-            "Non-detects skipped, since even half their limit is above the greatest measured "
-            f"value, {measured.max():g}: {names.some(useless, values=numbers)}. Only a new "
-            "measurement, with a lower limit, can tell what is there."
+            "Non-detects skipped, since even half their limit is above the "
+            f"{'cap' if capped else 'greatest measured value'}, {greatest:g}: "
+            f"{names.some(useless, values=numbers)}. Only a new measurement, with a lower limit, "
+            "can tell what is there."
         )
     high = below & ~useless & (halves > np.median(measured))
     if high.any():

@@ -14,9 +14,12 @@ DOMINANT_SHARE = 0.2
 
 _CHANCE = 0.002  # of so wide a gap, under the heaviest tail that the other values allow
 _CERTAIN = 20  # a gap of so many times the others' range needs no test
+_TIED = 5  # beyond a gap of so many times that range, ties count against chance
 _LOW_CODE, _HIGH_CODE = 10, 1e5  # the same for a lone code; a true high value can be far out
 _MOST_GROUPED = 100
 _FEWEST_PLACES = 5
+_MANY = 20  # so many values show their range, even if that is only 0 and 1
+_FEW_CODES = 3
 
 
 def far_values(values: np.ndarray) -> np.ndarray:
@@ -39,22 +42,35 @@ def far_values(values: np.ndarray) -> np.ndarray:
 
 def _outermost(distinct: np.ndarray, counts: np.ndarray) -> int:
     """How many of the last of these rising values form the smallest group that is far out."""
-    for size in range(1, min(max(len(distinct) // 5, 2), len(distinct) - 3, _MOST_GROUPED) + 1):
+    for size in range(1, min(max(len(distinct) // 5, 2), len(distinct) - 2, _MOST_GROUPED) + 1):
         rest, first = distinct[:-size], distinct[-size]
         # The other end may hold far values too.
         gap, span = first - rest[-1], rest[-1] - rest[len(rest) // 10]
         if gap <= span:
             continue
-        if gap > _CERTAIN * span:
+        if gap > _CERTAIN * span and (len(rest) > 2 or counts[:-size].sum() >= _MANY):
             return size
+        if len(rest) == 2:
+            break
         # In logarithms a power tail is exponential, and the i-th gap times i has one mean for all.
         middle, outer = np.median(rest), min(len(rest) // 2, 50)
         scale = np.median(np.abs(rest - middle))
         logs = np.log1p(np.maximum(np.append(rest[-outer - 1 :], first) - middle, 0) / scale)
         gaps = np.diff(logs)[::-1] * (counts[-size:].sum() + np.arange(outer + 1))
-        if (1 + gaps[0] / gaps[1:].sum()) ** -outer < _CHANCE:
+        chance = (1 + gaps[0] / gaps[1:].sum()) ** -outer
+        # Rounding grows coarser outwards, so nearer ties prove nothing. Nor do zeros.
+        if gap > _TIED * span and first != 0:
+            chance *= _chance_of_ties(rest, counts[-size:])
+        if chance < _CHANCE:
             return size
     return 0
+
+
+def _chance_of_ties(rest: np.ndarray, counts: np.ndarray) -> float:
+    """That values far out in a tail would repeat so often, if rounded like the last of the rest."""
+    last = rest[-11:]
+    rounding = np.min(np.diff(last) / np.maximum(np.abs(last[1:]), np.abs(last[:-1])))
+    return min(2 * rounding, 1.0) ** int(counts.sum() - len(counts))
 
 
 def missing_codes(values: np.ndarray) -> list[float]:
@@ -86,15 +102,42 @@ def _negative_codes(values: np.ndarray) -> list[float]:
     """Codes such as -1 or -9 lie close to the data, but are not a tail that runs on past zero."""
     negative, counts = np.unique(values[values < 0], return_counts=True)
     others = np.unique(values[values >= 0])
+    if len(others) and all(map(_all_nines, negative)):
+        return negative.tolist()
     if not len(negative) or len(others) < 3:
         return []
-    if len(negative) == 1 and set(f"{-negative[0]:g}".removesuffix(".25")) == {"9"}:
-        return negative.tolist()
     # Rounded values repeat too, but then they also fill the steps of rounding on the way to zero.
     steps = (others[0] - negative[-1]) / np.diff(others[:11]).min()
     apart = counts.mean() * math.log(steps) > -math.log(_CHANCE)
-    like_limits = len(negative) == 1 or -negative[0] <= np.median(others)
+    like_limits = len(negative) <= _FEW_CODES or -negative[0] <= np.median(others)
     return negative.tolist() if apart and like_limits and counts.mean() >= 2 else []
+
+
+def _all_nines(value: float) -> bool:
+    return set(f"{-value:g}".removesuffix(".25")) == {"9"}
+
+
+def codes_among_limits(values: np.ndarray) -> list[float]:
+    """The codes among negative values that are otherwise detection limits.
+
+    Half of such a one would pass for a high measurement. Any still higher is skipped anyway.
+    """
+    measured, negative = values[values >= 0], np.unique(values[values < 0])
+    if not len(measured):
+        return []
+    high = negative[(np.median(measured) < -negative / 2) & (-negative / 2 <= measured.max())]
+    return [float(value) for value in high if _all_nines(value) or -value > measured.max()]
+
+
+def stray_negatives(values: np.ndarray) -> np.ndarray:
+    """Which values are negative, and well apart from all the others, which are not.
+
+    The range of skewed data is that of their upper tail, and hides what lies far below them.
+    """
+    negative, others = values < 0, np.unique(values[values >= 0])
+    if len(others) < _MANY or not 0 < negative.sum() <= DOMINANT_SHARE * np.sum(values >= 0):
+        return np.zeros(len(values), dtype=bool)
+    return negative & (others[0] - values[negative].max() > 2 * (np.median(others) - others[0]))
 
 
 def check_codes(values: np.ndarray, trimmed: bool, progress: Progress = QUIET) -> None:
@@ -108,6 +151,8 @@ def refuse_codes(
     trimmed: tuple[bool, bool],
     names: Names | None,
     progress: Progress,
+    *,
+    as_limits: bool = False,
 ) -> None:
     """A trimming limit that is set on a code's side, and keeps it, says that it is real."""
     for code in codes:
@@ -119,13 +164,15 @@ def refuse_codes(
         )
         high = bool(code > np.nanmax(values[~np.isin(values, codes)]))
         if trimmed[high]:
-            progress.warn(f"{problem} The trimming limits keep it, so it is used as a real value.")
+            use = "detection limit" if as_limits and code < 0 else "real value"
+            progress.warn(f"{problem} The trimming limits keep it, so it is used as a {use}.")
             continue
         name, side = ("TRIM_MAX", "below") if high else ("TRIM_MIN", "above")
         limit = f" If it means below a limit of {-code:g}, turn on NEGATIVE_IS_LIMIT."
+        could_be_limit = names and not as_limits and 0 < -code < np.nanmax(values)
         raise InputError(
             f"{problem} Set {name} {side} it to skip those records, or beyond it if the value is "
-            f"real.{limit if names and 0 < -code < np.nanmax(values) else ''}"
+            f"real.{limit if could_be_limit else ''}"
         )
 
 
