@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
@@ -185,8 +186,20 @@ def remoteness(points: np.ndarray) -> np.ndarray:
     radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     ordered = np.sort(radii)
     first = max(math.ceil(0.9 * len(ordered)) - 2, _FEWEST_PLACES - 1)
-    for row in first + np.flatnonzero(ordered[first + 1 :] > 3 * ordered[first:-1]):
-        radius = ordered[row]
-        if len(np.unique(points[radii <= radius], axis=0)) >= _FEWEST_PLACES:
-            return np.where(radii > radius, (radii - radius) / (2 * radius), 0.0)
-    return np.zeros(len(points))
+    edges = ordered[first + np.flatnonzero(ordered[first + 1 :] > 3 * ordered[first:-1])]
+    radius = math.inf
+    for edge in edges[::-1]:
+        few_inside = len(np.unique(points[radii <= edge], axis=0)) < _FEWEST_PLACES
+        beyond = (edge < radii) & (radii <= radius)
+        if few_inside or _is_survey(points[beyond], radii[beyond].min()):
+            break
+        radius = edge
+    return np.maximum(radii / radius - 1, 0.0) / 2
+
+
+def _is_survey(points: np.ndarray, distance: float) -> bool:
+    """Whether these are sparse samples around a dense patch: as far from it as from each other."""
+    places = np.unique(points, axis=0)
+    if len(places) < _FEWEST_PLACES:
+        return False
+    return bool(distance <= 3 * np.median(cKDTree(places).query(places, 2)[0][:, 1]))
