@@ -17,11 +17,31 @@ _NEGLIGIBLE = 0.01
 
 
 def sampled_part(samples: Samples, domain: Domain) -> Domain:
-    """The domain, less the ground that lies far beyond the samples, seen from above.
+    """The domain, less the ground that lies far beyond the samples: beside, above or below them.
 
     Far is twice the widest gap among the samples, so sparse sampling never counts as none. Were
     such ground kept, the few samples that happen to face it would get all its weight.
     """
+    domain = _sampled_plan(samples, domain)
+    return _sampled_levels(samples, domain) if samples.dimensions == 3 else domain
+
+
+def _sampled_levels(samples: Samples, domain: Domain) -> Domain:
+    grid, elevations = domain.grid, np.unique(samples.coordinates[:, 2])
+    if len(elevations) < 2:
+        return domain
+    height, gap = grid.cell_size[2], np.diff(elevations).max()
+    centres = grid.corner[2] - (np.arange(grid.counts[2]) + 0.5) * height
+    beyond = np.maximum(elevations[0] - centres, centres - elevations[-1])
+    # The elevations of many holes leave next to no gap, and a modest margin is usual.
+    far = beyond > max(2 * gap, np.ptp(elevations) / 4)
+    lower = centres < elevations[0]
+    cut = np.where(lower, far[lower].any(), far[~lower].any()) & (beyond > max(gap, height) / 2)
+    mask = domain.mask & ~cut[:, None, None]
+    return Domain(grid, mask) if cut.any() and mask.any() else domain
+
+
+def _sampled_plan(samples: Samples, domain: Domain) -> Domain:
     plan, places = domain.grid.plan, samples.places()
     if len(places) < 4:
         return domain
@@ -41,6 +61,7 @@ def sampled_part(samples: Samples, domain: Domain) -> Domain:
     near = distances <= max(samples.spacing(), step * max(plan.cell_size))
     among = np.isin(parts, parts[near]) & _within_hull(probes, places)
     gap = max(gap, distances[among].max(initial=0))
+    gap = max(gap, _gap_between_sites(places, gap / 2))
     far = np.zeros(inside.shape, dtype=bool)
     far[inside] = distances > 2 * gap
     if far.sum() <= _NEGLIGIBLE * len(probes):
@@ -50,6 +71,14 @@ def sampled_part(samples: Samples, domain: Domain) -> Domain:
     kept = ndimage.distance_transform_edt(~far, step * np.array(plan.cell_size[::-1])) > 1.5 * gap
     kept = kept[np.ix_(*(np.arange(count) // step for count in plan.shape))]
     return Domain(domain.grid, domain.mask & kept) if np.any(mask & kept) else domain
+
+
+def _gap_between_sites(places: np.ndarray, size: float) -> float:
+    """A long distance to the third neighbour, if places within about ``size`` count as one."""
+    sites = size * np.unique(np.floor((places - places.min(axis=0)) / size), axis=0)
+    if len(sites) < 4:
+        return 0.0
+    return float(np.quantile(cKDTree(sites).query(sites, 4)[0][:, 3], 0.8))
 
 
 def _within_hull(points: np.ndarray, places: np.ndarray) -> np.ndarray:
