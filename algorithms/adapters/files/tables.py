@@ -6,6 +6,7 @@ import codecs
 import os
 import re
 
+from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl
 
 _DIALOG = "Layer > Add Layer > Add Delimited Text Layer"
@@ -44,6 +45,23 @@ def why_no_points(source: str) -> str:
             f"{above}, and choose the delimiter, the X and Y fields and the CRS."
         )
     return _UNREAD if "xField=" in source else _LOCATE
+
+
+def discarded_rows(source: str, found: int) -> int:
+    """How many rows a delimited text layer leaves out, as it does if it cannot read their x or y.
+
+    ``found`` is the number of features that were read, which a filter or a selection may lessen.
+    """
+    path, _, query = source.partition("?")
+
+    def count(without: str, *more: str) -> int:
+        items = [item for item in query.split("&") if not re.match(f"({without})=", item)]
+        address = f"{path}?{'&'.join([*items, *more, 'quiet=yes'])}"
+        return QgsVectorLayer(address, "", "delimitedtext").featureCount()
+
+    extras = "subset|watchFile|spatialIndex"
+    rows = count(f"{extras}|[xyzm]Field|wktField|geomType", "geomType=none")
+    return max(rows - count(extras), 0) if rows > found else 0
 
 
 def _lines_above_header(lines: list[str]) -> int:

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
@@ -149,6 +150,11 @@ class Parameters:
         source = self.read("Source", name)
         if self.given(name) and source is None:
             raise core.InputError(f"The layer for {name} could not be opened.")
+        layer = self.raw(name)
+        if geometry == POINT_GEOMETRY and isinstance(layer, QgsVectorLayer) and not layer.isValid():
+            raise core.InputError(
+                f"The layer for {name} could not be read. {why_no_points(layer.source())}"
+            )
         if source is None or geometry is None or source.wkbType() == 0:  # 0: of mixed types
             return source
         if geometry == POINT_GEOMETRY and source.wkbType() == WKB.NoGeometry:

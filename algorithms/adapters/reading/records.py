@@ -21,8 +21,9 @@ from qgis.core import (
 )
 
 from ..compat import ANY_GEOMETRY, POINT_GEOMETRY, WKB, plain
-from ..files.tables import why_no_points
+from ..files.tables import discarded_rows, why_no_points
 from ..frame.job import Job
+from ..frame.parameters import OPENING
 from ..package import core
 from ..planes.crs import Plane
 
@@ -57,6 +58,18 @@ def features(
         if number % 100 == 0:
             job.progress.check()
         yield feature
+
+
+def _warn_of_discarded_rows(job: Job, layer: str, found: int) -> None:
+    provider, stored = job.layer_source(layer) or ("", "")
+    with OPENING:
+        lost = discarded_rows(stored, found) if found and provider == "delimitedtext" else 0
+    if lost:
+        job.warn(
+            f"Rows of the file that QGIS left out of {layer}, since it could not read their "
+            f"coordinates: {lost:,}. The Log Messages panel gives their lines. Correct them, and "
+            "load the file again."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +111,7 @@ class Records:
             places = [x for each in geometry.vertices() for x in (each.x(), each.y(), each.z())]
             points += places or [math.nan] * 3
             counts.append(len(places) // 3 or 1)
+        _warn_of_discarded_rows(job, layer, len(counts))
         numbers = np.repeat(np.arange(len(counts)), np.array(counts, dtype=int))
         columns = {
             name: [plain(attributes[index][number]) for number in numbers.tolist()]

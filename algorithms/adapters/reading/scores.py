@@ -54,6 +54,12 @@ def read_scores(job: Job) -> KrigedScores:
             raise core.InputError(
                 f"The rasters' own cells are the domain and the points. Empty {name}."
             )
+    for name in ("CAP", "TRIM_MIN", "TRIM_MAX", "DETECTION_LIMIT"):
+        if job.given(name):
+            raise core.InputError(
+                f"{name} acts on samples, and the scores were kriged already. Give it to Krige and "
+                "Normal scores instead."
+            )
     mean, variance = (read_raster(job, name) for name in SCORE_INPUTS[:2])
     domain = mean.domain
     if domain.grid != variance.domain.grid or not np.array_equal(domain.mask, variance.domain.mask):
@@ -97,5 +103,8 @@ def _table(job: Job) -> core.Distribution:
     )
     order = np.lexsort((values, scores))
     table = core.Distribution(values[order], scores[order], *read_tails(job))
-    job.note(f"The tails of the table end at {table.limits[0]:.5g} and {table.limits[1]:.5g}.")
+    job.note(
+        f"The tails of the table end at {table.limits[0]:.5g} and {table.limits[1]:.5g}. A table "
+        "holds no limits or tails: any that were given to Normal scores must be given here too."
+    )
     return table
