@@ -65,19 +65,22 @@ def reproduction() -> Iterator[str]:
         places = np.random.default_rng(0).random((40, axes)) * 100
         samples = core.Samples(places, core.gaussian_fields(places, model, 1, 0)[:, 0])
         study = core.Study(samples, domain, core.Normal(), core.parse_variogram(drawn or text))
-        settings = core.Settings(50 * TRIALS, conditional=conditional, engine=engine)
         directions = [core.Direction(0), core.Direction(90), core.Direction(dip=-90)][:axes]
-        found = core.variogram_reproduction(
-            core.simulate(study, settings).cells,
-            domain,
-            model,
-            directions,
-            samples=samples if conditional else None,
-        )
-        sets = found.gammas.reshape(-1, 50, len(found.expected))
-        gap = np.abs(found.gammas.mean(axis=0) - found.expected).max()
+        gammas = []
+        for seed in range(69069, 69072):  # three times the trials, for an error of 0.8 %
+            settings = core.Settings(50 * TRIALS, seed, conditional=conditional, engine=engine)
+            found = core.variogram_reproduction(
+                core.simulate(study, settings).cells,
+                domain,
+                model,
+                directions,
+                samples=samples if conditional else None,
+            )
+            gammas.append(found.gammas)
+        sets = np.reshape(gammas, (-1, 50, len(found.expected)))
+        gap = np.abs(sets.mean(axis=(0, 1)) - found.expected).max()
         rejected = np.mean([core.hotelling(each, found.expected).rejected for each in sets])
-        return f"{rejected:.1%} (off by {gap:.1%})"
+        return f"{rejected:.1%} (off by {gap:.2%})"
 
     shapes = ["sph(30)", "exp(30)", "sph(300)", "exp(300)"]
     shapes += [f"{shape}(70, 40, 25, azimuth=30, dip=-20, rake=15)" for shape in ("sph", "exp")]
