@@ -57,8 +57,8 @@ class Fourier:
         self.nodes = np.ravel_multi_index(tuple(indices.T), lattice.shape)
         self.pinned = np.full(domain.size + len(others), -1, dtype=np.int32)
         self.variogram, self._progress = lattice.variogram, progress.silent
-        self._near = window(lattice.terms(lattice.variogram))
-        corrections = len(known) * np.prod(2.0 * self._near + 2)
+        self._near = window(lattice.terms(self.variogram), self.variogram.stabilised().nugget)
+        corrections = max(len(known), 4 ** len(self._near)) * np.prod(2.0 * self._near + 2)
         self.at_once = len(known) <= ALL_SAMPLES and corrections <= _MOST_CORRECTIONS
         if len(known):
             cells = domain.locate(known)

@@ -17,6 +17,7 @@ from .offnode import stencil
 from .spreading import MARGIN
 
 _COVER, _SMALL = 4, 100_000  # how far a lattice may grow to hold samples: times its nodes, or to
+_REACHES = (np.inf, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001, 0)  # of those samples, in ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Lattice:
         offsets = stencil(variogram, basis) if len(points) else np.zeros((1, len(basis)), dtype=int)
         terms = Term.each_of(variogram, basis, grid.shape)
         most = max(_COVER * np.prod(upper - lower + 1.0), _SMALL)
-        for ranges in (np.inf, 1, 0.5, 0.25, 0.1, 0) if len(points) else ():
+        for ranges in _REACHES if len(points) else ():
             reach = ranges * np.max([term.extent for term in terms], axis=0) + 1
             held = np.all((places > lower - reach) & (places < upper + reach), axis=1)
             cells = np.floor(np.vstack([places[held], lower, upper]))

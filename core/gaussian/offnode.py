@@ -11,8 +11,10 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from ..arrays import slices
+from ..runtime.products import product
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads
 from ..space.search import RankedTree
@@ -20,11 +22,12 @@ from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
 from .embedding import Term
 from .sweep import sweep
-from .systems import kriging_weights, model_arrays
+from .systems import covariances, kriging_weights, model_arrays
 
 _NODES = {1: 4, 2: 14, 3: 28}
 _EARLIER, _EARLIER_OUTSIDE = 8, 24
 _CANDIDATES = 4000
+_TOGETHER, _ANCHORS, _NEAR_THE_EDGE = 400, 250, 150
 
 
 def without_nugget(variogram: Variogram) -> tuple[float, float]:
@@ -74,10 +77,20 @@ def stencil(variogram: Variogram, basis: np.ndarray) -> np.ndarray:
     return nodes[chosen]
 
 
+def _anchors(shape: tuple[int, ...], sides: np.ndarray) -> np.ndarray:
+    """Some nodes evenly over a lattice, out to its edges."""
+    counts, lengths = np.minimum(shape, 2), sides * shape
+    while counts.prod() < min(_ANCHORS, np.prod(shape)):
+        counts[np.argmax(lengths / counts * (counts < shape))] += 1
+    axes = [np.linspace(0, n - 1, count).round().astype(int) for n, count in zip(shape, counts)]
+    return np.ravel_multi_index(np.ix_(*axes), shape).ravel()
+
+
 class OffNode:
     """Points at ``places``, which are in steps along the axes of a lattice of some shape.
 
-    Those beyond the lattice lean on its edge and on each other, as in a sequential simulation.
+    Nothing screens a point beyond the lattice, so the nearest of those are drawn together, given
+    nodes all over it. Any others lean on its edge and on each other, as in a sequential simulation.
     """
 
     def __init__(
@@ -93,26 +106,43 @@ class OffNode:
         within = np.clip(cells, -offsets.min(axis=0), shape - offsets.max(axis=0) - 1)
         strides = np.cumprod([1, *shape[:0:-1]])[::-1]
         around = (within @ strides)[:, None] + offsets @ strides
-        self.nodes, rows = np.unique(around, return_inverse=True)
+        sides = np.linalg.norm(variogram.main_ellipsoid.stretch(basis), axis=1)
+        outside = np.any(cells != within, axis=1)
+        nearest = np.clip(places, 0, np.subtract(shape, 1))
+        depths = np.min(np.minimum(places, np.subtract(shape, 1) - places) * sides, axis=1)
+        by_depth = np.argsort(np.abs(depths), kind="stable")
+        together, anchors = by_depth[outside[by_depth]][:_TOGETHER], np.empty(0, dtype=int)
+        if len(together):
+            facing = nearest[together[:_NEAR_THE_EDGE]].round().astype(int) @ strides
+            anchors = np.union1d(_anchors(shape, sides), facing)
+        self.nodes = np.union1d(around, anchors)
+        rows = np.searchsorted(self.nodes, around)
         steps = np.vstack([np.column_stack(np.unravel_index(self.nodes, shape)), places])
         self._points = np.einsum("ia,ax->ix", steps, basis, order="C")
         rng, first = np.random.default_rng(0), len(self.nodes)
-        order = rng.permutation(len(places))
+        order, stages = rng.permutation(len(places)), 2 * outside
+        stages[together] = 1
+        order = order[np.argsort(stages[order], kind="stable")]
+        edge = by_depth[~outside[by_depth]][:_NEAR_THE_EDGE]
+        self._together = first + together
+        self._given = np.append(np.searchsorted(self.nodes, anchors), first + edge)
         ranks, scaled = np.argsort(order), variogram.main_ellipsoid.stretch(self._points[first:])
         scaled += 1e-4 * np.abs(basis).max() * rng.random(scaled.shape)  # to break ties
         tree = RankedTree(scaled, ranks, progress)
-        # Among the nodes, those screen off any point that is more than a few cells away.
-        sides = np.linalg.norm(variogram.main_ellipsoid.stretch(basis), axis=1)
-        inside = np.all(cells == within)
-        count, reach = (_EARLIER, 2.5 * sides.max()) if inside else (_EARLIER_OUTSIDE, np.inf)
 
         def neighbours(part: np.ndarray) -> np.ndarray:
+            # Among the nodes, those screen off any point that is more than a few cells away.
+            beyond = outside[part[0]]
+            count, reach = (_EARLIER_OUTSIDE, np.inf) if beyond else (_EARLIER, 2.5 * sides.max())
             earlier = tree.nearest(scaled[part], ranks[part], count, reach)
             earlier = earlier[:, np.any(earlier >= 0, axis=0)]
             earlier = np.where(earlier < 0, -1, first + earlier)
-            return np.hstack([rows.reshape(around.shape)[part], earlier]).astype(np.int32)
+            return np.hstack([rows[part], earlier]).astype(np.int32)
 
-        parts = [order[part] for part in slices(len(order), 2048)]
+        before, after = (order[stages[order] == stage] for stage in (0, 2))
+        parts = [before[part] for part in slices(len(before), 2048)]
+        self._before = len(parts)
+        parts += [after[part] for part in slices(len(after), 2048)]
         found = in_threads(neighbours, parts, progress.silent)
         self._steps = [((first + part).astype(np.int32), near) for part, near in zip(parts, found)]
 
@@ -131,11 +161,26 @@ class OffNode:
             return *step, *(each[None].astype(np.float32) for each in solved)
 
         weighed = list(in_threads(weigh, self._steps, progress.silent))
+        if len(self._together):
+            used, given = np.append(self._given, self._together), len(self._given)
+            points = self._points[used]
+            matrix = covariances.load(progress)(points, points, *model[1:])
+            np.fill_diagonal(matrix, model[0])
+            factor = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
 
         def draw(at_nodes: np.ndarray, noise: np.ndarray) -> np.ndarray:
             field = np.ascontiguousarray(np.vstack([at_nodes, noise]), dtype=np.float32)
-            for step in weighed:
-                advance(field, np.array([0, field.shape[1]], dtype=np.int64), *step)
+            columns = np.array([0, field.shape[1]], dtype=np.int64)
+            for step in weighed[: self._before]:
+                advance(field, columns, *step)
+            if len(self._together):
+                white = field[used].astype(float)
+                white[:given] = solve_triangular(
+                    factor[:given, :given], white[:given], lower=True, check_finite=False
+                )
+                field[self._together] = product(factor[given:], white)
+            for step in weighed[self._before :]:
+                advance(field, columns, *step)
             return field[len(at_nodes) :]
 
         return draw

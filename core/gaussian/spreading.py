@@ -25,14 +25,19 @@ MARGIN = 2  # nodes that a sample needs on either side
 
 _REACH = {Shape.SPHERICAL: 1.0, Shape.EXPONENTIAL: 4.0, Shape.GAUSSIAN: 2.2}  # in ranges
 _NEAR = 3.0  # times a cell's longest side, where interpolation errs by 0.2 % of gamma at one cell
+_SMOOTH = 0.005  # keeps the error to some hundredths of the kriging deviation
+_SINGLE_PRECISION = 2000  # steps per range, beyond which float32 loses the covariance's slope
 
 
-def window(terms: list[Term]) -> np.ndarray:
+def window(terms: list[Term], nugget: float) -> np.ndarray:
     """How many steps along each axis count as near a sample."""
-    widths = [
-        min(_NEAR * np.sqrt(term.gram.diagonal().max()), _REACH[term.structure.shape]) * term.extent
-        for term in terms
-    ]
+    widths = []
+    for term in terms:
+        side, shape = np.sqrt(term.gram.diagonal().max()), term.structure.shape
+        # A Gaussian structure's error is spread over all its reach, and the weights that multiply
+        # it grow as the nugget shrinks.
+        coarse = shape is Shape.GAUSSIAN and term.structure.sill * side**4 > _SMOOTH * nugget
+        widths.append(min(np.inf if coarse else _NEAR * side, _REACH[shape]) * term.extent)
     return np.clip(np.ceil(np.max(widths, axis=0) - 1e-6), 3, terms[0].shape).astype(int)
 
 
@@ -80,7 +85,8 @@ class Spreading:
             np.minimum(np.ceil(_REACH[term.structure.shape] * term.extent), np.subtract(shape, 1))
             for term in terms
         ]
-        torus = np.zeros(periods(shape + np.max(reaches, axis=0)), dtype=np.float32)
+        kind = np.float32 if max(x.extent.max() for x in terms) < _SINGLE_PRECISION else np.float64
+        torus = np.zeros(periods(shape + np.max(reaches, axis=0)), dtype=kind)
         for term, reach in zip(terms, reaches):
             wrap(torus, term.gram, reach.astype(int).tolist(), term.covariance)
         lengths, spectrum = torus.shape, fft.rfftn(torus, workers=thread_count()).real.copy()
@@ -93,7 +99,7 @@ class Spreading:
         )
 
         def total(weights: np.ndarray) -> np.ndarray:
-            spread = np.zeros(shape, dtype=np.float32)
+            spread = np.zeros(shape, dtype=kind)
             shares = (self._shares * weights[:, None]).ravel()
             spread.ravel()[self._around] = np.bincount(self._rows_around.ravel(), shares)
             sums = convolve(spread, spectrum, lengths, shape).ravel()

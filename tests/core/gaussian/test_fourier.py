@@ -116,6 +116,36 @@ def test_the_convolution_gives_the_kriged_mean_of_samples_inside_and_far_outside
     assert np.abs(given - zero - exact).max() < 5e-3
 
 
+@pytest.mark.parametrize(
+    ("text", "dimensions", "size"),
+    [("1 sph(1e6)", 2, 2), ("0.001 nug + 0.999 gau(60, 60, 10)", 3, (20, 20, 0.5))],
+)
+def test_the_kriged_mean_is_right_where_the_weights_are_large(text, dimensions, size):
+    model = core.parse_variogram(text)
+    domain = core.Domain(core.Grid.covering([0] * dimensions, [100] * dimensions, size))
+    samples = field(model, 200, 2, dimensions)
+    given, zero = (cells(samples.with_values(k * samples.values), domain, model, 1) for k in (1, 0))
+    cross = model.covariance_matrix(samples.coordinates, domain.centres())
+    weights = np.linalg.solve(model.covariance_matrix(samples.coordinates), cross)
+    deviations = np.sqrt(1 - np.sum(weights * cross, axis=0))
+    assert np.abs((given - zero - samples.values @ weights) / deviations).max() < 0.05
+
+
+@pytest.mark.parametrize("text", ["0.001 nug + 0.999 gau(40)", "1 exp(400)"])
+def test_samples_far_around_a_small_domain_leave_its_mean_the_kriging_variance(text):
+    model, count = core.parse_variogram(text), 1000
+    domain, samples = (
+        core.Domain(core.Grid.covering((49, 49), (51, 51), 0.05)),
+        field(model, 300, 1),
+    )
+    far = np.abs(samples.coordinates - 50).max(axis=1) > 12
+    samples = core.Samples(samples.coordinates[far], samples.values[far])
+    mean, covariance = dense_kriging(samples, domain.centres(), model)
+    drawn = cells(samples, domain, model, count).mean(axis=1)
+    assert drawn.var() == pytest.approx(covariance.mean(), rel=bound(4) * np.sqrt(2 / count))
+    assert abs(drawn.mean() - mean.mean()) < bound(4) * np.sqrt(covariance.mean() / count)
+
+
 def test_very_many_samples_are_kriged_by_tiles_to_the_same_realizations(monkeypatch):
     model = core.parse_variogram("0.2 nug + 0.8 sph(30)")
     samples = field(model, 100, 3)
