@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from .grid import Grid
 
 _FINE = {1: 16, 2: 8, 3: 4}  # probes along each axis of a cell
 _LEAST_HITS, _MOST_PROBES = 200, 8_000_000
+_MISSED = 0.04  # the share of its size by which probes may misjudge a part
+_COVERED = 10  # what is left of a part that others cover is not worth the finest probes
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,18 @@ class Piece:
         grid = Grid.covering(self.lower, self.upper, (self.upper - self.lower) / counts)
         fine = _fineness(grid)
         hits = self._hits(grid, fine)
-        while hits.sum() < _LEAST_HITS and hits.size * 2**grid.dimensions <= _MOST_PROBES:
+        # Probes miss what is thinner than their spacing, so a part that can cut itself does so.
+        cut, size = getattr(self.part, "cut", None), getattr(self.part, "size", 0)
+        if cut and not self.earlier:
+            seen = hits.mean() * np.prod(self.upper - self.lower)
+            if hits.sum() < _LEAST_HITS or abs(seen - size) > _MISSED * size:
+                return cast("tuple[np.ndarray, np.ndarray]", cut(grid))
+        alone = replace(self, earlier=())
+        while (
+            hits.sum() < _LEAST_HITS
+            and hits.size * 2**grid.dimensions <= _MOST_PROBES
+            and not (self.earlier and alone._hits(grid, fine).sum() > _COVERED * _LEAST_HITS)
+        ):
             fine *= 2
             hits = self._hits(grid, fine)
         within = range(1, hits.ndim, 2)

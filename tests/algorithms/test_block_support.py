@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from geouncertainty import core
+from geouncertainty.algorithms.adapters.reading.polygons import Prism, Volume
 from known import block_variance, bound
-from qgis.core import QgsProcessingException
+from qgis.core import QgsGeometry, QgsProcessingException
 from running import box, points, polygons, run, small_job, survey
 
 FAR = [[-300, 0, 0], [-300, 90, 5], [-390, 40, 10]]
@@ -35,6 +36,24 @@ def test_a_block_that_is_cut_by_the_domain_is_the_average_of_the_rest():
     done = run("assess", "OUTPUT_BLOCKS", CELL_SIZE=20, REALIZATIONS=1500, **job)
     exact = block_variance(core.parse_variogram("1 sph(30)"), [((0, 20), (3, 60))]) ** 0.5
     assert done.column("std", "OUTPUT_BLOCKS")[0] == pytest.approx(exact, rel=bound(1) / 3000**0.5)
+
+
+@pytest.mark.parametrize("heights", [(), (2.0, 12.0)])
+@pytest.mark.parametrize(
+    "ring",
+    [
+        "0 0, 100 0, 100 0.3, 0.05 0.3, 0.05 100, 0 100, 0 0",
+        "0 0, 100 0, 100 0.01, 0.01 0.01, 0.01 100, 0 100, 0 0",
+        "0 0, 100 100, 100 100.00001, 0 0",
+    ],
+)
+def test_arms_that_are_thinner_than_any_probe_have_their_true_weight(ring, heights):
+    geometry = QgsGeometry.fromWkt(f"Polygon(({ring}))")
+    volume, centre = Volume([Prism(geometry, heights)]), geometry.centroid().asPoint()
+    support = core.Support.of([volume], core.parse_variogram("1 sph(40)"))
+    assert support.sizes[0] == pytest.approx(volume.size)
+    found = (support.weights @ support.coordinates())[0]
+    assert found == pytest.approx([centre.x(), centre.y(), 7][: len(found)], abs=0.01)
 
 
 @pytest.mark.parametrize("algorithm", ["resources", "blocks"])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr, osr
-from qgis.core import QgsFeature, QgsGeometry, QgsPoint, QgsProcessingFeatureSource
+from qgis.core import QgsFeature, QgsGeometry, QgsPoint, QgsProcessingFeatureSource, QgsRectangle
 
 from ..compat import POLYGON_GEOMETRY
 from ..frame.job import Job
@@ -125,6 +125,33 @@ class Prism:
             return plan
         levels = grid.corner[2] - (np.arange(grid.counts[2]) + 0.5 - 1e-6) * grid.cell_size[2]
         return ((levels >= self.heights[0]) & (levels < self.heights[1]))[:, None, None] & plan
+
+    def cut(self, grid: core.Grid) -> tuple[np.ndarray, np.ndarray]:
+        """The centroid and the size of its part in each cell of a grid that fits its bounds."""
+        (west, north), (width, height) = grid.corner[:2], grid.cell_size[:2]
+        found, pending = [], [(self.geometry, range(grid.counts[0]), range(grid.counts[1]))]
+        while pending:
+            geometry, columns, rows = pending.pop()
+            x, y = west + width * columns.start, north - height * rows.start
+            box = QgsRectangle(x, y - height * len(rows), x + width * len(columns), y)
+            geometry = area_of(geometry.intersection(QgsGeometry.fromRect(box)))
+            if not geometry.area() > 0:
+                continue
+            if len(columns) > len(rows):
+                half = len(columns) // 2
+                pending += [(geometry, each, rows) for each in (columns[:half], columns[half:])]
+            elif len(rows) > 1:
+                half = len(rows) // 2
+                pending += [(geometry, columns, each) for each in (rows[:half], rows[half:])]
+            else:
+                centre = geometry.centroid().asPoint()
+                found.append((centre.x(), centre.y(), geometry.area()))
+        plan, areas = np.split(np.reshape(found, (-1, 3)), [2], axis=1)
+        if not self.heights:
+            return plan, areas.ravel()
+        levels = grid.corner[2] - (np.arange(grid.counts[2]) + 0.5) * grid.cell_size[2]
+        points = np.column_stack([np.tile(plan, (len(levels), 1)), np.repeat(levels, len(plan))])
+        return points, np.tile(areas.ravel(), len(levels)) * grid.cell_size[2]
 
 
 @dataclass(frozen=True)
