@@ -28,7 +28,9 @@ MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
 
 _BUDGET, _MOST_NODES = 8_000_000, 16_000_000
 _NODES_PER_POINT = 100  # a point off the lattice costs as much as so many nodes
+_PER_SAMPLE = 6
 _SHORT = 8  # times that a structure's range fits in a block, along every axis
+_AFFORDABLE = 100_000  # points that may be spent to follow a short structure into a few thin blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +42,8 @@ class Support:
     weights
         A sparse row per block that sums to one, or is empty. Its columns are the cells of
         ``lattice``, if there is one, and then ``points``.
-    sizes
-        Each block's length, area or volume.
+    sizes, sides
+        Each block's length, area or volume; and the sides of the box around it.
     grain
         Along each axis, the range up to which a structure counts as nugget.
 
@@ -58,6 +60,7 @@ class Support:
     lattice: Domain | None
     points: np.ndarray
     sizes: np.ndarray
+    sides: np.ndarray
     grain: np.ndarray
 
     @classmethod
@@ -91,7 +94,9 @@ class Support:
         if not pieces:
             raise InputError("There is no block to average over.")
         lower, upper = np.array([(each.lower, each.upper) for each in pieces]).swapaxes(0, 1)
-        counts, grain = _counts(lower, upper, variogram, samples, progress)
+        boxes = np.prod(upper - lower, axis=1)
+        filled = np.array([getattr(x.part, "size", box) for x, box in zip(pieces, boxes)]) / boxes
+        counts, grain = _counts(lower, upper, filled, variogram, samples, progress)
         wanted = least / np.bincount(owners, counts.prod(axis=1))[np.array(owners)][:, None]
         counts = np.ceil(counts * np.maximum(wanted, 1) ** (1 / len(grain)) - 1e-9)
         steps = (upper - lower) / counts
@@ -117,8 +122,12 @@ class Support:
         weights = sparse.csr_matrix(
             (amounts / sizes[rows], (rows, columns)), (len(regions), len(used) + taken)
         )
+        if not weights.nnz:
+            raise InputError("The blocks are too thin to average over.")
         grain = np.maximum(grain, np.median(steps, axis=0))
-        return cls(weights, lattice, np.concatenate(points), sizes, grain)
+        sides, (present, starts) = np.ones((len(regions), len(grain))), np.unique(owners, True)
+        sides[present] = np.maximum.reduceat(upper, starts) - np.minimum.reduceat(lower, starts)
+        return cls(weights, lattice, np.concatenate(points), sizes, sides, grain)
 
     @property
     def counts(self) -> np.ndarray:
@@ -140,11 +149,13 @@ class Support:
     def split(self, variogram: Variogram) -> tuple[Variogram, np.ndarray]:
         """The model with its short structures as nugget, and the deviation that they give a block.
 
-        That is the root of their covariance's integral over the block's size.
+        Its square is their covariance's integral over the block's size, less what passes its sides.
         """
         axes = len(self.grain)
-        short = [each for each in variogram.structures if np.all(_ranges(each, axes) <= self.grain)]
-        integral = sum(_integral(each, axes) for each in short)
+        short = [
+            each for each in variogram.structures if np.all(_reaches(each, axes) <= self.grain)
+        ]
+        integral = sum(_integral(each, self.sides) for each in short)
         deviations = np.sqrt(integral / np.where(self.sizes > 0, self.sizes, np.inf))
         if not short:
             return variogram, deviations
@@ -157,27 +168,56 @@ def _ranges(structure: Structure, axes: int) -> np.ndarray:
     return 1 / structure.ellipsoid.distance(np.eye(axes))
 
 
-def _integral(structure: Structure, axes: int) -> float:
+def _reaches(structure: Structure, axes: int) -> np.ndarray:
+    """Half the sides of the box around its ranges. An oblique structure reaches past `_ranges`."""
+    return np.linalg.norm(np.linalg.pinv(structure.ellipsoid.matrix[:, :axes]), axis=1)
+
+
+def _integral(structure: Structure, sides: np.ndarray) -> np.ndarray:
+    """The covariance's integral over a box, from an average point in it."""
+    axes = sides.shape[1]
     r, matrix = np.arange(0.005, 6, 0.01), structure.ellipsoid.matrix[:, :axes]
     shells = (2, 2 * math.pi, 4 * math.pi)[axes - 1] * r ** (axes - 1) * 0.01
-    total = np.sum(shells * structure.shape.correlation(r))
-    return float(structure.sill * total / math.sqrt(np.linalg.det(matrix.T @ matrix)))
+    shells *= structure.shape.correlation(r)
+    whole = shells.sum() / np.linalg.svd(matrix, compute_uv=False).prod()
+    lags = np.average(r, weights=shells) * (1, 2 / math.pi, 0.5)[axes - 1]
+    lags = lags * _reaches(structure, axes)
+    # A side of x mean lags keeps 1 - 1/x of the whole if it is long, and slope * x if it is short,
+    # so that a point has the sill. The curve between them is within a few per cent.
+    x, slope = sides / lags, (lags.prod() / whole) ** (1 / axes)
+    power = max(1 / slope, 2)
+    kept = x / (x**power + power * x ** (power - 1) + slope**-power) ** (1 / power)
+    return np.asarray(structure.sill * whole * kept.prod(axis=1))
 
 
 def _counts(
     lower: np.ndarray,
     upper: np.ndarray,
+    filled: np.ndarray,
     variogram: Variogram,
     samples: np.ndarray | None,
     progress: Progress,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How many points each box needs along each axis; and the ranges that need none."""
+    """How many points each box needs along each axis; and the ranges that need none.
+
+    ``filled`` is the share of each box that its block takes.
+    """
     lengths, axes = upper - lower, lower.shape[1]
     grain, resolved = np.zeros(axes), []
     for each in variogram.structures:
-        ranges = _ranges(each, axes)
-        if np.all(_SHORT * ranges <= np.median(lengths, axis=0)) and _unseen(each, samples):
-            grain = np.maximum(grain, ranges)
+        reaches = _reaches(each, axes)
+        short = np.all(_SHORT * reaches <= np.median(lengths, axis=0)) and _unseen(each, samples)
+        # To a small or a thin block it is no nugget: a sample nearby tells of it.
+        thin = np.any(lengths * filled[:, None] < _SHORT / 4 * reaches, axis=1)
+        if short and thin.any():
+            short = np.ceil(_following(lengths, each)).prod(axis=1).sum() > _AFFORDABLE
+            if short and each.sill:
+                progress.warn(
+                    "Blocks that are too small or thin beside the others to follow the shortest "
+                    f"structure, and whose intervals may be too wide: {thin.sum():,}. Run them apart."
+                )
+        if short:
+            grain = np.maximum(grain, reaches)
         elif each.sill:
             resolved.append(each)
     main = max(resolved, key=lambda each: each.sill, default=None)
@@ -185,11 +225,13 @@ def _counts(
     # However small a block is, its longest side gets a few.
     counts = (4 if axes == 3 else 5) * spans / spans.max(axis=1, keepdims=True)
     for each in resolved:
-        own = lengths / _ranges(each, axes)
-        counts = np.maximum(counts, np.minimum(8 * own, 5 * own + 3))
+        counts = np.maximum(counts, _following(lengths, each))
     if main and samples is not None:
         step = _step_among_samples(lower, upper, main, variogram.nugget, samples)
-        counts = np.maximum(counts, np.minimum(spans / step[:, None], 4 * counts))
+        # A box that holds many samples needs several points for each.
+        crowd = _PER_SAMPLE * _held(lower, upper, samples) / np.maximum(counts, 1).prod(axis=1)
+        most = np.maximum(crowd ** (1 / axes), 4)[:, None] * counts
+        counts = np.maximum(counts, np.minimum(spans / step[:, None], most))
     excess = np.ceil(counts - 1e-9).prod(axis=1).sum() / _BUDGET
     if excess > 1:
         counts = counts / excess ** (1 / axes)
@@ -199,6 +241,19 @@ def _counts(
             "get fewer, so their intervals may be too wide. Use fewer or smaller blocks."
         )
     return np.ceil(counts - 1e-9), grain
+
+
+def _following(lengths: np.ndarray, structure: Structure) -> np.ndarray:
+    """How many points follow a structure along these lengths."""
+    own = lengths / _ranges(structure, lengths.shape[1])
+    return np.minimum(8 * own, 5 * own + 3)
+
+
+def _held(lower: np.ndarray, upper: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """About how many samples each box holds, from the share between its ends on each axis."""
+    ends = zip(np.sort(samples, axis=0).T, lower.T, upper.T)
+    between = np.array([np.searchsorted(x, b, "right") - np.searchsorted(x, a) for x, a, b in ends])
+    return np.asarray(len(samples) * np.prod(between / len(samples), axis=0))
 
 
 def _unseen(structure: Structure, samples: np.ndarray | None) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from geouncertainty import core
 from geouncertainty.core import Box, Support, parse_variogram
-from known import block_variance, bound, field, square
+from known import block_variance, bound, field, listening, square
 
 
 @dataclass
@@ -59,6 +59,8 @@ LAYERED = "0.1 nug + 0.9 sph(150, 150, 8)"
         ("0.5 sph(15) + 0.5 exp(300)", [((0, 0), (50, 50))]),
         ("0.2 nug + 0.8 sph(3)", [((0, 0), (60, 40))]),
         ("1 exp(10)", [((0,), (25,))]),
+        ("1 exp(10)", [((0, 0), (80, 80))]),
+        ("1 exp(10)", [((0, 0, 0), (80, 80, 80))]),
     ],
 )
 def test_a_block_has_the_closed_form_deviation_whatever_its_shape(text, boxes, shared):
@@ -82,6 +84,35 @@ def test_blocks_of_any_size_and_place_on_one_lattice_have_it_too():
     exact = np.sqrt([block_variance(model, [box]) for box in boxes])
     assert implied_std(support, model) == pytest.approx(exact, rel=0.05)
     assert support.sizes == pytest.approx([np.prod(b - a) for a, b in boxes])
+
+
+def test_an_oblique_structure_is_not_short_because_it_is_narrow():
+    model = parse_variogram("1 sph(200, 5, azimuth=45)")
+    lags = np.indices((399, 399)).reshape(2, -1).T - 199
+    exact = model.covariance(lags * 70 / 200) @ np.prod(200 - np.abs(lags), axis=1) / 200**4
+    support = Support.of([Box((0, 0), (70, 70))], model)
+    assert implied_std(support, model)[0] == pytest.approx(exact**0.5, rel=0.05)
+
+
+@pytest.mark.parametrize(("side", "tolerance"), [(81, 0.05), (1000, 0.1)])
+def test_small_and_thin_blocks_among_large_ones_keep_their_deviation_or_are_named(side, tolerance):
+    model, (progress, heard) = parse_variogram("1 sph(10)"), listening()
+    boxes = [((0, 0), end) for end in [(5, 5), (10, 10), (20, 20), (100, 1), *[(side, side)] * 5]]
+    support = Support.of([Box(*box) for box in boxes], model, progress=progress, shared=False)
+    exact = np.sqrt([block_variance(model, [box]) for box in boxes])
+    assert implied_std(support, model) == pytest.approx(exact, rel=tolerance)
+    assert any("too wide: 3" in each for each in heard) == (side == 1000)
+
+
+def test_a_block_that_holds_many_samples_has_several_points_for_each():
+    model, samples = parse_variogram("1 sph(200)"), np.random.default_rng(0).random((300, 2)) * 100
+    fine = (np.indices((150, 150)).reshape(2, -1).T + 0.5) / 1.5
+    lags = np.indices((299, 299)).reshape(2, -1).T - 149
+    exact = model.covariance(lags / 1.5) @ np.prod(150 - np.abs(lags), axis=1) / 150**4
+    cross = model.covariance_matrix(samples, fine).mean(axis=1)
+    exact -= cross @ np.linalg.solve(model.covariance_matrix(samples), cross)
+    support = Support.of([Box((0, 0), (100, 100))], model, samples)
+    assert implied_std(support, model, samples)[0] == pytest.approx(exact**0.5, rel=0.05)
 
 
 def test_regular_blocks_share_a_lattice_that_fits_them():
