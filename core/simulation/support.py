@@ -214,7 +214,8 @@ def _counts(
             if short and each.sill:
                 progress.warn(
                     "Blocks that are too small or thin beside the others to follow the shortest "
-                    f"structure, and whose intervals may be too wide: {thin.sum():,}. Run them apart."
+                    f"structure, and whose intervals may be too wide: {thin.sum():,}. "
+                    "Run them apart."
                 )
         if short:
             grain = np.maximum(grain, reaches)

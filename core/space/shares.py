@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -16,6 +16,17 @@ _FINE = {1: 16, 2: 8, 3: 4}  # probes along each axis of a cell
 _LEAST_HITS, _MOST_PROBES = 200, 8_000_000
 _MISSED = 0.04  # the share of its size by which probes may misjudge a part
 _COVERED = 10  # what is left of a part that others cover is not worth the finest probes
+
+
+class Prism(Protocol):
+    """A part that has the same plan at every height, and can cut itself exactly."""
+
+    @property
+    def size(self) -> float:
+        """Its area or volume."""
+
+    def cut(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """The centroid and the size of its part in each cell of a grid that fits its bounds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +57,20 @@ class Piece:
             mask = mask & ~other.mask(probes)
         return mask.reshape([n for count in grid.shape for n in (count, fine)])
 
+    @property
+    def _prism(self) -> Prism | None:
+        whole = hasattr(self.part, "cut") and not self.earlier
+        return cast(Prism, self.part) if whole else None
+
+    def _missed(self, hits: np.ndarray, grid: Grid) -> bool:
+        """Whether the probes misjudge the area of a prism that is no box."""
+        lengths = self.upper - self.lower
+        if not self._prism or self._prism.size > 0.999 * lengths.prod():
+            return False
+        plan = hits.any(axis=tuple(range(hits.ndim - 4)))
+        seen = plan.mean() * grid.plan.size * math.prod(grid.plan.cell_size)
+        return bool(abs(seen * lengths[2:].prod() / self._prism.size - 1) > _MISSED)
+
     def _sized(self, shares: np.ndarray, grid: Grid) -> np.ndarray:
         """Shares of cells as volumes, which add up to the part's own ``size`` if it has one."""
         size = None if self.earlier else getattr(self.part, "size", None)
@@ -59,7 +84,7 @@ class Piece:
         hits = self._hits(window, _fineness(window))
         shares = hits.mean(axis=tuple(range(1, hits.ndim, 2))).ravel()
         cells = np.flatnonzero(shares)
-        if np.sum(shares**2) <= 0.75 * shares.sum():
+        if np.sum(shares**2) <= 0.75 * shares.sum() or self._missed(hits, window):
             return None
         return lattice.locate(window.centres(cells)), self._sized(shares[cells], window)
 
@@ -69,11 +94,8 @@ class Piece:
         fine = _fineness(grid)
         hits = self._hits(grid, fine)
         # Probes miss what is thinner than their spacing, so a part that can cut itself does so.
-        cut, size = getattr(self.part, "cut", None), getattr(self.part, "size", 0)
-        if cut and not self.earlier:
-            seen = hits.mean() * np.prod(self.upper - self.lower)
-            if hits.sum() < _LEAST_HITS or abs(seen - size) > _MISSED * size:
-                return cast("tuple[np.ndarray, np.ndarray]", cut(grid))
+        if self._prism and (hits.sum() < _LEAST_HITS or self._missed(hits, grid)):
+            return self._prism.cut(grid)
         alone = replace(self, earlier=())
         while (
             hits.sum() < _LEAST_HITS

@@ -45,6 +45,7 @@ def test_a_block_that_is_cut_by_the_domain_is_the_average_of_the_rest():
         "0 0, 100 0, 100 0.3, 0.05 0.3, 0.05 100, 0 100, 0 0",
         "0 0, 100 0, 100 0.01, 0.01 0.01, 0.01 100, 0 100, 0 0",
         "0 0, 100 100, 100 100.00001, 0 0",
+        "0 0, 1000 0, 1000 0.1, 30 0.1, 30 30, 0 30, 0 0",
     ],
 )
 def test_arms_that_are_thinner_than_any_probe_have_their_true_weight(ring, heights):
