@@ -20,8 +20,8 @@ _NOT_DETECTED = re.compile(
 )
 # Flags as the US EPA's laboratories use them: U is not detected, R rejected, the others estimated.
 _RESULT = re.compile(
-    r"(?P<sign>[<>]=?|n\.?d\.? ?<?=?)? ?\(?(?P<number>[-+.,' 0-9ed]*[0-9][.,]?)\)?"
-    r" ?\(?(?P<flags>[ujbder]{1,3}[-+]?)?\)?"
+    r"(?P<sign>[<>]=?(?: ?[a-z]{2,4})?|n\.?d\.? ?<?=?)? ?\(?(?P<number>[-+.,' 0-9ed]*[0-9][.,]?)\)?"
+    r" ?\(?(?P<flags>nd|[ujbder]{1,3}[-+]?)?\)?"
 )
 _SYMBOLS = str.maketrans(
     {
@@ -105,7 +105,9 @@ def read_results(
             rejected += 1
             continue
         written[row] = result["number"]
-        sides[row] = ABOVE if ">" in sign else BELOW if sign or "u" in flags else MEASURED
+        sides[row] = (
+            ABOVE if ">" in sign else BELOW if sign or re.search("u|nd", flags) else MEASURED
+        )
         estimated += bool(flags and not sides[row])
     numbers[list(written)] = _by_convention(list(written.values()), name, progress)
     if estimated:

@@ -175,7 +175,7 @@ def stochastic_trend(
         freedom,
         r_squared,
         float(fdtrc(len(terms), freedom, ratio)) if terms else 1.0,
-        _neighbour_correlation(points, residuals, progress),
+        _neighbour_correlation(points, noise, progress),
     )
 
 

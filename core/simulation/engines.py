@@ -80,7 +80,7 @@ class Fields:
                 "memory for this grid and these ranges. Use larger cells, or set ENGINE to "
                 "Sequential."
             )
-        return Engine.FOURIER, "which is exact"
+        return Engine.FOURIER, "which is exact on a grid"
 
     def batch(
         self,

@@ -83,7 +83,7 @@ def test_finer_cells_change_no_block(algorithm):
 @pytest.mark.parametrize(
     ("given", "said"),
     [
-        ({}, "Fourier engine, which is exact"),
+        ({}, "Fourier engine, which is exact on a grid"),
         ({"ENGINE": 1}, "sequential engine, as asked"),
         ({"RADIUS": 80}, "sequential engine, since only it has a search"),
     ],

@@ -28,7 +28,11 @@ def changed(rows, to):
 @pytest.mark.parametrize(
     ("texts", "number", "side"),
     [
-        ("<0.5|< 0.5|<=0.5|≤0.5|0.5 U|0.5U|0,5 UJ|<0.5 U|ND(0.5)|ND <0.5|0.5 (U)", 0.5, -1),
+        (
+            "<0.5|< 0.5|<=0.5|≤0.5|0.5 U|0.5U|0,5 UJ|<0.5 U|ND(0.5)|ND <0.5|0.5 ND|<LOQ (0.5)|0.5 (U)",
+            0.5,
+            -1,
+        ),
         ("ND|n.d.|N/D|BDL|b.d.l.|<LOD|< LOQ|<DL|<MDL|U|not detected|below detection", NAN, -1),
         ("12|12 J|12J|12 J+|12 JB|1.2e1 D|12.", 12, 0),
         (">1000|> 1 000|≥1000|>=1e3", 1000, 1),
@@ -97,6 +101,13 @@ def test_a_lone_high_value_is_named_and_the_cap_lowers_it():
     assert samples.values.tolist() == changed([10], 200)
     assert "cap of 200: 1," in heard
     assert "far above" not in heard
+
+
+def test_several_spikes_are_each_named():
+    spikes = dict(zip([3, 20, 41, 55, 70, 98], [1337, 1099, 1486, 740, 782, 1343]))
+    _, heard = cleaned([spikes.get(row, 60 + value / 10) for row, value in enumerate(VALUES)])
+    assert heard.count("record ") == 6
+    assert all(f"record {row + 1} ({value})" in heard for row, value in spikes.items())
 
 
 def test_a_high_record_that_is_there_twice_is_no_code():

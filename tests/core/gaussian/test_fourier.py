@@ -188,7 +188,7 @@ def chosen(domain, text="1 sph(30)", **settings):
 
 
 def test_automatic_takes_the_engine_that_suits_the_job_and_says_why():
-    assert "Fourier engine, which is exact" in chosen(square(2))
+    assert "Fourier engine, which is exact on a grid" in chosen(square(2))
     assert "Fourier" in chosen(square(2), "1 exp(1e6)")
     assert "only it has a search" in chosen(square(2), search=core.Search(12))
     diagonal = core.Domain(square(0.1).grid, np.eye(1000, dtype=bool))
