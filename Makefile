@@ -4,9 +4,12 @@ export VENV ?= .venv
 export QT_QPA_PLATFORM := offscreen
 SOURCE := __init__.py core algorithms provider
 NAMED := PYTHONPATH=$(CURDIR)/build/path
+# A worker takes neighbouring tests, which share fixtures, and then helps the other workers.
+JOBS ?= $(shell nproc)
+PYTEST = $(VENV)/bin/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test pytest lint desktop test-current zip benchmark calibration evidence reference \
-	interface screenshots
+.PHONY: demo test test-core pytest lint desktop test-current zip benchmark calibration evidence \
+	reference interface screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -16,7 +19,12 @@ test: lint pytest
 
 pytest:
 	bash scripts/setup.sh test
-	$(VENV)/bin/python -m pytest $(ONLY)
+	$(PYTEST) $(ONLY)
+
+# Without pytest-qgis, which would start QGIS in every worker, and so without its option.
+test-core:
+	bash scripts/setup.sh test
+	$(PYTEST) -p no:pytest_qgis -o addopts="--import-mode=importlib -ra" $(or $(ONLY),tests/core)
 
 lint:
 	bash scripts/setup.sh test

@@ -15,7 +15,8 @@ def fresh(tmp_path):
     """Runs a scenario of fresh.py on a copy of the plugin."""
     plugin = tmp_path / "geouncertainty"
     for folder in ("algorithms", "core", "provider", "resources"):
-        shutil.copytree(ROOT / folder, plugin / folder)  # with numba's cache, if there is one
+        # With numba's cache, but for the files that another worker is still writing.
+        shutil.copytree(ROOT / folder, plugin / folder, ignore=shutil.ignore_patterns("*.tmp.*"))
     for file in ("__init__.py", "metadata.txt"):
         shutil.copy(ROOT / file, plugin)
 
