@@ -1,5 +1,7 @@
 """Data with known answers, and brute-force twins. Nothing here needs QGIS."""
 
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +25,18 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"needs ../shared/{name}, which is not distributed with the project")
     return path
+
+
+def lend_kernels(plugin):
+    """Give a copy of the plugin what numba has compiled for the checkout, where they agree."""
+    for source in (ROOT / "core").rglob("*.py"):
+        copy = plugin / source.relative_to(ROOT)
+        if copy.exists() and copy.read_bytes() == source.read_bytes():
+            # numba knows a source by its size and its time.
+            os.utime(copy, ns=(source.stat().st_atime_ns, source.stat().st_mtime_ns))
+            for kept in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+                (copy.parent / "__pycache__").mkdir(exist_ok=True)
+                shutil.copy(kept, copy.parent / "__pycache__")
 
 
 def table(name):
@@ -51,11 +65,20 @@ def walker_truth():
     return values[:, 2].reshape(300, 260)
 
 
+def covariances(model, points):
+    """The model at every separation: half of them, in strips that fit the processor's cache."""
+    matrix, step = np.empty((len(points), len(points))), 1 + 20_000 // len(points)
+    for start in range(0, len(points), step):
+        strip = model.covariance(points[start : start + step, None] - points[start:])
+        matrix[start : start + step, start:], matrix[start:, start : start + step] = strip, strip.T
+    return matrix
+
+
 def field(model, count, seed, dimensions=2, side=100.0):
     """Gaussian samples at random places, drawn without the code under test."""
     random = np.random.default_rng(seed)
     points = random.random((count, dimensions)) * side
-    factor = np.linalg.cholesky(model.covariance(points[:, None] - points))
+    factor = np.linalg.cholesky(covariances(model, points))
     return core.Samples(points, factor @ random.standard_normal(count))
 
 
@@ -89,10 +112,8 @@ def dense_kriging(samples, targets, model):
     """The mean and the covariance matrix at targets, by simple kriging from all samples."""
     points = samples.coordinates
     cross = model.covariance(points[:, None] - targets)
-    weights = np.linalg.solve(model.covariance(points[:, None] - points), cross)
-    return samples.values @ weights, model.covariance(
-        targets[:, None] - targets
-    ) - cross.T @ weights
+    weights = np.linalg.solve(covariances(model, points), cross)
+    return samples.values @ weights, covariances(model, targets) - cross.T @ weights
 
 
 def listening():

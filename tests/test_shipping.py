@@ -14,7 +14,7 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 from geouncertainty import core
-from known import ROOT
+from known import ROOT, lend_kernels
 
 MEUSE = ROOT / "resources" / "data" / "meuse.gpkg"
 ADDRESSES = {key: f"https://example.org/{key}" for key in ("homepage", "repository", "tracker")}
@@ -42,6 +42,7 @@ def installed(tmp_path_factory):
         sys.executable, ROOT / "scripts" / "package.py", folder / "plugin.zip", *options, cwd=folder
     )
     ZipFile(folder / "plugin.zip").extractall(folder)
+    lend_kernels(folder / "geouncertainty")
     return folder
 
 
@@ -76,6 +77,7 @@ def test_qgis_process_runs_assess(installed, tmp_path):
         "QGIS_PLUGINPATH": str(installed),
         "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path),
         "PATH": "/usr/bin:/bin",
+        "NUMBA_CACHE_DIR": str(tmp_path / "numba"),  # empty, so it compiles as a first run does
     }
     call(program, "plugins", "enable", "geouncertainty", cwd=tmp_path, **environment)
     job = [f"INPUT={MEUSE}|layername=samples", "FIELD=zinc", "CELL_SIZE=100", "MEAN=mean.tif"]
@@ -141,6 +143,7 @@ def test_the_core_installs_on_its_own_and_runs_the_manuals_script(source, tmp_pa
             call("git", *step, cwd=copy)
         package = f"git+{copy.as_uri()}"
     call(*pip, "install", "--no-deps", "--target", tmp_path / "site", package, cwd=tmp_path)
+    lend_kernels(tmp_path / "site" / "geouncertainty")
     manual = (
         (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8").partition("## The core")[2]
     )

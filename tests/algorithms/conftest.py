@@ -18,3 +18,9 @@ def plugin(qgis_app, qgis_processing):
 def empty_project():
     yield
     QgsProject.instance().clear()
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For a test that reads only the words of a report which other tests draw."""
+    monkeypatch.setattr("geouncertainty.algorithms.reports.figures._draw", lambda *_: bytes(24))

@@ -88,6 +88,7 @@ def test_in_3d_bands_are_levels_from_the_top_and_blocks_have_heights():
     ("count", "power", "warned"),
     [(40, 1, ["mean is rough", "or fewer"]), (120, 3, ["strongly skewed"]), (120, 1, [])],
 )
+@pytest.mark.usefixtures("blank_figures")
 def test_it_warns_where_calibration_finds_it_short(count, power, warned):
     samples = survey(count)
     done = run(

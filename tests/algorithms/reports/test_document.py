@@ -1,6 +1,8 @@
+import pytest
 from running import MEUSE, run
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_reports_command_repeats_the_run():
     import processing
 

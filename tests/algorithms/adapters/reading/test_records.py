@@ -38,6 +38,7 @@ def test_a_high_detection_limit_leaves_the_mean_alone():
     assert mean(["<2000", *map(str, VALUES[1:])]) == mean([None, *VALUES[1:].tolist()])
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_spike_is_named_and_its_cap_leaves_no_hot_spot_elsewhere():
     job = {"INPUT": points(PLACES, v=[5000.0, *VALUES[1:].tolist()]), "CELL_SIZE": 5, **SQUARE}
     assert "record 1 (5000)" in run("assess", "REPORT", REALIZATIONS=20, **job).report
