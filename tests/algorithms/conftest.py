@@ -2,7 +2,8 @@ import gc
 
 import geouncertainty
 import pytest
-from qgis.core import QgsProject
+from qgis.core import QgsMapLayer, QgsProject
+from qgis.PyQt import sip
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -10,7 +11,11 @@ def plugin(qgis_app, qgis_processing):
     plugin = geouncertainty.classFactory(None)
     plugin.initGui()
     yield plugin
-    gc.collect()  # caught exceptions hold layers, which must close before QGIS does
+    # Caught exceptions hold layers, some for good, and one that closes after QGIS crashes Python.
+    gc.collect()
+    for layer in [each for each in gc.get_objects() if issubclass(type(each), QgsMapLayer)]:
+        if not sip.isdeleted(layer) and sip.ispyowned(layer):
+            sip.delete(layer)
     plugin.unload()
 
 
