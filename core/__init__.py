@@ -47,7 +47,8 @@ from .histogram.tails import Tail, TailModel
 from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
 from .kriging.multigaussian import LocalDistributions, krige
 from .mean.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
-from .mean.cfd import Chain, FiniteDomain, conditional_finite_domain
+from .mean.cfd import FiniteDomain, conditional_finite_domain
+from .mean.chain import Chain
 from .mean.configurations import Configurations, Moves, Zone, find_configurations
 from .mean.histograms import plausible_histograms
 from .mean.statistic import Measure, Statistic

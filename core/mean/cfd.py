@@ -12,59 +12,28 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
-from ..arrays import location_order, slices
+from ..arrays import location_order
 from ..continuity.draws import draw_variograms
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
 from ..gaussian.averages import covariance_matrix
-from ..gaussian.layout import Layout
-from ..gaussian.sequential import simulate_batch
-from ..histogram.distribution import Distribution, Transform
+from ..histogram.distribution import Distribution
+from ..runtime.products import Factor, product
 from ..runtime.progress import QUIET, Progress
-from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
+from ..runtime.seeds import generator
 from ..runtime.threads import in_threads, thread_limit
-from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
+from .chain import Chain
 from .configurations import Configurations
-from .statistic import Measure, Statistic, defined
+from .pooled import pooled_outcomes
+from .statistic import Measure, defined
 
 MAX_SAMPLES, MAX_OUTCOMES = 4000, 50_000_000
 
 _THREADED_SAMPLES = 400  # below this the steps are too short to leave Python's lock
 _PLATEAU, _DRIFT, _WEAK = 0.15, 0.1, 0.9
-
-
-@dataclass(frozen=True)
-class Chain:
-    """How to run CFD.
-
-    Parameters
-    ----------
-    orders
-        How often the reference distributions are renewed.
-    pooled, realizations, classes
-        Whether to pool the configurations; and then how many realizations there are, and how
-        many classes each reference histogram has.
-    variogram_uncertainty
-        Whether each configuration, or pooled realization, has a plausible variogram of its own.
-    """
-
-    orders: int = 100
-    pooled: bool = False
-    realizations: int = 100
-    classes: int = 10
-    variogram_uncertainty: bool = False
-    statistic: Statistic = Statistic()
-    seed: Seed = DEFAULT_SEED
-
-    def __post_init__(self) -> None:
-        if not (4 <= self.orders <= 5000 and 2 <= self.classes <= 1000 and self.realizations >= 2):
-            raise InputError(
-                "Use 4 to 5,000 orders, 2 to 1,000 classes and 2 or more realizations."
-            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +90,7 @@ def conditional_finite_domain(
     if chain.variogram_uncertainty:
         variograms = draw_variograms(study, chains, chain.seed, progress.silent)
     _check_anchor(study, points[:5].reshape(-1, samples.dimensions), progress)
-    run = _pooled if chain.pooled else _per_configuration
+    run = pooled_outcomes if chain.pooled else _per_configuration
     values = run(study, points, inside, variograms, chain, progress)
 
     known = [row[np.isfinite(row)] for row in values]
@@ -160,78 +129,31 @@ def _per_configuration(
     samples = study.samples
 
     @lru_cache(maxsize=2)
-    def factor(variogram: Variogram) -> np.ndarray:
-        matrix = covariance_matrix(variogram, samples.coordinates, None, progress)
-        return solve_triangular(cholesky(matrix, lower=True), np.eye(len(matrix)), lower=True)
+    def factor(variogram: Variogram) -> Factor:
+        return Factor(covariance_matrix(variogram, samples.coordinates, None, progress))
 
     def run(number: int) -> np.ndarray:
         moved, weights = points[number, inside[number]], samples.weights[inside[number]]
         variogram = variograms[number]
-        inverse = factor(variogram)
-        cross = inverse @ covariance_matrix(variogram, samples.coordinates, moved, progress)
+        known = factor(variogram)
+        cross = known.whiten(covariance_matrix(variogram, moved, samples.coordinates, progress).T)
         progress.check()
-        spread = cholesky(
-            covariance_matrix(variogram, moved, None, progress) - cross.T @ cross, lower=True
-        )
+        left = covariance_matrix(variogram, moved, None, progress)
+        left -= product(cross.T, cross)
         progress.check()
-        kriging = cross.T @ inverse
         noise = generator(chain.seed, "cfd", number).standard_normal((chain.orders, len(moved)))
-        values, reference = noise @ spread.T, study.histogram
+        values, reference = Factor(left).correlate(noise.T).T, study.histogram
+        progress.check()
+        kriging = known.whiten(cross, transposed=True).T
         for row in values:
             progress.check()
-            row[:] = reference.from_scores(row + kriging @ reference.to_scores(samples.values))
+            row += product(kriging, reference.to_scores(samples.values))
+            row[:] = reference.from_scores(row)
             reference = reference.resampled(row, weights)
         return chain.statistic.of(values, weights)
 
     with thread_limit(1) if len(samples) < _THREADED_SAMPLES else nullcontext():
         return np.array(list(in_threads(run, range(len(points)), progress))).T
-
-
-def _pooled(
-    study: Study,
-    points: np.ndarray,
-    inside: np.ndarray,
-    variograms: Sequence[Variogram],
-    chain: Chain,
-    progress: Progress,
-) -> np.ndarray:
-    samples, weights = study.samples, study.samples.weights * inside
-    layout = Layout.of(
-        samples.coordinates, points[inside], study.variogram.main_ellipsoid, progress
-    )
-    references: list[Transform] = [study.histogram] * chain.realizations
-    scores = np.repeat(
-        study.histogram.to_scores(samples.values)[:, None], chain.realizations, axis=1
-    )
-    outcomes = np.empty((chain.orders, chain.realizations, len(points)))
-    values, shares = np.zeros(inside.shape), weights[inside]
-    for order in range(chain.orders):
-        progress(order / chain.orders)
-        for batch in slices(chain.realizations, layout.batch_size):
-            seed = child(chain.seed, "pooled", order, batch.start)
-            field = simulate_batch(
-                layout, scores[:, batch], variograms[batch], Search(), seed, progress.silent
-            )
-            for number, column in enumerate(field.T, batch.start):
-                values[inside] = simulated = references[number].from_scores(column)
-                outcomes[order, number] = chain.statistic.of(values, weights)
-                totals, middles = _histogram(simulated, shares, chain.classes)
-                references[number] = study.histogram.resampled(middles, totals)
-                scores[:, number] = references[number].to_scores(
-                    np.clip(samples.values, *middles[[0, -1]])
-                )
-    return outcomes.reshape(chain.orders, -1)
-
-
-def _histogram(
-    values: np.ndarray, weights: np.ndarray, classes: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weight and the midpoint of each class that is not empty."""
-    least, width = values.min(), np.ptp(values) / classes
-    numbers = np.minimum((values - least) / (width or 1), classes - 1).astype(int)
-    totals = np.bincount(numbers, weights)
-    filled = np.flatnonzero(totals)
-    return totals[filled], least + (filled + 0.5) * width
 
 
 def _check_anchor(study: Study, moved: np.ndarray, progress: Progress) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 import numpy as np
 
@@ -51,23 +53,38 @@ class Statistic:
 
         A mean above a threshold that nothing exceeds is NaN.
         """
-        weights = np.broadcast_to(weights / weights.sum(axis=-1, keepdims=True), values.shape)
+        return self.weighted(weights)(values)
+
+    def weighted(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """`of` with these weights, for many sets of values in turn."""
+        return partial(self._of, weights / weights.sum(axis=-1, keepdims=True))
+
+    def _of(self, shares: np.ndarray, values: np.ndarray) -> np.ndarray:
         if self.measure is Measure.MEAN:
-            return np.sum(values * weights, axis=-1)
+            return np.einsum("...i,...i->...", values, shares)
         if self.measure is Measure.QUANTILE:
-            rows = zip(*(array.reshape(-1, values.shape[-1]) for array in (values, weights)))
-            return np.reshape([self._quantile(*row) for row in rows], values.shape[:-1])
-        above = weights * (values > self.at)
+            return self._quantile(values, np.broadcast_to(shares, values.shape))
+        above = shares * (values > self.at)
         share = above.sum(axis=-1)
         if self.measure is Measure.PROPORTION_ABOVE:
             return share
         return np.sum(values * above, axis=-1) / np.where(share > 0, share, np.nan)
 
-    def _quantile(self, values: np.ndarray, weights: np.ndarray) -> float:
-        order = np.argsort(values)
-        order = order[weights[order] > 0]
-        middles = np.cumsum(weights[order]) - weights[order] / 2
-        return float(np.interp(self.at or 0, middles, values[order]))
+    def _quantile(self, values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Linear between the values, each of which lies at the middle of its share."""
+        pick, counted = partial(np.take_along_axis, axis=-1), shares > 0
+        order = np.where(counted, values, np.inf).argsort(axis=-1)
+        shares = pick(shares, order)
+        middles = shares.cumsum(axis=-1) - shares / 2
+        after = np.sum(middles <= self.at, axis=-1, keepdims=True)
+        last = counted.sum(axis=-1, keepdims=True) - 1
+        ends = [np.clip(place, 0, last) for place in (after - 1, after)]
+        (start, end), (low, high) = (
+            [pick(middles, place) for place in ends],
+            [pick(values, pick(order, place)) for place in ends],
+        )
+        slope = (high - low) / np.where(end > start, end - start, 1)
+        return (low + slope * ((self.at or 0) - start))[..., 0]
 
 
 def defined(outcomes: np.ndarray, progress: Progress) -> np.ndarray:

@@ -75,8 +75,10 @@ def _as_fortran(matrix: np.ndarray, dtype: Any) -> tuple[bytes, np.ndarray, int]
     return b"N", _laid_out(matrix, dtype, "C"), matrix.shape[1]
 
 
-def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def product(left: np.ndarray, right: np.ndarray, *, add_to: np.ndarray | None = None) -> np.ndarray:
     """``left @ right`` for real matrices, of which one may be a vector; in float32 if both are.
+
+    It is added in place to ``add_to``, if that is given. That must be laid out as the result is.
 
     >>> product(np.eye(2), np.array([[1.0, 2], [3, 4]]).T).tolist()
     [[1.0, 3.0], [2.0, 4.0]]
@@ -84,10 +86,16 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     if (left.ndim, right.ndim) not in ((2, 2), (2, 1), (1, 2)) or left.shape[-1] != len(right):
         raise ValueError(f"Matrices of {left.shape} and {right.shape} have no product.")
     kind, dtype = ("s", np.float32) if left.dtype == right.dtype == np.float32 else ("d", float)
+    shape = left.shape[:-1] + right.shape[1:]
+    result = np.zeros(shape, dtype) if add_to is None else add_to
+    if add_to is not None and (
+        (add_to.shape, add_to.dtype, add_to.flags.carray) != (shape, dtype, True)
+        or any(np.may_share_memory(add_to, each) for each in (left, right))
+    ):
+        raise ValueError("The product can be added only to an array of its own, of its kind.")
     if left.size * right.size <= _FEW_TERMS * len(right):
-        return _laid_out(left, dtype, "K") @ _laid_out(right, dtype, "K")
-    # Zeros, because some libraries multiply what is there by zero, and that keeps a NaN.
-    result = np.zeros(left.shape[:-1] + right.shape[1:], dtype)
+        result += _laid_out(left, dtype, "K") @ _laid_out(right, dtype, "K")
+        return result
     if result.ndim == 1:
         matrix, vector = (left.T, right) if left.ndim == 2 else (right, left)
         turn, matrix, lead = _as_fortran(matrix, dtype)
@@ -123,9 +131,9 @@ class Factor:
         """The matrix's inverse times these columns."""
         return self._apply(right, ("dtrsm", False), ("dtrsm", True))
 
-    def whiten(self, right: np.ndarray) -> np.ndarray:
-        """``L^-1`` times these columns."""
-        return self._apply(right, ("dtrsm", False))
+    def whiten(self, right: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+        """``L^-1``, or its transpose, times these columns. The two in turn make `solve`."""
+        return self._apply(right, ("dtrsm", transposed))
 
     def correlate(self, right: np.ndarray) -> np.ndarray:
         """L times these columns, which gives white noise the matrix as its covariance."""

@@ -15,7 +15,8 @@ from ..ensemble import Question, Summary
 from ..errors import InputError
 from ..histogram.distribution import Distribution
 from ..mean.bootstrap import bootstrap
-from ..mean.cfd import Chain, conditional_finite_domain
+from ..mean.cfd import conditional_finite_domain
+from ..mean.chain import Chain
 from ..mean.configurations import Zone, find_configurations
 from ..mean.trend import polynomial_terms, stochastic_trend
 from ..mean.variance import domain_variance

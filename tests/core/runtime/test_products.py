@@ -64,6 +64,7 @@ def test_a_factor_solves_whitens_and_correlates_in_any_layout(shape):
     for factor, given in itertools.product(map(Factor, layouts(matrix)), list(layouts(right))):
         assert np.allclose(matrix @ factor.solve(given), right)
         assert np.allclose(lower @ factor.whiten(given), right)
+        assert np.allclose(lower.T @ factor.whiten(given, transposed=True), right)
         assert np.allclose(factor.correlate(given), lower @ right)
         assert np.array_equal(given, right)
 
@@ -104,3 +105,12 @@ def test_threads_share_a_factor():
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda right: product(matrix, factor.solve(right)), rights))
     assert np.allclose(found, rights)
+
+
+def test_a_product_is_added_only_to_an_array_that_can_take_it():
+    square, total = positive(70), np.ones((70, 70))
+    assert product(square, square, add_to=total) is total
+    assert np.allclose(total, 1 + square @ square)
+    for wrong in (*list(layouts(total))[1:], total[1:], total.astype(np.float32), square):
+        with pytest.raises(ValueError, match="added only"):
+            product(square, square, add_to=wrong)
