@@ -7,10 +7,13 @@ and lack most scripts. They go in the captions.
 from __future__ import annotations
 
 import base64
-import io
+import struct
 import threading
+import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from ..adapters.package import libraries
 
@@ -21,6 +24,7 @@ INK, GREY, TEAL, ORANGE, PURPLE = "#1f2430", "#8a91a0", "#21918c", "#e08214", "#
 SERIES = (TEAL, ORANGE, PURPLE, "#c2415d", "#4d9221", "#3288bd")
 
 WIDTH, DPI = 9.0, 150
+_GAP, _TICK, _BAR_GAP, _BAR_WIDTH = 0.06, 0.1, 0.12, 0.11
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe
 
 
@@ -34,30 +38,111 @@ def render(
 
 
 def _draw(panels: Sequence[Panel], columns: int, height: float, width: float) -> bytes:
+    """The margins are worked out here: matplotlib's own layout takes as long as all the rest."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     rows = -(-len(panels) // columns)
     with _ONE_AT_A_TIME:
-        figure = Figure(figsize=(width, height * rows), dpi=DPI, constrained_layout=True)
-        canvas = FigureCanvasAgg(figure)
-        for number, panel in enumerate(panels):
-            axes = figure.add_subplot(rows, columns, number + 1)
-            for side in ("top", "right"):
-                axes.spines[side].set_visible(False)
-            axes.tick_params(labelsize=8.5, color=GREY)
-            panel(axes)
-            for text, size in (
-                (axes.xaxis.label, 9.5),
-                (axes.yaxis.label, 9.5),
-                (axes.title, 10.5),
-            ):
-                text.set_fontsize(size)
-            if axes.get_legend_handles_labels()[0]:
-                axes.legend(frameon=False, fontsize=8.5)
-        image = io.BytesIO()
-        canvas.print_png(image, metadata={"Software": None})  # savefig would draw it twice
-    return image.getvalue()
+        figure = Figure(figsize=(width, height * rows), dpi=DPI)
+        canvas, size = FigureCanvasAgg(figure), np.array([width / columns, height])
+        cells = [
+            _Cell(figure, panel, size * (number % columns, rows - 1 - number // columns), size)
+            for number, panel in enumerate(panels)
+        ]
+        ends = np.max([cell.margins[1] for cell in cells], axis=0)
+        for number, cell in enumerate(cells):
+            sides = np.max([each.margins[0] for each in cells[number % columns :: columns]], axis=0)
+            cell.place(np.array([sides, ends]))
+        canvas.draw()
+        return _png(np.asarray(canvas.buffer_rgba()))
+
+
+class _Cell:
+    """A panel in its part of a figure. Lengths are in inches.
+
+    ``margins`` are what its texts need: left and right, then below and above.
+    """
+
+    def __init__(self, figure: Any, panel: Panel, corner: np.ndarray, size: np.ndarray) -> None:
+        self._corner, self._size, self._bar = corner, size, None
+        self._axes = axes = figure.add_axes((0, 0, 1, 1), label=str(corner))
+        for side in ("top", "right"):
+            axes.spines[side].set_visible(False)
+        axes.tick_params(labelsize=8.5, color=GREY)
+        panel(axes)
+        axes.set_title(axes.get_title(), fontsize=10.5, y=1)  # a given height is not searched for
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False, fontsize=8.5)
+        self.margins = np.full((2, 2), _GAP)
+        self.margins[1, 1] += 0.21 * len(axes.get_title().splitlines()) or 0.1
+        if axes.axison:
+            # Ticks are chosen for the length of their axis, so first guess what the texts leave.
+            self.margins[0, 1] += 0.18  # for half of the last tick's label
+            self.place(self.margins + np.array([[0.5, 0], [0.4, 0]]))
+            self.margins[0, 0] += _settle(axes.yaxis, -1)
+            self.place(self.margins + np.array([[0, 0], [0.4, 0]]))
+            self.margins[1, 0] += _settle(axes.xaxis, -1)
+        if figure.axes[-1] is not axes:
+            self._bar = figure.axes[-1]
+            self.place(self.margins)
+            self.margins[0, 1] += _BAR_GAP + _BAR_WIDTH + _settle(self._bar.yaxis, 1)
+
+    def place(self, margins: np.ndarray) -> None:
+        whole = np.tile(self._axes.figure.get_size_inches(), 2)
+        inner = np.maximum(self._size - margins.sum(axis=1), 0.2)
+        self._axes.set_position(np.append(self._corner + margins[:, 0], inner) / whole)
+        self._axes.apply_aspect()
+        if self._bar is not None:
+            left, bottom, width, height = self._axes.get_position().bounds * whole
+            length = 0.75 * inner[1]
+            box = (left + width + _BAR_GAP, bottom + (height - length) / 2, _BAR_WIDTH, length)
+            self._bar.set_position(box / whole)
+
+
+def _settle(axis: Any, side: int) -> float:
+    """Fix an axis's ticks, and its label beyond them. Gives the inches that they take up."""
+    from matplotlib.ticker import FixedLocator, MaxNLocator
+    from matplotlib.transforms import offset_copy
+
+    places, (low, high) = np.asarray(axis.get_majorticklocs()), sorted(axis.get_view_interval())
+    if isinstance(axis.get_major_locator(), MaxNLocator):
+        places = places[np.abs(places - (low + high) / 2) <= (0.5 + 1e-9) * (high - low)]
+        axis.set_major_locator(FixedLocator(places))
+    figure, upright = axis.axes.figure, axis.axis_name == "y"
+    tick, renderer = axis.get_major_ticks(1)[0].label1, figure.canvas.get_renderer()
+    depth, font = 1.2 * tick.get_fontsize() / 72, tick.get_fontproperties()
+    if upright or tick.get_rotation():
+        lines = "\n".join(axis.get_major_formatter().format_ticks(places)).splitlines()
+        widths = (renderer.get_text_width_height_descent(line, font, False)[0] for line in lines)
+        depth = max(widths, default=0) / DPI
+    depth += _TICK + _GAP
+    across, shift = max(side, 0), {"x" if upright else "y": side * depth}
+    beyond = offset_copy(axis.axes.transAxes, figure, **shift)
+    axis.set_label_coords(*((across, 0.5) if upright else (0.5, across)), transform=beyond)
+    axis.label.set_fontsize(9.5)
+    return depth + 0.15 * len(axis.label.get_text().splitlines())
+
+
+def _png(pixels: np.ndarray) -> bytes:
+    """An opaque picture. Flat colours pack well as they are, without Pillow's costly filters."""
+    height, width, _ = pixels.shape
+    rows = np.zeros((height, 1 + 3 * width), dtype=np.uint8)  # each starts with its filter: none
+    for channel in range(3):
+        rows[:, 1 + channel :: 3] = pixels[:, :, channel]
+    header = struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0)
+    chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows.tobytes(), 4), b"IEND")
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )
+
+
+def add_colour_bar(axes: Axes, image: Any, **options: Any) -> Any:
+    """The key to a panel's colours, which `render` puts on its right."""
+    own = axes.figure.add_axes((0, 0, 1, 1), label=f"key to {axes.get_label()}")
+    own.tick_params(labelsize=8)
+    return axes.figure.colorbar(image, cax=own, **options)
 
 
 def accuracy_panel(intervals: Any, shares: Any, what: str) -> Panel:

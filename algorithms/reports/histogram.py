@@ -28,7 +28,8 @@ def bars_panel(samples: core.Samples) -> Panel:
                 samples.values, bins, weights=equal, histtype="step", color=INK, label="As sampled"
             )
         label = "Declustered" if np.ptp(weights) > 0 else None
-        axes.hist(samples.values, bins, weights=weights, color=TEAL, alpha=0.75, label=label)
+        style = {"color": TEAL, "alpha": 0.75, "label": label, "histtype": "stepfilled"}
+        axes.hist(samples.values, bins, weights=weights, **style)
         axes.set(title="Histogram", xlabel="Value", ylabel="Share (%)")
 
     return draw

@@ -15,7 +15,7 @@ from ..adapters.reading.polygons import rings
 from ..adapters.writing.styles import VALUES, Scale
 from ..adapters.writing.summaries import Map
 from .document import Report
-from .figures import INK, WIDTH, Axes, Panel, render
+from .figures import INK, WIDTH, Axes, Panel, add_colour_bar, render
 
 _MOST_PIXELS = 900
 
@@ -135,10 +135,7 @@ def colouring(scale: Scale) -> dict[str, Any]:
 def colour_bar(axes: Axes, image: Any, shown: Map) -> None:
     beyond = (shown.values < shown.scale.low).any() + 2 * (shown.values > shown.scale.high).any()
     extend = ("neither", "min", "max", "both")[int(beyond)]
-    bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, aspect=22, extend=extend)
-    bar.ax.tick_params(labelsize=8)
-    bar.outline.set_visible(False)
-    axes.set_anchor("C")
+    add_colour_bar(axes, image, extend=extend).outline.set_visible(False)
 
 
 def frame(axes: Axes, area: Area, title: str) -> None:

@@ -11,7 +11,7 @@ from ..adapters.package import core
 from ..adapters.reading.variography import Variography
 from ..adapters.writing.styles import VALUES, Scale
 from .document import Report, figure_text
-from .figures import GREY, INK, SERIES, TEAL, Axes, Panel, render
+from .figures import GREY, INK, SERIES, TEAL, Axes, Panel, add_colour_bar, render
 from .maps import colouring
 
 
@@ -138,7 +138,7 @@ def report_variogram(
         edge = surface.grid.corner[1]
         scale = Scale(VALUES, 0, 1.5 * model.sill)
         image = axes.imshow(surface.gamma, extent=(-edge, edge, -edge, edge), **colouring(scale))
-        axes.figure.colorbar(image, ax=axes, shrink=0.8, label="Semivariance", extend="max")
+        add_colour_bar(axes, image, label="Semivariance", extend="max")
         axes.locator_params(nbins=5)
         axes.set(xlabel=f"Separation east ({unit})", ylabel=f"Separation north ({unit})")
 

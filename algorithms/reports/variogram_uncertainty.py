@@ -11,7 +11,7 @@ from ..adapters.package import core
 from ..adapters.reading.variography import Variography
 from ..adapters.writing.styles import SIGNED, Scale
 from .document import Report, figure_text
-from .figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, render
+from .figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, add_colour_bar, render
 from .maps import colouring
 from .variogram import direction_title, model_curves, variogram_panel
 
@@ -113,7 +113,7 @@ def _correlations(data: Variography, lags: core.LagUncertainty) -> Panel:
         image = axes.imshow(
             lags.covariance / np.outer(deviations, deviations), **colouring(Scale(SIGNED, -1, 1))
         )
-        axes.figure.colorbar(image, ax=axes, shrink=0.8, label="Correlation")
+        add_colour_bar(axes, image, label="Correlation")
         directions, numbers = np.nonzero(np.isfinite(lags.expected))
         places = np.arange(0, len(numbers), 1 + len(numbers) // 16)
         labels = [
