@@ -11,6 +11,7 @@ import itertools
 import numpy as np
 
 from ..arrays import slices
+from ..runtime.products import product
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
 from ..runtime.threads import in_threads
@@ -35,7 +36,7 @@ def covariance_by_theory(pairs: LagPairs, model: Variogram, progress: Progress) 
         left = np.array([form[rows] @ rest for form in forms])
         left[:, :, : rows.stop - rows.start] /= 2
         right = np.array([(form[rows.start :] @ columns).T.ravel() for form in forms])
-        return left.reshape(len(forms), -1) @ right.T
+        return product(left.reshape(len(forms), -1), right.T)
 
     tasks = slices(len(matrix), min(max(3_000_000 // (len(matrix) * len(forms)), 8), 64))
     total = sum(in_threads(traces, tasks, progress), np.zeros((len(forms),) * 2))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import svd
 
 from ..gaussian.fields import gaussian_fields
 from ..histogram.distribution import scores_like
@@ -42,6 +43,6 @@ def goodness_of_fit(
         expected = {each: few.expected(each) for each in dict.fromkeys(models)}
         residuals /= np.cbrt(np.column_stack([expected[each] for each in models]))
     residuals -= residuals.mean(axis=1, keepdims=True)
-    _, strengths, scores = np.linalg.svd(residuals, full_matrices=False)
+    _, strengths, scores = svd(residuals, full_matrices=False)
     distances = np.sum(scores[strengths > 1e-8 * strengths[0]] ** 2, axis=0)
     return float(np.mean(distances >= distances[0]))

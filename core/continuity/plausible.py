@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import slices
 from ..data.samples import Samples
 from ..gaussian.fields import gaussian_fields
+from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..space.ellipsoid import Ellipsoid
@@ -84,12 +85,13 @@ class Refitter:
         """The best candidate for each column of values at ``classes.points``."""
         weights, floor = self.classes.weights, 2e-3 * self._sill
         curves = self.curves + floor
-        misfit = (weights / curves) @ (self.classes.gamma(fields, progress) + floor)
+        misfit = product(weights / curves, self.classes.gamma(fields, progress) + floor)
         factors = np.ones_like(misfit) if self._fixed_sill else misfit / weights.sum()
         deviance = misfit / factors + weights.sum() * np.log(factors)
-        best = np.argmin(deviance + (np.log(curves) @ weights)[:, None], axis=0)
+        best = np.argmin(deviance + product(np.log(curves), weights)[:, None], axis=0)
         sills = self._sill * factors[best, np.arange(len(best))]
-        return [self._model(number, sill) for number, sill in zip(best, sills)]
+        models = {choice: self._model(*choice) for choice in set(zip(best, sills))}
+        return [models[choice] for choice in zip(best, sills)]
 
     def _model(self, number: int, sill: float) -> Variogram:
         structures = []
@@ -154,7 +156,7 @@ def plausible_variograms(
     fields = gaussian_fields(
         classes.points, model, count, child(seed, "refits"), progress.part(0, 0.3)
     )
-    for part in slices(count, 100):
+    for part in slices(count, _LEAST_REFITS):
         progress(0.3 + 0.7 * part.start / count)
         models += refitter.refit(fields[:, part], progress)
     unranked = PlausibleVariograms((), classes.separations, classes.weights)

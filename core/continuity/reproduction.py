@@ -15,6 +15,7 @@ from ..data.samples import Samples
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..gaussian.dual import ALL_SAMPLES, neighbourhoods
+from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..space.domain import Domain
 from ..variogram.model import Variogram
@@ -204,5 +205,5 @@ def _conditioning(
                 on = np.flatnonzero(np.isfinite(distances))  # a cell on a sample shares its nugget
                 difference[nearest[on], on] += sign * model.nugget
             solved = solve_triangular(factor, difference, lower=True)
-            total += np.sum((whitened @ solved) ** 2) - np.sum(solved**2)
+            total += np.sum(product(whitened, solved) ** 2) - np.sum(solved**2)
     return total / (2 * len(heads))

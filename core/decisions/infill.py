@@ -13,6 +13,7 @@ from ..arrays import slices, touching_distance
 from ..errors import InputError
 from ..gaussian.averages import covariance_matrix, covariance_within
 from ..mean.variance import covariances_to_domain, factor_samples
+from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads
 from ..space.domain import Domain
@@ -90,7 +91,7 @@ def propose_infill(
         margins = np.clip(
             (means - study.histogram.score_above(threshold)) / np.sqrt(scale * left), -40, 40
         )
-        cross = covariance_matrix(model, cells, candidates, progress) - at_cells.T @ known
+        cross = covariance_matrix(model, cells, candidates, progress) - product(at_cells.T, known)
         goal = _ThresholdGoal(cross, left, margins)
     remaining, chosen, updates = [goal.now()], [], np.empty((0, len(candidates)))
     if remaining[0] < 1e-9 * (threshold is not None):
@@ -105,7 +106,7 @@ def propose_infill(
         after = np.where(taken, np.inf, after)
         best = int(np.argmax(after <= after.min() + 1e-9 * remaining[0]))
         row = covariance_matrix(model, candidates[[best]], candidates, progress)[0]
-        row -= known[:, best] @ known + updates[:, best] @ updates
+        row -= product(known[:, best], known) + product(updates[:, best], updates)
         deviation = np.sqrt(max(variances[best], 1e-9 * model.sill))
         updates = np.vstack([updates, row / deviation])
         goal.observe(goal.cross[:, best] / deviation, updates[-1])

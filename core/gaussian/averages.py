@@ -8,6 +8,7 @@ from scipy import fft
 from ..arrays import in_three_dimensions, slices
 from ..errors import InputError
 from ..runtime import machine
+from ..runtime.products import Factor, product
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads
 from ..space.domain import Domain
@@ -27,6 +28,17 @@ def covariance_matrix(
     return matrix
 
 
+def covariance_factor(variogram: Variogram, points: np.ndarray, progress: Progress) -> Factor:
+    """The factor of the points' `covariance_matrix`, from the half of it that a factor reads."""
+    covariance, model = covariances.load(progress), model_arrays(variogram)
+    points, matrix = in_three_dimensions(points - points[0]), np.zeros((len(points),) * 2)
+    for rows in slices(len(points), 100):
+        progress.check()
+        matrix[rows, rows.start :] = covariance(points[rows], points[rows.start :], *model)
+    np.fill_diagonal(matrix, variogram.sill)
+    return Factor(matrix)
+
+
 def mean_covariances(
     points: np.ndarray,
     others: np.ndarray,
@@ -42,7 +54,9 @@ def mean_covariances(
 
     def sums(rows: slice) -> np.ndarray:
         parts = slices(len(others), 2048)
-        terms = (covariance(points[rows], others[part], *model) @ weights[part] for part in parts)
+        terms = (
+            product(covariance(points[rows], others[part], *model), weights[part]) for part in parts
+        )
         return sum(terms, np.zeros(rows.stop - rows.start))
 
     tasks = slices(len(points), min(max(20_000_000 // len(others), 4), 64))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import slices
+from ..runtime.products import Factor, product
 from ..runtime.progress import Progress
 from ..runtime.threads import interruptible, run_in_threads
 from ..space.ellipsoid import Ellipsoid
@@ -54,7 +55,7 @@ class DualKriging:
                 progress.check()
                 system = covariance(samples, samples, *model)
                 np.fill_diagonal(system, sill)
-                duals.append(_solve_positive(system, known[:, columns]))
+                duals.append(Factor(system).solve(known[:, columns]))
             return duals
 
         tiles = self._tiles
@@ -74,7 +75,7 @@ class DualKriging:
                     continue
                 used = slice(None) if close.all() else close
                 means = [
-                    covariance(targets, samples[used], *model) @ dual[used]
+                    product(covariance(targets, samples[used], *model), dual[used])
                     for (_, model, _), dual in zip(models, duals)
                 ]
                 totals[rows[part]] += np.hstack(means).astype(np.float32)
@@ -87,23 +88,6 @@ def _reach(variogram: Variogram) -> float:
     if any(term.shape is not Shape.SPHERICAL for term in variogram.structures):
         return np.inf
     return max((max(term.ellipsoid.ranges) for term in variogram.structures), default=0.0)
-
-
-def _solve_positive(system: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solve by Cholesky's factor, a block of rows at a time.
-
-    SciPy's solvers hold Python's lock, so threads would wait for each other, and NumPy has none for
-    triangular systems.
-    """
-    factor, solution = np.linalg.cholesky(system), right.copy()
-    blocks = [(part, np.linalg.inv(factor[part, part])) for part in slices(len(system), 32)]
-    for part, inverse in blocks:
-        done = slice(part.start)
-        solution[part] = inverse @ (solution[part] - factor[part, done] @ solution[done])
-    for part, inverse in reversed(blocks):
-        done = slice(part.stop, None)
-        solution[part] = inverse.T @ (solution[part] - factor[done, part].T @ solution[done])
-    return solution
 
 
 def neighbourhoods(

@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import cholesky
-from scipy.linalg.blas import dtrmm
 
 from ..arrays import location_order, slices
+from ..runtime.products import Factor
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, child, generator
 from ..space.search import Search
 from ..variogram.model import Variogram
-from .averages import covariance_matrix
+from .averages import covariance_factor
 from .layout import Layout
 from .sequential import simulate_batch
 
@@ -23,10 +22,22 @@ _DENSE_BATCH = 500
 _SEARCH = Search(neighbours=40)
 
 
+def field_factor(points: np.ndarray, variogram: Variogram, progress: Progress) -> Factor | None:
+    """The factor that fields at these points are drawn with, if they need one."""
+    if not variogram.structures or len(points) > DENSE_POINTS:
+        return None
+    return covariance_factor(variogram, points[location_order(points)], progress)
+
+
 def field_batches(
-    points: np.ndarray, variogram: Variogram, count: int, seed: Seed, progress: Progress
+    points: np.ndarray,
+    variogram: Variogram,
+    count: int,
+    seed: Seed,
+    progress: Progress,
+    factor: Factor | None = None,
 ) -> Iterator[np.ndarray]:
-    """Yield the columns of `gaussian_fields` some at a time."""
+    """Yield the columns of `gaussian_fields` some at a time. Calls may share a `field_factor`."""
     order = location_order(points)
     places = np.argsort(order)
     if not variogram.structures:
@@ -38,15 +49,13 @@ def field_batches(
                 * generator(seed, batch.start).standard_normal(shape).T[places]
             )
         return
-    if len(points) <= DENSE_POINTS:
-        # The transpose is the same matrix in LAPACK's order, which saves two copies.
-        matrix = covariance_matrix(variogram, points[order], None, progress).T
-        factor = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+    factor = factor or field_factor(points, variogram, progress)
+    if factor:
         for batch in slices(count, _DENSE_BATCH):
             progress(batch.start / count)
             shape = (batch.stop - batch.start, len(points))
             noise = generator(seed, batch.start).standard_normal(shape).T
-            yield dtrmm(1.0, factor, noise, lower=True, overwrite_b=True)[places]
+            yield factor.correlate(noise)[places]
         return
     layout = Layout.of(points[:0], points[order], variogram.main_ellipsoid, progress)
     for batch in slices(count, layout.batch_size):

@@ -17,7 +17,7 @@ from ..arrays import location_order
 from ..continuity.draws import draw_variograms
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
-from ..gaussian.averages import covariance_matrix
+from ..gaussian.averages import covariance_factor, covariance_matrix
 from ..histogram.distribution import Distribution
 from ..runtime.products import Factor, product
 from ..runtime.progress import QUIET, Progress
@@ -130,7 +130,7 @@ def _per_configuration(
 
     @lru_cache(maxsize=2)
     def factor(variogram: Variogram) -> Factor:
-        return Factor(covariance_matrix(variogram, samples.coordinates, None, progress))
+        return covariance_factor(variogram, samples.coordinates, progress)
 
     def run(number: int) -> np.ndarray:
         moved, weights = points[number, inside[number]], samples.weights[inside[number]]

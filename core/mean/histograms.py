@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import transposed
-from ..gaussian.fields import field_batches
+from ..gaussian.fields import field_batches, field_factor
 from ..histogram.distribution import Distribution, Transform
 from ..histogram.tails import Tail
 from ..runtime.progress import QUIET, Progress
@@ -54,17 +54,28 @@ def plausible_histograms(
         )
     table, ordered = histogram.thinned(), np.sort(samples.values)
     quantiles = partial(_quantiles, weights=samples.weights, nominal=table.scores)
-    drawn: list[Transform] = []
+    runs: dict[Variogram, list[tuple[int, int]]] = {}
+    start = 0
     for variogram, run in groupby(variograms):
-        length, stream = len(list(run)), child(seed, "histograms", len(drawn))
-        share, rng = (
-            progress.part(len(drawn) / count, (len(drawn) + length) / count),
-            generator(stream, "tails"),
-        )
-        for batch in field_batches(samples.coordinates, variogram, length, stream, share):
-            for scores in in_threads(quantiles, list(transposed(batch)), progress.silent):
-                drawn.append(_with_tails(table, scores, ordered, rng))
-    return tuple(drawn)
+        runs.setdefault(variogram, []).append((start, len(list(run))))
+        start += runs[variogram][-1][1]
+
+    def draw(variogram: Variogram) -> dict[int, Transform]:
+        # Threads share out the variograms, which each need a factor; or the fields of a lone one.
+        share, points = progress.silent if len(runs) > 1 else progress, samples.coordinates
+        factor, own = field_factor(points, variogram, share), dict[int, Transform]()
+        for first, length in runs[variogram]:
+            stream, numbers = child(seed, "histograms", first), iter(range(first, first + length))
+            rng = generator(stream, "tails")
+            for batch in field_batches(points, variogram, length, stream, share, factor):
+                for scores in in_threads(quantiles, list(transposed(batch)), progress.silent):
+                    own[next(numbers)] = _with_tails(table, scores, ordered, rng)
+        return own
+
+    drawn: dict[int, Transform] = {}
+    for own in in_threads(draw, list(runs), progress if len(runs) > 1 else progress.silent):
+        drawn.update(own)
+    return tuple(drawn[number] for number in range(count))
 
 
 def _quantiles(field: np.ndarray, weights: np.ndarray, nominal: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import slices
-from ..gaussian.averages import covariance_matrix
+from ..gaussian.averages import covariance_factor, covariance_matrix
 from ..gaussian.layout import Layout
 from ..runtime.products import Factor, product
 from ..runtime.progress import Progress
@@ -115,7 +115,7 @@ def _kriging_weights(
 ) -> np.ndarray:
     """For these rows of the layout's points, the simple kriging weights of all the samples."""
     samples = layout.points[: layout.known]
-    factor = Factor(covariance_matrix(variogram, samples, None, progress))
+    factor = covariance_factor(variogram, samples, progress)
     weights = np.empty((len(rows), len(samples)), dtype=np.float32)
 
     def solve(part: slice) -> None:

@@ -112,7 +112,8 @@ def product(left: np.ndarray, right: np.ndarray, *, add_to: np.ndarray | None = 
 class Factor:
     """Cholesky's factor L of a symmetric, positive definite matrix, which it may overwrite.
 
-    Its methods take a vector or columns, and leave them as they are. Threads may share it.
+    Only the upper triangle is read. The methods take a vector or columns, and leave them as they
+    are. Threads may share a factor.
 
     >>> Factor(np.array([[4.0, 2], [2, 2]])).solve(np.array([[6.0], [4]])).tolist()
     [[1.0], [1.0]]

@@ -61,7 +61,9 @@ def test_a_row_that_is_only_repeated_is_read_as_a_matrix():
 def test_a_factor_solves_whitens_and_correlates_in_any_layout(shape):
     matrix, right = positive(shape[0]), np.random.default_rng(1).standard_normal(shape)
     lower = linalg.cholesky(matrix, lower=True)
-    for factor, given in itertools.product(map(Factor, layouts(matrix)), list(layouts(right))):
+    for factor, given in itertools.product(
+        map(Factor, layouts(np.triu(matrix))), list(layouts(right))
+    ):
         assert np.allclose(matrix @ factor.solve(given), right)
         assert np.allclose(lower @ factor.whiten(given), right)
         assert np.allclose(lower.T @ factor.whiten(given, transposed=True), right)
