@@ -12,12 +12,13 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
 import peer
 import scale
 from headless import qgis
+from slow_blas import slow_blas
 
 CASES = {
     case.__name__: case
     for case in (
         *(peer.variogram, peer.kriging, peer.simulation, scale.meuse, scale.start, scale.growth),
-        *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples),
+        *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
     )
 }
 

@@ -140,10 +140,23 @@ def mean() -> Iterator[str]:
         cost = measure(cfd)
         variant = "pooled" if pooled else "per configuration"
         yield f"CFD {variant}, 100 x 100, {count:,} samples: {cost}"
+    yield from _pooled_meuse()
     study = scattered(50_000, 1000)
     yield f"spatial bootstrap, 50,000 samples: {measure(lambda: core.bootstrap(study))}"
     cost = measure(lambda: core.domain_variance(in_scores(0.279)))
     yield f"domain variance, a million cells: {cost}"
+
+
+def _pooled_meuse() -> Iterator[str]:
+    import processing
+
+    job = {"INPUT": f"{MEUSE}|layername=samples", "DOMAIN": f"{MEUSE}|layername=outline"}
+    job.update(FIELD="zinc", METHOD=1)
+    work = partial(processing.run, "geouncertainty:cfd")
+    work({**job, "ORDERS": 4})  # warms the kernels
+    yield f"CFD pooled on Meuse through Processing, with numba: {measure(lambda: work(job))}"
+    with without_numba():
+        yield f"CFD pooled on Meuse through Processing, without: {measure(lambda: work(job))}"
 
 
 def blocks() -> Iterator[str]:
