@@ -20,6 +20,7 @@ from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
 from .chain import Chain
+from .levels import at_levels
 from .repeated import RepeatedSimulation, stored_bytes
 
 MAX_STORED_BYTES = 600_000_000
@@ -27,7 +28,7 @@ MAX_STORED_BYTES = 600_000_000
 _FIELDS, _BATCH_VALUES = 100, 4_000_000
 _LEVELS = 1000
 
-# An order of some realizations, and what turns their sample scores into their fields, a row each.
+# An order, some realizations, and what turns their sample scores into batches of fields, in rows.
 _Step = tuple[int, slice, Callable[[np.ndarray], Iterable[np.ndarray]]]
 
 
@@ -48,27 +49,50 @@ def pooled_outcomes(
     wanted = np.maximum(np.cumsum(inside) - 1, 0)
     fits = stored_bytes(len(samples), len(wanted)) <= MAX_STORED_BYTES
     steps = (_stored_steps if fits else _fresh_steps)(layout, wanted, variograms, chain, progress)
-    references: list[Transform] = [study.histogram] * chain.realizations
-    scores = np.tile(study.histogram.to_scores(samples.values), (chain.realizations, 1))
+    chains, done = _Chains(study, weights, chain, progress), 0
     outcomes = np.empty((chain.orders, chain.realizations, len(points)))
-    statistic, done = chain.statistic.weighted(weights), 0
     with blas.single_threaded():  # or its rounding, and so the chains, would follow its threads
         for order, members, simulate in steps:
-            progress(done / (chain.orders * chain.realizations))
-            for number, field in enumerate(simulate(scores[members]), members.start):
-                progress.check()
-                levels, places = _levels(field, _LEVELS + 2 * len(samples))
-                values = references[number].from_scores(levels)
-                outcomes[order, number] = statistic(
-                    values.take(places, mode="wrap").reshape(inside.shape)
-                )
-                shares = np.bincount(places, weights.ravel(), len(levels))
-                totals, middles = _histogram(values, shares, chain.classes)
-                references[number] = study.histogram.resampled(middles, totals)
-                held = np.minimum(np.maximum(samples.values, middles[0]), middles[-1])
-                scores[number] = references[number].to_scores(held)
-                done += 1
+            first = members.start
+            for fields in simulate(chains.scores[members]):
+                progress(done / (chain.orders * chain.realizations))
+                outcomes[order, first : first + len(fields)] = chains.advance(first, fields)
+                first, done = first + len(fields), done + len(fields)
     return outcomes.reshape(chain.orders, -1)
+
+
+class _Chains:
+    """Each realization's reference distribution, and the samples' ``scores`` in it."""
+
+    def __init__(self, study: Study, weights: np.ndarray, chain: Chain, progress: Progress) -> None:
+        self._study, self._weights, self._classes = study, weights, chain.classes
+        self._statistic, self._look_up = chain.statistic.weighted(weights), at_levels.load(progress)
+        self._references: list[Transform] = [study.histogram] * chain.realizations
+        scores = study.histogram.to_scores(study.samples.values)
+        self.scores = np.tile(scores, (chain.realizations, 1))
+
+    def advance(self, first: int, fields: np.ndarray) -> list[np.ndarray]:
+        """Renew the references from ``first`` on, a field each; and give the fields' statistics.
+
+        The small tables and the long fields have loops of their own, which suits the CPU's cache.
+        """
+        known, weights = self._study.samples.values, self._weights
+        count = _LEVELS + 2 * len(known)  # more samples have a smaller spread to resolve
+        least, greatest = fields.min(axis=1).astype(float), fields.max(axis=1).astype(float)
+        levels = least[:, None] + (greatest - least)[:, None] * np.linspace(0, 1, count)
+        tables = np.array([r.from_scores(x) for r, x in zip(self._references[first:], levels)])
+        scales = (count - 1) / np.maximum(greatest - least, 1e-30)
+        shares, outcomes = np.empty_like(tables), []
+        for row, given in enumerate(zip(fields, least, scales, tables)):
+            values, shares[row] = self._look_up(*given, weights.ravel())
+            outcomes.append(self._statistic(values.reshape(weights.shape)))
+        classes = zip(*_histograms(tables, shares, self._classes))
+        for number, (totals, middles) in enumerate(classes, first):
+            totals, middles = totals[totals > 0], middles[totals > 0]
+            reference = self._references[number] = self._study.histogram.resampled(middles, totals)
+            held = np.minimum(np.maximum(known, middles[0]), middles[-1])
+            self.scores[number] = reference.to_scores(held)
+        return outcomes
 
 
 def _stored_steps(
@@ -90,12 +114,15 @@ def _stored_steps(
             for orders in slices(chain.orders, width // (part.stop - part.start))
         ]
 
+        def condition(*given: np.ndarray) -> list[np.ndarray]:
+            return [simulation.condition(*given)]
+
         def draw(task: tuple[range, slice]) -> list[_Step]:
             orders, members = task
             rng = generator(chain.seed, "pooled", orders.start, members.start)
             fields = simulation.unconditional(len(orders) * (members.stop - members.start), rng)
             return [
-                (order, members, partial(simulation.condition, *own))
+                (order, members, partial(condition, *own))
                 for order, *own in zip(orders, *(np.split(each, len(orders)) for each in fields))
             ]
 
@@ -123,36 +150,19 @@ def _fresh_steps(
         field = simulate_batch(
             layout, scores.T.copy(), variograms[members], Search(), seed, progress.silent
         )
-        return (column[wanted] for column in field.T)
+        return (column[None, wanted] for column in field.T)
 
     for order in range(chain.orders):
         for members in slices(chain.realizations, layout.batch_size):
             yield order, members, partial(simulate, order, members)
 
 
-def _levels(scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """At most so many scores, from the least to the greatest, and the one nearest to each.
-
-    Back-transforming these alone saves most of an order's work. The rounding adds about a
-    millionth to the variance of the scores.
-    """
-    if len(scores) <= count:
-        return scores, np.arange(len(scores))
-    least = scores.min()
-    step = (scores.max() - least) / np.float32(count - 1)
-    places = scores - least
-    places /= step or np.float32(1)
-    places += np.float32(0.5)
-    return float(least) + float(step) * np.arange(count), places.astype(np.intp)
-
-
-def _histogram(
+def _histograms(
     values: np.ndarray, weights: np.ndarray, classes: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The weight and the midpoint of each class that is not empty."""
-    least = values.min()
-    width = (values.max() - least) / classes
-    numbers = np.minimum((values - least) / (width or 1), classes - 1).astype(int)
-    totals = np.bincount(numbers, weights)
-    filled = totals.nonzero()[0]
-    return totals[filled], least + (filled + 0.5) * width
+    """For each row of rising values, the weights and the midpoints of equal classes."""
+    least, width = values[:, :1], (values[:, -1:] - values[:, :1]) / classes
+    numbers = np.minimum((values - least) / np.where(width > 0, width, 1), classes - 1).astype(int)
+    numbers += classes * np.arange(len(values))[:, None]
+    totals = np.bincount(numbers.ravel(), weights.ravel(), classes * len(values))
+    return totals.reshape(-1, classes), least + (np.arange(classes) + 0.5) * width

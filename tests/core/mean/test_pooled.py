@@ -7,6 +7,7 @@ import pytest
 from geouncertainty import core
 from geouncertainty.core.gaussian.layout import Layout
 from geouncertainty.core.mean import pooled
+from geouncertainty.core.mean.levels import at_levels
 from geouncertainty.core.mean.repeated import RepeatedSimulation, _fill_with_noise
 from geouncertainty.core.mean.statistic import Measure, Statistic
 from scipy import stats
@@ -130,6 +131,15 @@ def test_each_realization_takes_its_own_variogram():
     )
     spreads = outcomes.reshape(4, 6, 20).std(axis=2).mean(axis=0)
     assert spreads[[3, 4]].max() < spreads[[0, 1, 2, 5]].min()
+
+
+def test_each_score_takes_the_nearest_level(backend):
+    rng, levels = np.random.default_rng(5), np.linspace(-2, 3, 21)
+    scores, weights = np.append(rng.uniform(-2, 3, 500), [-2, 3]).astype("f4"), rng.random(502)
+    values, totals = at_levels.load(QUIET)(scores, -2.0, 4.0, np.exp(levels), weights)
+    nearest = np.abs(scores[:, None] - levels).argmin(axis=1)
+    assert np.array_equal(values, np.exp(levels)[nearest])
+    assert np.allclose(totals, [weights[nearest == level].sum() for level in range(21)])
 
 
 def test_a_cancel_stops_the_chain():
