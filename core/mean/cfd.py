@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import location_order
+from ..arrays import location_order, slices
 from ..continuity.draws import draw_variograms
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
@@ -135,16 +135,9 @@ def _per_configuration(
     def run(number: int) -> np.ndarray:
         moved, weights = points[number, inside[number]], samples.weights[inside[number]]
         variogram = variograms[number]
-        known = factor(variogram)
-        cross = known.whiten(covariance_matrix(variogram, moved, samples.coordinates, progress).T)
-        progress.check()
-        left = covariance_matrix(variogram, moved, None, progress)
-        left -= product(cross.T, cross)
-        progress.check()
+        kriging, left = _given(factor(variogram), samples.coordinates, moved, variogram, progress)
         noise = generator(chain.seed, "cfd", number).standard_normal((chain.orders, len(moved)))
-        values, reference = Factor(left).correlate(noise.T).T, study.histogram
-        progress.check()
-        kriging = known.whiten(cross, transposed=True).T
+        values, reference = left.correlate(noise.T).T, study.histogram
         for row in values:
             progress.check()
             row += product(kriging, reference.to_scores(samples.values))
@@ -154,6 +147,28 @@ def _per_configuration(
 
     with thread_limit(1) if len(samples) < _THREADED_SAMPLES else nullcontext():
         return np.array(list(in_threads(run, range(len(points)), progress))).T
+
+
+def _given(
+    known: Factor, samples: np.ndarray, moved: np.ndarray, variogram: Variogram, progress: Progress
+) -> tuple[np.ndarray, Factor]:
+    """The kriging weights of the moved points, and the factor of the covariance that is left.
+
+    Strips of rows keep each step short enough to cancel, and skip half of the symmetric product.
+    """
+    weights, left = np.empty((len(moved), len(samples))), np.zeros((len(moved),) * 2)
+    strips = slices(len(moved), 256)
+    for rows in reversed(strips):
+        progress.check()
+        cross = covariance_matrix(variogram, moved[rows], samples, progress)
+        weights[rows], later = known.whiten(cross.T).T, slice(rows.start, None)
+        own = covariance_matrix(variogram, moved[rows], moved[later], progress)
+        np.fill_diagonal(own, variogram.sill)
+        left[rows, later] = own - product(weights[rows], weights[later].T)
+    for rows in strips:
+        progress.check()
+        weights[rows] = known.whiten(weights[rows].T, transposed=True).T
+    return weights, Factor(left)
 
 
 def _check_anchor(study: Study, moved: np.ndarray, progress: Progress) -> None:

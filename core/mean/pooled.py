@@ -58,6 +58,7 @@ def pooled_outcomes(
                 progress(done / (chain.orders * chain.realizations))
                 outcomes[order, first : first + len(fields)] = chains.advance(first, fields)
                 first, done = first + len(fields), done + len(fields)
+            del simulate  # or one variogram's weights are held while the next one's are made
     return outcomes.reshape(chain.orders, -1)
 
 
