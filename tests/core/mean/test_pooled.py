@@ -87,10 +87,11 @@ def test_the_chain_is_that_of_exact_fields_and_exact_histograms(stored, monkeypa
     weights, values = samples.weights * placed.inside, np.zeros(placed.inside.shape)
     kriging, left = dense(MODEL, samples.coordinates, placed.points[placed.inside])
     factor, expected = np.linalg.cholesky(left), np.empty((count, 40))
-    for row in expected:
+    errors = (rng.standard_normal((4 * count, len(left))) @ factor.T).reshape(count, 4, -1)
+    for row, own in zip(expected, errors):
         reference, held = study.histogram, samples.values
-        for noise in rng.standard_normal((4, len(left))):
-            drawn = reference.from_scores(kriging @ reference.to_scores(held) + factor @ noise)
+        for error in own:
+            drawn = reference.from_scores(kriging @ reference.to_scores(held) + error)
             totals, edges = np.histogram(drawn, 10, weights=weights[placed.inside])
             middles = (edges[1:] + edges[:-1]) / 2
             reference = study.histogram.resampled(middles[totals > 0], totals[totals > 0])
