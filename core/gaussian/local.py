@@ -12,7 +12,10 @@ from ..runtime.progress import Progress
 from ..runtime.threads import run_in_threads
 from ..space.search import Neighbours, Search
 from ..variogram.model import Variogram
-from .systems import kriging_weights, model_arrays
+from ..variogram.stacked import LEAST_VARIANCE
+from .systems import kriging_weights, model_arrays, set_products
+
+_SHARERS = 3  # with fewer targets to a set, each had better solve its own system
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,31 +53,74 @@ def krige_locally(
     around = Neighbours(
         samples, search, metric, progress, None if groups is None else groups[order]
     )
-    solve = kriging_weights.load(progress)
-    models = {each: (each.sill, *model_arrays(each)) for each in variograms}
-    touching = touching_distance(samples) ** 2
+    solve, share = kriging_weights.load(progress), set_products.load(progress)
+    models = [
+        ((each.sill, *model_arrays(each)), [i for i, own in enumerate(variograms) if own == each])
+        for each in dict.fromkeys(variograms)
+    ]
+    tables = [
+        np.vstack([variables[own], np.ones((int(ordinary), len(samples)))]).copy()
+        for _, own in models
+    ]
+    touching = touching_distance(samples)
     shape = (len(variables), len(targets))
-    kriged = Kriged(np.empty(shape), np.empty(shape), np.empty(len(targets), dtype=np.int32))
+    kriged = Kriged(np.empty(shape), np.empty(shape), np.full(len(targets), -1, dtype=np.int32))
+    least = max(search.minimum, int(ordinary))
 
-    def estimate(rows: slice | np.ndarray) -> None:
+    def one_by_one(rows: np.ndarray) -> None:
         points = in_three_dimensions(targets[rows] - origin)
         near = around.nearest(points, None if groups is None else groups[rows])
-        too_few = (
-            near[:, max(search.minimum, 1) - 1] < 0 if search.minimum or ordinary else slice(0)
+        too_few = near[:, least - 1] < 0 if least else slice(0)
+        on = (near[:, 0] >= 0) & (
+            np.sum((samples[near[:, 0]] - points) ** 2, axis=1) <= touching**2
         )
-        on = (near[:, 0] >= 0) & (np.sum((samples[near[:, 0]] - points) ** 2, axis=1) <= touching)
-        solved = {each: solve(samples, points, near, ordinary, *models[each]) for each in models}
-        for row, (values, variogram) in enumerate(zip(variables, variograms)):
-            weights, deviations = solved[variogram]
-            means, variances = np.einsum("ij,ij->i", weights, values.take(near)), deviations**2
-            means[too_few] = variances[too_few] = np.nan
-            means[on], variances[on] = values[near[on, 0]], 0.0
-            kriged.means[row, rows], kriged.variances[row, rows] = means, variances
+        for model, own in models:
+            progress.check()
+            weights, deviations = solve(samples, points, near, ordinary, *model)
+            for row in own:
+                values = variables[row]
+                means, variances = np.einsum("ij,ij->i", weights, values[near]), deviations**2
+                means[too_few] = variances[too_few] = np.nan
+                means[on], variances[on] = values[near[on, 0]], 0.0
+                kriged.means[row, rows], kriged.variances[row, rows] = means, variances
         kriged.on_sample[rows] = np.where(on, order[near[:, 0]], -1)
 
+    def by_set(points: np.ndarray, rows: np.ndarray, sets: np.ndarray, counts: np.ndarray) -> None:
+        too_few = np.repeat(sets[:, least - 1] < 0, counts) if least else slice(0)
+        for (model, own), values in zip(models, tables):
+            progress.check()
+            sums, explained, products = share(
+                samples, values, sets, points, np.cumsum(counts), *model
+            )
+            variances = np.maximum(model[0] - explained, LEAST_VARIANCE * model[0])
+            if ordinary:  # add the multiple of C^-1 1 that makes the weights sum to one
+                lacking = 1 - sums[-1]
+                multiple = lacking / np.repeat(products[-1] + 1e-300, counts)
+                sums += np.repeat(products, counts, axis=1) * multiple
+                variances += lacking * multiple
+            sums[:, too_few] = variances[too_few] = np.nan
+            for row, means in zip(own, sums):
+                kriged.means[row][rows], kriged.variances[row][rows] = means, variances
+
+    def together(part: slice) -> None:
+        points = in_three_dimensions(targets[part] - origin)
+        left = np.ones(len(points), dtype=bool)
+        shared = around.shared(points, touching)
+        if shared and len(shared.targets) >= _SHARERS * len(shared.sets):
+            left[shared.targets] = False
+            rows = part.start + shared.targets
+            by_set(points.take(shared.targets, axis=0), rows, shared.sets, shared.counts)
+        rest = part.start + np.flatnonzero(left)
+        for some in slices(len(rest), size):
+            one_by_one(rest[some])
+
     size = search.task_size(8192)
-    tasks: Sequence[slice | np.ndarray] = slices(len(targets), size)
-    run_in_threads(estimate, tasks if groups is None else _by_group(groups, size), progress)
+    if groups is None:
+        # Long tasks share more sets, but a small job must still be cut for the threads.
+        length = min(max(-(-len(targets) // 8), size), 8 * size)
+        run_in_threads(together, slices(len(targets), length), progress)
+    else:
+        run_in_threads(one_by_one, _by_group(groups, size), progress)
     missing = int(np.isnan(kriged.means[0]).sum())
     if missing:
         progress.warn(

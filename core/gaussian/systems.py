@@ -9,6 +9,8 @@ some versions of LLVM from vectorising the loop.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -16,6 +18,8 @@ from ..arrays import slices
 from ..runtime.backend import Kernel
 from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
+from ..variogram.stacked import Stacked, covariance_in_place
+from ..variogram.solving import stacked_products, stacked_weights
 
 _SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
 _MODEL = "i8[::1], f8[::1], f8[:,:,::1]"
@@ -30,6 +34,10 @@ def model_arrays(variogram: Variogram) -> tuple[np.ndarray, np.ndarray, np.ndarr
         np.array([term.sill for term in terms], dtype=float),
         np.array([term.ellipsoid.matrix for term in terms], dtype=float).reshape(-1, 3, 3),
     )
+
+
+def _stacked(shapes: np.ndarray, sills: np.ndarray, matrices: np.ndarray) -> Stacked:
+    return Stacked([_SHAPES[shape] for shape in shapes], sills, matrices)
 
 
 def _correlation(shape: int, squared: float) -> float:
@@ -82,10 +90,10 @@ def _covariance_twin(
 ) -> np.ndarray:
     result = np.zeros((len(rows), len(columns)))
     for shape, sill, matrix in zip(shapes, sills, matrices):
-        scaled_rows, scaled_columns = rows @ matrix.T, columns @ matrix.T
+        ours, theirs = (np.einsum("ab,ib->ia", matrix, each) for each in (rows, columns))
         for part in slices(len(rows), max(1, 30_000 // len(columns))):
-            distances = cdist(scaled_rows[part], scaled_columns)
-            result[part] += sill * _SHAPES[shape].correlation(distances)
+            squared = cdist(ours[part], theirs, "sqeuclidean")
+            result[part] += covariance_in_place(_SHAPES[shape], sill, squared)
     return result
 
 
@@ -211,46 +219,90 @@ def _weight_loops(
     return weights, deviations
 
 
-def _weight_twin(
+def _weight_twin(*arguments: Any) -> tuple[np.ndarray, np.ndarray]:
+    return stacked_weights(_stacked(*arguments[-3:]), *arguments[:-3])
+
+
+def _set_loops(
     points: np.ndarray,
+    values: np.ndarray,
+    sets: np.ndarray,
     targets: np.ndarray,
-    neighbours: np.ndarray,
-    ordinary: bool,
+    ends: np.ndarray,
     total_sill: float,
     shapes: np.ndarray,
     sills: np.ndarray,
     matrices: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    rows, count = neighbours.shape
-    weights = np.empty((rows, count))
-    deviations = np.empty(rows)
-    i, j = np.tril_indices(count + 1, -1)
-    entries = np.full((count + 1, count + 1), len(i))
-    entries[i, j] = entries[j, i] = np.arange(len(i))
-    for part in slices(rows, max(1, 60_000 // len(i))):  # pieces that stay in the CPU's cache
-        present = np.vstack([neighbours[part].T >= 0, np.ones(part.stop - part.start, dtype=bool)])
-        offsets = np.concatenate([points[neighbours[part].T], targets[None, part]]) - targets[part]
-        triangle = np.zeros((len(i) + 1, present.shape[1]))
-        triangle[-1] = total_sill
-        for shape, sill, matrix in zip(shapes, sills, matrices):
-            scaled = np.einsum("ab,ijb->aij", matrix, offsets, order="C")
-            squared = sum((axis[i] - axis[j]) ** 2 for axis in scaled if axis.any())
-            triangle[:-1] += sill * _SHAPES[shape].correlation(np.sqrt(squared))
-        if not present.all():
-            triangle[:-1] *= present[i] & present[j]
-        systems = triangle.T[:, entries]
-        right = np.stack([systems[:, :count, count], present[:-1].T][: 1 + ordinary], axis=-1)
-        solved = np.linalg.solve(systems[:, :count, :count], right)
-        weights[part] = solved[..., 0]
-        variances = np.maximum(
-            total_sill - np.sum(solved[..., 0] * right[..., 0], axis=1), 1e-14 * total_sill
-        )
-        if ordinary:
-            lacking, norm = 1 - solved[..., 0].sum(axis=1), solved[..., 1].sum(axis=1) + 1e-300
-            weights[part] += solved[..., 1] * (lacking / norm)[:, None]
-            variances += lacking**2 / norm
-        deviations[part] = np.sqrt(variances)
-    return weights, deviations
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For targets that share sets of points: ``z' C^-1 c`` and ``c' C^-1 c``, and ``z' C^-1 z1``.
+
+    z is a row of ``values``, and z1 the last. Set s is padded with -1, and its targets stop at
+    ``ends[s]``. The points, the targets and the values are the columns of one table, so factoring C
+    row by row solves for them all.
+    """
+    rows, most = len(values), 2 * _LANES
+    sums, explained = np.empty((rows, len(targets))), np.empty(len(targets))
+    products = np.empty((rows, len(sets)))
+    table = np.zeros((sets.shape[1], (sets.shape[1] + rows + most + 31) // 32 * 32))
+    scaled, totals = (
+        np.zeros((3 * len(shapes), table.shape[1])),
+        np.empty((rows + 1, table.shape[1])),
+    )
+    line = np.empty(table.shape[1])
+    for own in range(len(sets)):
+        count = 0
+        while count < sets.shape[1] and sets[own, count] >= 0:
+            count += 1
+        for first in range(ends[own - 1] if own else 0, ends[own], most):
+            places = count + min(most, ends[own] - first)
+            across = np.uint64((places + rows + 31) // 32 * 32)  # a remainder would not vectorise
+            for j in range(places):
+                at = sets[own, j] if j < count else first + j - count
+                x = (points[at, 0] if j < count else targets[at, 0]) - targets[first, 0]
+                y = (points[at, 1] if j < count else targets[at, 1]) - targets[first, 1]
+                z = (points[at, 2] if j < count else targets[at, 2]) - targets[first, 2]
+                for term in range(len(shapes)):
+                    for axis in range(3):
+                        a, b = matrices[term, axis, 0], matrices[term, axis, 1]
+                        scaled[3 * term + axis, j] = a * x + b * y + matrices[term, axis, 2] * z
+            for row in range(rows + 1):
+                for j in range(across):
+                    totals[row, j] = 0.0
+            for i in range(count):
+                for j in range(across):
+                    line[j] = 0.0
+                for term in range(len(shapes)):
+                    shape, sill, at = shapes[term], sills[term], 3 * term
+                    x, y, z = scaled[at, i], scaled[at + 1, i], scaled[at + 2, i]
+                    for j in range(across):
+                        dx, dy, dz = scaled[at, j] - x, scaled[at + 1, j] - y, scaled[at + 2, j] - z
+                        line[j] += sill * _correlation(shape, dx * dx + dy * dy + dz * dz)
+                line[i] = total_sill
+                for row in range(rows):
+                    line[places + row] = values[row, sets[own, i]]
+                for k in range(i):
+                    share = table[k, i]
+                    for j in range(across):
+                        line[j] -= share * table[k, j]
+                share = 1.0 / np.sqrt(max(line[i], 1e-14 * total_sill))
+                for j in range(across):
+                    table[i, j] = line[j] * share
+                    totals[rows, j] += table[i, j] ** 2
+                for row in range(rows):
+                    share = table[i, places + row]
+                    for j in range(across):
+                        totals[row, j] += share * table[i, j]
+            for j in range(count, places):
+                explained[first + j - count] = totals[rows, j]
+                for row in range(rows):
+                    sums[row, first + j - count] = totals[row, j]
+            for row in range(rows):
+                products[row, own] = totals[row, places + rows - 1]
+    return sums, explained, products
+
+
+def _set_twin(*arguments: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return stacked_products(_stacked(*arguments[-3:]), *arguments[:-3])
 
 
 covariances = Kernel(
@@ -260,5 +312,11 @@ kriging_weights = Kernel(
     _weight_loops,
     _weight_twin,
     f"(f8[:,::1], f8[:,::1], i4[:,::1], b1, f8, {_MODEL})",
+    (_correlation,),
+)
+set_products = Kernel(
+    _set_loops,
+    _set_twin,
+    f"(f8[:,::1], f8[:,::1], i4[:,::1], f8[:,::1], i8[::1], f8, {_MODEL})",
     (_correlation,),
 )

@@ -169,6 +169,9 @@ def _nearest_in(
     if not len(pool):
         return found
     tree = cKDTree(points[pool], balanced_tree=False, compact_nodes=False)
+    if ranks[pool].max() < query_ranks.min():
+        near = tree.query(queries, count, distance_upper_bound=radius)[1]
+        return np.append(pool, -1).astype(np.int32)[near].reshape(found.shape)
     pool_ranks = np.append(ranks[pool], np.iinfo(np.int32).max)  # the last stands for "none"
     unsettled, asked = np.arange(len(queries)), count + count // 4 + 2
     while len(unsettled):

@@ -13,6 +13,7 @@ from ..runtime.progress import Progress
 from ..runtime.threads import in_threads, run_in_threads
 from .ellipsoid import Ellipsoid
 from .nearest import nearest_earlier
+from .sharing import TILE, SharedSets, shared_sets
 
 MAX_NEIGHBOURS = 256
 
@@ -127,6 +128,7 @@ class Neighbours:
         # A little noise, not rounding, picks among samples that are equally near.
         noise = np.random.default_rng(0).random(scaled.shape) - 0.5
         self._scaled = scaled + noise * 1e-7 * min(np.ptp(scaled, axis=0).max(), self._reach)
+        self._shift = float(np.abs(self._scaled - scaled).max()) * 2  # more than any has moved
         # The other groups are those ranked before, and those ranked before in the reverse order.
         self._last = 0 if groups is None else int(groups.max())
         rankings = (
@@ -147,3 +149,19 @@ class Neighbours:
             found < 0, np.inf, np.sum((self._scaled[found] - scaled[:, None]) ** 2, axis=2)
         )
         return np.take_along_axis(found, distances.argsort(axis=1)[:, : self._count], axis=1)
+
+    def shared(self, points: np.ndarray, clearance: float) -> SharedSets | None:
+        """The same samples as `nearest` finds without groups, for points that lie close together.
+
+        It leaves out the others, and any within ``clearance`` of a sample.
+        """
+        if len(points) < 8 * TILE:
+            return None
+
+        def nearest(centres: np.ndarray, count: int) -> np.ndarray:
+            return self._trees[0].nearest(centres, np.ones(len(centres)), count, math.inf)
+
+        stretch = self._metric.matrix * max(self._metric.ranges)
+        axes = np.einsum("ab,bi->ai", stretch, np.ascontiguousarray(points.T))
+        clearance = clearance * max(self._metric.ranges) / min(self._metric.ranges) + self._shift
+        return shared_sets(self._scaled, axes, nearest, self._count, self._reach, 1.01 * clearance)

@@ -1,0 +1,120 @@
+"""The covariances of many kriging systems at once, for NumPy: the last axis runs over them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.spatial.distance import cdist
+
+from ..runtime.stacks import factorise
+from .shapes import Shape
+
+LEAST_VARIANCE = 1e-14  # of the sill
+
+
+def covariance_in_place(shape: Shape, sill: float, squared: np.ndarray) -> np.ndarray:
+    """``sill x correlation`` at squared distances in ranges, which it overwrites."""
+    if shape is Shape.SPHERICAL:
+        np.minimum(squared, 1.0, out=squared)
+        r = np.sqrt(squared)
+        squared -= 3.0
+        squared *= r
+        squared += 2.0
+        squared *= 0.5 * sill
+        return squared
+    if shape is Shape.EXPONENTIAL:
+        np.sqrt(squared, out=squared)
+    squared *= -3.0
+    np.exp(squared, out=squared)
+    squared *= sill
+    return squared
+
+
+@dataclass(frozen=True, eq=False)
+class Stacked:
+    """The structures of a model, each a shape, a sill, and the matrix that scales separations.
+
+    Points come by axis, point and system, and may lack their last axes.
+    """
+
+    shapes: Sequence[Shape]
+    sills: np.ndarray
+    matrices: np.ndarray
+
+    def scale(self, points: np.ndarray) -> list[np.ndarray]:
+        """The points as each structure sees them, less the axes that must come out as zero."""
+        used = self.matrices[:, :, : len(points)]
+        return [np.einsum("ab,b...->a...", each[each.any(axis=1)], points) for each in used]
+
+    def between(
+        self, ours: Sequence[np.ndarray], theirs: Sequence[np.ndarray], shape: tuple[int, ...]
+    ) -> np.ndarray:
+        """The covariances between scaled points, which broadcast to ``shape``; with no nugget."""
+        total = None
+        for kind, sill, heads, tails in zip(self.shapes, self.sills, ours, theirs):
+            squared = np.subtract(heads[0], tails[0], order="C")
+            squared *= squared
+            for head, tail in zip(heads[1:], tails[1:]):
+                gaps = np.subtract(head, tail, order="C")
+                squared += np.multiply(gaps, gaps, out=gaps)
+            term = covariance_in_place(kind, sill, squared)
+            total = term if total is None else np.add(total, term, out=total)
+        return np.zeros(shape) if total is None else total
+
+    def among(
+        self, scaled: Sequence[np.ndarray], present: np.ndarray, total_sill: float
+    ) -> np.ndarray:
+        """The whole matrix of one system, whose scaled points have a row each."""
+        matrix = np.zeros((len(present), len(present)))
+        for kind, sill, points in zip(self.shapes, self.sills, scaled):
+            matrix += covariance_in_place(kind, sill, cdist(points, points, "sqeuclidean"))
+        matrix[~present] = matrix[:, ~present] = 0.0
+        np.fill_diagonal(matrix, total_sill)
+        return matrix
+
+    def factor(
+        self,
+        scaled: Sequence[np.ndarray],
+        present: np.ndarray,
+        total_sill: float,
+        right: Sequence[np.ndarray],
+    ) -> np.ndarray:
+        """Cholesky's factors as `factorise` gives them, with ``L^-1 right`` as their last rows.
+
+        A point that is not ``present`` is unrelated to the others.
+        """
+        count, systems = present.shape
+        pairs = self.between(
+            [each[:, None] for each in scaled],
+            [_turned(each) for each in scaled],
+            (count // 2, count, systems),
+        )
+        if not present.all():
+            pairs *= present & _turned(present[None])[0]
+        columns = np.empty((count, count + len(right), systems))
+        columns[_entries(count)] = pairs
+        columns[np.diag_indices(count)] = total_sill
+        for row, side in enumerate(right, count):
+            np.multiply(side, present, out=columns[:, row])
+        factorise(columns, LEAST_VARIANCE * total_sill)
+        return columns
+
+
+def _turned(points: np.ndarray) -> np.ndarray:
+    """A view of the points moved round by 1 to half their number, so that every pair meets."""
+    axes, count, systems = points.shape
+    twice = np.concatenate([points[:, 1:], points[:, : count // 2]], axis=1)
+    first, second, third = twice.strides
+    return as_strided(twice, (axes, count // 2, count, systems), (first, second, second, third))
+
+
+@lru_cache(maxsize=8)
+def _entries(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The column and the row in which each pair of `_turned` belongs."""
+    own = np.arange(count)
+    other = (own + np.arange(1, count // 2 + 1)[:, None]) % count
+    return np.minimum(own, other), np.maximum(own, other)
