@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -15,7 +16,8 @@ from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads
 from ..variogram.model import Variogram
-from .sums import pair_sums
+from .partners import ALL_PAIRS, Partners
+from .sums import by_lag, pair_sums
 
 MAX_LAGS = 500
 
@@ -139,7 +141,7 @@ class ExperimentalVariogram:
     Attributes
     ----------
     pairs
-        How many pairs there are, each counted once.
+        How many pairs there are, each counted once. Where they were sampled, an unbiased estimate.
     distance, gamma
         Their mean distance, and half their mean squared difference.
     """
@@ -159,6 +161,8 @@ def experimental_variogram(
 ) -> ExperimentalVariogram:
     """Matheron's estimate from every pair of samples. The weights play no part.
 
+    Beyond 25,000 samples the pairs are sampled, the nearest most densely.
+
     Examples
     --------
     >>> found = experimental_variogram(Samples([0, 1, 2], [1, 3, 7]), Lags(1, 3))
@@ -168,19 +172,35 @@ def experimental_variogram(
     lags = lags or Lags.choose(samples)
     kernel = pair_sums.load(progress)
     ordered = samples.in_location_order()
-    points, values = in_three_dimensions(ordered.coordinates), ordered.values.copy()
+    partners = Partners(in_three_dimensions(ordered.coordinates), ordered.values, progress)
     cones = np.array([direction.cone for direction in directions])
     bins = (float(lags.size), lags.count, lags.half_width)
 
-    def sums_from(heads: slice) -> np.ndarray:
-        return kernel(points, values, heads.start, heads.stop, *bins, cones)
+    def sums_from(tiles: slice) -> tuple[np.ndarray, bool]:
+        sums: list[list[np.ndarray]] = [[] for _ in cones]
+        sampled = False
+        for tile, (cone, own) in product(range(tiles.start, tiles.stop), zip(cones, sums)):
+            for heads, rows, strides in partners.of(tile, lags.reach, cone):
+                progress.check()
+                own.append(kernel(partners.table, heads, rows, strides, *bins, cone))
+                sampled |= strides[-1] > 1
+        return np.sum(sums, axis=1), sampled
 
-    tasks = slices(len(points), max(16, 4_000_000 // (len(points) * len(cones))))
-    sums = sum(in_threads(sums_from, tasks, progress), np.zeros((len(cones), lags.count, 3)))
-    pairs, distances, squares = np.moveaxis(sums, -1, 0)
+    total, sampled = np.zeros(1), False
+    for sums, thinned in in_threads(
+        sums_from, slices(len(partners), max(8 // len(cones), 1)), progress
+    ):
+        total, sampled = total + sums, sampled or thinned
+    if sampled:
+        progress.note(
+            f"With more than {ALL_PAIRS:,} samples, the experimental variogram rests on a random "
+            "sample of the pairs, which favours the nearest. Its numbers of pairs are estimates of "
+            "how many there are in all."
+        )
+    pairs, distances, squares = np.moveaxis(by_lag(total, lags.count), 1, 0)
     divisor = np.where(pairs > 0, pairs, np.nan)
     return ExperimentalVariogram(
-        lags, tuple(directions), pairs.astype(np.int64), distances / divisor, squares / divisor
+        lags, tuple(directions), pairs.astype(np.int64), distances / divisor, squares / 2 / divisor
     )
 
 

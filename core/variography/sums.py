@@ -1,10 +1,15 @@
-"""Sums over the pairs of samples in each lag and direction.
+"""Sums over the pairs of samples in each lag of one direction.
 
-The points are sorted by x, and each one from ``start`` up to ``stop`` is paired with those after
-it. Lag k takes distances within ``tolerance`` of ``k x lag``, both ends included. A row of
-``cones`` is one direction: the sine and cosine of its azimuth, the cosine of the azimuth's
-tolerance, the horizontal bandwidth, then the same four for its dip. The result holds, by direction
-and lag, the number of pairs and their sums of distances and of half squared differences.
+``table`` has the samples' x, y, z and value in its rows. Each of the first ``heads`` of ``rows`` is
+paired with those after it, and a pair counts as many times as the stride of the later one. Lag k
+takes distances within ``tolerance`` of ``k x lag``, both ends included. A cone is a direction: the
+sine and cosine of its azimuth, the cosine of the azimuth's tolerance, the horizontal bandwidth,
+then the same four for its dip.
+
+A pair may lie in several lags, or none. Its code is the sum of the first lag and the last that
+would take it, if lags had no ends, plus the most by which those can differ. So each pair is added
+once. The result holds, by code, the number of pairs and their sums of distances and of squared
+differences, and `by_lag` turns codes into lags.
 """
 
 from __future__ import annotations
@@ -12,80 +17,158 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
+from ..arrays import slices
 from ..runtime.backend import Kernel
+
+_PAIRS_AT_ONCE = 32_768
 
 
 def _loops(
-    points: np.ndarray,
-    values: np.ndarray,
-    start: int,
-    stop: int,
+    table: np.ndarray,
+    heads: int,
+    rows: np.ndarray,
+    strides: np.ndarray,
     lag: float,
     count: int,
     tolerance: float,
-    cones: np.ndarray,
+    cone: np.ndarray,
 ) -> np.ndarray:
-    sums = np.zeros((len(cones), count, 3))
-    reach = (count - 1) * lag + tolerance
-    per_lag = 1.0 / lag
-    x, y, z = points[:, 0].copy(), points[:, 1].copy(), points[:, 2].copy()
-    squares, tails = np.empty(len(points)), np.empty(len(points) + 1, dtype=np.uint64)
-    distances, half_squares = np.empty(len(points)), np.empty(len(points))
-    lowest, highest = np.empty(len(points), dtype=np.int32), np.empty(len(points), dtype=np.int32)
-    end = start
-    for head in range(start, stop):
-        while end < len(points) and x[end] - x[head] <= reach:
-            end += 1
-        # Three passes without branches: squared distances, those in reach, and their lags.
-        first, length = np.uint64(head + 1), np.uint64(max(end - head - 1, 0))
-        x0, y0, z0, value = x[head], y[head], z[head], values[head]
-        for i in range(length):
-            dx, dy, dz = x[first + i] - x0, y[first + i] - y0, z[first + i] - z0
-            squares[i] = dx * dx + dy * dy + dz * dz
-        held = np.uint64(0)
-        for i in range(length):
-            tails[held], distances[held] = first + i, squares[i]
-            half_squares[held] = values[first + i] - value
-            held += np.uint64(squares[i] <= reach * reach)
-        for i in range(held):
-            distances[i], half_squares[i] = np.sqrt(distances[i]), 0.5 * half_squares[i] ** 2
-            lowest[i] = np.int32(max(np.ceil((distances[i] - tolerance) * per_lag), 0.0))
-            highest[i] = np.int32(min((distances[i] + tolerance) * per_lag, count - 1.0))
-        for cone in range(len(cones)):
-            east, north, opening, width, up, level, dip_opening, height = cones[cone]
-            narrow = opening > 0 or dip_opening > 0 or width < reach or height < reach
-            for i in range(held):
-                if narrow:
-                    dx, dy, dz = x[tails[i]] - x0, y[tails[i]] - y0, z[tails[i]] - z0
-                    flat, along = np.sqrt(dx * dx + dy * dy), dx * east + dy * north
-                    if abs(along) < opening * flat or abs(dy * east - dx * north) > width:
-                        continue
-                    if along < 0:
-                        flat = -flat
-                    if abs(flat * level + dz * up) < dip_opening * distances[i]:
-                        continue
-                    if abs(dz * level - flat * up) > height:
-                        continue
-                k = lowest[i]
-                while k <= highest[i]:
-                    sums[cone, np.uint64(k), 0] += 1.0
-                    sums[cone, np.uint64(k), 1] += distances[i]
-                    sums[cone, np.uint64(k), 2] += half_squares[i]
-                    k += 1
-    return sums
-
-
-def _within(separations: np.ndarray, distances: np.ndarray, cone: np.ndarray) -> np.ndarray:
+    per_lag, reach = 1.0 / lag, (count - 1) * lag + tolerance
+    span = int(2 * tolerance * per_lag)
+    beyond, half = 2 * (count + span), tolerance * per_lag
+    farthest = count + half - 0.5  # its code is past those of the last lag
     east, north, opening, width, up, level, dip_opening, height = cone
-    if opening <= 0 and dip_opening <= 0 and min(width, height) == np.inf:
-        return np.ones(len(distances), dtype=bool)
-    dx, dy, dz = separations.T
-    along, flat = dx * east + dy * north, np.sqrt(dx * dx + dy * dy)
-    inside = (np.abs(along) >= opening * flat) & (np.abs(dy * east - dx * north) <= width)
-    flat = np.where(along < 0, -flat, flat)
+    narrow = opening > 0 or dip_opening > 0 or width < np.inf or height < np.inf
+    x, y, z, values = np.empty(heads), np.empty(heads), np.empty(heads), np.empty(heads)
+    for i in range(heads):
+        x[i], y[i], z[i] = table[0, rows[i]], table[1, rows[i]], table[2, rows[i]]
+        values[i] = table[3, rows[i]]
+    west, south, bottom, right, top, summit = x.min(), y.min(), z.min(), x.max(), y.max(), z.max()
+    # Near heads fall in the same lag. With sums of their own, none waits for another's addition.
+    sums = np.zeros((beyond + 1, 8, 4))
+    flat_sums, one, two = sums.reshape(-1), np.uint64(1), np.uint64(2)
+    distances, squares, places = np.empty(heads), np.empty(heads), np.empty(heads, dtype=np.uint32)
+    lanes = np.arange(heads).astype(np.uint32) % np.uint32(8) * np.uint32(4)
+    for tail in range(1, len(rows)):
+        row, stride, length = rows[tail], strides[tail], np.uint64(min(tail, heads))
+        x0, y0, z0, value = table[0, row], table[1, row], table[2, row], table[3, row]
+        dx, dy = max(west - x0, x0 - right, 0.0), max(south - y0, y0 - top, 0.0)
+        dz = max(bottom - z0, z0 - summit, 0.0)
+        if dx * dx + dy * dy + dz * dz > 1.000001 * reach * reach:
+            continue
+        for i in range(length):
+            dx, dy, dz = x0 - x[i], y0 - y[i], z0 - z[i]
+            distances[i] = np.sqrt(dx * dx + dy * dy + dz * dz)
+        for i in range(length):  # truncation, unlike floor and ceil, vectorises
+            steps = min(distances[i] * per_lag, farthest)
+            code = np.int32(steps + half) - np.int32(count + half - steps) + count + span
+            places[i] = 32 * code + lanes[i]
+            squares[i] = stride * (value - values[i]) ** 2
+        if narrow:
+            for i in range(length):
+                dx, dy, dz = x0 - x[i], y0 - y[i], z0 - z[i]
+                flat, along = np.sqrt(dx * dx + dy * dy), dx * east + dy * north
+                inside = (abs(along) >= opening * flat) & (abs(dy * east - dx * north) <= width)
+                flat = -flat if (along < 0) | ((along == 0) & (dx < 0)) else flat
+                inside &= abs(flat * level + dz * up) >= dip_opening * distances[i]
+                inside &= abs(dz * level - flat * up) <= height
+                places[i] = places[i] if inside else np.uint32(32 * beyond) + lanes[i]
+        for i in range(length):
+            place = np.uint64(places[i])
+            flat_sums[place] += stride
+            flat_sums[place + one] += stride * distances[i]
+            flat_sums[place + two] += squares[i]
+    result = np.zeros((3, beyond))
+    for place in range(beyond):
+        for lane in range(8):
+            for kind in range(3):
+                result[kind, place] += sums[place, lane, kind]
+    return result
+
+
+def _twin(
+    table: np.ndarray,
+    heads: int,
+    rows: np.ndarray,
+    strides: np.ndarray,
+    lag: float,
+    count: int,
+    tolerance: float,
+    cone: np.ndarray,
+) -> np.ndarray:
+    per_lag, reach = 1.0 / lag, (count - 1) * lag + tolerance
+    span = int(2 * tolerance * per_lag)
+    beyond = 2 * (count + span)
+    theirs = table.take(rows, axis=1)
+    ours = theirs[:, :heads].copy()
+    lower, upper = ours[:3].min(axis=1, keepdims=True), ours[:3].max(axis=1, keepdims=True)
+    gaps = theirs[:3] - np.clip(theirs[:3], lower, upper)
+    kept = np.flatnonzero(np.einsum("at,at->t", gaps, gaps) <= 1.000001 * reach * reach)
+    # Tails from all over take turns, so that no addition waits for the last one to the same sum.
+    turns = (np.arange(len(kept) - heads) % 64).astype(np.uint8)
+    kept[heads:] = kept[heads + turns.argsort(kind="stable")]
+    theirs, strides = theirs.take(kept, axis=1), strides[kept]
+    axes, sampled = 3 if np.ptp(theirs[2]) else 2, strides.max() > 1
+    sums = np.zeros((3, beyond + 1))
+    parts = -(-len(kept) * heads // _PAIRS_AT_ONCE)
+    for part in slices(len(kept), -(-len(kept) // parts)):
+        tails = theirs[:, part]
+        distances = cdist(ours[:axes].T, tails[:axes].T, "sqeuclidean")
+        np.sqrt(distances, out=distances)
+        codes = distances * per_lag
+        last = codes + (tolerance * per_lag + span)
+        codes -= tolerance * per_lag
+        np.ceil(codes, out=codes)
+        codes += np.floor(last, out=last)
+        if is_narrow(cone):
+            dx, dy = tails[0] - ours[0, :, None], tails[1] - ours[1, :, None]
+            dz = tails[2] - ours[2, :, None] if axes == 3 else None
+            codes += np.multiply(~_within(dx, dy, dz, distances, cone), float(beyond), out=last)
+        if not part.start:
+            codes[:, :heads][np.tri(heads, dtype=bool)] = beyond
+        codes = np.minimum(codes, beyond, out=codes).astype(np.intp).ravel()
+        squares = np.subtract(tails[3], ours[3, :, None], out=last)
+        squares *= squares
+        weights = None
+        if sampled:
+            weights = np.tile(strides[part], heads)
+            distances *= strides[part]
+            squares *= strides[part]
+        for total, terms in zip(sums, (weights, distances.ravel(), squares.ravel())):
+            total += np.bincount(codes, terms, beyond + 1)
+    return sums[:, :beyond]
+
+
+def by_lag(sums: np.ndarray, count: int) -> np.ndarray:
+    """Turn the last axis from codes into lags."""
+    span = sums.shape[-1] // 2 - count
+    return np.stack([sums[..., 2 * k : 2 * (k + span) + 1].sum(axis=-1) for k in range(count)], -1)
+
+
+def is_narrow(cone: np.ndarray) -> bool:
+    """Whether a direction leaves out any pairs."""
+    return bool(max(cone[2], cone[6]) > 0 or min(cone[3], cone[7]) < np.inf)
+
+
+def _within(
+    dx: np.ndarray, dy: np.ndarray, dz: np.ndarray | None, distances: np.ndarray, cone: np.ndarray
+) -> np.ndarray:
+    """Which separations the cone takes. ``dz`` is None if they all lie level."""
+    east, north, opening, width, up, level, dip_opening, height = cone
+    along = dx * east + dy * north
+    flat = distances if dz is None else np.sqrt(dx * dx + dy * dy)
+    inside = np.abs(along) >= opening * flat
+    if width < np.inf:
+        inside &= np.abs(dy * east - dx * north) <= width
+    if dz is None and not up:
+        return inside
+    dz = np.zeros(1) if dz is None else dz
+    if up:  # a pair right across the azimuth points east, whichever end comes first
+        flat = np.copysign(flat, np.where(along == 0, dx + 0.0, along))
     inside &= np.abs(flat * level + dz * up) >= dip_opening * distances
-    return inside & (np.abs(dz * level - flat * up) <= height)
+    return inside & (np.abs(dz * level - flat * up) <= height) if height < np.inf else inside
 
 
 def memberships(
@@ -99,7 +182,8 @@ def memberships(
     lowest = np.maximum(np.ceil((distances - tolerance) * (1 / lag)), 0).astype(int)
     highest = np.minimum((distances + tolerance) * (1 / lag), count - 1).astype(int)
     for number, cone in enumerate(cones):
-        chosen = np.flatnonzero(_within(separations, distances, cone) & (lowest <= highest))
+        inside = _within(*separations.T, distances, cone) if is_narrow(cone) else True
+        chosen = np.flatnonzero(inside & (lowest <= highest))
         lags = lowest[chosen]
         while len(chosen):
             yield number, chosen, lags, distances[chosen]
@@ -107,26 +191,4 @@ def memberships(
             chosen, lags = chosen[more], lags[more] + 1
 
 
-def _twin(
-    points: np.ndarray,
-    values: np.ndarray,
-    start: int,
-    stop: int,
-    lag: float,
-    count: int,
-    tolerance: float,
-    cones: np.ndarray,
-) -> np.ndarray:
-    sums = np.zeros((len(cones), count, 3))
-    reach = (count - 1) * lag + tolerance
-    ends = np.searchsorted(points[:, 0], points[start:stop, 0] + reach, side="right")
-    for head, end in zip(range(start, stop), ends):
-        half_squares = 0.5 * (values[head + 1 : end] - values[head]) ** 2
-        separations = points[head + 1 : end] - points[head]
-        for cone, chosen, lags, distances in memberships(separations, lag, count, tolerance, cones):
-            for column, terms in enumerate((None, distances, half_squares[chosen])):
-                sums[cone, :, column] += np.bincount(lags, terms, minlength=count)
-    return sums
-
-
-pair_sums = Kernel(_loops, _twin, "(f8[:,::1], f8[::1], i8, i8, f8, i8, f8, f8[:,::1])")
+pair_sums = Kernel(_loops, _twin, "(f8[:,::1], i8, i8[::1], f8[::1], f8, i8, f8, f8[::1])")

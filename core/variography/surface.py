@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import in_three_dimensions, slices
 from ..data.samples import Samples
 from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import in_threads
 from ..space.grid import Grid
 from .classes import representative
 from .experimental import Direction, Lags
@@ -37,18 +38,27 @@ def variogram_map(
         progress.note(f"The variogram map rests on {len(chosen):,} of the samples.")
     points, values = in_three_dimensions(samples.coordinates[chosen]), samples.values[chosen]
     half, side = lags.count - 1, 2 * lags.count - 1
-    pairs, squares = np.zeros(side**2), np.zeros(side**2)
-    for heads in slices(len(points), max(1, 500_000 // len(points))):
-        progress(heads.start / len(points))
-        dx, dy, dz = np.moveaxis(points[heads.start :] - points[heads, None], -1, 0)
-        columns, rows = (np.rint(d / lags.size * (1 + 1e-8)) for d in (dx, -dy))
-        used = np.triu((np.abs(columns) <= half) & (np.abs(rows) <= half), 1)
-        used &= np.abs(dz) <= level.vertical_bandwidth
-        used &= np.degrees(np.arctan2(np.abs(dz), np.hypot(dx, dy))) <= level.dip_tolerance
-        cells = ((rows[used] + half) * side + columns[used] + half).astype(int)
-        differences = (values[heads.start :] - values[heads, None])[used]
-        pairs += np.bincount(cells, minlength=side**2)
-        squares += np.bincount(cells, differences**2 / 2, minlength=side**2)
+    x, y, z = np.ascontiguousarray(points.T)
+    slope, per_lag = np.tan(np.radians(level.dip_tolerance)) * (1 + 1e-8), (1 + 1e-8) / lags.size
+
+    def sums_from(heads: slice) -> np.ndarray:
+        edge = x[heads.stop - 1] + lags.count * lags.size  # the samples are sorted by x
+        tails = slice(heads.start, x.searchsorted(edge, side="right"))
+        dx, dy = x[tails] - x[heads, None], y[tails] - y[heads, None]
+        columns, rows = np.rint(dx * per_lag), np.rint(dy * -per_lag)
+        used = (columns <= half) & (np.abs(rows) <= half)
+        used[:, : len(used)] &= ~np.tri(len(used), dtype=bool)
+        if np.ptp(z[tails]):
+            dz = np.abs(z[tails] - z[heads, None])
+            used &= dz <= level.vertical_bandwidth
+            if level.dip_tolerance < 90:
+                used &= dz * dz <= slope**2 * (dx * dx + dy * dy)
+        cells = ((rows * side + columns)[used] + half * (side + 1)).astype(np.intp)
+        differences = (values[tails] - values[heads, None])[used]
+        return np.array([np.bincount(cells, each, side**2) for each in (None, differences**2 / 2)])
+
+    tasks = slices(len(points), max(16, max(60_000, side**2) // len(points)))
+    pairs, squares = sum(in_threads(sums_from, tasks, progress), np.zeros((2, side**2)))
     pairs, squares = pairs + pairs[::-1], squares + squares[::-1]
     gamma = squares / np.where(pairs > 0, pairs, np.nan)
     pairs[side**2 // 2] /= 2  # the centre is its own mirror image
