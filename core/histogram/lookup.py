@@ -8,7 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import slices
 from ..runtime.backend import Kernel
+
+_CACHED = 32_768
 
 
 def _loops(numbers: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -39,6 +42,32 @@ def _loops(numbers: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndar
     return result
 
 
+def _twin(numbers: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    span, bins = rows[-1] - rows[0], min(16 * len(rows), len(numbers))
+    if len(numbers) < 2 * len(rows) or not 1e-100 + 1e-6 * abs(rows[0]) < span < 1e100:
+        return np.interp(numbers, rows, values)
+    # Piece k lies between rows k - 1 and k. The first and the last are level, and have no far end.
+    starts, levels = np.append(rows[0], rows), np.append(values[0], values)
+    ends, slopes, steps = np.append(rows, np.inf), np.zeros(len(rows) + 1), np.diff(rows)
+    scale, least = bins / span, rows[0] - span / 1000
+    before = np.bincount(((rows - least) * scale).astype(np.intp) + 1).cumsum()
+    result = np.empty(len(numbers))
+    with np.errstate(invalid="ignore", over="ignore"):  # NaN takes any piece, and stays NaN
+        np.divide(np.diff(values), steps, out=slopes[1:-1], where=steps > 0)
+        for part in slices(len(numbers), _CACHED):
+            x = np.clip(numbers[part], least, rows[-1])
+            own = ((x - least) * scale).astype(np.intp)
+            pieces = before[np.maximum(own, 0, out=own)]
+            past = np.flatnonzero(ends[pieces] <= x)
+            pieces[past] += 1
+            past = past[ends[pieces[past]] <= x[past]]
+            pieces[past] = rows.searchsorted(x[past], side="right")
+            x -= starts[pieces]
+            x *= slopes[pieces]
+            np.add(x, levels[pieces], out=result[part])
+    return result
+
+
 _GIVEN = "Array(f8, 1, 'C', readonly=True)"
 
-interpolate = Kernel(_loops, np.interp, f"({_GIVEN}, {_GIVEN}, {_GIVEN})")
+interpolate = Kernel(_loops, _twin, f"({_GIVEN}, {_GIVEN}, {_GIVEN})")
