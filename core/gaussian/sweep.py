@@ -9,7 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import slices
 from ..runtime.backend import Kernel
+
+_CACHED = 150_000
 
 
 def _loops(
@@ -66,17 +69,28 @@ def _twin(
     """Work in waves: each takes every target whose neighbours are all known by now."""
     waiting = np.zeros(len(field) + 1, dtype=bool)  # the last entry answers for the padding, -1
     waiting[targets] = True
+    order = np.zeros(len(field) + 1, dtype=np.int32)
+    order[targets] = np.arange(1, len(targets) + 1)
     steps = np.arange(len(targets))
+    # The neighbour that comes last is the likeliest to keep a target waiting, so it is asked first.
+    last = neighbours[steps, order[neighbours].argmax(axis=1)]
+    # Padding has no weight, but must not point at a row that is still unset: it may hold NaN.
+    near = np.where(neighbours < 0, targets[:, None], neighbours)
+    groups = np.repeat(np.arange(len(weights)), np.diff(edges))
     while len(steps):
-        blocked = waiting[neighbours[steps]].any(axis=1)
-        wave, steps = steps[~blocked], steps[blocked]
-        # Padding has no weight, but must not point at a row that is still unset: it may hold NaN.
-        near = np.where(neighbours[wave] < 0, targets[wave, None], neighbours[wave])
-        known, total = field[near], field[targets[wave]]
-        for group, (start, stop) in enumerate(zip(edges, edges[1:])):
-            total[:, start:stop] *= deviations[group, wave, None]
-            total[:, start:stop] += (weights[group, wave, None] @ known[:, :, start:stop])[:, 0]
-        field[targets[wave]] = total
+        ready = ~waiting[last[steps]]
+        ready[ready] = ~waiting[neighbours[steps[ready]]].any(axis=1)
+        wave, steps = steps[ready], steps[~ready]
+        for part in slices(len(wave), max(1, _CACHED // (near.shape[1] * field.shape[1]))):
+            own = wave[part]
+            known, total = field.take(near[own], axis=0), field[targets[own]]
+            if len(weights) == 1:
+                total *= deviations[0, own, None]
+                total += np.einsum("wk,wkc->wc", weights[0, own], known)
+            else:
+                total *= deviations[:, own][groups].T
+                total += np.einsum("cwk,wkc->wc", weights[:, own][groups], known)
+            field[targets[own]] = total
         waiting[targets[wave]] = False
 
 

@@ -168,19 +168,21 @@ def _nearest_in(
     found = np.full((len(queries), count), -1, dtype=np.int32)
     if not len(pool):
         return found
-    tree = cKDTree(points[pool], balanced_tree=False, compact_nodes=False)
+    tree = cKDTree(points[pool], leafsize=32, balanced_tree=False, compact_nodes=False)
+    numbers = np.append(pool, -1).astype(np.int32)
     if ranks[pool].max() < query_ranks.min():
         near = tree.query(queries, count, distance_upper_bound=radius)[1]
-        return np.append(pool, -1).astype(np.int32)[near].reshape(found.shape)
+        return numbers[near].reshape(found.shape)
     pool_ranks = np.append(ranks[pool], np.iinfo(np.int32).max)  # the last stands for "none"
-    unsettled, asked = np.arange(len(queries)), count + count // 4 + 2
+    unsettled, asked = np.arange(len(queries)), 7 * count // 4 + 2
     while len(unsettled):
         _, near = tree.query(queries[unsettled], asked, distance_upper_bound=radius)
         earlier = pool_ranks[near] < query_ranks[unsettled, None]
-        slot = np.cumsum(earlier, axis=1) - 1
-        row, column = np.nonzero(earlier & (slot < count))
-        found[unsettled[row], slot[row, column]] = pool[near[row, column]]
-        unsettled = unsettled[(slot[:, -1] < count - 1) & (near[:, -1] < len(pool))]
+        # A stable sort of flags brings the earlier ones to the front, still nearest first.
+        slots = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
+        kept = np.take_along_axis(earlier, slots, axis=1)
+        found[unsettled] = np.where(kept, numbers[np.take_along_axis(near, slots, axis=1)], -1)
+        unsettled = unsettled[~kept[:, -1] & (near[:, -1] < len(pool))]
         asked = min(2 * asked, len(pool) + 1)
     return found
 
