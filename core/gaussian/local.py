@@ -58,6 +58,7 @@ def krige_locally(
         ((each.sill, *model_arrays(each)), [i for i, own in enumerate(variograms) if own == each])
         for each in dict.fromkeys(variograms)
     ]
+    # Ordinary kriging also needs the sum of the weights, which is the estimate of a row of ones.
     tables = [
         np.vstack([variables[own], np.ones((int(ordinary), len(samples)))]).copy()
         for _, own in models
@@ -65,15 +66,16 @@ def krige_locally(
     touching = touching_distance(samples)
     shape = (len(variables), len(targets))
     kriged = Kriged(np.empty(shape), np.empty(shape), np.full(len(targets), -1, dtype=np.int32))
+    # Compiled, a system for each target is so quick that only much sharing beats it.
+    undecided = 32 if solve is kriging_weights.twin else 12
     least = max(search.minimum, int(ordinary))
 
     def one_by_one(rows: np.ndarray) -> None:
         points = in_three_dimensions(targets[rows] - origin)
         near = around.nearest(points, None if groups is None else groups[rows])
         too_few = near[:, least - 1] < 0 if least else slice(0)
-        on = (near[:, 0] >= 0) & (
-            np.sum((samples[near[:, 0]] - points) ** 2, axis=1) <= touching**2
-        )
+        squares = np.sum((samples[near[:, 0]] - points) ** 2, axis=1)
+        on = (near[:, 0] >= 0) & (squares <= touching**2)
         for model, own in models:
             progress.check()
             weights, deviations = solve(samples, points, near, ordinary, *model)
@@ -105,7 +107,7 @@ def krige_locally(
     def together(part: slice) -> None:
         points = in_three_dimensions(targets[part] - origin)
         left = np.ones(len(points), dtype=bool)
-        shared = around.shared(points, touching)
+        shared = around.shared(points, touching, undecided)
         if shared and len(shared.targets) >= _SHARERS * len(shared.sets):
             left[shared.targets] = False
             rows = part.start + shared.targets

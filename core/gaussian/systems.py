@@ -12,13 +12,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from ..arrays import slices
 from ..runtime.backend import Kernel
 from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
-from ..variogram.stacked import Stacked, covariance_in_place
+from ..variogram.stacked import Stacked
 from ..variogram.solving import stacked_products, stacked_weights
 
 _SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
@@ -81,20 +79,8 @@ def _covariance_loops(
     return result
 
 
-def _covariance_twin(
-    rows: np.ndarray,
-    columns: np.ndarray,
-    shapes: np.ndarray,
-    sills: np.ndarray,
-    matrices: np.ndarray,
-) -> np.ndarray:
-    result = np.zeros((len(rows), len(columns)))
-    for shape, sill, matrix in zip(shapes, sills, matrices):
-        ours, theirs = (np.einsum("ab,ib->ia", matrix, each) for each in (rows, columns))
-        for part in slices(len(rows), max(1, 30_000 // len(columns))):
-            squared = cdist(ours[part], theirs, "sqeuclidean")
-            result[part] += covariance_in_place(_SHAPES[shape], sill, squared)
-    return result
+def _covariance_twin(rows: np.ndarray, columns: np.ndarray, *model: np.ndarray) -> np.ndarray:
+    return _stacked(*model).table(rows, columns)
 
 
 def _weight_loops(

@@ -150,10 +150,13 @@ class Neighbours:
         )
         return np.take_along_axis(found, distances.argsort(axis=1)[:, : self._count], axis=1)
 
-    def shared(self, points: np.ndarray, clearance: float) -> SharedSets | None:
+    def shared(
+        self, points: np.ndarray, clearance: float, undecided: int = 32
+    ) -> SharedSets | None:
         """The same samples as `nearest` finds without groups, for points that lie close together.
 
-        It leaves out the others, and any within ``clearance`` of a sample.
+        It leaves out the others, and any within ``clearance`` of a sample. The fewer samples a
+        tile may leave ``undecided``, the closer its points must lie, and the more share each set.
         """
         if len(points) < 8 * TILE:
             return None
@@ -164,4 +167,6 @@ class Neighbours:
         stretch = self._metric.matrix * max(self._metric.ranges)
         axes = np.einsum("ab,bi->ai", stretch, np.ascontiguousarray(points.T))
         clearance = clearance * max(self._metric.ranges) / min(self._metric.ranges) + self._shift
-        return shared_sets(self._scaled, axes, nearest, self._count, self._reach, 1.01 * clearance)
+        return shared_sets(
+            self._scaled, axes, nearest, self._count, self._reach, 1.01 * clearance, undecided
+        )

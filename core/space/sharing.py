@@ -43,11 +43,13 @@ def shared_sets(
     count: int,
     reach: float,
     clearance: float,
+    undecided: int,
 ) -> SharedSets | None:
     """The ``count`` nearest samples within reach, for those targets where tiles find them cheaply.
 
     ``axes`` has a row for each coordinate of the targets. ``nearest`` gives so many samples for
-    some points, at any distance. Targets within ``clearance`` of a sample are left out.
+    some points, at any distance. Targets within ``clearance`` of a sample are left out, and so are
+    tiles with more than so many ``undecided`` samples.
     """
     order = winding_order(axes, TILE)
     tiles = np.pad(order, (0, -len(order) % TILE), "edge").reshape(-1, TILE).T.copy()
@@ -61,7 +63,7 @@ def shared_sets(
     sure = np.sum(gaps[:count] < np.minimum(gaps[count] - 2 * radii, reach - radii), axis=0)
     possible = np.sum(gaps < np.minimum(gaps[count - 1] + 2 * radii, reach + radii), axis=0)
     possible = np.maximum(possible, sure)
-    settled = (possible < len(gaps)) & (possible - sure <= _WIDTHS[-1])
+    settled = (possible < len(gaps)) & (possible - sure <= min(undecided, _WIDTHS[-1]))
     if settled.sum() < len(radii) / 4:
         return None
 
@@ -70,9 +72,9 @@ def shared_sets(
     for number in np.unique(classes[classes >= 0]):
         own = np.flatnonzero(classes == number)
         slots = sure[own] + np.arange(_WIDTHS[number])[:, None]
-        undecided = offsets[:, np.minimum(slots, len(gaps) - 1), own]
-        undecided[0, slots >= possible[own]] = np.inf
-        codes[:, own] = _choose(undecided, places.take(own, axis=2), count - sure[own], reach)
+        candidates = offsets[:, np.minimum(slots, len(gaps) - 1), own]
+        candidates[0, slots >= possible[own]] = np.inf
+        codes[:, own] = _choose(candidates, places.take(own, axis=2), count - sure[own], reach)
 
     usable = np.tile(settled, (TILE, 1))
     usable[len(order) % TILE or TILE :, -1] = False

@@ -12,7 +12,7 @@ from ..runtime.stacks import solve_lower, solve_upper
 from .stacked import LEAST_VARIANCE, Stacked
 
 _STACK_ENTRIES, _COLUMN_ENTRIES = 250_000, 150_000
-_LARGE = 72  # from so many points on, LAPACK is worth a call for each system
+_LARGE = 80  # from so many points on, LAPACK is worth a call for each system
 
 
 def stacked_weights(
@@ -32,7 +32,7 @@ def stacked_weights(
         scaled, present = model.scale(offsets), near >= 0
         covariances = model.between(scaled, [np.zeros(3)] * len(scaled), near.shape)
         right = np.stack([covariances * present, present][: 1 + ordinary], axis=1)
-        solved = _solve(model, scaled, present, total_sill, right)
+        solved = _solve(model, offsets, present, total_sill, right)
         found = solved[:, 0]
         explained = np.einsum("ks,ks->s", found, right[:, 0])
         variances = np.maximum(total_sill - explained, LEAST_VARIANCE * total_sill)
@@ -46,7 +46,7 @@ def stacked_weights(
 
 
 def _solve(
-    model: Stacked, scaled: list[np.ndarray], present: np.ndarray, sill: float, right: np.ndarray
+    model: Stacked, offsets: np.ndarray, present: np.ndarray, sill: float, right: np.ndarray
 ) -> np.ndarray:
     """``C^-1 right``, by row, right side and system."""
     count, systems = present.shape
@@ -54,10 +54,13 @@ def _solve(
         solved = np.empty(right.shape)
         with suppress(np.linalg.LinAlgError):  # the stack copes with a system that is singular
             for own in range(systems):
-                matrix = model.among([each[..., own].T for each in scaled], present[:, own], sill)
+                points, absent = offsets[..., own].T, ~present[:, own]
+                matrix = model.table(points, points)
+                matrix[absent] = matrix[:, absent] = 0.0
+                np.fill_diagonal(matrix, sill)
                 solved[..., own] = Factor(matrix).solve(right[..., own])
             return solved
-    factor = model.factor(scaled, present, sill, list(right.swapaxes(0, 1)))
+    factor = model.factor(model.scale(offsets), present, sill, list(right.swapaxes(0, 1)))
     solve_upper(factor, factor[:, count:])
     return factor[:, count:]
 

@@ -10,13 +10,16 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.spatial.distance import cdist
 
+from ..arrays import slices
 from ..runtime.stacks import factorise
 from .shapes import Shape
 
 LEAST_VARIANCE = 1e-14  # of the sill
 
+_CACHED = 30_000
 
-def covariance_in_place(shape: Shape, sill: float, squared: np.ndarray) -> np.ndarray:
+
+def _covariance(shape: Shape, sill: float, squared: np.ndarray) -> np.ndarray:
     """``sill x correlation`` at squared distances in ranges, which it overwrites."""
     if shape is Shape.SPHERICAL:
         np.minimum(squared, 1.0, out=squared)
@@ -61,20 +64,19 @@ class Stacked:
             for head, tail in zip(heads[1:], tails[1:]):
                 gaps = np.subtract(head, tail, order="C")
                 squared += np.multiply(gaps, gaps, out=gaps)
-            term = covariance_in_place(kind, sill, squared)
+            term = _covariance(kind, sill, squared)
             total = term if total is None else np.add(total, term, out=total)
         return np.zeros(shape) if total is None else total
 
-    def among(
-        self, scaled: Sequence[np.ndarray], present: np.ndarray, total_sill: float
-    ) -> np.ndarray:
-        """The whole matrix of one system, whose scaled points have a row each."""
-        matrix = np.zeros((len(present), len(present)))
-        for kind, sill, points in zip(self.shapes, self.sills, scaled):
-            matrix += covariance_in_place(kind, sill, cdist(points, points, "sqeuclidean"))
-        matrix[~present] = matrix[:, ~present] = 0.0
-        np.fill_diagonal(matrix, total_sill)
-        return matrix
+    def table(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The covariance between each of ``rows`` and each of ``columns``, a point to a row."""
+        result = np.zeros((len(rows), len(columns)))
+        scaled = zip(self.scale(rows.T), self.scale(columns.T))
+        for kind, sill, (ours, theirs) in zip(self.shapes, self.sills, scaled):
+            ours, theirs = ours.T.copy(), theirs.T.copy()
+            for part in slices(len(rows), max(1, _CACHED // len(columns))):
+                result[part] += _covariance(kind, sill, cdist(ours[part], theirs, "sqeuclidean"))
+        return result
 
     def factor(
         self,
