@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import subprocess
 import sys
@@ -91,11 +92,30 @@ def growth() -> Iterator[str]:
     def simulate(cells: float, realizations: int = 100) -> None:
         core.simulate(grid(cells), core.Settings(realizations))
 
+    tables = {"OUTPUT": "table.gpkg", "MAP": "map.tif", "REPORT": "report.html"}
+    sets = {count: scattered(count).samples for count in (2000, 20_000, 200_000)}
+    jobs = {
+        (name, count): through_processing(name, each, files, **options)
+        for name, files, options in (("variogram", tables, {}), ("krige", MAPS, {"THRESHOLD": 2}))
+        for count, each in sets.items()
+    }
+
+    def by_samples(kernels: str) -> Iterator[str]:
+        """Through Processing, with the defaults, a fitted model and every map."""
+        for name, count in itertools.product(("variogram", "krige"), (2000, 20_000)):
+            yield ratio(
+                f"{name}{kernels}, from {count:,} samples",
+                lambda k, name=name, count=count: jobs[name, count * k](),
+            )
+
     yield ratio("simulation, from 78,000 cells", lambda k: simulate(78_000 * k))
     yield ratio("simulation, from 400,000 cells", lambda k: simulate(400_000 * k))
     yield ratio("simulation, from 100 realizations", lambda k: simulate(78_000, 100 * k))
     yield ratio("kriging, from 400,000 cells", lambda k: core.krige(grid(400_000 * k)))
+    yield from by_samples("")
     with without_numba():
+        yield ratio("kriging without numba, from 400,000", lambda k: core.krige(grid(400_000 * k)))
+        yield from by_samples(" without numba")
         yield ratio("simulation without numba, from 78,000", lambda k: simulate(78_000 * k))
         yield ratio("simulation without numba, from 400,000", lambda k: simulate(400_000 * k), 1)
 
