@@ -16,8 +16,8 @@ import numpy as np
 from ..runtime.backend import Kernel
 from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
-from ..variogram.stacked import Stacked
 from ..variogram.solving import stacked_products, stacked_weights
+from ..variogram.stacked import Stacked
 
 _SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
 _MODEL = "i8[::1], f8[::1], f8[:,:,::1]"

@@ -30,7 +30,7 @@ class Partners:
         order, count = halving_order(points, RUN, progress), len(points)
         self.table = np.ascontiguousarray(np.vstack([points[order].T, values[order]]))
         size = RUN << ((count - 1) // (RUN * _MAX_TILES)).bit_length()
-        self._starts = np.arange(0, count, size)
+        self._starts = np.arange(0, count, size, dtype=np.int64)
         self._stops = np.minimum(self._starts + size, count)
         self._lower = np.minimum.reduceat(self.table[:3], self._starts, axis=1)
         self._upper = np.maximum.reduceat(self.table[:3], self._starts, axis=1)

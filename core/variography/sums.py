@@ -81,10 +81,10 @@ def _loops(
             flat_sums[place + one] += stride * distances[i]
             flat_sums[place + two] += squares[i]
     result = np.zeros((3, beyond))
-    for place in range(beyond):
+    for own in range(beyond):
         for lane in range(8):
             for kind in range(3):
-                result[kind, place] += sums[place, lane, kind]
+                result[kind, own] += sums[own, lane, kind]
     return result
 
 
@@ -181,8 +181,9 @@ def memberships(
     distances = np.sqrt(np.einsum("ij,ij->i", separations, separations))
     lowest = np.maximum(np.ceil((distances - tolerance) * (1 / lag)), 0).astype(int)
     highest = np.minimum((distances + tolerance) * (1 / lag), count - 1).astype(int)
+    dx, dy, dz = separations.T
     for number, cone in enumerate(cones):
-        inside = _within(*separations.T, distances, cone) if is_narrow(cone) else True
+        inside = _within(dx, dy, dz, distances, cone) if is_narrow(cone) else True
         chosen = np.flatnonzero(inside & (lowest <= highest))
         lags = lowest[chosen]
         while len(chosen):
