@@ -24,6 +24,8 @@ from ..runtime.threads import thread_count
 from ..variogram.model import Structure, Variogram
 from ..variogram.shapes import Shape
 
+Normals = Callable[[tuple[int, ...]], np.ndarray]  # standard normal numbers of a shape
+
 # In practical ranges: where a shape has fallen to 0.25 % of its sill, and where it is cut off.
 _PADDING = {Shape.SPHERICAL: 1.0, Shape.EXPONENTIAL: 2.0, Shape.GAUSSIAN: 1.45}
 _SUPPORT = {Shape.SPHERICAL: 1.0, Shape.EXPONENTIAL: 3.0, Shape.GAUSSIAN: 2.5}
@@ -192,18 +194,18 @@ class Embedding:
         if self._tilt:
             self._root.flat[0] = 0
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, normals: Normals) -> np.ndarray:
         """One field, in float32. From one stream, other variograms give similar fields."""
         noise, inner = np.empty(self._torus, dtype=np.float32), tuple(map(slice, self._shape))
-        noise[inner] = rng.standard_normal(self._shape, dtype=np.float32)
+        noise[inner] = normals(self._shape)
         for axis, length in enumerate(self._shape):
             padding = noise[(*inner[:axis], slice(length, None))]
-            padding[...] = rng.standard_normal(padding.shape, dtype=np.float32)
+            padding[...] = normals(padding.shape)
         field = np.ascontiguousarray(convolve(noise, self._root, self._torus, self._shape))
         if self._tilt:
-            field += self._tilt.draw(noise, rng)
+            field += self._tilt.draw(noise, normals)
         for waves in self._waves:
-            field += waves.draw(rng)
+            field += waves.draw(normals)
         return field
 
 
@@ -235,10 +237,10 @@ class _Tilt:
         self._shares = shares.astype(np.float32).ravel()
         self.variance = float(level - np.sum(shares**2))
 
-    def draw(self, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, noise: np.ndarray, normals: Normals) -> np.ndarray:
         level = float(np.einsum("i,i", self._shares, noise.ravel(), dtype=float))
-        level += math.sqrt(max(self.variance, 0)) * rng.standard_normal()
-        slopes = (self._slopes @ rng.standard_normal(len(self._axes))).tolist()
+        level += math.sqrt(max(self.variance, 0)) * float(normals((1,))[0])
+        slopes = (self._slopes @ normals((len(self._axes),))).tolist()
         return np.asarray(sum((slope * axis for slope, axis in zip(slopes, self._axes)), level))
 
 
@@ -253,8 +255,8 @@ class _Waves:
         self._amplitudes = np.sqrt(term.structure.sill * power / power.sum())
         self._phases = [np.exp(1j * np.outer(k, np.arange(n))) for k, n in zip(numbers, term.shape)]
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        real, imaginary = rng.standard_normal((2, *self._amplitudes.shape))
+    def draw(self, normals: Normals) -> np.ndarray:
+        real, imaginary = normals((2, *self._amplitudes.shape))
         field = self._amplitudes * (real + 1j * imaginary)
         for phases in self._phases:
             field = np.tensordot(field, phases, (0, 0))

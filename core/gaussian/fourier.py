@@ -10,7 +10,8 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Sequence
-from functools import cached_property
+from contextlib import nullcontext
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from ..arrays import in_three_dimensions, slices
 from ..runtime.machine import large_array
 from ..runtime.products import Factor, product
 from ..runtime.progress import Progress
-from ..runtime.seeds import Seed, generator
-from ..runtime.threads import run_in_threads, thread_count
+from ..runtime.seeds import Seed, generator, quick_normals
+from ..runtime.threads import run_in_threads, thread_count, thread_limit
 from ..space.domain import Domain
 from ..variogram.model import Variogram
 from .averages import covariance_matrix
@@ -35,6 +36,7 @@ ALL_SAMPLES = 3000
 
 _FEW_COVARIANCES, _MOST_CORRECTIONS = 300_000, 10_000_000
 _CHUNK_NODES, _THREADED_NODES = 1_000_000, 4_000_000
+_FEW_PLACES, _FEW_NODES = 1000, 25_000
 
 
 class Fourier:
@@ -56,6 +58,8 @@ class Fourier:
         indices = domain.grid.indices(domain.cells)[:, ::-1] - lattice.first
         self.nodes = np.ravel_multi_index(tuple(indices.T), lattice.shape)
         self.pinned = np.full(domain.size + len(others), -1, dtype=np.int32)
+        # Threads that both make many small calls lose more to Python's lock than they gain.
+        self.turns = threading.Lock() if len(lattice.places) < _FEW_PLACES else nullcontext()
         self.variogram, self._progress = lattice.variogram, progress.silent
         self._near = window(lattice.terms(self.variogram), self.variogram.stabilised().nugget)
         corrections = max(len(known), 4 ** len(self._near)) * np.prod(2.0 * self._near + 2)
@@ -123,7 +127,11 @@ class Fourier:
         for done, task in enumerate(tasks[:alone]):
             share(done / alone)
             draw(task)
-        run_in_threads(draw, tasks[alone:], share)
+        small = (
+            math.prod(self.lattice.shape) < _FEW_NODES and len(self.lattice.places) < _FEW_PLACES
+        )
+        with thread_limit(1) if small else nullcontext():
+            run_in_threads(draw, tasks[alone:], share)
         if by_tiles:
             self._tiles.add_means(runs, misfits, rows.T, progress.part(0.5, 1))
         if nugget:
@@ -157,8 +165,9 @@ class _Plan:
         self._embedding = Embedding(lattice.terms(variogram.stabilised()), lattice.shape, trace)
         progress.check()
         self._between = self._factor = self._sum = None
-        if len(lattice.places):
-            self._between = engine.off_node.drawing(variogram, progress)
+        with engine.turns:
+            if len(lattice.places):
+                self._between = engine.off_node.drawing(variogram, progress)
         if len(engine.known) and engine.at_once:
             self._factor = Factor(covariance_matrix(variogram, engine.known, None, progress))
         if self._factor and engine.spread.any() and lattice.terms(variogram):
@@ -183,7 +192,7 @@ class _Plan:
             if nugget:
                 rng.standard_normal(out=row, dtype=np.float32)
                 row *= self._deviation
-            field = self._embedding.draw(rng).ravel()
+            field = self._embedding.draw(partial(quick_normals, rng)).ravel()
             row[:cells] += field.take(engine.nodes)
             at_nodes += [field.take(engine.off_node.nodes)] if self._between else []
         if self._between:

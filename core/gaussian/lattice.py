@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class Lattice:
     offsets: np.ndarray
     places: np.ndarray
     variogram: Variogram
+    _terms: dict[Variogram, list[Term]] = field(default_factory=dict, repr=False)
+    _sizes: dict[Variogram, int] = field(default_factory=dict, repr=False)
 
     @classmethod
     def around(cls, domain: Domain, points: np.ndarray, variogram: Variogram) -> Lattice:
@@ -71,8 +73,12 @@ class Lattice:
         return cls(lower, shape, basis, offsets, places - lower, variogram)
 
     def terms(self, variogram: Variogram) -> list[Term]:
-        return Term.each_of(variogram, self.basis, self.shape)
+        if variogram not in self._terms:
+            self._terms[variogram] = Term.each_of(variogram, self.basis, self.shape)
+        return self._terms[variogram]
 
     def torus_size(self, variogram: Variogram) -> int:
         """How many nodes a field of this variogram takes."""
-        return math.prod(torus_shape(self.terms(variogram), self.shape))
+        if variogram not in self._sizes:
+            self._sizes[variogram] = math.prod(torus_shape(self.terms(variogram), self.shape))
+        return self._sizes[variogram]

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from functools import cache
 from typing import Union
 from zlib import crc32
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..errors import InputError
 
@@ -31,3 +34,19 @@ def child(seed: Seed, *labels: int | str) -> np.random.SeedSequence:
 def generator(seed: Seed, *labels: int | str) -> np.random.Generator:
     """A generator on the stream that belongs to these labels."""
     return np.random.default_rng(child(seed, *labels))
+
+
+@cache
+def _quantiles() -> np.ndarray:
+    scores = ndtri((np.arange(2**16) + 0.5) / 2**16)
+    return (scores / scores.std()).astype(np.float32)
+
+
+def quick_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Standard normal numbers from a table of 65,536 quantiles, in a third of the usual time.
+
+    None passes 4.3, so they are for noise that a filter will add up.
+    """
+    count = math.prod(shape)
+    bits = rng.bit_generator.random_raw((count + 3) // 4).view(np.uint16)[:count]
+    return _quantiles().take(bits, mode="clip").reshape(shape)

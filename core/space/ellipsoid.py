@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Ellipsoid:
             raise InputError("An angle must be a finite number of degrees.")
         object.__setattr__(self, "ranges", ranges + ranges[-1:] * (3 - len(ranges)))
 
-    @property
+    @cached_property
     def matrix(self) -> np.ndarray:
         """The linear map that takes this ellipsoid to the unit sphere."""
         angles = np.radians([90 - self.azimuth, -self.dip, self.rake])
@@ -52,7 +53,9 @@ class Ellipsoid:
         about_z = np.array([[ca, sa, 0], [-sa, ca, 0], [0, 0, 1]])
         about_y = np.array([[cb, 0, -sb], [0, 1, 0], [sb, 0, cb]])
         about_x = np.array([[1, 0, 0], [0, ct, st], [0, -st, ct]])
-        return about_x @ about_y @ about_z / np.array(self.ranges)[:, None]
+        matrix = about_x @ about_y @ about_z / np.array(self.ranges)[:, None]
+        matrix.flags.writeable = False
+        return matrix
 
     def scale(self, vectors: np.ndarray) -> np.ndarray:
         """Vectors of 1 to 3 components, in the 3-D space where this is the unit sphere."""

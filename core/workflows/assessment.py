@@ -15,12 +15,16 @@ from ..mean.bootstrap import bootstrap_histograms
 from ..mean.histograms import plausible_histograms
 from ..mean.transfer import histograms_with_mean_std
 from ..runtime.progress import QUIET, Progress
+from ..simulation.engines import Engine
 from ..simulation.realizations import Simulation, simulate
 from ..simulation.settings import Parameters, Realizations, Settings
 from ..space.blocks import Blocks
+from ..space.domain import Domain
+from ..space.grid import Grid
 from ..study import Study
 
 _FEW_FOR_MEAN, _FEW_FOR_BLOCKS, _ENOUGH_FOR_SKEW, _SKEWED = 50, 120, 300, 1.3
+_CELLS, _CELLS_PER_SAMPLE = 5000, 35
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +88,8 @@ def assess(
 
     def run(uncertain: bool, progress: Progress, *, mean_only: bool = False) -> Realizations:
         drawn = draw_parameters(study, settings, progress.part(0, 0.1)) if uncertain else None
-        return simulation.run(drawn, progress.part(0.1, 1), mean_only=mean_only)
+        own = _for_the_mean(simulation) if mean_only else simulation
+        return own.run(drawn, progress.part(0.1, 1), mean_only=mean_only)
 
     _warn_of_shortfalls(study, settings, parameter_uncertainty, progress)
     split = 0.7 if compare else 1.0
@@ -94,6 +99,24 @@ def assess(
         other = not parameter_uncertainty
         means[other] = run(other, progress.part(split, 1), mean_only=True).domain_mean
     return Assessment(realizations, means.get(True), means.get(False))
+
+
+def _for_the_mean(simulation: Simulation) -> Simulation:
+    """The same on every few cells, if that leaves enough for the same spread of the domain's mean.
+
+    The cells that are left out add to its variance about as the samples' number over theirs.
+    """
+    study, settings = simulation.study, simulation.settings
+    step = int(np.sqrt(study.domain.size / max(_CELLS_PER_SAMPLE * len(study.samples), _CELLS)))
+    if step < 2 or settings.engine is Engine.SEQUENTIAL or study.samples.dimensions != 2:
+        return simulation
+    grid, first = study.domain.grid, step // 2
+    mask = study.domain.mask[first::step, first::step]
+    if mask.sum() * step**2 < 0.9 * study.domain.size:  # a domain of strips
+        return simulation
+    corner = grid.corner + (first + 0.5 - step / 2) * grid.steps
+    coarse = Grid(tuple(corner.tolist()), tuple(step * x for x in grid.cell_size), mask.shape[::-1])
+    return Simulation(replace(study, domain=Domain(coarse, mask)), replace(settings, blocks=None))
 
 
 def _warn_of_shortfalls(

@@ -7,7 +7,9 @@ import pytest
 from geouncertainty import core
 from geouncertainty.core.gaussian import fourier
 from geouncertainty.core.gaussian.embedding import Embedding, Term
+from geouncertainty.core.runtime.seeds import quick_normals
 from known import bound, dense_kriging, field, listening, square
+from scipy.stats import kstest
 
 FOURIER = core.Engine.FOURIER
 
@@ -18,12 +20,12 @@ class OneHot:
     def __init__(self, which):
         self.which, self.taken = which, 0
 
-    def standard_normal(self, shape=(), dtype=float):
-        numbers = np.zeros(shape, dtype)
+    def __call__(self, shape):
+        numbers = np.zeros(shape, np.float32)
         if 0 <= self.which - self.taken < numbers.size:
             numbers.flat[self.which - self.taken] = 1
         self.taken += numbers.size
-        return numbers[()]
+        return numbers
 
 
 @pytest.mark.parametrize(
@@ -52,6 +54,12 @@ def test_a_field_has_exactly_the_models_covariance_however_long_its_range(text, 
     nodes = np.indices(shape).reshape(len(shape), -1).T @ basis
     exact = model.covariance(nodes[:, None] - nodes)
     assert np.abs(answers.T @ answers - exact).max() < tolerance
+
+
+def test_the_quick_normal_numbers_are_normal_and_independent():
+    drawn = quick_normals(np.random.default_rng(0), (50_001, 3))
+    assert kstest(drawn.ravel(), "norm").pvalue > 0.001
+    assert np.abs(np.cov(drawn.T) - np.eye(3)).max() < bound(6) * np.sqrt(2 / 50_001)
 
 
 def in_pairs(model, dimensions, gap):
