@@ -35,7 +35,7 @@ from .spreading import MARGIN, Spreading, window
 ALL_SAMPLES = 3000
 
 _FEW_COVARIANCES, _MOST_CORRECTIONS = 300_000, 10_000_000
-_CHUNK_NODES, _THREADED_NODES = 1_000_000, 4_000_000
+_CHUNK_NODES, _THREADED_NODES = 1_000_000, 20_000_000
 _FEW_PLACES, _FEW_NODES = 1000, 25_000
 
 
@@ -101,12 +101,14 @@ class Fourier:
         progress: Progress,
         *,
         nugget: bool = True,
+        room: np.ndarray | None = None,
     ) -> np.ndarray:
         """One realization per variogram; a float32 row per target, as `simulate_batch` gives.
 
-        Without the ``nugget`` the targets get none, though the samples still have theirs.
+        Without the ``nugget`` the targets get none, though the samples still have theirs. The
+        result is the transpose of ``room``, if that is given.
         """
-        rows = np.asarray(large_array(len(variograms), len(self.pinned)))
+        rows = np.asarray(large_array(len(variograms), len(self.pinned)) if room is None else room)
         misfits = np.array(sample_scores, dtype=np.float32)
         runs, by_tiles = runs_of(variograms), len(self.known) > 0 and not self.at_once
         size = max(self.lattice.torus_size(variogram) for variogram, _ in runs)
@@ -123,7 +125,7 @@ class Fourier:
             tasks += [(run, slice(columns.start + x.start, columns.start + x.stop)) for x in parts]
         share = progress.part(0, 0.5 if by_tiles else 1)
         # Each thread would hold a torus of its own, so a large one is shared among them instead.
-        alone = len(tasks) if size > _THREADED_NODES * 2 / max(thread_count(), 2) else 0
+        alone = len(tasks) if size * thread_count() > _THREADED_NODES else 0
         for done, task in enumerate(tasks[:alone]):
             share(done / alone)
             draw(task)

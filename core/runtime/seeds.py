@@ -10,6 +10,7 @@ from zlib import crc32
 import numpy as np
 from scipy.special import ndtri
 
+from ..arrays import slices
 from ..errors import InputError
 
 DEFAULT_SEED = 69069
@@ -49,4 +50,7 @@ def quick_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarra
     """
     count = math.prod(shape)
     bits = rng.bit_generator.random_raw((count + 3) // 4).view(np.uint16)[:count]
-    return _quantiles().take(bits, mode="clip").reshape(shape)
+    numbers = np.empty(count, dtype=np.float32)
+    for part in slices(count, 100_000):  # NumPy widens the indices, which should stay in the cache
+        _quantiles().take(bits[part], out=numbers[part], mode="clip")
+    return numbers.reshape(shape)

@@ -74,7 +74,7 @@ class Collector:
                 values[on] = measured
                 sums[row] = values[own].sum()
                 shares[row] = weights @ values if len(touched) else 0
-                for kept, found in ((cells, values), (scores, drawn)):
+                for kept, found in ((scores, drawn), (cells, values)):  # cells may be the field
                     if kept is not None:
                         kept[row, strip] = found[own]
             return sums, touched, shares

@@ -91,8 +91,12 @@ class Fields:
         progress: Progress,
         *,
         nugget: bool = True,
+        room: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A column per variogram; and for each row the sample that it lies on, or -1."""
+        """A column per variogram; and for each row the sample that it lies on, or -1.
+
+        ``room`` has a row for each variogram, and may be used to hold the result.
+        """
         domain, model = self._domain, self._variogram
         if engine is Engine.FOURIER and domain and self._lattice:
             fourier = self._fourier = self._fourier or Fourier(
@@ -100,7 +104,7 @@ class Fields:
             )
             stream = child(seed, "fourier")
             return fourier.batch(
-                scores, variograms, stream, progress, nugget=nugget
+                scores, variograms, stream, progress, nugget=nugget, room=room
             ), fourier.pinned
         layout = self._layout = self._layout or Layout.of(
             self._known,

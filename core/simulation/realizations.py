@@ -160,8 +160,9 @@ class Simulation:
             own = replace(own, variograms=tuple(map(self.study.in_scores, own.variograms)))
             if "cells" in engines:
                 step = share.part(0, split)
+                room = outcome.cells.values[rows] if outcome.cells and not self._plain else None
                 drawn = self._cells.batch(
-                    engines["cells"], scores, own.variograms, seed, step.part(0, 0.8)
+                    engines["cells"], scores, own.variograms, seed, step.part(0, 0.8), room=room
                 )
                 self._collect(outcome, rows, *drawn, step.part(0.8, 1))
                 del drawn

@@ -39,7 +39,7 @@ def test_blas_has_one_thread_inside_a_pool_and_its_own_count_back_afterwards():
 def test_the_tasks_of_an_executor_keep_to_the_callers_limit(monkeypatch):
     model, seen = core.parse_variogram("1 sph(30)"), []
     study, real = (
-        core.Study(field(model, 10, 0), square(10), core.Normal(), model),
+        core.Study(field(model, 10, 0), square(0.5), core.Normal(), model),
         threads.thread_count,
     )
     monkeypatch.setattr(threads, "thread_count", lambda: seen.append(real()) or seen[-1])
