@@ -1,6 +1,4 @@
-import numpy as np
 import pytest
-from known import bound
 from qgis.core import QgsProcessingException
 from running import box, points, polygons, run, small_job, survey
 
@@ -15,9 +13,10 @@ def test_resources_add_up_the_blocks_of_assess():
     assert done.column("amount") == pytest.approx([30_000, 1200 * above, 0])
     means = assessed.column("mean", "OUTPUT_BLOCKS")
     assert done.column("metal")[0] == pytest.approx(300 * means.mean())
-    whole = run("assess", **small_job(REALIZATIONS=400))
-    error = 2.11 * whole["DOMAIN_STD"] * np.sqrt(1 / 40 + 1 / 400)  # of a normal 95th percentile
-    assert done.column("grade_hi")[0] == pytest.approx(whole["DOMAIN_UPPER"], abs=bound(1) * error)
+    whole = run("resources", "OUTPUT", "OUTPUT_BLOCKS", **{**job, "BLOCK_SIZE": 100})
+    assert whole.column("grade_hi")[0] == pytest.approx(whole.column("upper", "OUTPUT_BLOCKS")[0])
+    # Blocks err partly on their own, so the total's limit lies inside the mean of theirs.
+    assert means.mean() < done.column("grade_hi")[0] < done.column("upper", "OUTPUT_BLOCKS").mean()
     precision = done.column("precision", "OUTPUT_BLOCKS")
     assert (done.column("class", "OUTPUT_BLOCKS") == 1 + (precision > 15) + (precision > 30)).all()
     assert "competent person" in done.report
