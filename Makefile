@@ -57,7 +57,8 @@ benchmark:
 
 calibration:
 	bash scripts/setup.sh run
-	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)"
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)" \
+		--engine $(or $(ENGINE),automatic)
 
 evidence:
 	bash scripts/setup.sh run

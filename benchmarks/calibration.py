@@ -41,7 +41,9 @@ def scores(summary: core.Summary, truth: np.ndarray) -> list[float]:
     ]
 
 
-def trial(case: Case, number: int, headline: bool) -> dict[tuple[str, str], list[float]]:
+def trial(
+    case: Case, number: int, headline: bool, engine: core.Engine
+) -> dict[tuple[str, str], list[float]]:
     """The scores of one set of samples, by method and by what is estimated."""
     logging.disable(logging.WARNING)
     random = np.random.default_rng([zlib.crc32(repr(case).encode()), number])
@@ -59,7 +61,7 @@ def trial(case: Case, number: int, headline: bool) -> dict[tuple[str, str], list
         study = core.Study.prepare(
             samples.with_weights(core.polygon_weights(samples, domain)), domain
         )
-        settings, found = core.Settings(200 if headline else 100, number), {}
+        settings, found = core.Settings(200 if headline else 100, number, engine=engine), {}
         support = core.Support.of(boxes, study.variogram, samples.coordinates)
         runs = {
             ASSESS: core.assess(study, replace(settings, blocks=support)).realizations,
@@ -91,6 +93,7 @@ def main() -> None:
         "--trials", type=int, default=60, help="per case, but for the headline ones"
     )
     parser.add_argument("--only", default="", help="cases whose name holds this text")
+    parser.add_argument("--engine", default="automatic", choices=["automatic", "sequential"])
     parser.add_argument("--processes", type=int, default=None)
     arguments = parser.parse_args()
     print("| Truth | Design | Samples | Method | Of | Coverage | Width | Bias | Interval score |")
@@ -102,7 +105,7 @@ def main() -> None:
                 continue
             headline = case[:2] == ("Walker Lake", "random") and case[2] < 300
             tasks = [
-                (case, number, headline)
+                (case, number, headline, core.Engine[arguments.engine.upper()])
                 for number in range(HEADLINE_TRIALS if headline else arguments.trials)
             ]
             trials = pool.starmap(trial, tasks, chunksize=2)
