@@ -18,7 +18,7 @@ Function = Callable[..., Any]
 
 _VARIABLE = "GEOUNCERTAINTY_BACKEND"
 _ADVICE = (
-    "The results are the same, but take several times longer. For the faster path, install numba "
+    "The results are the same, but some steps take longer. For the faster path, install numba "
     "into the Python that runs this (in the OSGeo4W Shell: python -m pip install numba; on Debian "
     "or Ubuntu: apt install python3-numba), and restart."
 )

@@ -138,7 +138,7 @@ def _warn_of_shortfalls(
     if len(samples) < _FEW_FOR_BLOCKS and settings.blocks:
         progress.warn(
             "With about 100 samples or fewer, the blocks' intervals are somewhat too narrow. In "
-            "tests, a 90 % interval held as few as 8 in 10 of the true averages."
+            "tests, a 90 % interval held as few as 3 in 4 of the true averages."
         )
     if (
         len(samples) < _ENOUGH_FOR_SKEW
