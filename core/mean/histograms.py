@@ -11,13 +11,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import transposed
 from ..gaussian.fields import field_batches, field_factor
+from ..gaussian.sequential import runs_of
 from ..histogram.distribution import Distribution, Transform
 from ..histogram.tails import Tail
 from ..runtime.progress import QUIET, Progress
@@ -55,10 +55,8 @@ def plausible_histograms(
     table, ordered = histogram.thinned(), np.sort(samples.values)
     quantiles = partial(_quantiles, weights=samples.weights, nominal=table.scores)
     runs: dict[Variogram, list[tuple[int, int]]] = {}
-    start = 0
-    for variogram, run in groupby(variograms):
-        runs.setdefault(variogram, []).append((start, len(list(run))))
-        start += runs[variogram][-1][1]
+    for variogram, run in runs_of(variograms):
+        runs.setdefault(variogram, []).append((run.start, run.stop - run.start))
 
     def draw(variogram: Variogram) -> dict[int, Transform]:
         # Threads share out the variograms, which each need a factor; or the fields of a lone one.

@@ -91,12 +91,14 @@ def block_means(
     support: Support,
     field: np.ndarray,
     histograms: Sequence[Transform],
-    variograms: Sequence[Variogram],
+    parts: Sequence[tuple[Variogram, np.ndarray]],
     seed: Seed,
     progress: Progress,
 ) -> np.ndarray:
-    """The true average of each block, from a field without its nugget; a row per realization."""
-    parts = [support.split(each) for each in variograms]
+    """The true average of each block, from a field without its nugget; a row per realization.
+
+    ``parts`` are the realizations' variograms, as `Support.split` gives them.
+    """
     nuggets = [separate_nugget(model) for model, _ in parts]
     keys = [(id(each), nugget) for each, nugget in zip(histograms, nuggets)]
     made = {key: Smoothed(each, key[1:]) for key, each in dict(zip(keys, histograms)).items()}

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from ..gaussian.fourier import Fourier, Lattice
+from ..gaussian.fourier import Fourier
+from ..gaussian.lattice import Lattice
 from ..gaussian.layout import Layout
 from ..gaussian.sequential import simulate_batch
 from ..runtime import machine

@@ -193,11 +193,10 @@ class Simulation:
         self, engine: Engine, scores: np.ndarray, own: Parameters, seed: Seed, progress: Progress
     ) -> np.ndarray:
         support, fields = cast(Support, self._support), cast(Fields, self._blocks)
-        models = [support.split(each)[0] for each in own.variograms]
+        parts = [support.split(each) for each in own.variograms]
+        models = [model for model, _ in parts]
         field, _ = fields.batch(engine, scores, models, seed, progress.part(0, 0.8), nugget=False)
-        return block_means(
-            support, field, own.histograms, own.variograms, seed, progress.part(0.8, 1)
-        )
+        return block_means(support, field, own.histograms, parts, seed, progress.part(0.8, 1))
 
 
 def _hand_out(
