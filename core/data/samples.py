@@ -56,6 +56,8 @@ class Samples:
     sides, limits
         For a sample that is only known to lie below or above a limit: -1 or 1, and that limit.
         Its value is then a stand-in. Measured samples have a side of 0 and a limit of NaN.
+    errors
+        The standard deviation of each measurement's error, in the units of the values.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class Samples:
     weights: np.ndarray
     sides: np.ndarray
     limits: np.ndarray
+    errors: np.ndarray
     _pattern: _Pattern = field(init=False, repr=False)
 
     def __init__(
@@ -78,6 +81,7 @@ class Samples:
         *,
         sides: Any = 0,
         limits: Any = np.nan,
+        errors: Any = 0.0,
     ) -> None:
         coordinates, values = as_points(coordinates), np.array(values, dtype=float)
         weights = np.ones(values.shape) if weights is None else np.array(weights, dtype=float)
@@ -95,8 +99,11 @@ class Samples:
         limits = np.where(sides == 0, np.nan, limits)
         if np.any((sides != 0) & ((np.abs(sides) != 1) | ~np.isfinite(limits))):
             raise InputError("A sample's side is 0, or else -1 or 1 with a finite limit.")
+        errors = np.array(np.broadcast_to(errors, values.shape), dtype=float)
+        if not np.all(np.isfinite(errors) & (errors >= 0)):
+            raise InputError("A measurement's error must be a finite number, zero or more.")
         freeze(self, coordinates=coordinates, values=values, weights=weights / weights.sum())
-        freeze(self, sides=sides.astype(np.int8), limits=limits)
+        freeze(self, sides=sides.astype(np.int8), limits=limits, errors=errors)
         object.__setattr__(self, "_pattern", _Pattern(coordinates))
 
     def __len__(self) -> int:
@@ -128,22 +135,25 @@ class Samples:
         return self._pattern.spacing
 
     def with_values(self, values: Any) -> Samples:
-        """The same locations and weights, with other values, all of them measured."""
+        """The same locations and weights, with other values, all of them measured exactly."""
         return self._with(values, self.weights)
 
     def with_weights(self, weights: Any) -> Samples:
         """The same locations and values, with other weights."""
-        return self._with(self.values, weights, sides=self.sides, limits=self.limits)
+        return self._with(self.values, weights, **self._doubts(slice(None)))
 
-    def _with(self, values: Any, weights: Any, **censoring: Any) -> Samples:
-        samples = Samples(self.coordinates, values, weights, **censoring)
+    def _doubts(self, which: np.ndarray | slice) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name)[which] for name in ("sides", "limits", "errors")}
+
+    def _with(self, values: Any, weights: Any, **doubts: Any) -> Samples:
+        samples = Samples(self.coordinates, values, weights, **doubts)
         object.__setattr__(samples, "_pattern", self._pattern)
         return samples
 
     def select(self, which: np.ndarray) -> Samples:
         """The samples at these indices, or where this mask is true."""
         columns = self.coordinates[which], self.values[which], self.weights[which]
-        return Samples(*columns, sides=self.sides[which], limits=self.limits[which])
+        return Samples(*columns, **self._doubts(which))
 
     def in_location_order(self) -> Samples:
         """The samples sorted by x, y and z."""
