@@ -55,6 +55,7 @@ from .mean.statistic import Measure, Statistic
 from .mean.transfer import histograms_with_mean_std
 from .mean.trend import Trend, parse_terms, polynomial_terms, stochastic_trend
 from .mean.variance import DomainVariance, domain_variance
+from .posterior.inference import Posterior, infer
 from .runtime.backend import backend
 from .runtime.progress import Progress
 from .runtime.threads import thread_limit
@@ -126,6 +127,7 @@ __all__ = [
     "Normal",
     "Parameters",
     "PlausibleVariograms",
+    "Posterior",
     "Progress",
     "Question",
     "Realizations",
@@ -181,6 +183,7 @@ __all__ = [
     "histograms_with_mean_std",
     "hotelling",
     "indicator_krige",
+    "infer",
     "krige",
     "missing_codes",
     "model_along",

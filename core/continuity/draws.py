@@ -15,6 +15,14 @@ from .plausible import plausible_variograms
 _MANY_SAMPLES = 5000
 
 
+def run_length(study: Study, count: int) -> int:
+    """How many of so many realizations share a variogram, where each cannot have its own.
+
+    With over 5,000 samples the variogram is well known, and kriging is dear.
+    """
+    return 50 if len(study.samples) > _MANY_SAMPLES else min(max(count // 10, 1), 10)
+
+
 def draw_variograms(
     study: Study,
     count: int,
@@ -25,8 +33,7 @@ def draw_variograms(
 ) -> tuple[Variogram, ...]:
     """A plausible variogram for each of so many realizations.
 
-    Each has its own, if those are ``affordable``. Otherwise runs of up to ten share one. With
-    over 5,000 samples the variogram is well known and kriging is dear, so runs are of 50.
+    Each has its own, if those are ``affordable``. Otherwise each run shares one.
     """
     if len(study.samples) < MIN_FIT_SAMPLES:
         progress.warn(
@@ -34,7 +41,7 @@ def draw_variograms(
             "intervals do not allow for it being wrong."
         )
         return (study.variogram,) * count
-    run = 50 if len(study.samples) > _MANY_SAMPLES else min(max(count // 10, 1), 10)
+    run = run_length(study, count)
     runs = -(-count // run)
 
     def spread(many: int) -> list[Variogram]:

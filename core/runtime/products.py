@@ -128,6 +128,11 @@ class Factor:
         if failed or not np.isfinite(self._factor.diagonal()).all():  # OpenBLAS lets NaN through
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
 
+    @property
+    def diagonal(self) -> np.ndarray:
+        """That of L. Its product is the root of the determinant."""
+        return self._factor.diagonal()
+
     def solve(self, right: np.ndarray) -> np.ndarray:
         """The matrix's inverse times these columns."""
         return self._apply(right, ("dtrsm", False), ("dtrsm", True))

@@ -15,6 +15,7 @@ from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
 from ..runtime.threads import in_threads
 from ..variogram.model import Variogram
+from .spikes import Patch
 from .support import Support
 
 NUDGE = 0.05  # in scores, to find how a block answers to its short structures
@@ -31,6 +32,8 @@ class Collector:
         For each point the sample that it lies on, or -1; and the samples' values.
     cell_count, weights
         How many of the points are the domain's cells; and each block's row of weights, if any.
+    patches
+        For each realization, points whose values are set.
     """
 
     def __init__(
@@ -39,7 +42,9 @@ class Collector:
         sample_values: np.ndarray,
         cell_count: int,
         weights: sparse.csr_matrix | None,
+        patches: Sequence[Sequence[Patch]] | None = None,
     ) -> None:
+        self._patches = patches
         self._pinned, self._sample_values, self._cell_count = pinned, sample_values, cell_count
         weights = sparse.csr_matrix((0, len(pinned))) if weights is None else weights
         self._weights, self._outside = weights.tocsc(), np.diff(weights.indptr) == 0
@@ -72,6 +77,9 @@ class Collector:
             ):
                 values = histograms[row].from_scores(drawn)
                 values[on] = measured
+                for inside, value in self._patches[row] if self._patches else ():
+                    here = inside[(inside >= strip.start) & (inside < strip.stop)]
+                    values[here - strip.start] = value
                 sums[row] = values[own].sum()
                 shares[row] = weights @ values if len(touched) else 0
                 for kept, found in ((scores, drawn), (cells, values)):  # cells may be the field
@@ -92,6 +100,7 @@ def block_means(
     field: np.ndarray,
     histograms: Sequence[Transform],
     parts: Sequence[tuple[Variogram, np.ndarray]],
+    patches: Sequence[Sequence[Patch]] | None,
     seed: Seed,
     progress: Progress,
 ) -> np.ndarray:
@@ -102,7 +111,8 @@ def block_means(
     nuggets = [separate_nugget(model) for model, _ in parts]
     keys = [(id(each), nugget) for each, nugget in zip(histograms, nuggets)]
     made = {key: Smoothed(each, key[1:]) for key, each in dict(zip(keys, histograms)).items()}
-    collector = Collector(np.full(len(field), -1, dtype=np.int8), np.empty(0), 0, support.weights)
+    unpinned = np.full(len(field), -1, dtype=np.int8)
+    collector = Collector(unpinned, np.empty(0), 0, support.weights, patches)
 
     def means(share: Progress) -> np.ndarray:
         return collector.collect(field, [made[key] for key in keys], None, None, share)[1]

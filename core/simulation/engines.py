@@ -56,6 +56,10 @@ class Fields:
         points = np.vstack([self._known, self._others])
         return Lattice.around(self._domain, points, self._variogram) if self._domain else None
 
+    def points(self) -> np.ndarray:
+        """Those that are drawn."""
+        return np.vstack([self._domain.centres(), self._others]) if self._domain else self._others
+
     def choose(self, asked: Engine, variograms: Sequence[Variogram]) -> tuple[Engine, str]:
         """The engine for these variograms, and why."""
         if asked is Engine.SEQUENTIAL:
@@ -109,7 +113,7 @@ class Fields:
             ), fourier.pinned
         layout = self._layout = self._layout or Layout.of(
             self._known,
-            np.vstack([domain.centres(), self._others]) if domain else self._others,
+            self.points(),
             self._search.ellipsoid or model.main_ellipsoid,
             progress,
             domain.grid.indices(domain.cells) if domain else None,

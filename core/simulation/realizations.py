@@ -12,14 +12,12 @@ from typing import cast
 import numpy as np
 from numpy.lib.format import open_memmap
 
-from ..arrays import slices, transposed
+from ..arrays import slices
 from ..ensemble import Ensemble
 from ..errors import InputError
-from ..histogram.distribution import Transform
-from ..runtime.machine import large_array
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import Seed, child
-from ..runtime.threads import limit_in_force, run_in_threads, thread_limit
+from ..runtime.threads import limit_in_force, thread_limit
 from ..space.blocks import Blocks
 from ..space.capacity import check_capacity
 from ..study import Study
@@ -27,6 +25,7 @@ from ..variogram.model import Variogram
 from .collecting import Collector, block_means
 from .engines import Engine, Fields
 from .settings import Parameters, Realizations, Settings
+from .spikes import Patch, Spikes
 from .support import Support
 
 _FEW_SAMPLES, _FEW_POINTS = 1000, 1000
@@ -135,9 +134,19 @@ class Simulation:
         if executor is None:
             self.fill(outcome, batches, engines, progress)
         else:
-            work = partial(_work_alone, study, settings, engines, folder, limit_in_force())
+            bare = Study(study.samples, domain, study.histogram, model)
+            work = partial(_work_alone, bare, settings, engines, folder, limit_in_force())
             _hand_out(executor, work, outcome, batches, progress)
+        spikes = self._spikes(parameters)
+        if spikes and outcome.cells:
+            return replace(outcome, cells=spikes.over(outcome.cells))
         return outcome
+
+    def _spikes(self, parameters: Parameters) -> Spikes | None:
+        return Spikes(self.study, parameters.draws) if parameters.draws else None
+
+    def _patches(self, spikes: Spikes | None, fields: Fields) -> list[list[Patch]] | None:
+        return spikes.patches(fields.points()) if spikes and self.settings.conditional else None
 
     def fill(
         self,
@@ -156,7 +165,7 @@ class Simulation:
                 outcome.parameters.select(rows),
                 child(self.settings.seed, "batch", batch.start),
             )
-            scores = _sample_scores(self._values, own.histograms, share.silent)
+            scores, spikes = own.sample_scores(self._values, share.silent), self._spikes(own)
             own = replace(own, variograms=tuple(map(self.study.in_scores, own.variograms)))
             if "cells" in engines:
                 step = share.part(0, split)
@@ -164,13 +173,18 @@ class Simulation:
                 drawn = self._cells.batch(
                     engines["cells"], scores, own.variograms, seed, step.part(0, 0.8), room=room
                 )
-                self._collect(outcome, rows, *drawn, step.part(0.8, 1))
+                self._collect(outcome, rows, *drawn, spikes, step.part(0.8, 1))
                 del drawn
             if "blocks" in engines and outcome.blocks:
                 step, stream = share.part(split, 1), child(seed, "blocks")
                 outcome.blocks.values[rows] = self._block_means(
-                    engines["blocks"], scores, own, stream, step
+                    engines["blocks"], scores, own, spikes, stream, step
                 )
+            if spikes:
+                spikes.add_unseen(outcome.domain_mean.values[rows], None, seed)
+            if spikes and outcome.blocks:
+                sizes_of = self._support.sizes if self._support else None
+                spikes.add_unseen(outcome.blocks.values[rows], sizes_of, seed)
 
     def _collect(
         self,
@@ -178,10 +192,13 @@ class Simulation:
         rows: slice,
         field: np.ndarray,
         pinned: np.ndarray,
+        spikes: Spikes | None,
         progress: Progress,
     ) -> None:
         weights = self._plain.weights if self._plain else None
-        collector = Collector(pinned, self._values, self.study.domain.size, weights)
+        pinned = outcome.parameters.select(rows).pinning(pinned, len(self._values))
+        patches = self._patches(spikes, self._cells)
+        collector = Collector(pinned, self._values, self.study.domain.size, weights, patches)
         cells, scores = (x.values[rows] if x else None for x in (outcome.cells, outcome.scores))
         outcome.domain_mean.values[rows], means = collector.collect(
             field, outcome.parameters.histograms[rows], cells, scores, progress
@@ -190,13 +207,20 @@ class Simulation:
             outcome.blocks.values[rows] = means
 
     def _block_means(
-        self, engine: Engine, scores: np.ndarray, own: Parameters, seed: Seed, progress: Progress
+        self,
+        engine: Engine,
+        scores: np.ndarray,
+        own: Parameters,
+        spikes: Spikes | None,
+        seed: Seed,
+        progress: Progress,
     ) -> np.ndarray:
         support, fields = cast(Support, self._support), cast(Fields, self._blocks)
         parts = [support.split(each) for each in own.variograms]
         models = [model for model, _ in parts]
         field, _ = fields.batch(engine, scores, models, seed, progress.part(0, 0.8), nugget=False)
-        return block_means(support, field, own.histograms, parts, seed, progress.part(0.8, 1))
+        patches, rest = self._patches(spikes, fields), progress.part(0.8, 1)
+        return block_means(support, field, own.histograms, parts, patches, seed, rest)
 
 
 def _hand_out(
@@ -267,20 +291,3 @@ def _work_alone(
             file.seek(open_memmap(path, "r").offset + batch.start * values[0].nbytes)
             values.tofile(file)
     return arrays
-
-
-def _sample_scores(
-    values: np.ndarray, histograms: Sequence[Transform], progress: Progress
-) -> np.ndarray:
-    """A column per histogram. Sorted values are looked up several times faster."""
-    order, scores = np.argsort(values), large_array(len(values), len(histograms))
-    distinct = {id(each): each for each in histograms}
-
-    def look_up(part: slice) -> None:
-        own = values[order[part]]
-        found = {key: each.to_scores(own) for key, each in distinct.items()}
-        table = np.array([found[id(each)] for each in histograms], dtype=np.float32)
-        scores[order[part]] = transposed(table)
-
-    run_in_threads(look_up, slices(len(values), 10_000), progress)
-    return scores

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..arrays import slices, transposed
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..gaussian.layout import BATCH_SIZE
 from ..histogram.distribution import Transform
+from ..posterior.inference import Draw, Posterior
+from ..runtime.machine import large_array
+from ..runtime.progress import Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed
+from ..runtime.threads import run_in_threads
 from ..space.blocks import Blocks
 from ..space.search import Search
 from ..study import Study
@@ -67,18 +75,47 @@ def check_realizations(count: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """The histogram and the variogram of each realization."""
+    """The histogram and the variogram of each realization, and any `Draw` that they are from."""
 
     histograms: tuple[Transform, ...]
     variograms: tuple[Variogram, ...]
+    draws: tuple[Draw, ...] = ()
 
     @classmethod
     def fixed(cls, study: Study, count: int) -> Parameters:
         """The study's own for all, as usual practice has it."""
+        if isinstance(study, Posterior):
+            return cls.of(study.fixed_draws(count))
         return cls((study.histogram,) * count, (study.variogram,) * count)
 
+    @classmethod
+    def of(cls, draws: Sequence[Draw]) -> Parameters:
+        return cls(tuple(x.histogram for x in draws), tuple(x.variogram for x in draws), (*draws,))
+
     def select(self, realizations: slice) -> Parameters:
-        return Parameters(self.histograms[realizations], self.variograms[realizations])
+        return Parameters(*(each[realizations] for each in vars(self).values()))
+
+    def sample_scores(self, values: np.ndarray, progress: Progress) -> np.ndarray:
+        """A column per realization. Sorted values are looked up several times faster."""
+        order, scores = np.argsort(values), large_array(len(values), len(self.histograms))
+        distinct = {id(each): each for each in self.histograms}
+
+        def look_up(part: slice) -> None:
+            own = values[order[part]]
+            found = {key: each.to_scores(own) for key, each in distinct.items()}
+            table = np.array([found[id(each)] for each in self.histograms], dtype=np.float32)
+            scores[order[part]] = transposed(table)
+
+        run_in_threads(look_up, slices(len(values), 10_000), progress)
+        for column, draw in enumerate(self.draws if len(values) else ()):
+            scores[draw.open, column] = draw.scores
+        return scores
+
+    def pinning(self, on_sample: np.ndarray, count: int) -> np.ndarray:
+        """The numbers of samples, with -1 for those whose own values are not the ground's."""
+        if not self.draws or not count:
+            return on_sample
+        return np.where(np.append(self.draws[0].exact, False)[on_sample], on_sample, -1)
 
 
 @dataclass(frozen=True, eq=False)

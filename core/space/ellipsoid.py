@@ -45,6 +45,28 @@ class Ellipsoid:
             raise InputError("An angle must be a finite number of degrees.")
         object.__setattr__(self, "ranges", ranges + ranges[-1:] * (3 - len(ranges)))
 
+    @classmethod
+    def of(cls, gram: np.ndarray) -> Ellipsoid:
+        """The one in which a lag h, of 1 to 3 components, is ``sqrt(h' gram h)`` ranges long.
+
+        >>> found = Ellipsoid.of(np.diag([1 / 4, 1]))
+        >>> found.ranges, found.azimuth
+        ((2.0, 1.0, 1.0), 90.0)
+        """
+        squares, axes = np.linalg.eigh(gram)
+        ranges = tuple((squares**-0.5).tolist())
+        if len(gram) == 1:
+            return cls(ranges)
+        first, second = in_three_dimensions(axes.T)[:2]
+        first = -first if (first[2], -first[0], -first[1]) > (0, 0, 0) else first
+        azimuth = math.degrees(math.atan2(first[0], first[1])) % 360
+        if len(gram) == 2:
+            return cls(ranges, azimuth)
+        dip = math.degrees(math.atan2(first[2], math.hypot(*first[:2])))
+        _, level, upright = cls((1,), azimuth, dip).matrix
+        rake = math.degrees(math.atan2(second @ upright, second @ level))
+        return cls(ranges, azimuth, dip, (rake + 90) % 180 - 90)
+
     @cached_property
     def matrix(self) -> np.ndarray:
         """The linear map that takes this ellipsoid to the unit sphere."""

@@ -8,12 +8,13 @@ from typing import cast
 
 import numpy as np
 
-from ..continuity.draws import draw_variograms
+from ..continuity.draws import draw_variograms, run_length
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..mean.bootstrap import bootstrap_histograms
 from ..mean.histograms import plausible_histograms
 from ..mean.transfer import histograms_with_mean_std
+from ..posterior.inference import Posterior
 from ..runtime.progress import QUIET, Progress
 from ..simulation.engines import Engine
 from ..simulation.realizations import Simulation, simulate
@@ -40,12 +41,16 @@ class Assessment:
 
 
 class HistogramChoice(Enum):
-    """Where each realization's histogram comes from. `assess` uses the plausible ones."""
+    """Where each realization's histogram comes from.
+
+    `assess` draws from a `Posterior`, and uses the plausible ones for any other study.
+    """
 
     FIXED = "fixed"
     BOOTSTRAP = "spatial bootstrap"
     GIVEN_MEAN_STD = "given uncertainty in the mean"
     PLAUSIBLE = "plausible"
+    POSTERIOR = "posterior"
 
 
 def draw_parameters(
@@ -57,10 +62,22 @@ def draw_parameters(
     mean_std: float | None = None,
     variogram_uncertainty: bool = True,
 ) -> Parameters:
-    """A histogram and a variogram for each realization; by default, plausible ones of its own."""
+    """A histogram and a variogram for each realization; by default, plausible ones of its own.
+
+    Those of a `Posterior` are its draws.
+    """
     if (mean_std is not None) != (histogram is HistogramChoice.GIVEN_MEAN_STD):
         raise InputError("MEAN_STD goes with the third option of HISTOGRAM. Set both, or neither.")
     count, seed, rest = settings.realizations, settings.seed, progress.part(0.5, 1)
+    if isinstance(study, Posterior):
+        if histogram not in (HistogramChoice.PLAUSIBLE, HistogramChoice.POSTERIOR):
+            raise InputError("A posterior gives its own histograms. Use Study.prepare for others.")
+        runs = count * variogram_uncertainty
+        if runs and not Simulation(study, settings).affords(study.variograms(count)):
+            runs = -(-count // run_length(study, count))
+        return Parameters.of(study.draws(count, runs, progress))
+    if histogram is HistogramChoice.POSTERIOR:
+        raise InputError("Only a study from infer has a posterior to draw from.")
     fixed = Parameters.fixed(study, count)
     histograms, variograms = fixed.histograms, fixed.variograms
     if variogram_uncertainty:

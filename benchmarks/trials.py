@@ -1,0 +1,98 @@
+"""One set of samples from a known truth, and how each method scores on it."""
+
+from __future__ import annotations
+
+import logging
+import time
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from geouncertainty import core
+from geouncertainty.core.workflows.comparison import METHODS as FOR_THE_MEAN
+from truths import DESIGNS, TRUTHS
+
+Case = tuple[str, str, int]  # a truth, a design, and the number of samples
+Scores = dict[str, dict[str, float]]  # by what is estimated, and then by figure
+
+POSTERIOR, RESAMPLED, PLAIN = "Posterior", "Resampled histograms", "Plain bootstrap"
+
+
+def scores(summary: core.Summary, truth: np.ndarray) -> dict[str, float]:
+    """Averaged over places. ``below`` and ``above`` tell where the truth lies if it is missed."""
+    width = summary.upper - summary.lower
+    under, over = np.maximum(summary.lower - truth, 0), np.maximum(truth - summary.upper, 0)
+    figures = {"below": under > 0, "above": over > 0, "width": width}
+    figures.update(bias=summary.mean - truth, score=width + 20 * (under + over))
+    return {name: float(np.mean(each)) for name, each in figures.items()}
+
+
+@dataclass
+class Trial:
+    case: Case
+    number: int
+    realizations: int
+
+    def __post_init__(self) -> None:
+        self.random = np.random.default_rng([zlib.crc32(repr(self.case).encode()), self.number])
+        self.truth = TRUTHS[self.case[0]](self.random)
+        self.sampled = DESIGNS[self.case[1]](self.truth, self.case[2], self.random)
+        self.samples = self.truth.samples(self.sampled)
+        self.domain, self.cells = self.truth.cells()
+        self.mean = np.nanmean(self.truth.values)
+        self.settings = core.Settings(self.realizations, self.number)
+
+    @cached_property
+    def study(self) -> core.Study:
+        weights = core.polygon_weights(self.samples, self.domain)
+        return core.Study.prepare(self.samples.with_weights(weights), self.domain)
+
+    def assessed(self, study: core.Study) -> Scores:
+        boxes, blocks = self.truth.blocks()
+        support = core.Support.of(boxes, study.variogram, self.samples.coordinates)
+        found = core.assess(study, replace(self.settings, blocks=support)).realizations
+        return {
+            "mean": scores(found.domain_mean.summary(), self.mean),
+            "blocks": scores(found.blocks.summary(), blocks),
+            "cells": scores(found.cells.summary(), self.cells.astype(np.float32)),
+        }
+
+
+def _posterior(trial: Trial) -> Scores:
+    return trial.assessed(core.infer(trial.samples, trial.domain, seed=trial.number))
+
+
+def _plain(trial: Trial) -> Scores:
+    values = trial.samples.values
+    means = trial.random.choice(values, (1000, len(values))).mean(axis=1)
+    return {"mean": scores(core.Ensemble(means).summary(), trial.mean)}
+
+
+def _for_the_mean(name: str, trial: Trial) -> Scores:
+    found = FOR_THE_MEAN[name](trial.study, trial.settings, core.Question(), core.Progress())
+    return {"mean": scores(found, trial.mean)}
+
+
+METHODS: dict[str, Callable[[Trial], Scores]] = {
+    POSTERIOR: _posterior,
+    RESAMPLED: lambda trial: trial.assessed(trial.study),
+    PLAIN: _plain,
+    **{name: partial(_for_the_mean, name) for name in FOR_THE_MEAN},
+}
+
+
+def run(task: tuple[str, Case, int, int]) -> dict[str, object]:
+    """A row of results: one method in one trial."""
+    logging.disable(logging.WARNING)
+    method, trial, start = task[0], Trial(*task[1:]), time.process_time()
+    with core.thread_limit(1):
+        found = METHODS[method](trial)
+    return {
+        "task": task,
+        **found,
+        "spread": float(np.nanstd(trial.truth.values)),
+        "luck": float(trial.truth.values.ravel()[trial.sampled].mean() - trial.mean),
+        "seconds": round(time.process_time() - start, 2),
+    }

@@ -1,0 +1,226 @@
+"""A Markov chain on the model, and the moves that leave its posterior as it is.
+
+    T(z(x)) = level + deviation Y(x),  with Y a Gaussian field of sill one.
+
+The level and the deviation have conjugate priors. They are integrated out of the moves of T and of
+the variogram, to which they are tightly bound, and drawn afresh after them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..runtime.products import product
+from .evidence import Evidence
+from .histograms import HistogramPrior
+from .latents import Curve, Sweep
+from .likelihood import Likelihood, Whitener
+from .proposals import Fit, Proposal
+from .shaping import Target
+from .variograms import VariogramPrior
+
+_TRIALS = 2  # of the variogram, for each move of all else, which mixes faster
+_FARTHEST = 10  # deviations of the prior
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The priors and the data.
+
+    The level's prior is worth ``level_weight`` independent samples at zero, and the deviation's
+    ``deviation_weight`` at one. Only the ``suspects`` can be erratic.
+    """
+
+    evidence: Evidence
+    histograms: HistogramPrior
+    variograms: VariogramPrior
+    likelihood: Likelihood
+    suspects: np.ndarray
+    level_weight: float = 0.01
+    deviation_weight: float = 1.0
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        return self.histograms.erratic(self.evidence) * self.suspects
+
+    @cached_property
+    def exact(self) -> np.ndarray:
+        """The samples whose scores follow from their values, unless they are erratic."""
+        return self.evidence.measured & (self.evidence.errors == 0)
+
+    @cached_property
+    def open(self) -> np.ndarray:
+        return ~self.exact
+
+    @cached_property
+    def visits(self) -> np.ndarray:
+        return np.flatnonzero(self.open | self.suspects)
+
+    @cached_property
+    def _basis(self) -> np.ndarray:
+        """Two more rises: one that scales all depths beyond limits, and one that stays at one."""
+        basis = np.pad(self.histograms.basis, ((0, 2), (0, 1)))
+        basis[-2, -1] = 1
+        return basis
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A point of each prior, and T at the samples that are ``open`` or ``erratic``, in that order."""
+
+    point: np.ndarray
+    shape: np.ndarray
+    level: float
+    deviation: float
+    erratic: np.ndarray
+    open: np.ndarray
+    hidden: np.ndarray
+
+
+class Chain:
+    """T at the samples is ``design @ [rises, 1, 1]``.
+
+    A score beyond a limit is held as its depth beyond T there, and a noisy one as its true value,
+    so both follow T when that moves. An erratic sample's score is held as it is.
+    """
+
+    def __init__(self, model: Model, state: State | None = None) -> None:
+        self.model, evidence, prior = model, model.evidence, model.histograms
+        self.values, self.erratic = evidence.numbers.copy(), np.zeros(len(model.open), dtype=bool)
+        self._design = np.pad(prior.design(self.values), ((0, 0), (0, 3)))
+        self._design[:, -3], self._design[:, -1] = 0.5 * evidence.sides, 1
+        self._bins = prior.bins(self.values)
+        self.level, self.deviation = (state.level, state.deviation) if state else (0.0, 1.0)
+        self._reshape(state.shape if state else np.zeros(prior.basis.shape[1]))
+        self.go_to(state.point if state else np.zeros(model.variograms.size))
+        if state:
+            self.erratic[state.erratic], self.transformed[state.open] = True, state.hidden
+            curve = Curve(prior.edges, self._at_edges)
+            noisy = np.flatnonzero(evidence.errors)
+            self.values[noisy] = [curve.value(each) for each in self.transformed[noisy].tolist()]
+            self._hold(state.open)
+
+    def state(self) -> State:
+        which = np.flatnonzero(self.model.open | self.erratic).astype(np.int32)
+        erratic, hidden = np.flatnonzero(self.erratic), self.transformed[which]
+        return State(self.point, self.shape, self.level, self.deviation, erratic, which, hidden)
+
+    def go_to(self, point: np.ndarray) -> None:
+        self.point, self.whitener = point, self._whitener(point)
+
+    def _whitener(self, point: np.ndarray) -> Whitener:
+        return self.model.likelihood.whitener(self.model.variograms.terms(point))
+
+    def _reshape(self, shape: np.ndarray) -> None:
+        rises = self.model.histograms.rises(shape)
+        self.shape, self._at_edges = shape, self.model.histograms.at_edges(rises)
+        self.transformed = product(self._design, np.append(rises, [1, 1, 0]))
+
+    def _hold(self, which: np.ndarray) -> None:
+        """Write the design's rows for these samples, so that they give `transformed`."""
+        prior, erratic, values = self.model.histograms, self.erratic[which], self.values[which]
+        rows, own = prior.design(values), self.transformed[which]
+        depths = own - product(rows, np.diff(self._at_edges))
+        self._design[which, :-3] = rows * ~erratic[:, None]
+        self._design[which, -3] = depths * (~erratic & ~self.model.evidence.measured[which])
+        self._design[which, -2], self._bins[which] = own * erratic, prior.bins(values)
+
+    def _regression(self, whitener: Whitener) -> tuple[np.ndarray, float, float, float]:
+        """The whitened residuals; the level's mean and weight; and the sum of squares."""
+        columns = np.ones((2, len(self.transformed)))
+        columns[0] = self.transformed
+        own, ones = whitener(columns.T).T
+        weight = float(np.einsum("i,i", ones, ones)) + self.model.level_weight
+        level = float(np.einsum("i,i", ones, own)) / weight
+        residuals = own - level * ones
+        squares = float(np.einsum("i,i", residuals, residuals)) + self.model.level_weight * level**2
+        return residuals, level, weight, squares + self.model.deviation_weight
+
+    @property
+    def _degrees(self) -> float:
+        return len(self.values) + self.model.deviation_weight
+
+    def fit(self, point: np.ndarray, whitener: Whitener | None = None) -> Fit:
+        """The log posterior of a variogram, with what `climb` needs."""
+        whitener = whitener or self._whitener(point)
+        residuals, _, weight, squares = self._regression(whitener)
+        scale = math.sqrt(squares / self._degrees)
+        value = -whitener.log_deviations.sum() - self._degrees * math.log(scale)
+        value -= (math.log(weight) + point @ point) / 2
+        return value, residuals / scale, whitener.log_deviations + math.log(scale)
+
+    def move_variogram(self, proposal: Proposal, rng: np.random.Generator) -> float:
+        """Some of Metropolis's steps. Gives their average probability."""
+        value, chances = self.fit(self.point, self.whitener)[0], 0.0
+        for _ in range(_TRIALS):
+            point, correction = proposal.after(self.point, rng)
+            if np.abs(point).max() > _FARTHEST:
+                continue
+            try:
+                whitener = self._whitener(point)
+            except np.linalg.LinAlgError:  # float32 fails an extreme anisotropy
+                continue
+            new = self.fit(point, whitener)[0]
+            chance = math.exp(min(new - value + correction, 0))
+            chances += chance / _TRIALS
+            if rng.random() < chance:
+                self.point, self.whitener, value = point, whitener, new
+        return chances
+
+    def target(self) -> Target:
+        """The posterior of T's shape, and then of the logarithm of a factor on all depths.
+
+        That factor has no prior, since scaling is a group (Liu and Sabatti, *Generalised Gibbs
+        Sampler and Multigrid Monte Carlo for Bayesian Computation*, 2000).
+        """
+        model, whitened = self.model, self.whitener(self._design)
+        gram = product(whitened.T, whitened)
+        cross = gram[-1, :-1] / math.sqrt(gram[-1, -1] + model.level_weight)
+        usual, measured = ~self.erratic, model.evidence.measured
+        counts = np.bincount(self._bins[usual & measured], minlength=len(cross)).astype(float)
+        counts[-2] = np.count_nonzero(usual & ~measured)
+        precisions = np.ones(len(self.shape) + 1)
+        precisions[-1] = counts[-2] == 0
+        mean, form = np.append(model.histograms.mean, [0, 0]), gram[:-1, :-1] - cross[:, None] * cross
+        return Target(
+            mean, model._basis, precisions, counts, form, self._degrees / 2, model.deviation_weight
+        )
+
+    @property
+    def position(self) -> np.ndarray:
+        """Where the chain is, for its `target`."""
+        return np.append(self.shape, 0)
+
+    def take(self, position: np.ndarray) -> None:
+        self._design[:, -3] *= math.exp(position[-1])
+        self._reshape(position[:-1])
+
+    def move_level(self, rng: np.random.Generator) -> tuple[float, float]:
+        """Draw the level and the deviation. Gives the middle of their distribution."""
+        _, level, weight, squares = self._regression(self.whitener)
+        self.deviation = math.sqrt(squares / rng.chisquare(self._degrees))
+        self.level = level + self.deviation * rng.standard_normal() / math.sqrt(weight)
+        return level, math.sqrt(squares / (self._degrees - 1))
+
+    def scores(self) -> np.ndarray:
+        return (self.transformed - self.level) / self.deviation
+
+    def move_samples(self, rng: np.random.Generator) -> None:
+        model, which = self.model, self.model.visits
+        if not len(which):
+            return
+        curve = Curve(model.histograms.edges, (self._at_edges - self.level) / self.deviation)
+        before = self.erratic[which]
+        sweep = Sweep(model.evidence, model.chances, curve, self.scores(), self.values, self.erratic)
+        sweep.over(which, self.whitener, rng)
+        changed = which[before | self.erratic[which] | model.open[which]]
+        if len(changed):
+            self.transformed[changed] = self.level + self.deviation * sweep.scores[changed]
+            self._hold(changed)
+
+    def with_model(self, **changes: object) -> Chain:
+        return Chain(replace(self.model, **changes), self.state())  # type: ignore[arg-type]

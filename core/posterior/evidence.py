@@ -1,0 +1,71 @@
+"""What the samples say: a value, a side of a limit, or a value with an error."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.limits import ABOVE, BELOW, MEASURED
+from ..data.samples import Samples
+from ..errors import InputError
+
+_HEAP_SHARE, _HEAP_TIMES = 0.05, 3  # of the samples, and of those with the next value
+_ERRORS_BEYOND = 5  # how many standard deviations a measurement may lie beyond a bound
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Each sample's number, which is a limit where its side is not zero.
+
+    The ground lies between a ``floor`` and a ``ceiling``, and may lie on them. A value that does,
+    such as a true zero, only tells that its score is beyond theirs, so it has a side too.
+    """
+
+    numbers: np.ndarray
+    sides: np.ndarray
+    errors: np.ndarray
+    floor: float = -math.inf
+    ceiling: float = math.inf
+
+    @classmethod
+    def of(cls, samples: Samples, bounds: tuple[float | None, float | None]) -> Evidence:
+        numbers = np.where(samples.sides == MEASURED, samples.values, samples.limits)
+        floor = _bound(numbers, samples.sides, samples.errors, bounds[0], BELOW)
+        ceiling = -_bound(
+            -numbers, -samples.sides, samples.errors, bounds[1] and -bounds[1], ABOVE
+        )
+        exact = (samples.sides == MEASURED) & (samples.errors == 0)
+        sides = np.where(exact & (numbers == floor), BELOW, samples.sides)
+        sides = np.where(exact & (numbers == ceiling), ABOVE, sides)
+        numbers = np.where(sides == MEASURED, numbers, np.clip(numbers, floor, ceiling))
+        return cls(numbers, sides, samples.errors * (sides == MEASURED), floor, ceiling)
+
+    @property
+    def measured(self) -> np.ndarray:
+        return self.sides == MEASURED
+
+
+def _bound(
+    numbers: np.ndarray, sides: np.ndarray, errors: np.ndarray, given: float | None, end: int
+) -> float:
+    """The floor: one that is given, a heap of equal least values, or zero. Mirrored, the ceiling."""
+    if given is not None:
+        beyond = (numbers + _ERRORS_BEYOND * errors < given) & (sides != ABOVE)
+        if beyond.any():
+            name, verb, trim = ("MIN", "Lower", "MIN") if end == BELOW else ("MAX", "Raise", "MAX")
+            raise InputError(
+                f"{name}_VALUE is {-end * given + 0.0:g}, but a sample has "
+                f"{-end * numbers[beyond].min() + 0.0:g}. {verb} the limit, or use TRIM_{trim} to "
+                "leave such samples out."
+            )
+    distinct, counts = np.unique(numbers, return_counts=True)
+    heap = np.sum((numbers == distinct[0]) & (sides == MEASURED) & (errors == 0))
+    least = max(_HEAP_SHARE * len(numbers), _HEAP_TIMES * counts[1:2].sum(), counts[0])
+    if heap >= least:
+        return float(distinct[0])
+    if given is not None:
+        return given
+    signless = (numbers > 0) | ((numbers == 0) & (sides != BELOW))
+    return 0.0 if signless.all() else -math.inf

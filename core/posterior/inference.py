@@ -1,0 +1,226 @@
+"""From samples to the posterior, and from it to each realization's parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial import cKDTree
+
+from ..arrays import significant
+from ..data.samples import Samples
+from ..errors import InputError
+from ..histogram.distribution import Distribution
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import DEFAULT_SEED, Seed, generator
+from ..runtime.threads import thread_limit
+from ..space.domain import Domain
+from ..space.ellipsoid import Ellipsoid
+from ..study import Study, check_score_sill
+from ..variogram.model import Structure, Variogram
+from .chain import Chain, Model, State
+from .evidence import Evidence
+from .histograms import HistogramPrior
+from .likelihood import likelihood_at
+from .sampling import ENOUGH, Moves, Sampled, sample
+from .variograms import VariogramPrior
+
+FEWEST_SAMPLES, FEWEST_MEASURED = 10, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One draw of the posterior. Samples are numbered in the order of their locations.
+
+    Attributes
+    ----------
+    exact
+        Which samples are measured, and without error.
+    open, scores
+        The others, and any that are erratic; with the scores of the ground there.
+    erratic, luck
+        Those, with a row for each: the reach of its patch, as a share of the most that is possible,
+        and how common its like are, over what one sample suggests.
+    """
+
+    histogram: Distribution
+    variogram: Variogram
+    exact: np.ndarray
+    open: np.ndarray
+    scores: np.ndarray
+    erratic: np.ndarray
+    luck: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Study):
+    """A study whose histogram and variogram are typical of a posterior, which it can draw from.
+
+    Its samples are in the order of their locations.
+    """
+
+    sampled: Sampled
+    typical: State
+    seed: Seed
+
+    @property
+    def erratic(self) -> np.ndarray:
+        """Each sample's probability of being erratic."""
+        found = np.concatenate([each.erratic for each in self.sampled.states])
+        return np.bincount(found, minlength=len(self.samples)) / len(self.sampled.states)
+
+    def variograms(self, count: int) -> list[Variogram]:
+        """Those that `draws` gives to at most so many runs."""
+        return [variogram for _, variogram in self._starts(count)]
+
+    def _starts(self, count: int) -> list[tuple[State, Variogram]]:
+        """A few are spread evenly by their nuggets, which steadies the results."""
+        states, prior = self.sampled.states, self.sampled.model.variograms
+        count = min(count, len(states))
+        order = np.argsort([each.point[:1].sum() for each in states], kind="stable")
+        chosen = [states[n] for n in np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])]
+        return [(x, prior.terms(x.point).variogram() if prior.size else self.variogram) for x in chosen]
+
+    def draws(self, count: int, runs: int, progress: Progress = QUIET) -> list[Draw]:
+        """So many, in at most so many runs that share a variogram, which saves kriging.
+
+        With no runs, all have the typical variogram.
+        """
+        starts = self._starts(runs) if runs else [(self.typical, self.variogram)]
+        lengths = np.diff(np.arange(len(starts) + 1) * count // len(starts)).tolist()
+        moves, rng = Moves(None, self.sampled.moves.leapfrog), generator(self.seed, "draws")
+        found: list[Draw] = []
+        for (state, variogram), length in zip(starts, lengths):
+            found += [self._draw(state, variogram, rng)] if runs else []
+            if length > bool(runs):
+                chain = Chain(self.sampled.model, state)
+                for _ in range(length - bool(runs)):
+                    progress(len(found) / count)
+                    moves.step(chain, rng)
+                    found.append(self._draw(chain.state(), variogram, rng))
+        return found
+
+    def fixed_draws(self, count: int) -> list[Draw]:
+        """With the typical histogram and variogram, so only what the samples leave open varies."""
+        chain, rng = Chain(self.sampled.model, self.typical), generator(self.seed, "fixed")
+        found, histogram = [], cast(Distribution, self.histogram)
+        for _ in range(count):
+            chain.move_samples(rng)
+            found.append(self._draw(chain.state(), self.variogram, rng, histogram))
+        return found
+
+    def _draw(
+        self,
+        state: State,
+        variogram: Variogram,
+        rng: np.random.Generator,
+        histogram: Distribution | None = None,
+    ) -> Draw:
+        model, deviation = self.sampled.model, state.deviation / variogram.sill**0.5
+        histogram = histogram or model.histograms.distribution(state.shape, state.level, deviation)
+        scores = ((state.hidden - state.level) / deviation).astype(np.float32)
+        count = len(state.erratic)
+        luck = np.column_stack([rng.random(count) ** 2, rng.exponential(size=count)])
+        return Draw(histogram, variogram, model.exact, state.open, scores, state.erratic, luck)
+
+
+def infer(
+    samples: Samples,
+    domain: Domain,
+    variogram: Variogram | None = None,
+    *,
+    known: bool = False,
+    bounds: tuple[float | None, float | None] = (None, None),
+    seed: Seed = DEFAULT_SEED,
+    progress: Progress = QUIET,
+) -> Posterior:
+    """Infer the histogram and the variogram together, for `assess`.
+
+    It honours the samples' limits and errors, finds erratic ones, and needs no weights.
+
+    Parameters
+    ----------
+    variogram
+        Of the normal scores: the centre of the prior, or the very one if it is ``known``.
+    bounds
+        The least and the greatest possible value. Otherwise values keep their sign.
+    """
+    samples = samples.with_weights(None).in_location_order()
+    evidence, places = Evidence.of(samples, bounds), samples.coordinates
+    if variogram:
+        check_score_sill(variogram)
+        prior = VariogramPrior.around(variogram, samples.dimensions, known=known)
+    else:
+        prior = VariogramPrior.over(places)
+    with thread_limit(1):
+        likelihood = likelihood_at(places, prior.terms(np.zeros(prior.size)), progress)
+        suspects = np.zeros(len(samples), dtype=bool)
+        model = Model(evidence, HistogramPrior.of(evidence), prior, likelihood, suspects)
+        lags = _lags(places)
+        sampled = sample(model, places, lags[:: len(lags) // 3][:4], seed, progress)
+        typical = _typical(sampled, lags, places, generator(seed, "typical"))
+    if prior.size or variogram is None:
+        variogram = _rounded(prior.terms(typical.point).variogram())
+    deviation = typical.deviation / variogram.sill**0.5
+    histogram = model.histograms.distribution(typical.shape, typical.level, deviation)
+    return Posterior(samples, domain, histogram, variogram, sampled, typical, seed)
+
+
+def _lags(places: np.ndarray) -> np.ndarray:
+    """Some between the samples, from near neighbours to those of the middle distance, by length."""
+    rng, count = np.random.default_rng(0), len(places)
+    starts, lags = places[rng.integers(count, size=12)], []
+    for rank in np.geomspace(2, max(count / 4, 2), 8):
+        # The nearest of a few, which costs less than a distant neighbour among all.
+        some = places[rng.permutation(count)[: max(int(2 * count / rank), 3)]]
+        lags.append(some[cKDTree(some).query(starts, 2)[1][:, 1]] - starts)
+    found = np.vstack(lags)
+    return found[np.argsort(np.linalg.norm(found, axis=1), kind="stable")][6:-5]
+
+
+def _typical(
+    sampled: Sampled, lags: np.ndarray, places: np.ndarray, rng: np.random.Generator
+) -> State:
+    """The average T, with the variogram that is nearest to the average one.
+
+    A draw's sill may lie far beyond the sampled area. The other algorithms take the variance within
+    it as the sill, so each draw is scaled to that first.
+    """
+    prior, states = sampled.model.variograms, sampled.states
+    points = np.array([each.point for each in states])
+
+    def log_gamma(point: np.ndarray) -> np.ndarray:
+        return np.log(prior.terms(point).gamma(lags))
+
+    point = points.mean(axis=0)
+    if prior.size:
+        spans = np.subtract(*places[rng.integers(len(places), size=(2, 200))])
+        spans = spans[spans.any(axis=1)]
+        scaled = [log_gamma(x) - np.log(prior.terms(x).gamma(spans).mean()) for x in points[::2]]
+        aim, start = np.mean(scaled, axis=0), point
+        point = least_squares(
+            lambda x: np.append(log_gamma(x) - aim, 0.1 * (x - start)), start, max_nfev=10
+        ).x
+    shape = np.mean([each.shape for each in states], axis=0)
+    chain = Chain(sampled.model, states[-1])
+    chain.go_to(point)
+    chain.take(np.append(shape, 0))
+    levels = []
+    for _ in range(30):
+        levels.append(chain.move_level(rng))
+        chain.move_samples(rng)
+    chain.level, chain.deviation = np.mean(levels[5:], axis=0).tolist()
+    return chain.state()
+
+
+def _rounded(variogram: Variogram) -> Variogram:
+    def short(term: Structure) -> Structure:
+        shape = term.ellipsoid
+        ranges = tuple(significant(each, 3) for each in shape.ranges)
+        angles = (float(round(each)) for each in (shape.azimuth, shape.dip, shape.rake))
+        return replace(term, sill=int(1000 * term.sill) / 1000, ellipsoid=Ellipsoid(ranges, *angles))
+
+    terms = tuple(each for each in map(short, variogram.structures) if each.sill)
+    return Variogram(round(1 - sum(each.sill for each in terms), 3), terms)

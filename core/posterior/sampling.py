@@ -1,0 +1,142 @@
+"""Running the chains: finding the posterior, tuning the steps, and going on until they agree."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.progress import Progress
+from ..runtime.seeds import Seed, generator
+from .chain import Chain, Model, State
+from .convergence import effective_draws
+from .likelihood import likelihood_at
+from .proposals import Proposal, climb
+from .shaping import Leapfrog
+
+ENOUGH = 30  # independent draws
+
+_CHAINS, _ROUNDS, _TUNING, _STEPS = 2, 9, 40, 120
+_LONGEST, _MOST_WORK = 16, 1_000_000  # times the first run; and samples times further steps
+_SUSPECT = 2.5  # in standard deviations, given the other samples
+_METROPOLIS_RATE, _HAMILTON_RATE = 0.35, 0.8
+
+
+@dataclass(eq=False)
+class Moves:
+    """The tuned steps. There is no ``proposal`` for a variogram that is known."""
+
+    proposal: Proposal | None
+    leapfrog: Leapfrog
+
+    def step(self, chain: Chain, rng: np.random.Generator, tuning: float = 0.0) -> None:
+        """``tuning`` is how fast the steps' lengths follow their success."""
+        if self.proposal:
+            miss = chain.move_variogram(self.proposal, rng) - _METROPOLIS_RATE
+            self.proposal.boldness = min(self.proposal.boldness * math.exp(tuning * miss), 1.0)
+        position, chance = self.leapfrog.move(chain.target(), chain.position, rng)
+        self.leapfrog.step = min(self.leapfrog.step * math.exp(tuning * (chance - _HAMILTON_RATE)), 0.7)
+        chain.take(position)
+        chain.move_level(rng)
+        chain.move_samples(rng)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """States of the posterior, which are worth so many ``independent`` ones."""
+
+    model: Model
+    moves: Moves
+    states: list[State]
+    independent: float
+    steps: int
+
+
+def _suspects(chain: Chain) -> np.ndarray:
+    """The samples that are erratic, or that the others do not predict."""
+    residuals = chain.whitener(chain.scores())
+    columns = chain.whitener.columns(np.arange(len(residuals)))
+    surprises = [abs(own.dot(residuals[rows])) / math.sqrt(own.dot(own)) for rows, own in columns]
+    return chain.erratic | (np.array(surprises) > _SUSPECT)
+
+
+def _settle(
+    model: Model, coordinates: np.ndarray, rng: np.random.Generator, progress: Progress
+) -> tuple[Chain, Moves]:
+    """Climb to the peak in T and the variogram by turns, drawing the samples in between.
+
+    No sample is erratic at first, so a group of high ones is taken as ground if it can be.
+    """
+    chain, proposal = Chain(model), None
+    for done in range(_ROUNDS):
+        progress(done / _ROUNDS)
+        chain.take(chain.target().peak(chain.position, 3))
+        if model.variograms.size:
+            proposal = climb(chain.fit, chain.point)
+            chain.go_to(proposal.centre)
+        chain.move_level(rng)
+        if done in (2, 4, _ROUNDS - 1):
+            likelihood = chain.model.likelihood
+            if done == 4:  # the anisotropy is known by now
+                typical = model.variograms.terms(chain.point)
+                likelihood = likelihood_at(coordinates, typical, progress)
+            chain = chain.with_model(suspects=_suspects(chain), likelihood=likelihood)
+        for _ in range(3):
+            chain.move_samples(rng)
+            chain.move_level(rng)
+    return chain, Moves(proposal, Leapfrog.for_curvature(chain.target().curvature(chain.position)))
+
+
+def _watched(model: Model, state: State, lags: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """What the results hang on: the variogram at some lags, and the scores of some values."""
+    scores = (marks.dot(model.histograms.rises(state.shape)) - state.level) / state.deviation
+    return np.append(model.variograms.terms(state.point).gamma(lags), scores)
+
+
+def sample(
+    model: Model, coordinates: np.ndarray, lags: np.ndarray, seed: Seed, progress: Progress
+) -> Sampled:
+    """``lags`` are those at which the variogram matters most."""
+    rng = generator(seed, "posterior")
+    first, moves = _settle(model, coordinates, rng, progress.part(0, 0.15))
+    chains = [first] + [Chain(first.model, first.state()) for _ in range(_CHAINS - 1)]
+    for chain in chains if moves.proposal else ():
+        chain.go_to(np.clip(moves.proposal.draw(rng), chain.point - 1, chain.point + 1))
+    measured = model.evidence.numbers[model.evidence.measured]
+    marks = model.histograms.design(np.quantile(measured, [0.1, 0.5, 0.9]))
+
+    def run(steps: int, every: int, tuning: float, progress: Progress) -> list[State]:
+        states = []
+        for step in range(1, steps + 1):
+            progress(step / steps)
+            for chain in chains:
+                moves.step(chain, rng, tuning)
+                states += [] if step % every else [chain.state()]
+        return states
+
+    def learn(states: list[State]) -> None:
+        if moves.proposal:
+            points = np.array([each.point for each in states])
+            moves.proposal = moves.proposal.learned(points, len(np.unique(points[:, 0])))
+        curvature = np.mean([each.target().curvature(each.position) for each in chains], axis=0)
+        moves.leapfrog = Leapfrog.for_curvature(curvature, moves.leapfrog.step)
+
+    def worth(states: list[State]) -> float:
+        traces = np.array([_watched(model, each, lags, marks) for each in states])
+        return float(effective_draws(traces.reshape(-1, _CHAINS, len(traces.T)).swapaxes(0, 1)).min())
+
+    learn(run(_TUNING, 1, 0.15, progress.part(0.15, 0.3))[_TUNING // 2 :])
+    states, every, done = run(_STEPS, 1, 0, progress.part(0.3, 0.8)), 1, 0.8
+    while (independent := worth(states)) < ENOUGH:
+        # The first third goes, in case it was still on its way, and the run becomes twice as long.
+        steps, kept = 4 * every * _STEPS // 3, _STEPS // 3
+        if every >= _LONGEST or steps * len(coordinates) > _MOST_WORK:
+            break
+        learn(states[kept * _CHAINS :])
+        run(_TUNING // 4, _TUNING, 0.15, progress.silent)
+        states = [x for n, x in enumerate(states[kept * _CHAINS :]) if n // _CHAINS % 2]
+        every, done = 2 * every, (1 + done) / 2
+        states += run(steps, every, 0, progress.part(2 * done - 1, done))
+    progress(1.0)
+    return Sampled(first.model, moves, states, independent, _CHAINS * every * _STEPS)

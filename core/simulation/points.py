@@ -1,0 +1,77 @@
+"""Values at scattered points, each on its own, under uncertain parameters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..ensemble import Ensemble
+from ..gaussian.local import krige_locally
+from ..gaussian.sequential import runs_of
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import generator
+from ..space.search import Search
+from ..study import Study
+from .settings import Parameters
+from .spikes import Spikes
+
+_VALUES, _MOST_SYSTEMS, _FEWEST_VARIOGRAMS, _MOST_VARIOGRAMS = 400, 20_000, 4, 50
+_SEARCH = Search(32)
+
+
+def at_points(
+    study: Study,
+    parameters: Parameters,
+    targets: np.ndarray | None = None,
+    search: Search = Search(),
+    progress: Progress = QUIET,
+    *,
+    groups: np.ndarray | None = None,
+) -> Ensemble:
+    """Equally likely values at each target, from its kriged distribution under each parameter set.
+
+    Without targets they are those of the samples, in the order of their locations, each from the
+    other ``groups``. The values of one row are no realization: targets know nothing of each other.
+    """
+    samples = study.samples.in_location_order()
+    points = samples.coordinates if targets is None else targets
+    parameters = _few(parameters, len(points))
+    count = len(parameters.histograms)
+    kriged = krige_locally(
+        samples.coordinates,
+        parameters.sample_scores(samples.values, progress.silent).T.astype(float),
+        [study.in_scores(each) for each in parameters.variograms],
+        points,
+        _SEARCH if search == Search() else search,
+        progress.part(0, 0.8),
+        groups=groups,
+    )
+    # Every target takes the same, evenly spread deviates, and each parameter set a range of them.
+    each = -(-_VALUES // count)
+    ranks = generator(0, "deviates").permuted(np.tile(np.arange(count), (each, 1)), axis=1)
+    deviates = ndtri((ranks + count * np.arange(each)[:, None] + 0.5) / (count * each)).T
+    found = Ensemble.empty(count * each, len(points))
+    spikes = Spikes(study, parameters.draws) if parameters.draws and targets is not None else None
+    patches = spikes.patches(points) if spikes else [[]] * count
+    on = np.flatnonzero(parameters.pinning(kriged.on_sample, len(samples)) >= 0)
+    for row, histogram in enumerate(parameters.histograms):
+        progress(0.8 + 0.2 * row / count)
+        scores = kriged.means[row] + deviates[row, :, None] * np.sqrt(kriged.variances[row])
+        values = histogram.from_scores(scores)
+        values[:, on] = samples.values[kriged.on_sample[on]]
+        for inside, value in patches[row]:
+            values[:, inside] = value
+        found.values[row * each : (row + 1) * each] = values
+    return spikes.over(found) if spikes else found
+
+
+def _few(parameters: Parameters, targets: int) -> Parameters:
+    """Those of evenly chosen variograms, since each takes a kriging system at every target."""
+    runs = [np.arange(own.start, own.stop) for _, own in runs_of(parameters.variograms)]
+    count = min(max(_MOST_SYSTEMS // targets, _FEWEST_VARIOGRAMS), _MOST_VARIOGRAMS, len(runs))
+    kept = np.concatenate([runs[(2 * n + 1) * len(runs) // (2 * count)] for n in range(count)])
+    kept = kept[:: 1 + len(kept) // 101]
+    parts = {name: tuple(own[n] for n in kept) for name, own in vars(parameters).items() if own}
+    return replace(parameters, **parts)

@@ -1,0 +1,86 @@
+"""What erratic samples add to a realization.
+
+Each lies in a patch of its own value, which reaches at most halfway to the next sample. It also
+stands for patches that no sample met, over about its share of the domain. Those have no place, so
+they enter every mean, and no cell's limits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..ensemble import Ensemble, Question, Summary
+from ..posterior.inference import Draw
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import Seed, generator
+from ..study import Study
+
+Patch = tuple[np.ndarray, float]  # some points, and their value
+
+
+class Spikes:
+    """An entry for each erratic sample of each draw. The study's samples are in location order."""
+
+    def __init__(self, study: Study, draws: Sequence[Draw]) -> None:
+        samples, grid = study.samples, study.domain.grid
+        self._rows = np.repeat(np.arange(len(draws)), [len(each.erratic) for each in draws])
+        self._count, self._metric = len(draws), study.variogram.main_ellipsoid
+        which = np.concatenate([each.erratic for each in draws])
+        self._origin, axes = samples.coordinates[0], samples.dimensions
+        places = self._metric.scale(samples.coordinates - self._origin)
+        self._places = places[which]
+        self._values = np.clip(samples.values[which], *draws[0].histogram.limits)
+        reaches, weights = np.concatenate([each.luck for each in draws]).T
+        gaps = cKDTree(places).query(self._places, 2)[0][:, 1] if len(which) else reaches
+        self._radii = gaps / 2 * reaches
+        scales = np.linalg.svd(self._metric.matrix[:, :axes], compute_uv=False)
+        self._sizes = (2, math.pi, 4 * math.pi / 3)[axes - 1] * self._radii**axes / scales.prod()
+        seen = self._sizes / (study.domain.size * math.prod(grid.cell_size))
+        self._shares = weights * np.maximum(1 / len(samples) - seen, 0)
+
+    def __bool__(self) -> bool:
+        return len(self._rows) > 0
+
+    def patches(self, points: np.ndarray) -> list[list[Patch]]:
+        """For each draw, among these points."""
+        found: list[list[Patch]] = [[] for _ in range(self._count)]
+        tree = cKDTree(self._metric.scale(points - self._origin), balanced_tree=False)
+        within = tree.query_ball_point(self._places, self._radii + 1e-9)
+        for row, inside, value in zip(self._rows, within, self._values.tolist()):
+            found[row] += [(np.array(inside), value)] if inside else []
+        return found
+
+    def add_unseen(self, means: np.ndarray, sizes: np.ndarray | None, seed: Seed) -> None:
+        """Change means over volumes of these sizes; a row per draw. Small ones meet few patches."""
+        rng = generator(seed, "unseen")
+        for row, share, size, value in zip(self._rows, self._shares, self._sizes, self._values):
+            if sizes is not None:
+                expected = np.clip(share * sizes / max(size, 1e-100), 1e-9, 1e9)
+                share = share * rng.poisson(expected) / expected
+            means[row] += np.minimum(share, 1) * (value - means[row])
+
+    def over(self, points: Ensemble) -> Ensemble:
+        return _WithUnseen(points.values, self._shares / self._count, self._values)
+
+
+@dataclass(frozen=True, eq=False)
+class _WithUnseen(Ensemble):
+    """Values at points, each of which is one of the ``spikes`` instead with these ``chances``.
+
+    Drawing them would speckle the maps, so the mean and the probability allow for them exactly.
+    """
+
+    chances: np.ndarray
+    spikes: np.ndarray
+
+    def summary(self, question: Question = Question(), progress: Progress = QUIET) -> Summary:
+        found, rest = super().summary(question, progress), 1 - self.chances.sum()
+        above = found.probability
+        if above is not None and question.threshold is not None:
+            above = rest * above + self.chances[self.spikes > question.threshold].sum()
+        return replace(found, mean=rest * found.mean + self.chances @ self.spikes, probability=above)
