@@ -29,6 +29,7 @@ from .outliers import (
     remoteness,
     stray_negatives,
 )
+from .precision import relative_precisions, usable_errors, warn_of_large_errors
 from .samples import Samples
 
 MIN_SAMPLES = 3
@@ -54,6 +55,7 @@ def clean_samples(
     negative_is_limit: bool = False,
     cap: float | None = None,
     names: Names | None = None,
+    errors: Any = 0.0,
 ) -> CleanSamples:
     """Skip missing and trimmed records, and average those that share a location.
 
@@ -72,6 +74,10 @@ def clean_samples(
         Higher values are lowered to it.
     names
         What messages call the records; by default their row and coordinates.
+    errors
+        The standard deviation of the measurement error: one for all, or one for each record.
+        Records that share a location are weighted by their inverse variances, so an exact one
+        wins, and their sample has the error of that average.
 
     Examples
     --------
@@ -99,8 +105,10 @@ def clean_samples(
         values, sides = _capped(np.where(kept, values, np.nan), sides, cap, names, progress)
     _warn_of_far_places(points, kept, names, progress)
     given = None if weights is None else _usable_weights(weights, kept, progress)
-    clean = _merged(points, values, given, sides, numbers, kept, progress)
+    errors = usable_errors(errors, kept, names)
+    clean = _merged(points, values, given, sides, numbers, errors, kept, progress)
     _check_variation(clean.samples.values, progress)
+    warn_of_large_errors(clean.samples, progress)
     return clean
 
 
@@ -244,12 +252,13 @@ def _merged(
     weights: np.ndarray | None,
     sides: np.ndarray,
     limits: np.ndarray,
+    errors: np.ndarray,
     kept: np.ndarray,
     progress: Progress,
 ) -> CleanSamples:
     # Sums are taken in a fixed order, so that not even their rounding depends on the records'.
     rows, given = np.flatnonzero(kept), np.ones(len(values)) if weights is None else weights
-    rows = rows[np.lexsort((given[rows], values[rows], *points[rows].T[::-1]))]
+    rows = rows[np.lexsort((given[rows], values[rows], errors[rows], *points[rows].T[::-1]))]
     first = np.append(True, np.diff(points[rows], axis=0).any(axis=1))
     groups = np.cumsum(first) - 1
     sizes = np.bincount(groups)
@@ -259,14 +268,21 @@ def _merged(
             f"{np.sum(sizes > 1):,}. If they differ in depth, give their elevation."
         )
     _check_count(len(sizes), len(values))
-    least = values[rows[first]]
+    best, least = values[rows[first]], errors[rows[first]]
+    shares = relative_precisions(errors[rows], least[groups])
+    totals = np.bincount(groups, shares)
+
+    def average(column: np.ndarray) -> np.ndarray:
+        return np.bincount(groups, shares * column) / totals
+
     samples = Samples(
         points[rows[first]],
-        least + np.bincount(groups, values[rows] - least[groups]) / sizes,
+        best + average(values[rows] - best[groups]),
         None if weights is None else np.bincount(groups, given[rows]),
         # An average lies beyond the average of its records' limits if they all do, on one side.
-        sides=np.trunc(np.bincount(groups, sides[rows]) / sizes),
-        limits=np.bincount(groups, limits[rows]) / sizes,
+        sides=np.trunc(average(sides[rows])),
+        limits=average(limits[rows]),
+        errors=least / np.sqrt(totals),
     )
     sample_of_record = np.full(len(values), -1)
     sample_of_record[rows] = groups

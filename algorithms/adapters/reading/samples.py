@@ -76,6 +76,25 @@ def trim_parameters() -> list[declare.Definition]:
     ]
 
 
+def error_parameters(layer: str = "INPUT") -> list[declare.Definition]:
+    """For an algorithm that honours measurement error. `read_samples` reads them."""
+    return declare.advanced(
+        declare.number(
+            "ERROR_STD",
+            "Measurement error (standard deviation)",
+            "One for all samples, in the units of the values: not a variance or a percentage. "
+            "Results are then of the ground, without the error. Empty takes the values as exact.",
+        ),
+        declare.field(
+            "ERROR_FIELD",
+            "Measurement error field",
+            "Each sample's own standard deviation, in the units of the values. Where it is empty, "
+            "the one for all samples serves.",
+            layer,
+        ),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class SampleLayer:
     """The samples, and what ties them to the layer that they came from."""
@@ -117,13 +136,14 @@ def read_samples(
     if job.given("Z_FIELD") and job.flag("USE_Z"):
         raise core.InputError("Give the elevation by Z_FIELD or by USE_Z, not by both.")
     records = Records.read(
-        job, layer, ["FIELD", "Z_FIELD", "WEIGHT_FIELD", *extra_fields], whole=whole
+        job, layer, ["FIELD", "Z_FIELD", "WEIGHT_FIELD", "ERROR_FIELD", *extra_fields], whole=whole
     )
     records.check_located(job, layer)
     plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
     name = job.text("FIELD") or ""
     numbers, sides = core.read_results(records.columns["FIELD"], name, job.progress)
     _warn_of_key(job, name, numbers)
+    errors, filled = _read_errors(job, records)
     clean = core.clean_samples(
         records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z")),
         numbers,
@@ -135,13 +155,34 @@ def read_samples(
         negative_is_limit=job.flag("NEGATIVE_IS_LIMIT"),
         cap=job.number("CAP"),
         names=records.names,
+        errors=errors,
     )
     values = clean.samples.values
     job.note(
         f"Using {len(values):,} samples of '{name}' in {clean.samples.dimensions}-D, "
         f"from {values.min():g} to {values.max():g}."
     )
+    _note_errors(job, clean.samples.errors, filled & (clean.sample_of_record >= 0))
     return SampleLayer(name, clean.samples, plane, records, clean.sample_of_record)
+
+
+def _read_errors(job: Job, records: Records) -> tuple[np.ndarray | float, np.ndarray | bool]:
+    """The records' errors, and which of them ERROR_STD filled in for an empty field."""
+    common = job.number("ERROR_STD")
+    if common is not None and common < 0:
+        raise core.InputError(f"ERROR_STD is a standard deviation, so it cannot be {common:g}.")
+    if not job.given("ERROR_FIELD"):
+        return common or 0.0, False
+    own = records.numbers(job, "ERROR_FIELD")
+    empty = np.isnan(own)
+    return (own, False) if common is None else (np.where(empty, common, own), empty)
+
+
+def _note_errors(job: Job, errors: np.ndarray, filled: np.ndarray) -> None:
+    if job.given("ERROR_FIELD"):
+        job.note(f"The measurement errors run from {errors.min():g} to {errors.max():g}.")
+        if job.given("ERROR_STD"):
+            job.note(f"Records with an empty ERROR_FIELD, which take ERROR_STD: {filled.sum():,}.")
 
 
 def _warn_of_key(job: Job, name: str, numbers: np.ndarray) -> None:
