@@ -13,7 +13,7 @@ from ..runtime.threads import run_in_threads
 from ..space.search import Neighbours, Search
 from ..variogram.model import Variogram
 from ..variogram.stacked import LEAST_VARIANCE
-from .systems import kriging_weights, model_arrays, set_products
+from .systems import NO_NOISE, kriging_weights, model_arrays, set_products
 
 _SHARERS = 3  # with fewer targets to a set, each had better solve its own system
 
@@ -40,14 +40,17 @@ def krige_locally(
     *,
     ordinary: bool = False,
     groups: np.ndarray | None = None,
+    noise: np.ndarray = NO_NOISE,
 ) -> Kriged:
     """Krige rows of values, each with its variogram. For simple kriging their means are zero.
 
     All share the neighbours, found in the anisotropy of the middle variogram. With ``groups`` the
-    targets are the samples themselves, and each is kriged from the other groups.
+    targets are the samples themselves, and each is kriged from the other groups. ``noise`` is the
+    variance of each sample's error, which the variograms and the estimates are without.
     """
     order = location_order(coordinates)
     origin, variables = coordinates[order[0]], variables[:, order]
+    noise = noise[order] if noise.any() else NO_NOISE
     samples = in_three_dimensions(coordinates[order] - origin)
     metric = variograms[len(variograms) // 2].main_ellipsoid
     around = Neighbours(
@@ -76,14 +79,20 @@ def krige_locally(
         too_few = near[:, least - 1] < 0 if least else slice(0)
         squares = np.sum((samples[near[:, 0]] - points) ** 2, axis=1)
         on = (near[:, 0] >= 0) & (squares <= touching**2)
+        noisy = on & (noise[near[:, 0]] > 0 if len(noise) else False)
+        pinned = on & ~noisy
         for model, own in models:
             progress.check()
-            weights, deviations = solve(samples, points, near, ordinary, *model)
+            weights, deviations = solve(samples, points, near, ordinary, noise, *model)
+            if noisy.any():
+                weights[noisy], deviations[noisy] = _on_noisy_samples(
+                    weights[noisy], noise[near[noisy, 0]], model[0] - model[2].sum()
+                )
             for row in own:
                 values = variables[row]
                 means, variances = np.einsum("ij,ij->i", weights, values[near]), deviations**2
                 means[too_few] = variances[too_few] = np.nan
-                means[on], variances[on] = values[near[on, 0]], 0.0
+                means[pinned], variances[pinned] = values[near[pinned, 0]], 0.0
                 kriged.means[row, rows], kriged.variances[row, rows] = means, variances
         kriged.on_sample[rows] = np.where(on, order[near[:, 0]], -1)
 
@@ -92,7 +101,7 @@ def krige_locally(
         for (model, own), values in zip(models, tables):
             progress.check()
             sums, explained, products = share(
-                samples, values, sets, points, np.cumsum(counts), *model
+                samples, values, sets, points, np.cumsum(counts), noise, *model
             )
             variances = np.maximum(model[0] - explained, LEAST_VARIANCE * model[0])
             if ordinary:  # add the multiple of C^-1 1 that makes the weights sum to one
@@ -130,6 +139,19 @@ def krige_locally(
             f"value: {missing:,} of {len(targets):,}. A wider search would fill them."
         )
     return kriged
+
+
+def _on_noisy_samples(
+    weights: np.ndarray, noise: np.ndarray, nugget: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weights and deviations of targets that share the nugget of their first neighbour.
+
+    The given ``weights`` filter out both that sample's nugget and its noise. Of what they take from
+    it, only the noise's share is to go. That holds for simple and for ordinary kriging.
+    """
+    weights = weights * (noise / (noise + nugget))[:, None]
+    weights[:, 0] += nugget / (noise + nugget)
+    return weights, np.sqrt(noise * np.maximum(weights[:, 0], 0))
 
 
 def _by_group(groups: np.ndarray, size: int) -> list[np.ndarray]:

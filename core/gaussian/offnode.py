@@ -22,7 +22,7 @@ from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
 from .embedding import Term
 from .sweep import sweep
-from .systems import covariances, kriging_weights, model_arrays
+from .systems import NO_NOISE, covariances, kriging_weights, model_arrays
 
 _NODES = {1: 4, 2: 14, 3: 28}
 _EARLIER, _EARLIER_OUTSIDE = 8, 24
@@ -157,7 +157,7 @@ class OffNode:
         model = variogram.sill - without_nugget(variogram)[1], *model_arrays(variogram)
 
         def weigh(step: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
-            solved = solve(self._points, self._points[step[0]], step[1], False, *model)
+            solved = solve(self._points, self._points[step[0]], step[1], False, NO_NOISE, *model)
             return *step, *(each[None].astype(np.float32) for each in solved)
 
         weighed = list(in_threads(weigh, self._steps, progress.silent))

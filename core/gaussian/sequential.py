@@ -25,7 +25,7 @@ from ..space.search import RankedTree, Search
 from ..variogram.model import Variogram
 from .layout import Layout
 from .sweep import sweep
-from .systems import kriging_weights, model_arrays
+from .systems import NO_NOISE, kriging_weights, model_arrays
 
 
 def simulate_batch(
@@ -99,7 +99,9 @@ def _follow_path(
         field[targets] = noise.standard_normal((len(targets), field.shape[1]), dtype=np.float32)
         neighbours = tree.nearest(scaled[targets], ranks[targets], search.neighbours, search.reach)
         places = layout.points[targets]
-        solved = [solve(layout.points, places, neighbours, False, *model) for model in models]
+        solved = [
+            solve(layout.points, places, neighbours, False, NO_NOISE, *model) for model in models
+        ]
         return targets, neighbours, *(np.array(part, dtype=np.float32) for part in zip(*solved))
 
     for prepared in in_threads(prepare, _stretches(len(path), search), progress):

@@ -1,7 +1,8 @@
 """Covariances and kriging weights.
 
 A model is passed as `model_arrays` gives it: each structure's shape code, sill and matrix. Two
-different points never share the nugget, however close they are.
+different points never share the nugget, however close they are. ``noise`` is a variance for each
+point, which only its own diagonal entry gains; `NO_NOISE` stands for zeros.
 
 Inner loops count in unsigned integers. A signed index is tested for wrapping around, and that keeps
 some versions of LLVM from vectorising the loop.
@@ -18,6 +19,8 @@ from ..variogram.model import Variogram
 from ..variogram.shapes import Shape
 from ..variogram.solving import stacked_products, stacked_weights
 from ..variogram.stacked import Stacked
+
+NO_NOISE = np.empty(0)
 
 _SHAPES = (Shape.SPHERICAL, Shape.EXPONENTIAL, Shape.GAUSSIAN)
 _MODEL = "i8[::1], f8[::1], f8[:,:,::1]"
@@ -88,6 +91,7 @@ def _weight_loops(
     targets: np.ndarray,
     neighbours: np.ndarray,
     ordinary: bool,
+    noise: np.ndarray,
     total_sill: float,
     shapes: np.ndarray,
     sills: np.ndarray,
@@ -146,13 +150,17 @@ def _weight_loops(
                         dz = scaled[2, i, lane] - scaled[2, j, lane]
                         value = _correlation(shape, dx * dx + dy * dy + dz * dz)
                         factor[entry, lane] += sill * value * present[i, lane] * present[j, lane]
+        if len(noise):
+            for lane in range(used):
+                for i in range(count):
+                    factor[i * (i + 3) // 2, lane] = noise[max(neighbours[first + lane, i], 0)]
 
         for i in range(size):
             row = i * (i + 1) // 2
             for j in range(i + 1):
                 other = j * (j + 1) // 2
                 for lane in range(across):
-                    total[lane] = total_sill if i == j else factor[row + j, lane]
+                    total[lane] = factor[row + j, lane] + (total_sill if i == j else 0.0)
                 for k in range(j % 4):
                     for lane in range(across):
                         total[lane] -= factor[row + k, lane] * factor[other + k, lane]
@@ -215,6 +223,7 @@ def _set_loops(
     sets: np.ndarray,
     targets: np.ndarray,
     ends: np.ndarray,
+    noise: np.ndarray,
     total_sill: float,
     shapes: np.ndarray,
     sills: np.ndarray,
@@ -263,7 +272,7 @@ def _set_loops(
                     for j in range(across):
                         dx, dy, dz = scaled[at, j] - x, scaled[at + 1, j] - y, scaled[at + 2, j] - z
                         line[j] += sill * _correlation(shape, dx * dx + dy * dy + dz * dz)
-                line[i] = total_sill
+                line[i] = total_sill + (noise[sets[own, i]] if len(noise) else 0.0)
                 for row in range(rows):
                     line[places + row] = values[row, sets[own, i]]
                 for k in range(i):
@@ -297,12 +306,12 @@ covariances = Kernel(
 kriging_weights = Kernel(
     _weight_loops,
     _weight_twin,
-    f"(f8[:,::1], f8[:,::1], i4[:,::1], b1, f8, {_MODEL})",
+    f"(f8[:,::1], f8[:,::1], i4[:,::1], b1, f8[::1], f8, {_MODEL})",
     (_correlation,),
 )
 set_products = Kernel(
     _set_loops,
     _set_twin,
-    f"(f8[:,::1], f8[:,::1], i4[:,::1], f8[:,::1], i8[::1], f8, {_MODEL})",
+    f"(f8[:,::1], f8[:,::1], i4[:,::1], f8[:,::1], i8[::1], f8[::1], f8, {_MODEL})",
     (_correlation,),
 )

@@ -21,6 +21,7 @@ def stacked_weights(
     targets: np.ndarray,
     neighbours: np.ndarray,
     ordinary: bool,
+    noise: np.ndarray,
     total_sill: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights and the kriging deviation of each target. ``neighbours`` is padded with -1."""
@@ -32,7 +33,7 @@ def stacked_weights(
         scaled, present = model.scale(offsets), near >= 0
         covariances = model.between(scaled, [np.zeros(3)] * len(scaled), near.shape)
         right = np.stack([covariances * present, present][: 1 + ordinary], axis=1)
-        solved = _solve(model, offsets, present, total_sill, right)
+        solved = _solve(model, offsets, present, total_sill, right, _at(noise, near))
         found = solved[:, 0]
         explained = np.einsum("ks,ks->s", found, right[:, 0])
         variances = np.maximum(total_sill - explained, LEAST_VARIANCE * total_sill)
@@ -45,22 +46,31 @@ def stacked_weights(
     return weights, deviations
 
 
+def _at(noise: np.ndarray, near: np.ndarray) -> np.ndarray | float:
+    return noise[near] if len(noise) else 0.0
+
+
 def _solve(
-    model: Stacked, offsets: np.ndarray, present: np.ndarray, sill: float, right: np.ndarray
+    model: Stacked,
+    offsets: np.ndarray,
+    present: np.ndarray,
+    sill: float,
+    right: np.ndarray,
+    noise: np.ndarray | float,
 ) -> np.ndarray:
     """``C^-1 right``, by row, right side and system."""
     count, systems = present.shape
     if count >= _LARGE:
-        solved = np.empty(right.shape)
+        solved, diagonals = np.empty(right.shape), np.broadcast_to(sill + noise, present.shape)
         with suppress(np.linalg.LinAlgError):  # the stack copes with a system that is singular
             for own in range(systems):
                 points, absent = offsets[..., own].T, ~present[:, own]
                 matrix = model.table(points, points)
                 matrix[absent] = matrix[:, absent] = 0.0
-                np.fill_diagonal(matrix, sill)
+                np.fill_diagonal(matrix, diagonals[:, own])
                 solved[..., own] = Factor(matrix).solve(right[..., own])
             return solved
-    factor = model.factor(model.scale(offsets), present, sill, list(right.swapaxes(0, 1)))
+    factor = model.factor(model.scale(offsets), present, sill, list(right.swapaxes(0, 1)), noise)
     solve_upper(factor, factor[:, count:])
     return factor[:, count:]
 
@@ -72,6 +82,7 @@ def stacked_products(
     sets: np.ndarray,
     targets: np.ndarray,
     ends: np.ndarray,
+    noise: np.ndarray,
     total_sill: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """``z' C^-1 c`` and ``c' C^-1 c`` by target, and ``z' C^-1 z1`` by set, as `set_products`.
@@ -87,7 +98,7 @@ def stacked_products(
         offsets = points.take(near, axis=0) - origins, targets.take(rows, axis=0) - origins[owners]
         around, places = (model.scale(each) for each in _by_axis(*offsets))
         present = near >= 0
-        factors = model.factor(around, present, total_sill, list(values[:, near]))
+        factors = model.factor(around, present, total_sill, list(values[:, near]), _at(noise, near))
         products[:, part] = np.einsum("kvs,ks->vs", factors[:, count:], factors[:, -1])
         for some in slices(len(owners), max(32, _COLUMN_ENTRIES // (count * max(count, length)))):
             own = owners[some]

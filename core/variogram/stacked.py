@@ -84,10 +84,11 @@ class Stacked:
         present: np.ndarray,
         total_sill: float,
         right: Sequence[np.ndarray],
+        noise: np.ndarray | float,
     ) -> np.ndarray:
         """Cholesky's factors as `factorise` gives them, with ``L^-1 right`` as their last rows.
 
-        A point that is not ``present`` is unrelated to the others.
+        A point that is not ``present`` is unrelated to the others. The diagonal gains ``noise``.
         """
         count, systems = present.shape
         pairs = self.between(
@@ -99,7 +100,7 @@ class Stacked:
             pairs *= present & _turned(present[None])[0]
         columns = np.empty((count, count + len(right), systems))
         columns[_entries(count)] = pairs
-        columns[np.diag_indices(count)] = total_sill
+        columns[np.diag_indices(count)] = total_sill + noise
         for row, side in enumerate(right, count):
             np.multiply(side, present, out=columns[:, row])
         factorise(columns, LEAST_VARIANCE * total_sill)

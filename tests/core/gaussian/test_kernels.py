@@ -21,7 +21,7 @@ def test_covariances_and_weights_are_those_of_the_model(backend):
     neighbours = np.array([random.permutation(20)[:9] for _ in targets], dtype=np.int32)
     neighbours[np.arange(9) >= targets[:, None] % 11] = -1
     solved = kriging.kriging_weights.load(QUIET)(
-        points, points[targets], neighbours, False, MODEL.sill, *arrays
+        points, points[targets], neighbours, False, kriging.NO_NOISE, MODEL.sill, *arrays
     )
     for target, row, weights, deviation in zip(targets, neighbours, *solved):
         near = row[row >= 0]

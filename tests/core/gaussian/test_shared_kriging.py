@@ -92,7 +92,13 @@ def test_weights_are_right_for_small_and_large_systems(backend, count, rows, ord
     near = np.array([random.permutation(100)[:count] for _ in targets], dtype=np.int32)
     near[1::2, count // 2 + 1 :] = -1
     weights, deviations = systems.kriging_weights.load(QUIET)(
-        points, targets, near, ordinary, NESTED.sill, *systems.model_arrays(NESTED)
+        points,
+        targets,
+        near,
+        ordinary,
+        systems.NO_NOISE,
+        NESTED.sill,
+        *systems.model_arrays(NESTED),
     )
     assert not weights[near < 0].any()
     for row in (0, 1, rows - 2, rows - 1):
