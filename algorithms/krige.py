@@ -10,6 +10,7 @@ from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.package import core
 from .adapters.reading.question import read_question
+from .adapters.reading.samples import error_parameters
 from .adapters.reading.study import (
     Inputs,
     model_output,
@@ -49,6 +50,7 @@ class Krige(Algorithm):
                 ),
             ),
             *model_parameters(),
+            *error_parameters(),
             *map_outputs(made=False),
             declare.raster_output(
                 "QUANTILES", "Quantile maps", "A band per percentile.", made=False

@@ -12,13 +12,15 @@ from scipy.special import ndtri
 from .data.samples import Samples
 from .errors import InputError
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
+from .histogram.noise import ScoreNoise
 from .histogram.tails import Tail, TailModel, estimate_limits, refuse_tails
 from .runtime.progress import QUIET, Progress
 from .space.domain import Domain
 from .variogram.model import Variogram
 from .variography.experimental import Lags
-from .variography.fitting import FitOptions, fit_variogram
+from .variography.fitting import FitOptions, fit_variogram, rounded
 
+_NUGGET_DOUBT = 0.1  # about what a fitted nugget may be off by, as a share of the sill
 _SCORES: WeakKeyDictionary[Samples, Samples] = WeakKeyDictionary()
 
 
@@ -35,7 +37,8 @@ class Study:
     histogram
         A `Distribution` to work on normal scores, or a `Normal` to work on the values themselves.
     variogram
-        Of the normal scores, or of the values when the histogram is a `Normal`.
+        Of the normal scores, or of the values when the histogram is a `Normal`. It is that of the
+        ground, without the samples' errors.
     """
 
     samples: Samples
@@ -146,13 +149,18 @@ def settle_variogram(
     lags: Lags | None = None,
     options: FitOptions = FitOptions(),
 ) -> Variogram:
-    """The given model, checked, or a fitted one; with a warning for each weakness it has."""
+    """The given model, checked, or a fitted one; with a warning for each weakness it has.
+
+    Either is that of the ground: the samples' errors are taken out of a fitted nugget.
+    """
     if variogram is None:
         sill = 1.0 if transform else None
         variogram = fit_variogram(
             variogram_samples(samples, transform), sill, lags, options, progress
         )
         progress.note(f"Fitted the variogram: {variogram}")
+        if samples.errors.any():
+            variogram = _without_errors(variogram, samples, transform, progress)
     elif transform:
         check_score_sill(variogram)
     elif not 0.05 < variogram.sill / samples.values.var() < 20:
@@ -175,3 +183,27 @@ def settle_variogram(
             "sill is treated as nugget. A larger nugget is usually more realistic."
         )
     return variogram
+
+
+def _without_errors(
+    fitted: Variogram, samples: Samples, transform: bool, progress: Progress
+) -> Variogram:
+    """A fit sees the mean variance of the errors as nugget. Normal scores keep a sill of one."""
+    noise = float(np.mean(samples.errors**2))
+    if transform:
+        noise = ScoreNoise.of(samples, variogram_samples(samples, True).values, progress).share()
+    if noise >= fitted.nugget and not fitted.structures:
+        raise InputError(
+            "The measurement errors explain all the variation among the samples, which leaves no "
+            "variogram to the ground. Check ERROR_STD and ERROR_FIELD, or give VARIOGRAM."
+        )
+    if noise > fitted.nugget + _NUGGET_DOUBT * fitted.sill:
+        progress.warn(
+            f"The measurement errors alone would give a nugget of {noise:.3g}, but the fitted one "
+            f"is {fitted.nugget:.3g}: close samples agree better than such errors allow. If the "
+            "errors are overstated, the maps are too smooth."
+        )
+    ground = Variogram(max(fitted.nugget - noise, 0.0), fitted.structures)
+    ground = rounded(ground.with_sill(1.0) if transform else ground)
+    progress.note(f"Without the errors' variance of {noise:.3g}, that of the ground is: {ground}")
+    return ground

@@ -118,6 +118,18 @@ def dense_kriging(samples, targets, model):
     return samples.values @ weights, covariances(model, targets) - cross.T @ weights
 
 
+def noisy_kriging(samples, target, model, ordinary):
+    """The mean and the variance of the ground at a target, from all samples and their errors."""
+    points = samples.coordinates
+    system = covariances(model, points) + np.diag(samples.errors**2)
+    right = model.covariance(points - target)
+    if ordinary:
+        system, right = np.pad(system, (0, 1), constant_values=1), np.append(right, 1)
+        system[-1, -1] = 0
+    weights = np.linalg.solve(system, right)
+    return weights[: len(points)] @ samples.values, model.sill - weights @ right
+
+
 def listening():
     """A progress callback, and the list that gathers its notes and warnings."""
     heard = []

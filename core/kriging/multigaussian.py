@@ -14,11 +14,14 @@ from ..arrays import slices
 from ..ensemble import Question, Summary
 from ..errors import InputError
 from ..gaussian.local import krige_locally
-from ..histogram.distribution import Distribution, Transform
+from ..gaussian.systems import NO_NOISE
+from ..histogram.distribution import Distribution, Normal, Transform
+from ..histogram.noise import ScoreNoise
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import run_in_threads
 from ..space.search import Search
 from ..study import Study
+from ..variogram.model import Variogram
 
 _STEP, _REACH, _DEVIATIONS = 0.005, 10.0, 64
 
@@ -132,14 +135,35 @@ def krige(
 
     Simple kriging takes the histogram's mean as known. Ordinary kriging estimates it afresh from
     each neighbourhood. With a `Normal` histogram this is plain kriging of the values.
+
+    If the samples have errors, the study's variogram and the results are those of the ground, and
+    a target on such a sample is not pinned to it.
     """
+    scores, mean, noise, variogram = _in_scores(study, progress)
     kriged = krige_locally(
         study.samples.coordinates,
-        study.histogram.to_scores(study.samples.values)[None],
-        [study.in_scores(study.variogram)],
+        scores[None] - mean,
+        [variogram],
         study.domain.centres() if targets is None else targets,
         search,
         progress,
         ordinary=ordinary,
+        noise=noise,
     )
-    return LocalDistributions(kriged.means[0], kriged.variances[0], study.histogram)
+    return LocalDistributions(kriged.means[0] + mean, kriged.variances[0], study.histogram)
+
+
+def _in_scores(study: Study, progress: Progress) -> tuple[np.ndarray, float, np.ndarray, Variogram]:
+    """The samples' scores, the ground's mean score, the noise, and the ground's variogram."""
+    samples, histogram = study.samples, study.histogram
+    scores, variogram = histogram.to_scores(samples.values), study.in_scores(study.variogram)
+    if not samples.errors.any():
+        return scores, 0.0, NO_NOISE, variogram
+    if isinstance(histogram, Normal):
+        return scores, 0.0, (samples.errors / histogram.std) ** 2, variogram
+    # The errors have widened the histogram, so the ground fills only a part of its scores.
+    noise = ScoreNoise.of(samples, scores, progress)
+    share = noise.share(samples.weights)
+    progress.note(f"Measurement error is {100 * share:.2g} % of the variance of the normal scores.")
+    ground = variogram.with_sill(variogram.sill * (1 - share))
+    return scores + noise.shifts, noise.bend * share, noise.variances, ground
