@@ -11,6 +11,7 @@ from .adapters.frame.job import Job
 from .adapters.frame.look import Look
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
+from .adapters.reading.method import setting_against
 from .adapters.reading.question import interval_parameter, random_parameters, read_question
 from .adapters.reading.samples import sample_parameters
 from .adapters.reading.study import model_output, model_parameters, read_study
@@ -19,7 +20,7 @@ from .reports.comparison import report_comparison
 
 
 class CompareMethods(Algorithm):
-    """The bootstraps, CFD, the trend, the closed form and simulation on one data set."""
+    """The papers' methods for the mean, and those of Assess uncertainty, on one data set."""
 
     title = "Compare methods"
     section = Group.PARAMETERS
@@ -48,9 +49,16 @@ class CompareMethods(Algorithm):
         settings = core.Settings(job.integer("REALIZATIONS"), job.integer("SEED"))
         question.check_count(settings.realizations, job.progress)
         inputs = read_study(job)
+        if reason := setting_against(job):
+            job.warn(f"The row of the posterior model is as with the defaults: {reason}.")
         progress = job.step("Running the methods", 0.1, 0.9)
         rows = core.compare_methods(
-            inputs.study, settings, question, sensitivity=job.flag("SENSITIVITY"), progress=progress
+            inputs.study,
+            settings,
+            question,
+            sensitivity=job.flag("SENSITIVITY"),
+            fitted=not job.given("VARIOGRAM"),
+            progress=progress,
         )
         names = {"method": [row.method for row in rows], "case": [row.case for row in rows]}
         figures = {

@@ -10,14 +10,14 @@ from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
+from .adapters.reading.method import read_model
 from .adapters.reading.question import interval_parameter, read_question
-from .adapters.reading.samples import SampleLayer, read_samples, sample_parameters
+from .adapters.reading.samples import SampleLayer, error_parameters, read_samples, sample_parameters
 from .adapters.reading.study import (
     kriging_parameter,
     model_output,
     model_parameters,
     read_search,
-    read_study,
     search_parameters,
 )
 from .adapters.writing import styles
@@ -45,10 +45,11 @@ class CrossValidate(Algorithm):
             declare.count(
                 "FOLDS", "Spatial folds", "Leave out so many compact areas, one at a time.", None, 2
             ),
-            *declare.advanced(kriging_parameter()),
+            *declare.advanced(kriging_parameter(posterior=True)),
             *interval_parameter(),
             *search_parameters(),
             *model_parameters(),
+            *error_parameters(),
             declare.layer_output(
                 "OUTPUT", "Residuals", "The samples, with their predictions and residuals.", POINTS
             ),
@@ -61,9 +62,15 @@ class CrossValidate(Algorithm):
 
     def perform(self, job: Job) -> None:
         question, search = read_question(job), read_search(job)
-        layer = read_samples(job, extra_fields=["GROUP_FIELD"], whole=job.outputs.wanted("OUTPUT"))
-        inputs, groups = read_study(job, layer=layer), _groups(job, layer)
-        ordinary, progress = job.choice("METHOD", [False, True]), job.step("Predicting", 0.1, 0.8)
+        layer = read_samples(
+            job, extra_fields=["GROUP_FIELD"], whole=job.outputs.wanted("OUTPUT"), defer=True
+        )
+        method, groups = (
+            job.choice("METHOD", ["simple", "ordinary", "posterior"]),
+            _groups(job, layer),
+        )
+        inputs = read_model(job, method == "posterior", layer=layer)
+        ordinary, progress = method == "ordinary", job.step("Predicting", 0.3, 0.8)
         found = core.cross_validate(
             inputs.study, groups, search, question, ordinary=ordinary, progress=progress
         )

@@ -14,6 +14,7 @@ from .adapters.frame.look import Look
 from .adapters.package import core
 from .adapters.reading.blocks import BlockLayer
 from .adapters.reading.domain import Area
+from .adapters.reading.method import method_parameter, read_method
 from .adapters.reading.polygons import Volume
 from .adapters.reading.study import model_output
 from .adapters.simulation import read_request, simulation_parameters
@@ -39,6 +40,7 @@ class Resources(Algorithm):
                 "THICKNESS", "Thickness", "In 2-D, turns areas into volumes.", horizontal=False
             ),
             declare.number("DENSITY", "Density (t/m³)", "Turns volumes into tonnes."),
+            *method_parameter(),
             *declare.advanced(
                 declare.text(
                     "CLASS_LIMITS",
@@ -66,11 +68,11 @@ class Resources(Algorithm):
     def perform(self, job: Job) -> None:
         cutoffs, limits = job.numbers("CUTOFFS"), job.numbers("CLASS_LIMITS")
         core.precision_classes(np.empty(0), limits)  # refuses bad limits before the long work
-        request = read_request(job, blocks_only=True)
+        request = read_request(job, read_method(job))
         inputs, layer, question = request.inputs, cast(BlockLayer, request.blocks), request.question
         amounts, unit = _amounts(job, inputs.area, layer)
         assessment = core.assess(
-            inputs.study, request.settings, progress=job.step("Simulating", 0.12, 0.85)
+            inputs.study, request.settings, progress=job.step("Simulating", 0.32, 0.85)
         )
         blocks = cast(core.Ensemble, assessment.realizations.blocks)
         found = core.grade_tonnage(

@@ -13,7 +13,7 @@ from .adapters.simulation import Answer, Request, read_request, simulation_param
 from .adapters.writing import styles
 from .adapters.writing.blocks import blocks_output
 from .adapters.writing.rasters import write_raster
-from .adapters.writing.summaries import Map, map_outputs, mean_outputs, write_maps
+from .adapters.writing.summaries import MAPS, Map, map_outputs, mean_outputs, write_maps
 from .reports.simulation import report_simulation
 from .reports.summaries import mean_sentence
 
@@ -30,12 +30,14 @@ class Simulate(Algorithm):
             "HISTOGRAM",
             "Histogram",
             "Fixed takes the samples' histogram as known. The others give each realization "
-            "one of its own.",
+            "one of its own. The fourth resamples them, as Assess uncertainty does with its method "
+            "set to that. The last draws them from the posterior model, which is its default.",
             [
                 "Fixed",
                 "Spatial bootstrap",
                 "Given uncertainty in the mean",
                 "As in Assess uncertainty",
+                "Posterior model",
             ],
         )
         mean_std = declare.number(
@@ -83,12 +85,14 @@ class Simulate(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        request = read_request(job)
+        histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
+        posterior = histogram is core.HistogramChoice.POSTERIOR
+        request = read_request(job, posterior, *MAPS, "OUTPUT", "INCREASE", "REPORT")
         inputs, settings = request.inputs, request.settings
-        parameters = _draw_parameters(job, request)
-        end = 0.5 if job.outputs.wanted("INCREASE") else 0.85
+        parameters = _draw_parameters(job, request, histogram)
+        end = 0.6 if job.outputs.wanted("INCREASE") else 0.85
         realizations = core.simulate(
-            inputs.study, settings, parameters, job.step("Simulating", 0.2, end)
+            inputs.study, settings, parameters, job.step("Simulating", 0.4, end)
         )
         answer = write_answer(job, request, realizations, end)
         increase = _increase(job, request, answer)
@@ -102,16 +106,22 @@ class Simulate(Algorithm):
         job.note(mean_sentence(inputs.name, answer.mean, request.question))
 
 
-def _draw_parameters(job: Job, request: Request) -> core.Parameters:
-    histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
+def _draw_parameters(
+    job: Job, request: Request, histogram: core.HistogramChoice
+) -> core.Parameters:
     uncertain_variogram = job.flag("VARIOGRAM_UNCERTAINTY")
     fixed = histogram is core.HistogramChoice.FIXED and not uncertain_variogram
+    if histogram is core.HistogramChoice.POSTERIOR and not uncertain_variogram:
+        job.warn(
+            "All realizations share one variogram. For the whole posterior model, as in Assess "
+            "uncertainty, turn VARIOGRAM_UNCERTAINTY on."
+        )
     if fixed and job.outputs.wanted("INCREASE"):
         job.warn("No parameter is uncertain, so INCREASE is zero everywhere.")
     return core.draw_parameters(
         request.inputs.study,
         request.settings,
-        job.step("Drawing parameters", 0.12, 0.2),
+        job.step("Drawing parameters", 0.32, 0.4),
         histogram=histogram,
         mean_std=job.number("MEAN_STD"),
         variogram_uncertainty=uncertain_variogram,
@@ -121,7 +131,7 @@ def _draw_parameters(job: Job, request: Request) -> core.Parameters:
 def _increase(job: Job, request: Request, answer: Answer) -> dict[str, Map]:
     if not job.outputs.wanted("INCREASE"):
         return {}
-    progress = job.step("Simulating with fixed parameters", 0.55, 0.9)
+    progress = job.step("Simulating with fixed parameters", 0.65, 0.9)
     std = answer.maps["STD"].values
     values = core.std_increase(request.inputs.study, request.settings, std, progress)
     return {

@@ -1,120 +1,71 @@
-"""How often the 90 % intervals hold a known truth: calibration.py [--trials N] [--only TEXT]
+"""How often the 90 % intervals hold a known truth. Prints the tables of docs/calibration.md.
 
-Each trial samples a truth and runs the defaults of assess, on a coarse grid. The other methods get
-the same samples. The headline cases, Walker Lake at random with 30 and 100 samples, get every
-method and 200 realizations; the rest get the quick methods and 100. Prints a Markdown table.
+Each trial samples a truth, and every method gets the same samples. The posterior model and the
+resampled histograms run with the defaults of assess, on a coarse grid.
 """
 
 from __future__ import annotations
 
 import argparse
-import itertools
-import logging
+import json
 import multiprocessing
-import zlib
-from dataclasses import replace
+from collections import defaultdict
+from pathlib import Path
 
-import numpy as np
-from geouncertainty import core
-from geouncertainty.core.workflows.comparison import METHODS
-from truths import DESIGNS, TRUTHS
+import tables
+from trials import METHODS, PAIRED, Case, run
+from truths import TRUTHS, designs_of
 
-COUNTS, HEADLINE_TRIALS = (30, 100, 300), 320
-ASSESS, FIXED, PLAIN = "Assess uncertainty", "Simulation, fixed histogram", "Plain bootstrap"
-OTHERS = (
-    "Conventional bootstrap",
-    "Spatial bootstrap",
-    "Stochastic trend, linear",
-    "CFD, per configuration",
-    "Simulation, bootstrap histograms",
-)
+COUNTS, REALIZATIONS = (30, 100, 300), 100
+HEADLINE: list[Case] = [("Walker Lake", "random", 30), ("Walker Lake", "random", 100)]
 
-Case = tuple[str, str, int]
+Task = tuple[str, Case, int, int]
 
 
-def scores(summary: core.Summary, truth: np.ndarray) -> list[float]:
-    """Coverage, width, bias and the interval score, averaged over places."""
-    width = summary.upper - summary.lower
-    missed = np.maximum(summary.lower - truth, 0) + np.maximum(truth - summary.upper, 0)
-    return [
-        float(np.mean(x)) for x in (missed == 0, width, summary.mean - truth, width + 20 * missed)
-    ]
-
-
-def trial(
-    case: Case, number: int, headline: bool, engine: core.Engine
-) -> dict[tuple[str, str], list[float]]:
-    """The scores of one set of samples, by method and by what is estimated."""
-    logging.disable(logging.WARNING)
-    random = np.random.default_rng([zlib.crc32(repr(case).encode()), number])
-    truth = TRUTHS[case[0]](random)
-    samples = truth.samples(DESIGNS[case[1]](truth, case[2], random))
-    mean, domain = truth.values.mean(), core.Domain(truth.grid(truth.stride))
-    cells = truth.values[truth.stride // 2 :: truth.stride, truth.stride // 2 :: truth.stride]
-    side = truth.stride * truth.block
-    lattice = truth.grid(side)
-    centres = lattice.centres(np.arange(lattice.size))
-    boxes = [core.Box(tuple(each - side / 2), tuple(each + side / 2)) for each in centres]
-    blocks = truth.values.reshape(lattice.shape[0], side, -1, side).mean(axis=(1, 3)).ravel()
-
-    with core.thread_limit(1):
-        study = core.Study.prepare(
-            samples.with_weights(core.polygon_weights(samples, domain)), domain
-        )
-        settings, found = core.Settings(200 if headline else 100, number, engine=engine), {}
-        support = core.Support.of(boxes, study.variogram, samples.coordinates)
-        runs = {
-            ASSESS: core.assess(study, replace(settings, blocks=support)).realizations,
-            FIXED: core.simulate(study, settings),
-        }
-        found[ASSESS, "blocks"] = scores(runs[ASSESS].blocks.summary(), blocks)
-        for name, run in runs.items():
-            found[name, "mean"] = scores(run.domain_mean.summary(), mean)
-            found[name, "cells"] = scores(run.cells.summary(), cells.ravel().astype(np.float32))
-        for name in OTHERS if headline else OTHERS[:3]:
-            found[name, "mean"] = scores(
-                METHODS[name](study, settings, core.Question(), core.Progress()), mean
-            )
-        resamples = random.choice(samples.values, (1000, len(samples))).mean(axis=1)
-        found[PLAIN, "mean"] = scores(core.Ensemble(resamples).summary(), mean)
+def results(tasks: list[Task], store: Path | None, processes: int | None) -> tables.Results:
+    """Rows that the ``store`` holds are not run again, and new ones are added to it."""
+    rows = {}
+    for line in store.read_text().splitlines() if store and store.exists() else ():
+        row = json.loads(line)
+        method, case, *rest = row["task"]
+        rows[(method, tuple(case), *rest)] = row
+    with multiprocessing.get_context("spawn").Pool(processes) as pool:
+        for row in pool.imap_unordered(run, [each for each in tasks if each not in rows]):
+            rows[row["task"]] = row
+            if store:
+                with store.open("a") as file:
+                    print(json.dumps(row), file=file)
+    found: tables.Results = defaultdict(lambda: defaultdict(list))
+    for task in tasks:
+        found[task[0]][task[1]].append(rows[task])
     return found
-
-
-def cell(values: np.ndarray, columns: range = range(4)) -> str:
-    """Means over the trials, with their standard errors."""
-    means, errors = values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
-    digits = [2, *np.maximum(-np.floor(np.log10(errors[1:] + 1e-12)), 0).astype(int)]
-    return " | ".join(f"{means[n]:.{digits[n]}f} ± {errors[n]:.{digits[n]}f}" for n in columns)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--trials", type=int, default=60, help="per case, but for the headline ones"
-    )
+    parser.add_argument("--trials", type=int, default=12, help="for each case")
+    parser.add_argument("--headline", type=int, default=200, help="trials of every method")
     parser.add_argument("--only", default="", help="cases whose name holds this text")
-    parser.add_argument("--engine", default="automatic", choices=["automatic", "sequential"])
-    parser.add_argument("--processes", type=int, default=None)
-    arguments = parser.parse_args()
-    print("| Truth | Design | Samples | Method | Of | Coverage | Width | Bias | Interval score |")
-    print("|---" * 9 + "|")
-    with multiprocessing.get_context("spawn").Pool(arguments.processes) as pool:
-        for case in itertools.product(TRUTHS, DESIGNS, COUNTS):
-            name = " | ".join(map(str, case))
-            if arguments.only not in name.replace(" |", ""):
-                continue
-            headline = case[:2] == ("Walker Lake", "random") and case[2] < 300
-            tasks = [
-                (case, number, headline, core.Engine[arguments.engine.upper()])
-                for number in range(HEADLINE_TRIALS if headline else arguments.trials)
-            ]
-            trials = pool.starmap(trial, tasks, chunksize=2)
-            for key in trials[0]:
-                print(
-                    f"| {name} | {' | '.join(key)} | "
-                    f"{cell(np.array([each[key] for each in trials]))} |",
-                    flush=True,
-                )
+    parser.add_argument("--store", type=Path, help="a file of results, to go on from")
+    parser.add_argument("--processes", type=int)
+    given = parser.parse_args()
+
+    def measure(methods: list[str], cases: list[Case], trials: int) -> tables.Results:
+        chosen = [case for case in cases if given.only in " ".join(map(str, case))]
+        tasks = [
+            (method, case, number, REALIZATIONS)
+            for number in range(trials)
+            for case in chosen
+            for method in methods
+        ]
+        return results(tasks, given.store, given.processes)
+
+    cases = [(name, design, n) for name in TRUTHS for design in designs_of(name) for n in COUNTS]
+    if found := measure(PAIRED, cases, given.trials):
+        for table in (tables.by_count, tables.random_samples, tables.by_truth, tables.worst_cases):
+            print(table(found), end="\n\n", flush=True)
+    if found := measure(list(METHODS), HEADLINE, given.headline):
+        print(tables.by_method(found))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ Case = tuple[str, str, int]  # a truth, a design, and the number of samples
 Scores = dict[str, dict[str, float]]  # by what is estimated, and then by figure
 
 POSTERIOR, RESAMPLED, PLAIN = "Posterior", "Resampled histograms", "Plain bootstrap"
+PAIRED = [POSTERIOR, RESAMPLED, PLAIN]
 
 
 def scores(summary: core.Summary, truth: np.ndarray) -> dict[str, float]:

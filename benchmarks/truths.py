@@ -46,7 +46,9 @@ class Truth:
     @classmethod
     def of_whole_cells(cls, values: np.ndarray, stride: int, block: int) -> Truth:
         inside = np.kron(np.isfinite(averages(values, stride)), np.ones((stride, stride)))
-        return cls(np.where(inside, values[: len(inside), : inside.shape[1]], np.nan), stride, block)
+        return cls(
+            np.where(inside, values[: len(inside), : inside.shape[1]], np.nan), stride, block
+        )
 
     def grid(self, cell_size: float) -> core.Grid:
         return core.Grid.covering([0] * self.values.ndim, self.values.shape[::-1], cell_size)

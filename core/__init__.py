@@ -42,6 +42,7 @@ from .gslib.parameters import (
 from .gslib.tables import GslibTable, gslib_lines, read_gslib
 from .histogram.coverage import sampled_part as sampled_part
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
+from .histogram.declustering import shares_below as shares_below
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.tails import Tail, TailModel
 from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
@@ -56,10 +57,13 @@ from .mean.transfer import histograms_with_mean_std
 from .mean.trend import Trend, parse_terms, polynomial_terms, stochastic_trend
 from .mean.variance import DomainVariance, domain_variance
 from .posterior.inference import Posterior, infer
+from .posterior.scope import better_resampled as better_resampled
+from .posterior.scope import beyond_posterior as beyond_posterior
 from .runtime.backend import backend
 from .runtime.progress import Progress
 from .runtime.threads import thread_limit
 from .simulation.engines import Engine
+from .simulation.points import at_points
 from .simulation.realizations import simulate
 from .simulation.settings import Parameters, Realizations, Settings
 from .simulation.support import Support
@@ -153,6 +157,7 @@ __all__ = [
     "VariogramMap",
     "Zone",
     "assess",
+    "at_points",
     "backend",
     "block_points",
     "bootstrap",

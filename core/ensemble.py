@@ -86,6 +86,9 @@ class Ensemble:
     def __len__(self) -> int:
         return len(self.values)
 
+    def select(self, places: slice | np.ndarray) -> Ensemble:
+        return Ensemble(self.values[:, places])
+
     def quantiles(self, probabilities: Sequence[float]) -> np.ndarray:
         """A row per probability. The k-th of n realizations stands at ``k / (n + 1)``.
 

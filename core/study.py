@@ -84,6 +84,11 @@ class Study:
         """The values that the variogram describes."""
         return variogram_samples(self.samples, self.transformed)
 
+    def check_errors(self) -> None:
+        """Called by the methods that take every sample as the ground's own value."""
+        if self.samples.errors.any():
+            raise InputError("Only a study from infer allows for the samples' errors here.")
+
     def in_scores(self, variogram: Variogram) -> Variogram:
         """A variogram of this study's kind, as that of the histogram's scores."""
         if isinstance(self.histogram, Normal):
@@ -169,13 +174,7 @@ def settle_variogram(
             f"{samples.values.var():.4g}. With TRANSFORM off the variogram must be in data units, "
             "or the standard deviations and intervals are wrong."
         )
-    reach = max((max(term.ellipsoid.ranges[:2]) for term in variogram.structures), default=0.0)
-    if variogram.nugget > 0.9 * variogram.sill or reach < samples.spacing():
-        progress.warn(
-            "The variogram is a pure nugget, or nearly so: neighbouring samples are no more alike "
-            "than distant ones. The maps will be flat, since a sample says little about the ground "
-            "around it. Closer samples would show whether there is structure at a smaller scale."
-        )
+    warn_of_pure_nugget(variogram, samples, progress)
     least = variogram.stabilised().nugget
     if least - variogram.nugget > 1e-6 * variogram.sill:
         progress.warn(
@@ -183,6 +182,16 @@ def settle_variogram(
             "sill is treated as nugget. A larger nugget is usually more realistic."
         )
     return variogram
+
+
+def warn_of_pure_nugget(variogram: Variogram, samples: Samples, progress: Progress) -> None:
+    reach = max((max(term.ellipsoid.ranges[:2]) for term in variogram.structures), default=0.0)
+    if variogram.nugget > 0.9 * variogram.sill or reach < samples.spacing():
+        progress.warn(
+            "The variogram is a pure nugget, or nearly so: neighbouring samples are no more alike "
+            "than distant ones. The maps will be flat, since a sample says little about the ground "
+            "around it. Closer samples would show whether there is structure at a smaller scale."
+        )
 
 
 def _without_errors(

@@ -6,7 +6,7 @@ from .frame import declare
 from .reading.domain import domain_parameters
 from .reading.question import interval_parameter, threshold_parameter
 from .reading.samples import sample_parameters
-from .reading.study import search_parameters
+from .reading.study import kriging_parameter, search_parameters
 from .reading.targets import target_parameters
 
 
@@ -20,17 +20,10 @@ def estimation_parameters(
     ``places`` are the inputs that say where to estimate and how; by default, targets and a kind of
     kriging.
     """
-    kriging = declare.choice(
-        "METHOD",
-        "Method",
-        "Simple kriging returns to the global mean away from the samples. Ordinary kriging "
-        "estimates the mean in each neighbourhood, and so follows a trend.",
-        ["Simple", "Ordinary"],
-    )
     return [
         *sample_parameters(optional=not needs_samples),
         *domain_parameters(),
-        *(places or [*target_parameters(), kriging]),
+        *(places or [*target_parameters(), kriging_parameter()]),
         threshold_parameter(),
         *interval_parameter(),
         *declare.advanced(*own),

@@ -9,14 +9,15 @@ from .frame.job import Job
 from .package import core
 from .reading.blocks import BlockLayer, any_blocks, block_parameters, read_blocks
 from .reading.domain import domain_parameters
+from .reading.method import read_model
 from .reading.question import (
     interval_parameter,
     random_parameters,
     read_question,
     threshold_parameter,
 )
-from .reading.samples import sample_parameters
-from .reading.study import Inputs, model_parameters, read_search, read_study, search_parameters
+from .reading.samples import SampleLayer, error_parameters, sample_parameters
+from .reading.study import Inputs, model_parameters, read_search, search_parameters
 from .writing.blocks import write_blocks
 from .writing.rasters import check_rasters
 from .writing.summaries import MAPS, Map, standard_maps, write_maps, write_mean
@@ -46,6 +47,7 @@ def simulation_parameters(
         ),
         *search_parameters(minimum=False),
         *model_parameters(),
+        *error_parameters(),
     ]
 
 
@@ -68,14 +70,18 @@ class Answer:
     blocks: core.Summary | None
 
 
-def read_request(job: Job, *, blocks_only: bool = False) -> Request:
-    """Read the inputs, to 12 % of the progress. A job on ``blocks_only`` always has blocks."""
+def read_request(
+    job: Job, posterior: bool | None, *of_cells: str, layer: SampleLayer | None = None
+) -> Request:
+    """Read the inputs, to 32 % of the progress.
+
+    ``of_cells`` are the outputs that need every cell's values. A job with none is about blocks.
+    """
     question, search, wanted = read_question(job), read_search(job), job.outputs.wanted
-    keep_cells = not blocks_only and wanted(*MAPS, "OUTPUT", "INCREASE", "REPORT")
-    keep_scores = wanted("OUTPUT_SCORES")
+    blocks_only, keep_cells, keep_scores = not of_cells, wanted(*of_cells), wanted("OUTPUT_SCORES")
     count = job.integer("REALIZATIONS")
     held = count * (keep_cells + keep_scores) + min(count, core.Settings.batch_size)
-    inputs = read_study(job, held)
+    inputs = read_model(job, posterior, held, layer)
     area = inputs.area
     check_rasters(job, area.domain.grid, area.plane.crs, OUTPUT=count, OUTPUT_SCORES=count)
     blocks = read_blocks(job, inputs.area) if blocks_only or any_blocks(job) else None
@@ -86,7 +92,9 @@ def read_request(job: Job, *, blocks_only: bool = False) -> Request:
         job.integer("SEED"),
         search,
         conditional=conditional,
-        blocks=blocks.support(job, study.variogram, known, shared=True) if blocks else None,
+        blocks=blocks.support(job, study.variogram, known, shared=True, start=0.3)
+        if blocks
+        else None,
         keep_cells=keep_cells,
         keep_scores=keep_scores,
         engine=job.choice("ENGINE", list(core.Engine)),

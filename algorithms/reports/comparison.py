@@ -48,8 +48,10 @@ def report_comparison(
         "CFD and simulation honour the samples inside a bounded domain, so a longer range narrows "
         "theirs. CFD depends on how far the samples may move, and on the tails.",
         "The domain variance and simulation with a fixed histogram take the parameters as known, "
-        "and are too narrow with few samples. Assess uncertainty is the one whose intervals are "
-        "measured against known truths, and the one to quote.",
+        "and are too narrow with few samples.",
+        "The last two rows are the methods of Assess uncertainty. The one under that name "
+        "resamples histograms. The posterior model is its default, does best against known truths, "
+        "and is the one to quote.",
     )
     cases = list(dict.fromkeys(row.case for row in rows))
     if len(cases) > 1:

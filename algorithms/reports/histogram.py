@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
 from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
 from .maps import point_panel
+
+_LONG_TAIL = 10  # times the median
 
 
 def bars_panel(samples: core.Samples) -> Panel:
@@ -75,6 +78,47 @@ def add_histogram(
             "result."
         )
     report.figure(render(bars_panel(samples), cumulative), caption)
+
+
+def add_posterior_histogram(
+    report: Report, name: str, study: core.Study, cells: core.Ensemble, question: core.Question
+) -> None:
+    """The realizations' own histograms over the domain, against the samples."""
+    quiet = replace(report.job.progress.silent, warn=lambda message: None)
+    samples = study.samples.with_weights(core.polygon_weights(study.samples, study.domain, quiet))
+    values, shares = core.shares_below(samples)
+    probabilities, step = np.linspace(0.002, 0.998, 250), 1 + len(values) // 300
+    some = np.random.default_rng(0).permutation(study.domain.size)[:2000]
+    curves = core.Ensemble(cells.values[:200, np.sort(some)].T).quantiles(probabilities.tolist()).T
+    low, high = core.Ensemble(curves).quantiles(question.probabilities)
+
+    def cumulative(axes: Axes) -> None:
+        label = f"{question.interval:g} % of the maps"
+        axes.fill_betweenx(100 * probabilities, low, high, color=TEAL, alpha=0.3, lw=0, label=label)
+        axes.plot(curves[:10].T, 100 * probabilities, color=TEAL, alpha=0.5, linewidth=0.6)
+        axes.plot(values[::step], 100 * shares[::step], ".", color=INK, ms=3, label="Samples")
+        axes.set(title="Cumulative distribution", xlabel="Value", ylabel="Share below (%)")
+        axes.set_ylim(0, 101)
+        if values[0] > 0 and values[-1] > _LONG_TAIL * np.median(values):
+            axes.set(xscale="log", xlim=(values[0] / 2, 2 * values[-1]))
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.tick_params(which="minor", labelbottom=False)
+
+    limited = np.count_nonzero(samples.sides)
+    report.section(
+        "Histogram",
+        "The histogram was inferred together with the variogram, so clusters of samples count for "
+        "no more than they tell. Each map has a histogram of its own."
+        + f" Samples that are only known to lie beyond a limit: {limited:,}."
+        * bool(limited),
+    )
+    report.figure(
+        render(bars_panel(samples), cumulative),
+        f"The distribution of {name}. On the right, the dots are the samples, each weighted by the "
+        "ground that is nearest to it, and should lie in or near the band."
+        + " On the left, a non-detect stands at half its limit."
+        * bool(np.any(samples.sides < 0)),
+    )
 
 
 def _statistics(report: Report, samples: core.Samples) -> None:

@@ -9,7 +9,7 @@ from ..adapters.simulation import Answer, Request
 from ..adapters.writing.styles import VALUES, Scale
 from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
-from .histogram import add_histogram
+from .histogram import add_histogram, add_posterior_histogram
 from .maps import add_maps
 from .summaries import add_blocks, add_outcomes, mean_sentence
 from .validation import add_check
@@ -46,10 +46,15 @@ def _start(job: Job, request: Request, answer: Answer) -> Report:
     return report
 
 
-def _add_model(report: Report, request: Request, parameters: core.Parameters) -> None:
-    inputs = request.inputs
-    add_histogram(report, inputs.name, inputs.study, parameters.histograms, request.question)
-    add_variogram(report, inputs.study, inputs.area.plane.unit, parameters.variograms)
+def _add_model(report: Report, request: Request, realizations: core.Realizations) -> None:
+    inputs, parameters, question = request.inputs, realizations.parameters, request.question
+    study, drawn = inputs.study, parameters.variograms
+    if isinstance(study, core.Posterior) and realizations.cells:
+        add_posterior_histogram(report, inputs.name, study, realizations.cells, question)
+        drawn = tuple(study.comparable(list(dict.fromkeys(drawn))[:40]))
+    else:
+        add_histogram(report, inputs.name, study, parameters.histograms, question)
+    add_variogram(report, study, inputs.area.plane.unit, drawn)
 
 
 def report_assessment(
@@ -69,10 +74,15 @@ def report_assessment(
     )
     means = {label: each for label, each in both.items() if each is not None}
     add_outcomes(report, means, request.question, "The mean of each realization.")
-    study = request.inputs.study
+    mean, study = assessment.realizations.domain_mean, request.inputs.study
+    median, limit = (figure_text(x, float(answer.mean.std)) for x in mean.quantiles([0.5, 0.95]))
+    report.text(
+        f"The mean is as likely to lie below {median} as above it. Its one-sided 95 % upper limit "
+        f"is {limit}."
+    )
     validation = core.cross_validate(study, question=request.question, progress=job.progress.silent)
     add_check(report, validation, request.question)
-    _add_model(report, request, assessment.realizations.parameters)
+    _add_model(report, request, assessment.realizations)
     report.write()
 
 
@@ -93,5 +103,5 @@ def report_simulation(
     report.section("The mean over the domain")
     means = {"Simulated": realizations.domain_mean}
     add_outcomes(report, means, request.question, "The mean of each realization.")
-    _add_model(report, request, realizations.parameters)
+    _add_model(report, request, realizations)
     report.write()

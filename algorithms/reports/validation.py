@@ -76,6 +76,11 @@ def report_validation(
         "Lower is better. The score judges the whole distribution, so use it to compare settings. "
         "The histogram and the variogram come from all the samples, which flatters them a little."
     )
+    if isinstance(inputs.study, core.Posterior) and inputs.study.samples.sides.any():
+        report.text(
+            "A result beyond a limit has no measured value. It counts as one of the values that "
+            "were predicted beyond that limit, taken at random."
+        )
     report.section("Accuracy")
     _add_figure(report, found)
     report.section("Residuals")

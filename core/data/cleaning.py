@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .limits import (
     MEASURED,
     substitutes,
     uninformative,
+    warn_of_high_limits,
     warn_of_substitutes,
     with_detection_limit,
 )
@@ -56,6 +58,7 @@ def clean_samples(
     cap: float | None = None,
     names: Names | None = None,
     errors: Any = 0.0,
+    defer: Callable[[str], object] | None = None,
 ) -> CleanSamples:
     """Skip missing and trimmed records, and average those that share a location.
 
@@ -78,6 +81,9 @@ def clean_samples(
         The standard deviation of the measurement error: one for all, or one for each record.
         Records that share a location are weighted by their inverse variances, so an exact one
         wins, and their sample has the error of that average.
+    defer
+        Receives, in place of the progress, the warnings that do not hold for `infer`: of the values
+        that stand in for limits, of ties, and of what far values do to a map.
 
     Examples
     --------
@@ -96,18 +102,20 @@ def clean_samples(
     # A laboratory's limits repeat, and may be far out. A negative one is as suspect as any value.
     suspects = kept & ((sides == MEASURED) | (numbers < 0))
     codes = _check_codes(points, numbers, suspects, trim, names, progress)
+    literal = replace(progress, warn=defer or progress.warn)
     kept &= ~uninformative(numbers, sides, kept, cap, names, progress)
-    warn_of_substitutes(sides[kept], "Values", progress)
+    warn_of_high_limits(numbers, sides, kept, names, literal)
+    warn_of_substitutes(sides[kept], "Values", literal)
     values = substitutes(numbers, sides)
     judged = kept & (suspects | (sides == ABOVE))
-    _warn_of_far_values(np.where(judged, values, np.nan), codes, cap, names, progress)
+    _warn_of_far_values(np.where(judged, values, np.nan), codes, cap, names, progress, literal)
     if cap is not None:
         values, sides = _capped(np.where(kept, values, np.nan), sides, cap, names, progress)
     _warn_of_far_places(points, kept, names, progress)
     given = None if weights is None else _usable_weights(weights, kept, progress)
     errors = usable_errors(errors, kept, names)
     clean = _merged(points, values, given, sides, numbers, errors, kept, progress)
-    _check_variation(clean.samples.values, progress)
+    _check_variation(clean.samples.values, literal)
     warn_of_large_errors(clean.samples, progress)
     return clean
 
@@ -192,27 +200,30 @@ def _check_codes(
 
 
 def _warn_of_far_values(
-    values: np.ndarray, codes: list[float], cap: float | None, names: Names, progress: Progress
+    values: np.ndarray,
+    codes: list[float],
+    cap: float | None,
+    names: Names,
+    progress: Progress,
+    literal: Progress,
 ) -> None:
     far = far_values(values) | stray_negatives(values)
     rest = values[~far & np.isfinite(values)]
     far &= ~np.isin(values, codes) & (values <= (np.inf if cap is None else cap))
     if np.sum(values == 0) > DOMINANT_SHARE * np.isfinite(values).sum():
         far &= values != 0
-    for side, which, remedy in (
-        ("below", values < rest.min(), "TRIM_MIN leaves them out."),
-        (
-            "above",
-            values > rest.max(),
-            "They can raise the map far from where they lie. TRIM_MAX leaves them out; if they "
-            f"are real, CAP set near {rest.max():.3g} keeps them high, but lowers the mean.",
-        ),
-    ):
-        if np.any(far & which):
+    low, high = far & (values < rest.min()), far & (values > rest.max())
+    for side, which, limit in (("below", low, "TRIM_MIN"), ("above", high, "TRIM_MAX")):
+        if which.any():
             progress.warn(
                 f"Values far {side} the rest, which run from {rest.min():g} to {rest.max():g}: "
-                f"{names.some(far & which, values=values)}. Check them. {remedy}"
+                f"{names.some(which, values=values)}. Check them. {limit} leaves them out."
             )
+    if high.any():
+        literal.warn(
+            "Values far above the rest can raise the map far from where they lie. If they are "
+            f"real, CAP set near {rest.max():.3g} keeps them high, but lowers the mean."
+        )
 
 
 def _capped(

@@ -62,7 +62,7 @@ def uninformative(
     names: Names,
     progress: Progress,
 ) -> np.ndarray:
-    """The non-detects that would be the highest values of all. Other high ones are warned of."""
+    """The non-detects that would be the highest values of all."""
     measured, below = numbers[kept & (sides != BELOW)], kept & (sides == BELOW)
     if not np.any(kept & (sides == MEASURED)):
         raise InputError(
@@ -79,11 +79,17 @@ def uninformative(
             f"{names.some(useless, values=numbers)}. Only a new measurement, with a lower limit, "
             "can tell what is there."
         )
-    high = below & ~useless & (halves > np.median(measured))
+    return useless
+
+
+def warn_of_high_limits(
+    numbers: np.ndarray, sides: np.ndarray, kept: np.ndarray, names: Names, progress: Progress
+) -> None:
+    usual = np.median(numbers[kept & (sides != BELOW)])
+    high = kept & (sides == BELOW) & (substitutes(numbers, sides) > usual)
     if high.any():
         progress.warn(
             "These non-detects have so high a limit that half of it is above most measured "
             f"values, and may show as a hot spot: {names.some(high, values=numbers)}. Empty them "
             "to leave them out, or have them measured again."
         )
-    return useless

@@ -57,7 +57,8 @@ class Samples:
         For a sample that is only known to lie below or above a limit: -1 or 1, and that limit.
         Its value is then a stand-in. Measured samples have a side of 0 and a limit of NaN.
     errors
-        The standard deviation of each measurement's error, in the units of the values.
+        The standard deviation of each measurement's error, in the units of the values. Only
+        `infer` and `krige` allow for it.
 
     Examples
     --------

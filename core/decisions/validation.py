@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from ..arrays import slices
+from ..arrays import location_order, slices
 from ..data.samples import Samples
-from ..ensemble import Question, Summary
+from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
 from ..gaussian.local import krige_locally
+from ..histogram.distribution import Distribution
 from ..kriging.multigaussian import LocalDistributions
+from ..posterior.inference import Posterior
 from ..runtime.progress import QUIET, Progress
+from ..simulation.points import at_points
+from ..simulation.settings import Parameters
 from ..space.search import Search
 from ..study import Study
 
 INTERVALS = np.linspace(0.05, 0.95, 19)
 
 _QUANTILES = (np.arange(200) + 0.5) / 200
+_DRAWS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,8 @@ def cross_validate(
     """Leave out each sample, or each group, and predict it by multi-Gaussian kriging.
 
     The histogram and the variogram stay those of all the samples, which flatters them a little.
+    A `Posterior` predicts under each of its draws, and adds the sample's error. There, a result
+    beyond a limit counts as one of the values that were predicted beyond it, taken at random.
     """
     samples = study.samples
     labels, numbers = np.unique(
@@ -74,35 +82,61 @@ def cross_validate(
     )
     if len(labels) < 2:
         raise InputError("All the samples are in one group, so none is left to predict them from.")
+    groups = np.random.default_rng(0).permutation(len(labels))[numbers]
+    local, values = _predictions(study, groups, search, ordinary, progress.part(0, 0.6))
+    summary = local.summary(question, progress.silent)
+    predicted = np.isfinite(summary.mean).sum()
+    if not predicted:
+        raise InputError("No sample has enough others in reach. Widen the search.")
+    crps, inside = np.empty(len(samples)), np.zeros(len(INTERVALS))
+    for part in slices(len(samples), 5000):
+        progress(0.6 + 0.4 * part.start / len(samples))
+        here, observed = local.select(part), values[part]
+        gaps = here.quantiles(_QUANTILES.tolist()) - observed
+        crps[part] = 2 * np.mean(((gaps > 0) - _QUANTILES[:, None]) * gaps, axis=0)
+        lower, upper = (here.quantiles((0.5 + side * INTERVALS).tolist()) for side in (-0.5, 0.5))
+        inside += np.sum((lower <= observed) & (observed <= upper), axis=1)
+    return Validation(values, summary, crps, INTERVALS, inside / predicted)
+
+
+def _predictions(
+    study: Study, groups: np.ndarray, search: Search, ordinary: bool, progress: Progress
+) -> tuple[LocalDistributions | Ensemble, np.ndarray]:
+    """Each sample's distribution, given the other groups; and the value to judge that by."""
+    study.check_errors()
+    samples = study.samples
+    if isinstance(study, Posterior):
+        if ordinary:
+            raise InputError("A posterior infers the mean, so it takes no ordinary kriging.")
+        parameters = Parameters.of(study.draws(_DRAWS, _DRAWS))
+        found = at_points(study, parameters, None, search, progress, groups=groups)
+        return found, _as_measured(found.values, study)
     kriged = krige_locally(
         samples.coordinates,
         study.histogram.to_scores(samples.values)[None],
         [study.in_scores(study.variogram)],
         samples.coordinates,
         search,
-        progress.part(0, 0.6),
+        progress,
         ordinary=ordinary,
-        groups=np.random.default_rng(0).permutation(len(labels))[numbers],
+        groups=groups,
     )
-    local = LocalDistributions(kriged.means[0], kriged.variances[0], study.histogram)
-    predicted = np.isfinite(local.score_mean).sum()
-    if not predicted:
-        raise InputError("No sample has enough others in reach. Widen the search.")
-    crps, inside = np.empty(len(samples)), np.zeros(len(INTERVALS))
-    for part in slices(len(samples), 5000):
-        progress(0.6 + 0.4 * part.start / len(samples))
-        here, observed = local.select(part), samples.values[part]
-        gaps = here.quantiles(_QUANTILES.tolist()) - observed
-        crps[part] = 2 * np.mean(((gaps > 0) - _QUANTILES[:, None]) * gaps, axis=0)
-        lower, upper = (here.quantiles((0.5 + side * INTERVALS).tolist()) for side in (-0.5, 0.5))
-        inside += np.sum((lower <= observed) & (observed <= upper), axis=1)
-    return Validation(
-        samples.values,
-        local.summary(question, progress.silent),
-        crps,
-        INTERVALS,
-        inside / predicted,
-    )
+    return LocalDistributions(kriged.means[0], kriged.variances[0], study.histogram), samples.values
+
+
+def _as_measured(predicted: np.ndarray, study: Study) -> np.ndarray:
+    """Add the errors to the predictions, and give the samples' values in the same precision."""
+    samples, rng = study.samples, np.random.default_rng(0)
+    values = samples.values.copy()
+    for number in location_order(samples.coordinates):
+        side, error, own = samples.sides[number], samples.errors[number], predicted[:, number]
+        if side:
+            beyond = own[side * (own - samples.limits[number]) >= 0]
+            values[number] = rng.choice(beyond) if len(beyond) else samples.limits[number]
+        elif error:
+            own += error * rng.standard_normal(len(own))
+    on_bound = np.isin(values, cast(Distribution, study.histogram).limits)
+    return np.where(on_bound, values.astype(predicted.dtype), values)
 
 
 def spatial_folds(samples: Samples, count: int) -> np.ndarray:

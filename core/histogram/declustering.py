@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import location_order, significant, slices
+from ..data.limits import BELOW, MEASURED
 from ..data.samples import Samples
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
@@ -60,6 +61,25 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
             "a small area, give it as a block, inside a domain that covers the samples."
         )
     return weights
+
+
+def shares_below(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """Each measured value, and the weighted share of the samples that lie at or below it.
+
+    A non-detect's weight is spread over the values below its limit, by Kaplan and Meier's rule.
+
+    Examples
+    --------
+    >>> shares_below(Samples(range(4), [1, 3, 2, 5], sides=[0, 0, -1, 0], limits=4))[1]
+    array([0.375, 0.75 , 1.   ])
+    """
+    measured = samples.sides == MEASURED
+    numbers = np.where(measured, samples.values, samples.limits)
+    distinct, rows = np.unique(numbers, return_inverse=True)
+    own = np.bincount(rows, samples.weights * (samples.sides != BELOW))
+    kept = 1 - own / np.bincount(rows, samples.weights).cumsum()
+    shares, shown = np.append(kept[:0:-1].cumprod()[::-1], 1), np.unique(rows[measured])
+    return distinct[shown], shares[shown]
 
 
 def cell_weights(samples: Samples, cell_size: float, height: float | None = None) -> np.ndarray:

@@ -70,7 +70,7 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A point of each prior, and T at the samples that are ``open`` or ``erratic``, in that order."""
+    """A point of each prior. ``hidden`` is T at the ``open`` samples, which include the erratic."""
 
     point: np.ndarray
     shape: np.ndarray
@@ -185,7 +185,10 @@ class Chain:
         counts[-2] = np.count_nonzero(usual & ~measured)
         precisions = np.ones(len(self.shape) + 1)
         precisions[-1] = counts[-2] == 0
-        mean, form = np.append(model.histograms.mean, [0, 0]), gram[:-1, :-1] - cross[:, None] * cross
+        mean, form = (
+            np.append(model.histograms.mean, [0, 0]),
+            gram[:-1, :-1] - cross[:, None] * cross,
+        )
         return Target(
             mean, model._basis, precisions, counts, form, self._degrees / 2, model.deviation_weight
         )
@@ -215,7 +218,9 @@ class Chain:
             return
         curve = Curve(model.histograms.edges, (self._at_edges - self.level) / self.deviation)
         before = self.erratic[which]
-        sweep = Sweep(model.evidence, model.chances, curve, self.scores(), self.values, self.erratic)
+        sweep = Sweep(
+            model.evidence, model.chances, curve, self.scores(), self.values, self.erratic
+        )
         sweep.over(which, self.whitener, rng)
         changed = which[before | self.erratic[which] | model.open[which]]
         if len(changed):

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Optional
 
 import numpy as np
 
 from ..data.limits import ABOVE, BELOW, MEASURED
 from ..data.samples import Samples
 from ..errors import InputError
+
+Bounds = tuple[Optional[float], Optional[float]]  # the least and the greatest possible value
 
 _HEAP_SHARE, _HEAP_TIMES = 0.05, 3  # of the samples, and of those with the next value
 _ERRORS_BEYOND = 5  # how many standard deviations a measurement may lie beyond a bound
@@ -30,12 +33,10 @@ class Evidence:
     ceiling: float = math.inf
 
     @classmethod
-    def of(cls, samples: Samples, bounds: tuple[float | None, float | None]) -> Evidence:
+    def of(cls, samples: Samples, bounds: Bounds) -> Evidence:
         numbers = np.where(samples.sides == MEASURED, samples.values, samples.limits)
         floor = _bound(numbers, samples.sides, samples.errors, bounds[0], BELOW)
-        ceiling = -_bound(
-            -numbers, -samples.sides, samples.errors, bounds[1] and -bounds[1], ABOVE
-        )
+        ceiling = -_bound(-numbers, -samples.sides, samples.errors, bounds[1] and -bounds[1], ABOVE)
         exact = (samples.sides == MEASURED) & (samples.errors == 0)
         sides = np.where(exact & (numbers == floor), BELOW, samples.sides)
         sides = np.where(exact & (numbers == ceiling), ABOVE, sides)
@@ -50,7 +51,7 @@ class Evidence:
 def _bound(
     numbers: np.ndarray, sides: np.ndarray, errors: np.ndarray, given: float | None, end: int
 ) -> float:
-    """The floor: one that is given, a heap of equal least values, or zero. Mirrored, the ceiling."""
+    """The floor: a heap of equal least values, a given one, or zero. Mirrored, the ceiling."""
     if given is not None:
         beyond = (numbers + _ERRORS_BEYOND * errors < given) & (sides != ABOVE)
         if beyond.any():

@@ -67,7 +67,9 @@ class Ruler:
         return cls(origin, float(knee), float(centre), float(spread))
 
     def position(self, values: Any) -> np.ndarray:
-        return (np.arcsinh((np.asarray(values) - self.origin) / self.knee) - self.centre) / self.spread
+        return (
+            np.arcsinh((np.asarray(values) - self.origin) / self.knee) - self.centre
+        ) / self.spread
 
     def value(self, positions: Any) -> np.ndarray:
         return self.origin + self.knee * np.sinh(self.centre + self.spread * np.asarray(positions))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -9,7 +10,8 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import cKDTree
 
-from ..arrays import significant
+from ..arrays import location_order, significant
+from ..data.limits import ABOVE, BELOW
 from ..data.samples import Samples
 from ..errors import InputError
 from ..histogram.distribution import Distribution
@@ -18,16 +20,15 @@ from ..runtime.seeds import DEFAULT_SEED, Seed, generator
 from ..runtime.threads import thread_limit
 from ..space.domain import Domain
 from ..space.ellipsoid import Ellipsoid
-from ..study import Study, check_score_sill
+from ..study import Study, check_score_sill, warn_of_pure_nugget
 from ..variogram.model import Structure, Variogram
 from .chain import Chain, Model, State
-from .evidence import Evidence
+from .evidence import Bounds, Evidence
 from .histograms import HistogramPrior
 from .likelihood import likelihood_at
 from .sampling import ENOUGH, Moves, Sampled, sample
+from .scope import beyond_posterior
 from .variograms import VariogramPrior
-
-FEWEST_SAMPLES, FEWEST_MEASURED = 10, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +57,7 @@ class Draw:
 
 @dataclass(frozen=True, eq=False)
 class Posterior(Study):
-    """A study whose histogram and variogram are typical of a posterior, which it can draw from.
-
-    Its samples are in the order of their locations.
-    """
+    """A study whose histogram and variogram are typical of a posterior, which it can draw from."""
 
     sampled: Sampled
     typical: State
@@ -69,7 +67,25 @@ class Posterior(Study):
     def erratic(self) -> np.ndarray:
         """Each sample's probability of being erratic."""
         found = np.concatenate([each.erratic for each in self.sampled.states])
-        return np.bincount(found, minlength=len(self.samples)) / len(self.sampled.states)
+        numbers = location_order(self.samples.coordinates)[found]
+        return np.bincount(numbers, minlength=len(self.samples)) / len(self.sampled.states)
+
+    @property
+    def variogram_samples(self) -> Samples:
+        """The scores under the typical histogram, with one draw of those that are open."""
+        draw = self._draw(self.typical, self.variogram, generator(self.seed))
+        scores = draw.histogram.to_scores(self.samples.values)
+        scores[location_order(self.samples.coordinates)[draw.open]] = draw.scores
+        return self.samples.with_values(scores)
+
+    def check_errors(self) -> None:
+        """Its draws hold the true values."""
+
+    def comparable(self, drawn: Sequence[Variogram]) -> list[Variogram]:
+        """Each scaled to vary as much among the samples as the typical one."""
+        spans = _spans(self.samples.in_location_order().coordinates)
+        aim = self.variogram.gamma(spans).mean()
+        return [x.with_sill(aim / x.gamma(spans).mean()) for x in drawn if x != self.variogram]
 
     def variograms(self, count: int) -> list[Variogram]:
         """Those that `draws` gives to at most so many runs."""
@@ -80,8 +96,13 @@ class Posterior(Study):
         states, prior = self.sampled.states, self.sampled.model.variograms
         count = min(count, len(states))
         order = np.argsort([each.point[:1].sum() for each in states], kind="stable")
-        chosen = [states[n] for n in np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])]
-        return [(x, prior.terms(x.point).variogram() if prior.size else self.variogram) for x in chosen]
+        chosen = [
+            states[n]
+            for n in np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
+        ]
+        return [
+            (x, prior.terms(x.point).variogram() if prior.size else self.variogram) for x in chosen
+        ]
 
     def draws(self, count: int, runs: int, progress: Progress = QUIET) -> list[Draw]:
         """So many, in at most so many runs that share a variogram, which saves kriging.
@@ -132,7 +153,7 @@ def infer(
     variogram: Variogram | None = None,
     *,
     known: bool = False,
-    bounds: tuple[float | None, float | None] = (None, None),
+    bounds: Bounds = (None, None),
     seed: Seed = DEFAULT_SEED,
     progress: Progress = QUIET,
 ) -> Posterior:
@@ -147,8 +168,10 @@ def infer(
     bounds
         The least and the greatest possible value. Otherwise values keep their sign.
     """
-    samples = samples.with_weights(None).in_location_order()
-    evidence, places = Evidence.of(samples, bounds), samples.coordinates
+    if reason := beyond_posterior(samples, bounds):
+        raise InputError(f"The posterior model cannot serve, since {reason}.")
+    ordered = samples.in_location_order()
+    evidence, places = Evidence.of(ordered, bounds), ordered.coordinates
     if variogram:
         check_score_sill(variogram)
         prior = VariogramPrior.around(variogram, samples.dimensions, known=known)
@@ -165,7 +188,41 @@ def infer(
         variogram = _rounded(prior.terms(typical.point).variogram())
     deviation = typical.deviation / variogram.sill**0.5
     histogram = model.histograms.distribution(typical.shape, typical.level, deviation)
-    return Posterior(samples, domain, histogram, variogram, sampled, typical, seed)
+    _tell(sampled, variogram, ordered, progress)
+    return Posterior(
+        samples.with_weights(None), domain, histogram, variogram, sampled, typical, seed
+    )
+
+
+def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Progress) -> None:
+    evidence = sampled.model.evidence
+    for side, where, bound in (
+        (BELOW, "below", evidence.floor),
+        (ABOVE, "above", evidence.ceiling),
+    ):
+        limited, own = samples.sides == side, evidence.sides == side
+        if limited.any():
+            progress.note(
+                f"Results {where} a limit, each taken as lying somewhere {where} its own: "
+                f"{limited.sum():,}."
+            )
+        if np.any(own & ~limited):
+            progress.note(
+                f"Samples at {bound:g}, which is taken as a bound that the ground can lie on: "
+                f"{np.sum(own & ~limited):,}."
+            )
+    progress.note(
+        f"The sampler took {sampled.steps:,} steps, which are worth at least "
+        f"{sampled.independent:.0f} independent ones. A typical variogram is: {variogram}"
+    )
+    if sampled.independent < ENOUGH / 2:
+        progress.warn(
+            "The search for plausible histograms and variograms did not settle, even when it ran "
+            "longer, so the intervals may be too narrow. Run again with another SEED: if the "
+            "answers agree, they can be used. Otherwise the samples may mix two populations, "
+            "which are better assessed apart."
+        )
+    warn_of_pure_nugget(variogram, samples, progress)
 
 
 def _lags(places: np.ndarray) -> np.ndarray:
@@ -178,6 +235,12 @@ def _lags(places: np.ndarray) -> np.ndarray:
         lags.append(some[cKDTree(some).query(starts, 2)[1][:, 1]] - starts)
     found = np.vstack(lags)
     return found[np.argsort(np.linalg.norm(found, axis=1), kind="stable")][6:-5]
+
+
+def _spans(places: np.ndarray) -> np.ndarray:
+    """The lags between some random pairs."""
+    spans = np.subtract(*places[np.random.default_rng(0).integers(len(places), size=(2, 200))])
+    return spans[spans.any(axis=1)]
 
 
 def _typical(
@@ -196,8 +259,7 @@ def _typical(
 
     point = points.mean(axis=0)
     if prior.size:
-        spans = np.subtract(*places[rng.integers(len(places), size=(2, 200))])
-        spans = spans[spans.any(axis=1)]
+        spans = _spans(places)
         scaled = [log_gamma(x) - np.log(prior.terms(x).gamma(spans).mean()) for x in points[::2]]
         aim, start = np.mean(scaled, axis=0), point
         point = least_squares(
@@ -220,7 +282,9 @@ def _rounded(variogram: Variogram) -> Variogram:
         shape = term.ellipsoid
         ranges = tuple(significant(each, 3) for each in shape.ranges)
         angles = (float(round(each)) for each in (shape.azimuth, shape.dip, shape.rake))
-        return replace(term, sill=int(1000 * term.sill) / 1000, ellipsoid=Ellipsoid(ranges, *angles))
+        return replace(
+            term, sill=int(1000 * term.sill) / 1000, ellipsoid=Ellipsoid(ranges, *angles)
+        )
 
     terms = tuple(each for each in map(short, variogram.structures) if each.sill)
     return Variogram(round(1 - sum(each.sill for each in terms), 3), terms)

@@ -129,7 +129,9 @@ class Sweep:
                 return math.log(chance / _TRY_ERRATIC)
             usual = curve.score(value)[1] / (_ROOT_TWO_PI * deviation * (1 - _TRY_ERRATIC))
             proposed = ((value - number) / error) ** 2 / 2
-            return math.log(usual) - ((score - mean) / deviation) ** 2 / 2 - misfit(value) + proposed
+            return (
+                math.log(usual) - ((score - mean) / deviation) ** 2 / 2 - misfit(value) + proposed
+            )
 
         score = mean + deviation * normal[0]
         value = curve.value(score)

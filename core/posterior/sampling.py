@@ -36,7 +36,9 @@ class Moves:
             miss = chain.move_variogram(self.proposal, rng) - _METROPOLIS_RATE
             self.proposal.boldness = min(self.proposal.boldness * math.exp(tuning * miss), 1.0)
         position, chance = self.leapfrog.move(chain.target(), chain.position, rng)
-        self.leapfrog.step = min(self.leapfrog.step * math.exp(tuning * (chance - _HAMILTON_RATE)), 0.7)
+        self.leapfrog.step = min(
+            self.leapfrog.step * math.exp(tuning * (chance - _HAMILTON_RATE)), 0.7
+        )
         chain.take(position)
         chain.move_level(rng)
         chain.move_samples(rng)
@@ -124,7 +126,9 @@ def sample(
 
     def worth(states: list[State]) -> float:
         traces = np.array([_watched(model, each, lags, marks) for each in states])
-        return float(effective_draws(traces.reshape(-1, _CHAINS, len(traces.T)).swapaxes(0, 1)).min())
+        return float(
+            effective_draws(traces.reshape(-1, _CHAINS, len(traces.T)).swapaxes(0, 1)).min()
+        )
 
     learn(run(_TUNING, 1, 0.15, progress.part(0.15, 0.3))[_TUNING // 2 :])
     states, every, done = run(_STEPS, 1, 0, progress.part(0.3, 0.8)), 1, 0.8

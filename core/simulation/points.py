@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from ..arrays import location_order
 from ..ensemble import Ensemble
 from ..gaussian.local import krige_locally
 from ..gaussian.sequential import runs_of
@@ -32,11 +33,14 @@ def at_points(
 ) -> Ensemble:
     """Equally likely values at each target, from its kriged distribution under each parameter set.
 
-    Without targets they are those of the samples, in the order of their locations, each from the
-    other ``groups``. The values of one row are no realization: targets know nothing of each other.
+    Without targets they are those of the samples, each from the other ``groups``. The values of one
+    row are no realization: targets know nothing of each other.
     """
-    samples = study.samples.in_location_order()
+    study.check_errors()
+    order = location_order(study.samples.coordinates)
+    samples, back = study.samples.select(order), np.argsort(order)
     points = samples.coordinates if targets is None else targets
+    groups = (np.arange(len(order)) if groups is None else groups)[order]
     parameters = _few(parameters, len(points))
     count = len(parameters.histograms)
     kriged = krige_locally(
@@ -46,7 +50,7 @@ def at_points(
         points,
         _SEARCH if search == Search() else search,
         progress.part(0, 0.8),
-        groups=groups,
+        groups=groups if targets is None else None,
     )
     # Every target takes the same, evenly spread deviates, and each parameter set a range of them.
     each = -(-_VALUES // count)
@@ -63,7 +67,7 @@ def at_points(
         values[:, on] = samples.values[kriged.on_sample[on]]
         for inside, value in patches[row]:
             values[:, inside] = value
-        found.values[row * each : (row + 1) * each] = values
+        found.values[row * each : (row + 1) * each] = values[:, back] if targets is None else values
     return spikes.over(found) if spikes else found
 
 

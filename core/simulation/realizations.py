@@ -56,6 +56,7 @@ class Simulation:
     """A study that is ready to be simulated. Runs with other parameters share its layout."""
 
     def __init__(self, study: Study, settings: Settings) -> None:
+        study.check_errors()
         self.study, self.settings = study, settings
         samples, blocks = study.samples.in_location_order(), settings.blocks
         known = slice(None) if settings.conditional else slice(0)
@@ -134,7 +135,9 @@ class Simulation:
         if executor is None:
             self.fill(outcome, batches, engines, progress)
         else:
-            bare = Study(study.samples, domain, study.histogram, model)
+            bare = Study(
+                study.samples.with_values(study.samples.values), domain, study.histogram, model
+            )
             work = partial(_work_alone, bare, settings, engines, folder, limit_in_force())
             _hand_out(executor, work, outcome, batches, progress)
         spikes = self._spikes(parameters)

@@ -24,10 +24,10 @@ Patch = tuple[np.ndarray, float]  # some points, and their value
 
 
 class Spikes:
-    """An entry for each erratic sample of each draw. The study's samples are in location order."""
+    """An entry for each erratic sample of each draw."""
 
     def __init__(self, study: Study, draws: Sequence[Draw]) -> None:
-        samples, grid = study.samples, study.domain.grid
+        samples, grid = study.samples.in_location_order(), study.domain.grid
         self._rows = np.repeat(np.arange(len(draws)), [len(each.erratic) for each in draws])
         self._count, self._metric = len(draws), study.variogram.main_ellipsoid
         which = np.concatenate([each.erratic for each in draws])
@@ -79,8 +79,10 @@ class _WithUnseen(Ensemble):
     spikes: np.ndarray
 
     def summary(self, question: Question = Question(), progress: Progress = QUIET) -> Summary:
-        found, rest = super().summary(question, progress), 1 - self.chances.sum()
-        above = found.probability
+        found, total = super().summary(question, progress), self.chances.sum()
+        unknown, above = found.std > 0, found.probability  # the others lie on samples
         if above is not None and question.threshold is not None:
-            above = rest * above + self.chances[self.spikes > question.threshold].sum()
-        return replace(found, mean=rest * found.mean + self.chances @ self.spikes, probability=above)
+            gain = self.chances[self.spikes > question.threshold].sum() - total * above
+            above = above + unknown * gain
+        mean = found.mean + unknown * (self.chances @ self.spikes - total * found.mean)
+        return replace(found, mean=mean, probability=above)

@@ -20,6 +20,7 @@ from ..mean.chain import Chain
 from ..mean.configurations import Zone, find_configurations
 from ..mean.trend import polynomial_terms, stochastic_trend
 from ..mean.variance import domain_variance
+from ..posterior.inference import infer
 from ..runtime.progress import QUIET, Progress
 from ..simulation.realizations import simulate
 from ..simulation.settings import Settings
@@ -94,6 +95,28 @@ def _assess(study: Study, settings: Settings, question: Question, progress: Prog
     return assess(study, settings, progress=progress).realizations.domain_mean.summary(question)
 
 
+def _posterior(
+    fitted: Variogram | None,
+    study: Study,
+    settings: Settings,
+    question: Question,
+    progress: Progress,
+) -> Summary:
+    """A variogram is the centre of the prior, unless it was ``fitted`` to these very samples."""
+    low, high = (
+        x if math.isfinite(x) else None for x in cast(Distribution, study.histogram).bounds
+    )
+    posterior = infer(
+        study.samples,
+        study.domain,
+        None if study.variogram is fitted else study.variogram,
+        bounds=(low, high),
+        seed=settings.seed,
+        progress=progress.part(0, 0.5),
+    )
+    return _assess(posterior, settings, question, progress.part(0.5, 1))
+
+
 METHODS: dict[str, Method] = {
     "Conventional bootstrap": partial(_bootstrap, False),
     "Spatial bootstrap": partial(_bootstrap, True),
@@ -123,21 +146,27 @@ def compare_methods(
     question: Question = Question(),
     *,
     sensitivity: bool = False,
+    fitted: bool = True,
     progress: Progress = QUIET,
 ) -> list[Comparison]:
     """Run each method with its defaults; pooled CFD on a shorter chain.
 
     With ``sensitivity``, run them again with half and twice the range, a nugget lower and higher
-    by a fifth of the sill, and half and twice the domain's area.
+    by a fifth of the sill, and half and twice the domain's area. The posterior model comes last.
+    It infers a variogram of its own if the study's was ``fitted``, and else starts from that.
     """
     if not study.transformed:
         raise InputError("The methods are compared on normal scores.")
     settings = replace(settings, keep_cells=False, keep_scores=False, blocks=None)
     cases = {"As given": study, **dict(_cases(study) if sensitivity else ())}
+    methods = {
+        **METHODS,
+        "Posterior model": partial(_posterior, study.variogram if fitted else None),
+    }
     rows: list[Comparison] = []
     for case, variant in cases.items():
-        for name, method in METHODS.items():
-            share = progress.part(*(np.array([0, 1]) + len(rows)) / (len(cases) * len(METHODS)))
+        for name, method in methods.items():
+            share = progress.part(*(np.array([0, 1]) + len(rows)) / (len(cases) * len(methods)))
             summary, label = None, name if variant is study else f"{name}, {case.lower()}"
             warn = partial(_labelled, progress.warn, name) if variant is study else _ignore
             try:
@@ -155,7 +184,7 @@ def _labelled(log: Callable[[str], object], label: str, message: str) -> None:
 
 
 def _ignore(message: str) -> None:
-    """Seventy runs would bury the log."""
+    """Dozens of runs would bury the log."""
 
 
 def _cases(study: Study) -> Iterator[tuple[str, Study]]:

@@ -64,10 +64,19 @@ class BlockLayer:
     regions: list[Volume | None]
 
     def support(
-        self, job: Job, variogram: core.Variogram, samples: core.Samples | None, *, shared: bool
+        self,
+        job: Job,
+        variogram: core.Variogram,
+        samples: core.Samples | None,
+        *,
+        shared: bool,
+        start: float = 0.1,
     ) -> core.Support:
         """The points that stand for the volumes; on a ``shared`` lattice if drawn together."""
-        places, progress = samples.coordinates if samples else None, job.step("Blocks", 0.1, 0.12)
+        places, progress = (
+            samples.coordinates if samples else None,
+            job.step("Blocks", start, start + 0.02),
+        )
         least = round(job.real("POINTS", 1))
         support = core.Support.of(
             self.regions, variogram, places, progress, shared=shared, least=least

@@ -28,7 +28,8 @@ def sample_parameters(
             "FIELD",
             "Value field",
             "The measured value, as numbers or as the laboratory wrote it. Empty values are "
-            "skipped, and a value below a detection limit counts as half the limit.",
+            "skipped. A value below a detection limit counts as half the limit, except in the "
+            "posterior model, which takes it as unknown below that.",
             layer,
             optional=optional,
         ),
@@ -97,17 +98,22 @@ def error_parameters(layer: str = "INPUT") -> list[declare.Definition]:
 
 @dataclass(frozen=True, eq=False)
 class SampleLayer:
-    """The samples, and what ties them to the layer that they came from."""
+    """The samples, and what ties them to the layer that they came from.
+
+    ``deferred`` are warnings that are still to be given, unless the posterior model is used.
+    """
 
     name: str
     samples: core.Samples
     plane: Plane
     records: Records
     sample_of_record: np.ndarray
+    deferred: Sequence[str] = ()
 
-    def name_some(self, which: np.ndarray) -> str:
+    def name_some(self, which: np.ndarray, most: int = 3, *, values: bool = False) -> str:
         """The first few records behind the samples in a mask."""
-        return self.records.names.some(np.append(which, False)[self.sample_of_record], 3)
+        shown = self.samples.values[self.sample_of_record] if values else None
+        return self.records.names.some(np.append(which, False)[self.sample_of_record], most, shown)
 
     def per_feature(self, values: np.ndarray, *, shared: bool = False) -> np.ndarray:
         """A value per sample as a value per feature. Merged features split a ``shared`` one."""
@@ -125,6 +131,7 @@ def read_samples(
     plane: Plane | None = None,
     *,
     whole: bool = False,
+    defer: bool = False,
 ) -> SampleLayer:
     """Read, project and clean the samples. Weights are those of the weight field, else equal.
 
@@ -144,6 +151,7 @@ def read_samples(
     numbers, sides = core.read_results(records.columns["FIELD"], name, job.progress)
     _warn_of_key(job, name, numbers)
     errors, filled = _read_errors(job, records)
+    deferred: list[str] = []
     clean = core.clean_samples(
         records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z")),
         numbers,
@@ -156,6 +164,7 @@ def read_samples(
         cap=job.number("CAP"),
         names=records.names,
         errors=errors,
+        defer=deferred.append if defer else None,
     )
     values = clean.samples.values
     job.note(
@@ -163,7 +172,7 @@ def read_samples(
         f"from {values.min():g} to {values.max():g}."
     )
     _note_errors(job, clean.samples.errors, filled & (clean.sample_of_record >= 0))
-    return SampleLayer(name, clean.samples, plane, records, clean.sample_of_record)
+    return SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
 
 
 def _read_errors(job: Job, records: Records) -> tuple[np.ndarray | float, np.ndarray | bool]:

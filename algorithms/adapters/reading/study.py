@@ -127,13 +127,15 @@ def read_search(job: Job) -> core.Search:
     )
 
 
-def kriging_parameter() -> declare.Definition:
+def kriging_parameter(*, posterior: bool = False) -> declare.Definition:
     return declare.choice(
         "METHOD",
         "Method",
         "Simple kriging returns to the global mean away from the samples. Ordinary kriging "
-        "estimates the mean in each neighbourhood, and so follows a trend.",
-        ["Simple", "Ordinary"],
+        "estimates the mean in each neighbourhood, and so follows a trend."
+        + " The posterior model is that of Assess uncertainty."
+        * posterior,
+        ["Simple", "Ordinary", *["Posterior model"] * posterior],
     )
 
 

@@ -1,0 +1,117 @@
+"""The choice between the posterior model and the stepwise one, and reading the posterior."""
+
+from __future__ import annotations
+
+from ..frame import declare
+from ..frame.job import Job
+from ..package import core
+from .domain import read_area
+from .samples import SampleLayer, read_samples
+from .study import Inputs, read_study, read_tails, read_variogram
+
+_METHODS = {"Automatic": None, "Posterior": True, "Resampled histograms": False}
+
+
+def method_parameter() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.choice(
+            "METHOD",
+            "Method",
+            "Posterior infers the histogram and the variogram together, and allows for "
+            "non-detects, erratic samples and measurement error. Resampled histograms declusters, "
+            "fits and then perturbs, and alone takes weights and GSLIB's tails. Automatic takes "
+            "the first unless it cannot serve, and then says why.",
+            list(_METHODS),
+            optional=True,
+        )
+    )
+
+
+def read_method(job: Job) -> bool | None:
+    """Whether the posterior model is asked for; None leaves it open."""
+    return job.choice("METHOD", list(_METHODS.values()))
+
+
+def read_model(
+    job: Job, posterior: bool | None, realizations: int = 0, layer: SampleLayer | None = None
+) -> Inputs:
+    """As `read_study`, or with the posterior as the study. That takes 30 % of the progress.
+
+    A ``layer`` that is passed must have been read with its warnings deferred.
+    """
+    variogram, _ = read_variogram(job), read_tails(job)  # either is refused before any work
+    layer = layer or read_samples(job, defer=True)
+    chosen = _choose(job, layer.samples, posterior)
+    if posterior is None:
+        job.chosen["METHOD"] = list(_METHODS.values()).index(chosen)
+    if not chosen:
+        for warning in layer.deferred:
+            job.warn(warning)
+        return read_study(job, realizations, layer)
+    area = read_area(job, layer, realizations)
+    study = core.infer(
+        layer.samples,
+        area.domain,
+        variogram,
+        known=not job.flag("PARAMETER_UNCERTAINTY", job.flag("VARIOGRAM_UNCERTAINTY", True)),
+        bounds=_bounds(job),
+        seed=job.integer("SEED") if job.given("SEED") else core.Settings.seed,
+        progress=job.step("Inferring the histogram and the variogram", 0.03, 0.3),
+    )
+    job.outputs.results["MODEL"] = str(study.variogram)
+    _warn_of_erratic(job, layer, study)
+    return Inputs(layer, area, study)
+
+
+def _choose(job: Job, samples: core.Samples, posterior: bool | None) -> bool:
+    noisy, reason = samples.errors.any(), setting_against(job)
+    reason = reason or core.beyond_posterior(samples, _bounds(job))
+    if posterior is False:
+        if noisy:
+            raise core.InputError(
+                "Only the posterior model honours ERROR_STD and ERROR_FIELD here. Choose it, or "
+                "leave them empty."
+            )
+        return False
+    if reason and (posterior or noisy):
+        remedy = "Choose another method" if posterior else "Leave ERROR_STD and ERROR_FIELD empty"
+        raise core.InputError(f"The posterior model cannot serve, since {reason}. {remedy}.")
+    if not (reason or posterior or noisy):
+        reason = core.better_resampled(samples, _bounds(job))
+        if not job.flag("PARAMETER_UNCERTAINTY", True) and not samples.sides.any():
+            reason = "PARAMETER_UNCERTAINTY is off, which asks for usual practice"
+    if reason:
+        job.note(f"Using resampled histograms in place of the posterior model, since {reason}.")
+    elif posterior is None:
+        job.note("Using the posterior model.")
+    return not reason
+
+
+def _bounds(job: Job) -> tuple[float | None, float | None]:
+    return job.number("MIN_VALUE"), job.number("MAX_VALUE")
+
+
+def setting_against(job: Job) -> str | None:
+    """Why the parameters rule the posterior model out, if they do."""
+    if job.given("WEIGHT_FIELD"):
+        return "WEIGHT_FIELD is given, and it takes no weights"
+    if not job.flag("DECLUSTER", True):
+        return "DECLUSTER is off, and it always allows for clusters"
+    if not job.flag("TRANSFORM", True):
+        return "TRANSFORM is off, and it always infers a transform"
+    for name, tail in zip(("LOWER_TAIL", "UPPER_TAIL"), read_tails(job)):
+        if tail.model is not core.TailModel.FITTED:
+            return f"{name} is one of GSLIB's in place of Fitted, and it infers the tails"
+    return None
+
+
+def _warn_of_erratic(job: Job, layer: SampleLayer, study: core.Posterior) -> None:
+    erratic = study.erratic > 0.5
+    if erratic.any():
+        job.warn(
+            "Erratic samples, which neither their neighbours nor the other values explain: "
+            f"{layer.name_some(erratic, 20, values=True)}. Each is taken as a small patch of real "
+            "ground, and as a sign of others that no sample met. So it changes the map close by, "
+            "and every mean a little, but makes no hot spot elsewhere. Check them: if they are "
+            "mistakes, filter them out, or set TRIM_MIN or TRIM_MAX."
+        )
