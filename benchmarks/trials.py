@@ -94,6 +94,7 @@ def run(task: tuple[str, Case, int, int]) -> dict[str, object]:
         "task": task,
         **found,
         "spread": float(np.nanstd(trial.truth.values)),
+        "truth": float(trial.mean),
         "luck": float(trial.truth.values.ravel()[trial.sampled].mean() - trial.mean),
         "seconds": round(time.process_time() - start, 2),
     }
