@@ -57,8 +57,7 @@ benchmark:
 
 calibration:
 	bash scripts/setup.sh run
-	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)" \
-		--engine $(or $(ENGINE),automatic)
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)" $(OPTIONS)
 
 evidence:
 	bash scripts/setup.sh run

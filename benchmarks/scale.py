@@ -136,6 +136,27 @@ def samples() -> Iterator[str]:
         yield f"{name}: {with_cancel_wait(through_processing(name, many, MAPS, THRESHOLD=2))}"
 
 
+def inference() -> Iterator[str]:
+    """The posterior model's sampler, without numba"""
+    from osgeo import ogr
+
+    source = ogr.Open(str(MEUSE))
+    zinc = np.array([[*x.geometry().GetPoint_2D(), x["zinc"]] for x in source.GetLayer("samples")])
+    rows = np.loadtxt(shared("data/oilsands.dat"), skiprows=10)
+    sets = {
+        "Meuse": core.Samples(zinc[:, :2], zinc[:, 2]),
+        "oil sands": core.Samples(rows[:, 1:4], rows[:, 4]),
+        **{f"{n:,} samples": scattered(n, 3 * n**0.5).samples for n in (10_000, 100_000)},
+    }
+    for name, each in sets.items():
+        places = each.coordinates
+        domain = core.Domain(core.Grid.covering(places.min(axis=0), places.max(axis=0), 100))
+        with without_numba():
+            cost = measure(partial(core.infer, each, domain), 3 if len(each) < 1000 else 1)
+        sampled = cost.result.sampled
+        yield f"{name}: {cost}; {sampled.steps} steps, worth {sampled.independent:.0f}"
+
+
 def lags() -> Iterator[str]:
     """The full covariance of 15 lags"""
     for count in (470, 3000):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from trials import PLAIN, POSTERIOR, RESAMPLED, Case
-from truths import HELD_OUT, TUNING
+from truths import AROUND_ZERO, HELD_OUT, TUNING
 
 Results = dict[str, dict[Case, list[Any]]]  # by method and case, a row for each trial
 
@@ -83,15 +83,15 @@ def by_truth(found: Results) -> str:
 
 
 def random_samples(found: Results) -> str:
-    """The bias is in per cent of the truth's standard deviation.
+    """The bias is in per cent of the true mean, so a truth whose mean is zero is left out.
 
     The error of the samples' own mean, which is zero on average, is taken off to steady it.
     """
 
     def bias(method: str, cases: Sequence[Case]) -> str:
-        rows = [found[method][case] for case in cases]
+        rows = [found[method][case] for case in cases if case[0] != AROUND_ZERO]
         shares = np.array(
-            [[(x["mean"]["bias"] - x["luck"]) / x["spread"] for x in y] for y in rows]
+            [[(x["mean"]["bias"] - x["luck"]) / x["truth"] for x in y] for y in rows]
         )
         return f"{100 * shares.mean():+.1f} ± {100 * _error(shares):.1f}"
 

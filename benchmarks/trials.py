@@ -80,7 +80,7 @@ METHODS: dict[str, Callable[[Trial], Scores]] = {
     POSTERIOR: _posterior,
     RESAMPLED: lambda trial: trial.assessed(trial.study),
     PLAIN: _plain,
-    **{name: partial(_for_the_mean, name) for name in FOR_THE_MEAN},
+    **{name: partial(_for_the_mean, name) for name in list(FOR_THE_MEAN)[:-1]},
 }
 
 
@@ -93,7 +93,6 @@ def run(task: tuple[str, Case, int, int]) -> dict[str, object]:
     return {
         "task": task,
         **found,
-        "spread": float(np.nanstd(trial.truth.values)),
         "truth": float(trial.mean),
         "luck": float(trial.truth.values.ravel()[trial.sampled].mean() - trial.mean),
         "seconds": round(time.process_time() - start, 2),

@@ -194,6 +194,7 @@ HELD_OUT: dict[str, Callable[[np.random.Generator], Truth]] = {
     "deposit": deposit,
 }
 TRUTHS = {**TUNING, **HELD_OUT}
+AROUND_ZERO = "Hunter Valley aspect"
 
 
 def at_random(truth: Truth, count: int, random: np.random.Generator) -> np.ndarray:

@@ -21,7 +21,7 @@ from ..histogram.tails import Tail
 from .evidence import Evidence
 
 # Lengths are in positions: about standard deviations of the logarithm of the values.
-POWER, POWER_STD = 0.3, 0.4
+POWER, POWER_STD = 0.4, 0.33
 SKEW_STD = 0.15
 SMOOTH_STD, SMOOTH_LENGTH = 0.4, 1.5
 ROUGH_STD, ROUGH_LENGTH = 0.1, 0.5

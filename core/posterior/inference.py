@@ -82,10 +82,9 @@ class Posterior(Study):
         """Its draws hold the true values."""
 
     def comparable(self, drawn: Sequence[Variogram]) -> list[Variogram]:
-        """Each scaled to vary as much among the samples as the typical one."""
+        """Each scaled as they were to find the typical one."""
         spans = _spans(self.samples.in_location_order().coordinates)
-        aim = self.variogram.gamma(spans).mean()
-        return [x.with_sill(aim / x.gamma(spans).mean()) for x in drawn if x != self.variogram]
+        return [x.with_sill(1 / x.gamma(spans).mean()) for x in drawn if x != self.variogram]
 
     def variograms(self, count: int) -> list[Variogram]:
         """Those that `draws` gives to at most so many runs."""

@@ -21,8 +21,8 @@ from ..variogram.shapes import Shape
 # practical range over the size of the sampled area.
 NUGGET = (-1.0, 1.5)
 STRUCTURES = (
-    (Shape.EXPONENTIAL, (0.0, 0.0), (-1.2, 1.1)),
-    (Shape.GAUSSIAN, (-0.5, 1.5), (-1.0, 1.1)),
+    (Shape.EXPONENTIAL, (0.0, 0.0), (-1.0, 1.0)),
+    (Shape.GAUSSIAN, (-0.5, 1.5), (-2.1, 1.0)),
 )
 ANISOTROPY_STD = {1: [], 2: [0.5, 0.5], 3: [0.6, 0.6, 0.8, 0.8, 1.2]}
 

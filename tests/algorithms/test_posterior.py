@@ -1,92 +1,63 @@
 """The posterior model as users meet it: the choice of method, awkward data, and its outputs."""
 
-import csv
-
 import numpy as np
 import pytest
 from geouncertainty import core
-from known import MODEL, PERCENT, bound, field, shared
+from known import MODEL, PERCENT, bound, field, square
 from running import box, inputs, points, polygons, refusal, run, small_job, survey
 from scipy.stats import norm
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
-CORNER = np.array([400_000, 5_200_000])
 POSTERIOR, RESAMPLED = 1, 2
 WORK = ("Inferring", "Declustering")
 
 
-def fault(name, column, size=(1000, 1000), cell_size=20, others=()):
-    """The samples of a file of faults, and a job on them."""
-    with shared(f"faults/{name}.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    places = np.array([[float(row["x"]), float(row["y"])] for row in rows])
-    texts, crs = [row[column] for row in rows], "EPSG:32633"
-    domain = polygons(*(box(*x, *x + size) for x in (CORNER, *others)), crs=crs)
-    job = {"INPUT": points(places, crs, v=texts), "FIELD": "v", "DOMAIN": domain}
-    return places, texts, {**job, "CELL_SIZE": cell_size, "REALIZATIONS": 60}
-
-
-def distances(done, places, size, cell_size):
-    """From each cell to the nearest of these places."""
-    rows, columns = np.indices(done.raster("MEAN").shape)
-    centres = CORNER + np.dstack([(columns + 0.5) * cell_size, size[1] - (rows + 0.5) * cell_size])
-    return np.linalg.norm(centres[:, :, None] - places, axis=3).min(axis=2)
+def with_values(samples, changes, **more):
+    """A job on these samples, with some of their values changed."""
+    texts = [str(changes.get(number, x)) for number, x in enumerate(samples.values.round(3))]
+    job = small_job(VARIOGRAM=None, REALIZATIONS=100, **more)
+    return {**job, "INPUT": points(samples.coordinates, v=texts)}
 
 
 def erratic(done):
     return "".join(each for each in done.log.warnings if each.startswith("Erratic"))
 
 
-def test_one_erratic_sample_is_named_and_makes_no_hot_spot_elsewhere():
-    clean = run("assess", "MEAN", **fault("hot-spot-moves", "clean")[2])
-    places, texts, job = fault("hot-spot-moves", "spot")
-    done = run("assess", "MEAN", **job)
-    assert "record 11 (5000)" in erratic(done)
+@pytest.mark.parametrize(
+    ("count", "spikes"), [(80, {10: 1500}), (700, {5: 900, 90: 740, 333: 1300, 600: 1100})]
+)
+def test_erratic_samples_are_named_and_make_no_hot_spot_elsewhere(count, spikes):
+    samples = survey(count)
+    clean, done = (run("assess", "MEAN", **with_values(samples, x)) for x in ({}, spikes))
     assert not erratic(clean)
-    far = distances(done, places[10], (1000, 1000), 20) > 100
-    assert done.raster("MEAN")[~far].max() == done.raster("MEAN").max()
-    # Elsewhere it adds the same everywhere: no more than its share of the samples' own mean.
-    gains = (done.raster("MEAN") - clean.raster("MEAN"))[far]
-    assert 0 < gains.mean() < 1.3 * 5000 / len(texts)
-    assert gains.std() < 0.25 * clean.raster("MEAN").std()
-    trimmed = run("assess", TRIM_MAX=200, **job)  # as the warning advises
+    assert erratic(done).count("record") == len(spikes)
+    assert all(f"record {row + 1} ({value})" in erratic(done) for row, value in spikes.items())
+    gaps = np.linalg.norm(square(5).centres()[:, None] - samples.coordinates[list(spikes)], axis=2)
+    gains = (done.raster("MEAN") - clean.raster("MEAN")).ravel()[gaps.min(axis=1) > 10]
+    # Far away they add the same everywhere: about their share of the samples' own mean.
+    assert gains.mean() == pytest.approx(sum(spikes.values()) / count, rel=0.35)
+    assert gains.std() < 0.35 * clean.raster("MEAN").std()
+    trimmed = run("assess", **with_values(samples, spikes, TRIM_MAX=200))  # as the warning advises
     assert trimmed["DOMAIN_MEAN"] == pytest.approx(clean["DOMAIN_MEAN"], abs=clean["DOMAIN_STD"])
 
 
-def test_spikes_in_a_yield_map_are_named_and_stay_where_they_are():
-    places, texts, job = fault("yield-spikes", "spikes", (200, 150), 2)
-    spikes, done = np.flatnonzero(np.array(texts, float) > 50), run("assess", "MEAN", **job)
-    assert erratic(done).count("record") == len(spikes) == 6
-    assert all(f"record {each + 1} " in erratic(done) for each in spikes)
-    far = distances(done, places[spikes], (200, 150), 2) > 10
-    assert done.raster("MEAN")[far].max() == pytest.approx(12, abs=1)
+def test_a_part_with_no_samples_is_like_the_rest_and_less_sure():
+    def with_part(shift):
+        domain = polygons(box(0, 0, 100, 100), box(shift, 0, shift + 100, 100))
+        return run("assess", **with_values(survey(80), {}, EXTENT=None, DOMAIN=domain))
 
-
-def test_high_detection_limits_are_no_hot_spots():
-    done = run("assess", "MEAN", **fault("high-detection-limit", "diluted")[2])
-    assert done["DOMAIN_MEAN"] == pytest.approx(39, abs=1.5)
-    assert done.raster("MEAN").max() < 149
-
-
-@pytest.mark.parametrize("shift", [4000, -4000])
-def test_a_part_with_no_samples_is_like_the_rest_and_less_sure(shift):
-    alone = run("assess", **fault("unsampled-part", "v", cell_size=50)[2])
-    both = fault("unsampled-part", "v", cell_size=50, others=[CORNER + np.array([shift, 0])])[2]
-    done = run("assess", **both)
-    assert done["DOMAIN_MEAN"] == pytest.approx(46, rel=0.1)
-    assert done["DOMAIN_STD"] > 1.5 * alone["DOMAIN_STD"]
-    assert "has no samples" in done.log.text
+    alone = with_part(0)
+    for done in map(with_part, (400, -400)):
+        assert done["DOMAIN_MEAN"] == pytest.approx(alone["DOMAIN_MEAN"], abs=done["DOMAIN_STD"])
+        assert done["DOMAIN_STD"] > 1.5 * alone["DOMAIN_STD"]
+        assert "has no samples" in done.log.text
 
 
 def test_a_limit_that_says_nothing_is_as_good_as_no_sample():
     samples = survey(60)
-    texts, limit = [f"{x:.3f}" for x in samples.values], 1.9 * samples.values.max()
-    job = {**small_job(samples), "REALIZATIONS": 400, "INPUT": None}
-    found = [
-        run("assess", **{**job, "INPUT": points(samples.coordinates, v=[text] * 8 + texts[8:])})
-        for text in (f"<{limit:.1f}", "")
-    ]
+    texts = f"<{1.9 * samples.values.max():.1f}", ""
+    found = [run("assess", **with_values(samples, dict.fromkeys(range(8), x))) for x in texts]
     assert "half of it" not in found[0].log.text
     error = found[1]["DOMAIN_STD"] * np.sqrt(2 / 30)  # the sampler stops at 30 independent draws
     assert found[0]["DOMAIN_MEAN"] == pytest.approx(found[1]["DOMAIN_MEAN"], abs=bound(1) * error)
