@@ -90,9 +90,7 @@ def random_samples(found: Results) -> str:
 
     def bias(method: str, cases: Sequence[Case]) -> str:
         rows = [found[method][case] for case in cases if case[0] != AROUND_ZERO]
-        shares = np.array(
-            [[(x["mean"]["bias"] - x["luck"]) / x["truth"] for x in y] for y in rows]
-        )
+        shares = np.array([[(x["mean"]["bias"] - x["luck"]) / x["truth"] for x in y] for y in rows])
         return f"{100 * shares.mean():+.1f} ± {100 * _error(shares):.1f}"
 
     rows = []

@@ -9,7 +9,7 @@ the variogram, to which they are tightly bound, and drawn afresh after them.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -226,6 +226,3 @@ class Chain:
         if len(changed):
             self.transformed[changed] = self.level + self.deviation * sweep.scores[changed]
             self._hold(changed)
-
-    def with_model(self, **changes: object) -> Chain:
-        return Chain(replace(self.model, **changes), self.state())  # type: ignore[arg-type]

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.spatial import cKDTree
 
-from ..arrays import location_order, significant
+from ..arrays import location_order
 from ..data.limits import ABOVE, BELOW
 from ..data.samples import Samples
 from ..errors import InputError
@@ -19,15 +17,15 @@ from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
 from ..runtime.threads import thread_limit
 from ..space.domain import Domain
-from ..space.ellipsoid import Ellipsoid
 from ..study import Study, check_score_sill, warn_of_pure_nugget
-from ..variogram.model import Structure, Variogram
+from ..variogram.model import Variogram
 from .chain import Chain, Model, State
 from .evidence import Bounds, Evidence
 from .histograms import HistogramPrior
 from .likelihood import likelihood_at
 from .sampling import ENOUGH, Moves, Sampled, sample
 from .scope import beyond_posterior
+from .typical import random_lags, shortened, telling_lags, typical_state
 from .variograms import VariogramPrior
 
 
@@ -83,7 +81,7 @@ class Posterior(Study):
 
     def comparable(self, drawn: Sequence[Variogram]) -> list[Variogram]:
         """Each scaled as they were to find the typical one."""
-        spans = _spans(self.samples.in_location_order().coordinates)
+        spans = random_lags(self.samples.in_location_order().coordinates)
         return [x.with_sill(1 / x.gamma(spans).mean()) for x in drawn if x != self.variogram]
 
     def variograms(self, count: int) -> list[Variogram]:
@@ -180,11 +178,11 @@ def infer(
         likelihood = likelihood_at(places, prior.terms(np.zeros(prior.size)), progress)
         suspects = np.zeros(len(samples), dtype=bool)
         model = Model(evidence, HistogramPrior.of(evidence), prior, likelihood, suspects)
-        lags = _lags(places)
+        lags = telling_lags(places)
         sampled = sample(model, places, lags[:: len(lags) // 3][:4], seed, progress)
-        typical = _typical(sampled, lags, places, generator(seed, "typical"))
+        typical = typical_state(sampled, lags, places, generator(seed, "typical"))
     if prior.size or variogram is None:
-        variogram = _rounded(prior.terms(typical.point).variogram())
+        variogram = shortened(prior.terms(typical.point).variogram())
     deviation = typical.deviation / variogram.sill**0.5
     histogram = model.histograms.distribution(typical.shape, typical.level, deviation)
     _tell(sampled, variogram, ordered, progress)
@@ -222,68 +220,3 @@ def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Pr
             "which are better assessed apart."
         )
     warn_of_pure_nugget(variogram, samples, progress)
-
-
-def _lags(places: np.ndarray) -> np.ndarray:
-    """Some between the samples, from near neighbours to those of the middle distance, by length."""
-    rng, count = np.random.default_rng(0), len(places)
-    starts, lags = places[rng.integers(count, size=12)], []
-    for rank in np.geomspace(2, max(count / 4, 2), 8):
-        # The nearest of a few, which costs less than a distant neighbour among all.
-        some = places[rng.permutation(count)[: max(int(2 * count / rank), 3)]]
-        lags.append(some[cKDTree(some).query(starts, 2)[1][:, 1]] - starts)
-    found = np.vstack(lags)
-    return found[np.argsort(np.linalg.norm(found, axis=1), kind="stable")][6:-5]
-
-
-def _spans(places: np.ndarray) -> np.ndarray:
-    """The lags between some random pairs."""
-    spans = np.subtract(*places[np.random.default_rng(0).integers(len(places), size=(2, 200))])
-    return spans[spans.any(axis=1)]
-
-
-def _typical(
-    sampled: Sampled, lags: np.ndarray, places: np.ndarray, rng: np.random.Generator
-) -> State:
-    """The average T, with the variogram that is nearest to the average one.
-
-    A draw's sill may lie far beyond the sampled area. The other algorithms take the variance within
-    it as the sill, so each draw is scaled to that first.
-    """
-    prior, states = sampled.model.variograms, sampled.states
-    points = np.array([each.point for each in states])
-
-    def log_gamma(point: np.ndarray) -> np.ndarray:
-        return np.log(prior.terms(point).gamma(lags))
-
-    point = points.mean(axis=0)
-    if prior.size:
-        spans = _spans(places)
-        scaled = [log_gamma(x) - np.log(prior.terms(x).gamma(spans).mean()) for x in points[::2]]
-        aim, start = np.mean(scaled, axis=0), point
-        point = least_squares(
-            lambda x: np.append(log_gamma(x) - aim, 0.1 * (x - start)), start, max_nfev=10
-        ).x
-    shape = np.mean([each.shape for each in states], axis=0)
-    chain = Chain(sampled.model, states[-1])
-    chain.go_to(point)
-    chain.take(np.append(shape, 0))
-    levels = []
-    for _ in range(30):
-        levels.append(chain.move_level(rng))
-        chain.move_samples(rng)
-    chain.level, chain.deviation = np.mean(levels[5:], axis=0).tolist()
-    return chain.state()
-
-
-def _rounded(variogram: Variogram) -> Variogram:
-    def short(term: Structure) -> Structure:
-        shape = term.ellipsoid
-        ranges = tuple(significant(each, 3) for each in shape.ranges)
-        angles = (float(round(each)) for each in (shape.azimuth, shape.dip, shape.rake))
-        return replace(
-            term, sill=int(1000 * term.sill) / 1000, ellipsoid=Ellipsoid(ranges, *angles)
-        )
-
-    terms = tuple(each for each in map(short, variogram.structures) if each.sill)
-    return Variogram(round(1 - sum(each.sill for each in terms), 3), terms)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,7 +83,8 @@ def _settle(
             if done == 4:  # the anisotropy is known by now
                 typical = model.variograms.terms(chain.point)
                 likelihood = likelihood_at(coordinates, typical, progress)
-            chain = chain.with_model(suspects=_suspects(chain), likelihood=likelihood)
+            model = replace(model, suspects=_suspects(chain), likelihood=likelihood)
+            chain = Chain(model, chain.state())
         for _ in range(3):
             chain.move_samples(rng)
             chain.move_level(rng)
@@ -103,8 +104,9 @@ def sample(
     rng = generator(seed, "posterior")
     first, moves = _settle(model, coordinates, rng, progress.part(0, 0.15))
     chains = [first] + [Chain(first.model, first.state()) for _ in range(_CHAINS - 1)]
-    for chain in chains if moves.proposal else ():
-        chain.go_to(np.clip(moves.proposal.draw(rng), chain.point - 1, chain.point + 1))
+    if moves.proposal:
+        for chain in chains:
+            chain.go_to(np.clip(moves.proposal.draw(rng), chain.point - 1, chain.point + 1))
     measured = model.evidence.numbers[model.evidence.measured]
     marks = model.histograms.design(np.quantile(measured, [0.1, 0.5, 0.9]))
 

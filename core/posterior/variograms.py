@@ -20,7 +20,7 @@ from ..variogram.shapes import Shape
 # Means and standard deviations of logarithms: of a share over the first structure's, and of a
 # practical range over the size of the sampled area.
 NUGGET = (-1.0, 1.5)
-STRUCTURES = (
+STRUCTURES: tuple[tuple[Shape, tuple[float, float], tuple[float, float]], ...] = (
     (Shape.EXPONENTIAL, (0.0, 0.0), (-1.0, 1.0)),
     (Shape.GAUSSIAN, (-0.5, 1.5), (-2.1, 1.0)),
 )

@@ -159,7 +159,7 @@ def compare_methods(
         raise InputError("The methods are compared on normal scores.")
     settings = replace(settings, keep_cells=False, keep_scores=False, blocks=None)
     cases = {"As given": study, **dict(_cases(study) if sensitivity else ())}
-    methods = {
+    methods: dict[str, Method] = {
         **METHODS,
         "Posterior model": partial(_posterior, study.variogram if fitted else None),
     }

@@ -96,7 +96,9 @@ def test_percentages_keep_within_their_bounds():
     assert "Using the posterior model" in done.log.text
     assert 0 <= done.raster("LOWER").min() < 2
     assert 98 < done.raster("UPPER").max() <= 100
-    assert "MAX_VALUE" in refusal("assess", **small_job(PERCENT, MAX_VALUE=50), started=("Simulating",))
+    assert "MAX_VALUE" in refusal(
+        "assess", **small_job(PERCENT, MAX_VALUE=50), started=("Simulating",)
+    )
 
 
 def test_negative_gaussian_values_give_ordinary_kriging():

@@ -1,0 +1,80 @@
+"""One histogram and one variogram that stand for the whole posterior."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial import cKDTree
+
+from ..arrays import significant
+from ..space.ellipsoid import Ellipsoid
+from ..variogram.model import Structure, Variogram
+from .chain import Chain, State
+from .sampling import Sampled
+
+
+def telling_lags(places: np.ndarray) -> np.ndarray:
+    """Some between the samples, from near neighbours to those of the middle distance, by length."""
+    rng, count = np.random.default_rng(0), len(places)
+    starts, lags = places[rng.integers(count, size=12)], []
+    for rank in np.geomspace(2, max(count / 4, 2), 8):
+        # The nearest of a few, which costs less than a distant neighbour among all.
+        some = places[rng.permutation(count)[: max(int(2 * count / rank), 3)]]
+        lags.append(some[cKDTree(some).query(starts, 2)[1][:, 1]] - starts)
+    found = np.vstack(lags)
+    return found[np.argsort(np.linalg.norm(found, axis=1), kind="stable")][6:-5]
+
+
+def random_lags(places: np.ndarray) -> np.ndarray:
+    """The lags between some random pairs."""
+    spans = np.subtract(*places[np.random.default_rng(0).integers(len(places), size=(2, 200))])
+    return spans[spans.any(axis=1)]
+
+
+def typical_state(
+    sampled: Sampled, lags: np.ndarray, places: np.ndarray, rng: np.random.Generator
+) -> State:
+    """The average T, with the variogram that is nearest to the average one.
+
+    A draw's sill may lie far beyond the sampled area. The other algorithms take the variance within
+    it as the sill, so each draw is scaled to that first.
+    """
+    prior, states = sampled.model.variograms, sampled.states
+    points = np.array([each.point for each in states])
+
+    def log_gamma(point: np.ndarray) -> np.ndarray:
+        return np.log(prior.terms(point).gamma(lags))
+
+    point = points.mean(axis=0)
+    if prior.size:
+        spans = random_lags(places)
+        scaled = [log_gamma(x) - np.log(prior.terms(x).gamma(spans).mean()) for x in points[::2]]
+        aim, start = np.mean(scaled, axis=0), point
+        point = least_squares(
+            lambda x: np.append(log_gamma(x) - aim, 0.1 * (x - start)), start, max_nfev=10
+        ).x
+    shape = np.mean([each.shape for each in states], axis=0)
+    chain = Chain(sampled.model, states[-1])
+    chain.go_to(point)
+    chain.take(np.append(shape, 0))
+    levels = []
+    for _ in range(30):
+        levels.append(chain.move_level(rng))
+        chain.move_samples(rng)
+    chain.level, chain.deviation = np.mean(levels[5:], axis=0).tolist()
+    return chain.state()
+
+
+def shortened(variogram: Variogram) -> Variogram:
+    def short(term: Structure) -> Structure:
+        shape = term.ellipsoid
+        ranges = tuple(significant(each, 3) for each in shape.ranges)
+        angles = (float(round(each)) for each in (shape.azimuth, shape.dip, shape.rake))
+        return replace(
+            term, sill=int(1000 * term.sill) / 1000, ellipsoid=Ellipsoid(ranges, *angles)
+        )
+
+    terms = tuple(each for each in map(short, variogram.structures) if each.sill)
+    return Variogram(round(1 - sum(each.sill for each in terms), 3), terms)
