@@ -108,7 +108,7 @@ def clean_samples(
     warn_of_substitutes(sides[kept], "Values", literal)
     values = substitutes(numbers, sides)
     judged = kept & (suspects | (sides == ABOVE))
-    _warn_of_far_values(np.where(judged, values, np.nan), codes, cap, names, progress, literal)
+    _warn_of_far_values(np.where(judged, values, np.nan), codes, cap, names, progress, defer)
     if cap is not None:
         values, sides = _capped(np.where(kept, values, np.nan), sides, cap, names, progress)
     _warn_of_far_places(points, kept, names, progress)
@@ -205,7 +205,7 @@ def _warn_of_far_values(
     cap: float | None,
     names: Names,
     progress: Progress,
-    literal: Progress,
+    defer: Callable[[str], object] | None,
 ) -> None:
     far = far_values(values) | stray_negatives(values)
     rest = values[~far & np.isfinite(values)]
@@ -213,17 +213,20 @@ def _warn_of_far_values(
     if np.sum(values == 0) > DOMINANT_SHARE * np.isfinite(values).sum():
         far &= values != 0
     low, high = far & (values < rest.min()), far & (values > rest.max())
+    harm = (
+        "Values far above the rest can raise the map far from where they lie. If they are "
+        f"real, CAP set near {rest.max():.3g} keeps them high, but lowers the mean."
+    )
     for side, which, limit in (("below", low, "TRIM_MIN"), ("above", high, "TRIM_MAX")):
         if which.any():
             progress.warn(
                 f"Values far {side} the rest, which run from {rest.min():g} to {rest.max():g}: "
                 f"{names.some(which, values=values)}. Check them. {limit} leaves them out."
+                + f" {harm}"
+                * (which is high and not defer)
             )
-    if high.any():
-        literal.warn(
-            "Values far above the rest can raise the map far from where they lie. If they are "
-            f"real, CAP set near {rest.max():.3g} keeps them high, but lowers the mean."
-        )
+    if high.any() and defer:
+        defer(harm)
 
 
 def _capped(

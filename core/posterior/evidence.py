@@ -51,7 +51,7 @@ class Evidence:
 def _bound(
     numbers: np.ndarray, sides: np.ndarray, errors: np.ndarray, given: float | None, end: int
 ) -> float:
-    """The floor: a heap of equal least values, a given one, or zero. Mirrored, the ceiling."""
+    """The floor: a heap of least values, or the higher of a given one and zero. Or the ceiling."""
     if given is not None:
         beyond = (numbers + _ERRORS_BEYOND * errors < given) & (sides != ABOVE)
         if beyond.any():
@@ -66,7 +66,5 @@ def _bound(
     least = max(_HEAP_SHARE * len(numbers), _HEAP_TIMES * counts[1:2].sum(), counts[0])
     if heap >= least:
         return float(distinct[0])
-    if given is not None:
-        return given
     signless = (numbers > 0) | ((numbers == 0) & (sides != BELOW))
-    return 0.0 if signless.all() else -math.inf
+    return max(0.0 if signless.all() else -math.inf, -math.inf if given is None else given)

@@ -8,7 +8,7 @@ that with many samples T follows any histogram.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -93,18 +93,21 @@ def _origin(measured: np.ndarray, least: float) -> float:
 class HistogramPrior:
     """T rises by ``exp(mean + basis @ shape)`` between its edges, with ``shape`` standard normal.
 
-    It is zero at the ruler's centre. Scores beyond the first and the last edge give their values.
+    It is zero at the ruler's centre. Scores beyond those of the ``ends``, or else of the first and
+    the last edge, give their values.
     """
 
     ruler: Ruler
     edges: np.ndarray
     mean: np.ndarray
     basis: np.ndarray
+    ends: tuple[float, float] = (-math.inf, math.inf)
 
     @classmethod
     def of(cls, evidence: Evidence) -> HistogramPrior:
         ruler = Ruler.of(evidence)
-        return cls.on(ruler, _edges(ruler, evidence))
+        prior = cls.on(ruler, _edges(ruler, evidence))
+        return replace(prior, ends=(evidence.floor, evidence.ceiling))
 
     @classmethod
     def on(cls, ruler: Ruler, edges: np.ndarray) -> HistogramPrior:
@@ -113,7 +116,9 @@ class HistogramPrior:
         trusted = np.clip(x, *TRUSTED)
         mean = POWER * np.log(ruler.distance(ruler.value(x)))
         mean += LIGHTER * np.maximum(x - LIGHTER_FROM, 0)
-        power = POWER_STD * np.log(ruler.distance(ruler.value(trusted)))
+        power = POWER_STD * np.log(
+            ruler.distance(ruler.value(trusted)) / ruler.distance(ruler.value(0.0))
+        )
         lags = np.abs(x[:, None] - x) * math.sqrt(3) / SMOOTH_LENGTH
         covariance = SMOOTH_STD**2 * (1 + lags) * np.exp(-lags)
         # Edges crowd where the samples do, and so should the detail.
@@ -151,8 +156,11 @@ class HistogramPrior:
 
     def distribution(self, shape: np.ndarray, level: float, deviation: float) -> Distribution:
         """The histogram of a field whose T has this mean and standard deviation."""
-        scores = (self.at_edges(self.rises(shape)) - level) / deviation
-        return Distribution(self.edges, scores, Tail(self.edges[0]), Tail(self.edges[-1]))
+        values = np.unique(np.clip(self.edges, *self.ends))
+        scores = (
+            np.interp(values, self.edges, self.at_edges(self.rises(shape))) - level
+        ) / deviation
+        return Distribution(values, scores, Tail(values[0]), Tail(values[-1]))
 
     def erratic(self, evidence: Evidence) -> np.ndarray:
         """The density of each number, or the probability of its side, if the sample is erratic.
@@ -174,7 +182,8 @@ def _edges(ruler: Ruler, evidence: Evidence) -> np.ndarray:
     farthest = ruler.position(ruler.origin + _FARTHEST * (numbers.max() - ruler.origin))
     low = max(min(-reach, least - 1), ruler.position(ruler.origin - np.ptp(numbers)))
     high = min(max(reach, greatest + 1), farthest)
-    low, high = np.clip(ruler.value([low, high]), evidence.floor, evidence.ceiling)
+    # Other bounds only cut T short, so one that lies far off changes nothing.
+    low, high = np.maximum(ruler.value([low, high]), 0 if evidence.floor >= 0 else -np.inf)
     count = min(len(measured) // _PER_EDGE, _MOST_EDGES)
     quantiles = np.quantile(measured, (np.arange(count) + 0.5) / max(count, 1))
     far = reach * 1.3 ** np.arange(1, 20)

@@ -66,6 +66,7 @@ class Sweep:
         erratic: np.ndarray,
     ) -> None:
         self._evidence, self._chances, self._curve = evidence, chances, curve
+        self._ends = max(curve.least, evidence.floor), min(curve.greatest, evidence.ceiling)
         self.scores, self.values, self.erratic = scores, values, erratic
 
     def over(self, which: np.ndarray, whitener: Whitener, rng: np.random.Generator) -> None:
@@ -119,10 +120,10 @@ class Sweep:
         normal: list[float],
     ) -> tuple[float, float, bool]:
         """Two of Metropolis's steps: to what the neighbours suggest, and to what was measured."""
-        curve = self._curve
+        curve, (least, greatest) = self._curve, self._ends
 
         def misfit(value: float) -> float:
-            return ((min(max(value, curve.least), curve.greatest) - number) / error) ** 2 / 2
+            return ((min(max(value, least), greatest) - number) / error) ** 2 / 2
 
         def log_weight(score: float, value: float, erratic: bool) -> float:
             if erratic:

@@ -30,7 +30,10 @@ def test_a_layer_and_a_field_are_enough_and_every_choice_is_logged():
     done = run("assess", INPUT=MEUSE["samples"], FIELD="zinc")
     assert done["DOMAIN_LOWER"] < done["DOMAIN_MEAN"] < done["DOMAIN_UPPER"]
     assert core.parse_variogram(done["MODEL"]).sill == pytest.approx(1)
-    for choice in ("convex hull", "Chose a cell size", "Declustered", "tail limit", done["MODEL"]):
+    for choice in ("convex hull", "Chose a cell size", "the posterior model", done["MODEL"]):
+        assert choice in done.log.text
+    done = run("assess", METHOD=2, **small_job(VARIOGRAM=None))
+    for choice in ("Declustered", "tail limit", done["MODEL"]):
         assert choice in done.log.text
 
 

@@ -1,5 +1,7 @@
 """The rules for input, for every algorithm that reads samples. A new one is covered at once."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from geouncertainty.algorithms import ALGORITHMS
@@ -26,6 +28,7 @@ QUICK = {
 }
 QUICK.update(BLOCK_SIZE=40, THRESHOLD=8.005)
 SLOW = {"comparemethods"}  # it reads through the same calls as the methods that it compares
+INFERRING = {"assess", "resources", "comparemethods"}  # to which a limit is not twice a value
 
 
 def declared(kind):
@@ -105,14 +108,13 @@ def figures(done):
 @pytest.fixture(scope="module")
 def same(attempt):
     """Checks that a run gave what the clean samples give."""
-    clean = {}
+    usual = cache(lambda name: figures(attempt(name)))
 
-    def same(name, done, tolerance=1e-6):
-        clean[name] = clean.get(name) or figures(attempt(name))
-        found = figures(done)
-        assert clean[name]
-        assert found.keys() == clean[name].keys()
-        for key, expected in clean[name].items():
+    def same(name, done, tolerance=1e-6, clean=None):
+        found, clean = figures(done), figures(clean) if clean else usual(name)
+        assert clean
+        assert found.keys() == clean.keys()
+        for key, expected in clean.items():
             np.testing.assert_allclose(
                 found[key],
                 expected,
@@ -143,8 +145,10 @@ def test_messy_records_in_any_order_give_the_clean_result_and_are_counted(name, 
         None
     ]
     done = attempt(name, layer("MultiPointZM", shapes[::-1], v=texts[::-1]))
-    same(name, done)
-    for count in ("no value: 3", "no location: 1", "2 became 1", "taken as half of it: 1"):
+    plain = points(PLACES, v=[f"<{2 * VALUES[0]:.2f}", *map(str, VALUES[1:])])
+    same(name, done, clean=attempt(name, plain) if name in INFERRING else None)
+    limit = "below its own: 1" if name in INFERRING - SLOW else "taken as half of it: 1"
+    for count in ("no value: 3", "no location: 1", "2 became 1", limit):
         assert count in done.log.text
 
 
@@ -279,7 +283,8 @@ def test_mostly_zeros_run_with_a_warning(name, attempt):
         VARIOGRAM=None,
         REPORT=TEMPORARY,
     )
-    assert "50 % of the samples have the same value" in done.log.text
+    told = "can lie on: 12" if name in INFERRING - SLOW else "50 % of the samples have the same"
+    assert told in done.log.text
     assert_sensible(done)
 
 

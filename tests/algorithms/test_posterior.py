@@ -79,16 +79,15 @@ def test_results_beyond_a_limit_are_predicted_beyond_it(side):
     assert held[hidden].mean() > 0.75
 
 
-def test_a_field_of_mostly_zeros_has_an_unbiased_mean():
-    """Without correlation, the samples' own mean is the best estimate that there is."""
-    ratios = []
-    for seed in range(4):
-        samples = field(core.Variogram(1.0), 250, seed)
-        samples = samples.with_values(np.maximum(np.expm1(samples.values - norm.ppf(0.8)), 0))
-        done = run("assess", "LOWER", **small_job(samples, VARIOGRAM=None, REALIZATIONS=200))
-        assert np.nanmedian(done.raster("LOWER")) == 0
-        ratios.append(done["DOMAIN_MEAN"] / samples.mean)
-    assert np.mean(ratios) == pytest.approx(1, abs=0.05)
+def test_a_field_of_mostly_zeros_has_the_mean_of_the_closed_form():
+    """The samples are the distribution's own quantiles, so that their luck plays no part."""
+    start, samples = norm.ppf(0.8), field(core.parse_variogram("0.5 nug + 0.5 sph(8)"), 400, 0)
+    scores = norm.ppf((samples.values.argsort().argsort() + 0.5) / 400)
+    samples = samples.with_values(np.maximum(np.expm1(scores - start), 0))
+    done = run("assess", "LOWER", **small_job(samples, VARIOGRAM=None, REALIZATIONS=400))
+    assert np.median(done.raster("LOWER")) == 0
+    true = np.exp(0.5 - start) * norm.sf(start - 1) - 0.2
+    assert done["DOMAIN_MEAN"] == pytest.approx(true, rel=0.05)
 
 
 def test_percentages_keep_within_their_bounds():

@@ -17,9 +17,9 @@ def test_the_3d_table_matches_gslib():
     assert done.column("gamma") == pytest.approx(reference["gamma"], abs=1e-4)
 
 
-def test_assess_uses_the_same_fit_and_the_map_shows_the_anisotropy():
+def test_resampling_uses_the_same_fit_and_the_map_shows_the_anisotropy():
     done = run("variogram", "MAP", "REPORT", AZIMUTHS="30, 120", **ZINC)
-    assert done["MODEL"] == run("assess", CELL_SIZE=100, REALIZATIONS=20, **ZINC)["MODEL"]
+    assert done["MODEL"] == run("assess", METHOD=2, CELL_SIZE=100, REALIZATIONS=20, **ZINC)["MODEL"]
     assert 15 < core.parse_variogram(done["MODEL"]).main_ellipsoid.azimuth < 50
     surface = done.raster("MAP")
     assert np.nanmean(surface[6:12, 16:20]) < np.nanmean(surface[16:20, 17:23]) / 1.5
