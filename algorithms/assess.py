@@ -50,6 +50,8 @@ class Assess(Algorithm):
     def perform(self, job: Job) -> None:
         layer = read_samples(job, defer=True)
         targets = read_points(job, "TARGETS", layer) if job.outputs.wanted("OUTPUT") else None
+        if job.given("TARGETS") and not targets:
+            job.warn("TARGETS changes nothing, since OUTPUT is not asked for.")
         request = read_request(job, read_method(job), *MAPS, "REPORT", layer=layer)
         assessment = core.assess(
             request.inputs.study,

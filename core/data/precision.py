@@ -43,10 +43,10 @@ def relative_precisions(errors: np.ndarray, least: np.ndarray) -> np.ndarray:
 
 def warn_of_large_errors(samples: Samples, progress: Progress) -> None:
     """Errors are part of the values' variance, so they cannot well exceed it."""
-    typical, spread = np.sqrt(np.mean(samples.errors**2)), samples.values.std()
+    typical, spread = np.median(samples.errors), samples.values.std()
     if typical > spread:
         progress.warn(
-            f"The measurement errors, {typical:.4g} as a root mean square, exceed the standard "
+            f"The measurement errors, typically {typical:.4g}, exceed the standard "
             f"deviation of the values themselves, {spread:.4g}, which leaves no variation to the "
             "ground. They are probably variances or percentages. Give standard deviations, in the "
             "units of the values."

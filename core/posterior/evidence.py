@@ -14,7 +14,7 @@ from ..errors import InputError
 
 Bounds = tuple[Optional[float], Optional[float]]  # the least and the greatest possible value
 
-_HEAP_SHARE, _HEAP_TIMES = 0.05, 3  # of the samples, and of those with the next value
+_HEAP_FEWEST, _HEAP_SHARE, _HEAP_TIMES = 5, 0.05, 3  # the last, of those with either next value
 _ERRORS_BEYOND = 5  # how many standard deviations a measurement may lie beyond a bound
 
 
@@ -51,7 +51,7 @@ class Evidence:
 def _bound(
     numbers: np.ndarray, sides: np.ndarray, errors: np.ndarray, given: float | None, end: int
 ) -> float:
-    """The floor: a heap of least values, or the higher of a given one and zero. Or the ceiling."""
+    """The floor: the higher of a given one and zero, or else a heap. Mirrored, the ceiling."""
     if given is not None:
         beyond = (numbers + _ERRORS_BEYOND * errors < given) & (sides != ABOVE)
         if beyond.any():
@@ -63,8 +63,8 @@ def _bound(
             )
     distinct, counts = np.unique(numbers, return_counts=True)
     heap = np.sum((numbers == distinct[0]) & (sides == MEASURED) & (errors == 0))
-    least = max(_HEAP_SHARE * len(numbers), _HEAP_TIMES * counts[1:2].sum(), counts[0])
-    if heap >= least:
+    least = max(_HEAP_FEWEST, _HEAP_SHARE * len(numbers), _HEAP_TIMES * counts[1:3].max(initial=0))
+    if given is None and heap >= max(least, counts[0]):
         return float(distinct[0])
     signless = (numbers > 0) | ((numbers == 0) & (sides != BELOW))
     return max(0.0 if signless.all() else -math.inf, -math.inf if given is None else given)

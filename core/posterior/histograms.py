@@ -2,7 +2,8 @@
 
 T is linear between fixed edges, and the logarithms of its rises are Gaussian. Their mean is that of
 a Box-Cox transform, whose power is uncertain. Smooth and rough departures from it are added, so
-that with many samples T follows any histogram.
+that with many samples T follows any histogram. Gaps and heaps need larger ones, which are allowed
+only where the samples call for them.
 """
 
 from __future__ import annotations
@@ -26,13 +27,14 @@ SKEW_STD = 0.15
 SMOOTH_STD, SMOOTH_LENGTH = 0.4, 1.5
 ROUGH_STD, ROUGH_LENGTH = 0.1, 0.5
 LIGHTER, LIGHTER_FROM = 0.25, 0.5  # how fast the slope grows in the upper tail, and from where
+LUMPY_STDS, LUMPY_LENGTH = (0.0, 0.7, 2.0, 5.0), 1.0  # further departures, among the samples
 TRUSTED = (-3.0, 2.0)  # beyond these, the uncertain power and skew bend T no further
 ERRATIC_WIDTH = 4.0  # of Cauchy's distribution, for an erratic sample's position
 
 _OUTER = np.array([3.3, 3.7, 4.2, 5, 6, 7.3, 9])
 _POSITIONS = np.concatenate([-_OUTER[::-1], np.linspace(-3, 3, 25), _OUTER])
 _FARTHEST = 10  # times the greatest sample
-_PER_EDGE, _MOST_EDGES = 60, 32  # further edges, at the samples' quantiles
+_PER_EDGE, _PER_EDGE_IF_LUMPY, _MOST_EDGES = 60, 8, 32  # further edges, at the samples' quantiles
 
 
 @dataclass(frozen=True)
@@ -104,13 +106,16 @@ class HistogramPrior:
     ends: tuple[float, float] = (-math.inf, math.inf)
 
     @classmethod
-    def of(cls, evidence: Evidence) -> HistogramPrior:
+    def of(cls, evidence: Evidence, lumpy: float = 0.0) -> HistogramPrior:
         ruler = Ruler.of(evidence)
-        prior = cls.on(ruler, _edges(ruler, evidence))
+        edges = _edges(ruler, evidence, _PER_EDGE_IF_LUMPY if lumpy else _PER_EDGE)
+        measured = evidence.numbers[evidence.measured]
+        low, high = np.quantile(measured, [0.02, 0.98])
+        prior = cls.on(ruler, edges, lumpy * ((edges[1:] > low) & (edges[:-1] <= high)))
         return replace(prior, ends=(evidence.floor, evidence.ceiling))
 
     @classmethod
-    def on(cls, ruler: Ruler, edges: np.ndarray) -> HistogramPrior:
+    def on(cls, ruler: Ruler, edges: np.ndarray, lumpy: Any = 0.0) -> HistogramPrior:
         marks = ruler.position(edges)
         x, widths = (marks[1:] + marks[:-1]) / 2, np.diff(marks)
         trusted = np.clip(x, *TRUSTED)
@@ -123,7 +128,9 @@ class HistogramPrior:
         covariance = SMOOTH_STD**2 * (1 + lags) * np.exp(-lags)
         # Edges crowd where the samples do, and so should the detail.
         steps = (x + 0.25 * np.arange(len(x))) / 2
-        covariance += ROUGH_STD**2 * np.exp(-np.abs(steps[:, None] - steps) / ROUGH_LENGTH)
+        apart = np.abs(steps[:, None] - steps)
+        covariance += ROUGH_STD**2 * np.exp(-apart / ROUGH_LENGTH)
+        covariance += np.outer(lumpy, lumpy) * np.exp(-apart / LUMPY_LENGTH)
         covariance += SKEW_STD**2 * np.outer(trusted, trusted) + np.outer(power, power)
         # T's scale is the Gaussian field's own, so the average slope is held at one.
         shares = widths * np.exp(-(x**2 - np.min(x**2)) / 2)
@@ -154,6 +161,12 @@ class HistogramPrior:
     def at_edges(self, rises: np.ndarray) -> np.ndarray:
         return np.append(0, rises.cumsum()) - self._centre @ rises
 
+    def shape_like(self, other: HistogramPrior, shape: np.ndarray) -> np.ndarray:
+        """The shape whose T is nearest to one of another prior."""
+        middles = other.bins((self.edges[1:] + self.edges[:-1]) / 2)
+        rises = (other.rises(shape) / np.diff(other.edges))[middles] * np.diff(self.edges)
+        return np.linalg.lstsq(self.basis, np.log(rises) - self.mean, rcond=1e-9)[0]
+
     def distribution(self, shape: np.ndarray, level: float, deviation: float) -> Distribution:
         """The histogram of a field whose T has this mean and standard deviation."""
         values = np.unique(np.clip(self.edges, *self.ends))
@@ -175,7 +188,7 @@ class HistogramPrior:
         )
 
 
-def _edges(ruler: Ruler, evidence: Evidence) -> np.ndarray:
+def _edges(ruler: Ruler, evidence: Evidence, per_edge: int) -> np.ndarray:
     numbers, measured = evidence.numbers, evidence.numbers[evidence.measured]
     least, greatest = ruler.position([numbers.min(), numbers.max()])
     reach = _POSITIONS[-1]
@@ -184,7 +197,7 @@ def _edges(ruler: Ruler, evidence: Evidence) -> np.ndarray:
     high = min(max(reach, greatest + 1), farthest)
     # Other bounds only cut T short, so one that lies far off changes nothing.
     low, high = np.maximum(ruler.value([low, high]), 0 if evidence.floor >= 0 else -np.inf)
-    count = min(len(measured) // _PER_EDGE, _MOST_EDGES)
+    count = min(len(measured) // per_edge, _MOST_EDGES)
     quantiles = np.quantile(measured, (np.arange(count) + 0.5) / max(count, 1))
     far = reach * 1.3 ** np.arange(1, 20)
     inner = np.sort(np.concatenate([_POSITIONS, ruler.position(quantiles), far, -far]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..arrays import location_order
 from ..data.limits import ABOVE, BELOW
 from ..data.samples import Samples
 from ..errors import InputError
+from ..histogram.declustering import polygon_weights
 from ..histogram.distribution import Distribution
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
@@ -39,8 +41,10 @@ class Draw:
         Which samples are measured, and without error.
     open, scores
         The others, and any that are erratic; with the scores of the ground there.
-    erratic, luck
-        Those, with a row for each: the reach of its patch, as a share of the most that is possible,
+    erratic, ground
+        Those, and the share of the domain that is nearest to each.
+    luck
+        A row for each: the reach of its patch, as a share of the most that is possible,
         and how common its like are, over what one sample suggests.
     """
 
@@ -50,6 +54,7 @@ class Draw:
     open: np.ndarray
     scores: np.ndarray
     erratic: np.ndarray
+    ground: np.ndarray
     luck: np.ndarray
 
 
@@ -75,6 +80,11 @@ class Posterior(Study):
         scores = draw.histogram.to_scores(self.samples.values)
         scores[location_order(self.samples.coordinates)[draw.open]] = draw.scores
         return self.samples.with_values(scores)
+
+    @cached_property
+    def _ground(self) -> np.ndarray:
+        unheard = Progress(warn=lambda message: None)
+        return polygon_weights(self.samples.in_location_order(), self.domain, unheard)
 
     def check_errors(self) -> None:
         """Its draws hold the true values."""
@@ -141,7 +151,10 @@ class Posterior(Study):
         scores = ((state.hidden - state.level) / deviation).astype(np.float32)
         count = len(state.erratic)
         luck = np.column_stack([rng.random(count) ** 2, rng.exponential(size=count)])
-        return Draw(histogram, variogram, model.exact, state.open, scores, state.erratic, luck)
+        ground = self._ground[state.erratic] if count else np.empty(0)
+        return Draw(
+            histogram, variogram, model.exact, state.open, scores, state.erratic, ground, luck
+        )
 
 
 def infer(
@@ -184,7 +197,7 @@ def infer(
     if prior.size or variogram is None:
         variogram = shortened(prior.terms(typical.point).variogram())
     deviation = typical.deviation / variogram.sill**0.5
-    histogram = model.histograms.distribution(typical.shape, typical.level, deviation)
+    histogram = sampled.model.histograms.distribution(typical.shape, typical.level, deviation)
     _tell(sampled, variogram, ordered, progress)
     return Posterior(
         samples.with_weights(None), domain, histogram, variogram, sampled, typical, seed

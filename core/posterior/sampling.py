@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..runtime.products import Factor
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
 from .chain import Chain, Model, State
 from .convergence import effective_draws
+from .histograms import LUMPY_STDS, HistogramPrior
 from .likelihood import likelihood_at
 from .proposals import Proposal, climb
 from .shaping import Leapfrog
@@ -20,6 +22,7 @@ ENOUGH = 30  # independent draws
 _CHAINS, _ROUNDS, _TUNING, _STEPS = 2, 9, 40, 120
 _LONGEST, _MOST_WORK = 16, 1_000_000  # times the first run; and samples times further steps
 _SUSPECT = 2.5  # in standard deviations, given the other samples
+_CLEARLY = 2.0  # the logarithm of a Bayes factor
 _METROPOLIS_RATE, _HAMILTON_RATE = 0.35, 0.8
 
 
@@ -63,6 +66,26 @@ def _suspects(chain: Chain) -> np.ndarray:
     return chain.erratic | (np.array(surprises) > _SUSPECT)
 
 
+def _as_lumpy_as_needed(chain: Chain) -> Chain:
+    """With the prior of T under which the samples are the most probable, by Laplace's method."""
+    best, score = chain, -math.inf
+    for lumpy in LUMPY_STDS:
+        trial = chain
+        if lumpy:
+            prior = HistogramPrior.of(chain.model.evidence, lumpy)
+            state = replace(best.state(), shape=prior.shape_like(best.model.histograms, best.shape))
+            trial = Chain(replace(chain.model, histograms=prior), state)
+        target = trial.target()
+        peak = target.peak(trial.position, 8)
+        own = target(peak)[0] - np.log(Factor(target.curvature(peak)).diagonal).sum()
+        own -= target.counts[:-2] @ np.log(np.diff(trial.model.histograms.edges))
+        if own < score + _CLEARLY:
+            break
+        best, score = trial, own
+        best.take(peak)
+    return best
+
+
 def _settle(
     model: Model, coordinates: np.ndarray, rng: np.random.Generator, progress: Progress
 ) -> tuple[Chain, Moves]:
@@ -78,6 +101,10 @@ def _settle(
             proposal = climb(chain.fit, chain.point)
             chain.go_to(proposal.centre)
         chain.move_level(rng)
+        if done == 1:
+            chain = _as_lumpy_as_needed(chain)
+            model = chain.model
+            chain.move_level(rng)
         if done in (2, 4, _ROUNDS - 1):
             likelihood = chain.model.likelihood
             if done == 4:  # the anisotropy is known by now
@@ -103,7 +130,8 @@ def sample(
     """``lags`` are those at which the variogram matters most."""
     rng = generator(seed, "posterior")
     first, moves = _settle(model, coordinates, rng, progress.part(0, 0.15))
-    chains = [first] + [Chain(first.model, first.state()) for _ in range(_CHAINS - 1)]
+    model = first.model
+    chains = [first] + [Chain(model, first.state()) for _ in range(_CHAINS - 1)]
     if moves.proposal:
         for chain in chains:
             chain.go_to(np.clip(moves.proposal.draw(rng), chain.point - 1, chain.point + 1))
@@ -145,4 +173,4 @@ def sample(
         every, done = 2 * every, (1 + done) / 2
         states += run(steps, every, 0, progress.part(2 * done - 1, done))
     progress(1.0)
-    return Sampled(first.model, moves, states, independent, _CHAINS * every * _STEPS)
+    return Sampled(model, moves, states, independent, _CHAINS * every * _STEPS)

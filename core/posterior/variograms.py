@@ -26,6 +26,8 @@ STRUCTURES: tuple[tuple[Shape, tuple[float, float], tuple[float, float]], ...] =
 )
 ANISOTROPY_STD = {1: [], 2: [0.5, 0.5], 3: [0.6, 0.6, 0.8, 0.8, 1.2]}
 
+UPRIGHT_STD = 1.0  # in 3-D, of the logarithm of a factor on the last structure's vertical range
+
 _GIVEN_STD = 0.4  # of each logarithm, and of each entry of A, about a variogram that is given
 _GIVEN_NUGGET = (0.01, 1.0)  # the least share on which its prior is centred, and its deviation
 _LEAST_NUGGET, _LEAST_IF_GAUSSIAN = 1e-4, 1.001e-3
@@ -52,7 +54,8 @@ class Terms:
 @dataclass(frozen=True, eq=False)
 class VariogramPrior:
     """``mean + spread @ point``, with ``point`` standard normal, are the logarithms of the shares
-    (the nugget's first) and of the ranges, and then the entries of A.
+    (the nugget's first) and of the ranges, then the entries of A, and last the logarithm of a factor
+    on the last structure's vertical range.
 
     ``roots`` take a lag to each structure's ranges before those changes.
     """
@@ -68,7 +71,9 @@ class VariogramPrior:
         axes, (shapes, shares, ranges) = coordinates.shape[1], zip(*STRUCTURES)
         entries = [(0.0, each) for each in ANISOTROPY_STD[axes]]
         roots = np.array([np.diag(1 / _lengths(coordinates))] * len(shapes))
-        return cls._from(shapes, roots, [NUGGET, *shares, *ranges, *entries])
+        return cls._from(
+            shapes, roots, [NUGGET, *shares, *ranges, *entries, (0.0, UPRIGHT_STD * (axes == 3))]
+        )
 
     @classmethod
     def around(cls, given: Variogram, axes: int, *, known: bool = False) -> VariogramPrior:
@@ -77,6 +82,7 @@ class VariogramPrior:
         nugget = math.log(max(given.nugget, least * given.sill)), _GIVEN_NUGGET[1] * (std > 0)
         shares = [(math.log(each.sill), std * (number > 0)) for number, each in enumerate(terms)]
         changes = [(0.0, std)] * (len(terms) + len(ANISOTROPY_STD[axes]))
+        changes.append((0.0, std * (axes == 3 and len(terms) > 1)))
         matrices = [each.ellipsoid.matrix[:, :axes] for each in terms]
         roots = np.reshape([np.linalg.qr(each, mode="r") for each in matrices], (-1, axes, axes))
         priors = [nugget, *shares, *changes] if terms else [(0.0, 0.0)] * (1 + len(changes))
@@ -99,9 +105,10 @@ class VariogramPrior:
         shares = np.exp(numbers[: count + 1])
         least = _LEAST_IF_GAUSSIAN if Shape.GAUSSIAN in self.shapes else _LEAST_NUGGET
         axes = self.roots.shape[1]
-        logs, turn = np.linalg.eigh(_traceless(axes) @ numbers[2 * count + 1 :])
+        logs, turn = np.linalg.eigh(_traceless(axes) @ numbers[2 * count + 1 : -1])
         roots = (turn * np.exp(logs / 2)).T @ self.roots
         roots *= np.exp(-numbers[count + 1 : 2 * count + 1])[:, None, None]
+        roots[-1:, :, 2:] *= math.exp(-numbers[-1])
         sills = shares[1:] * ((1 - least) / shares.sum())
         return Terms(self.shapes, sills, roots.transpose(0, 2, 1) @ roots)
 
@@ -117,10 +124,10 @@ def _traceless(axes: int) -> np.ndarray:
 
 
 def _lengths(coordinates: np.ndarray) -> np.ndarray:
-    """The side of a square as large as the sampled area; and less, vertically, if that is thin."""
+    """The side of a square as large as the sampled area, and the sampled height."""
     axes = coordinates.shape[1]
     covariance = 12 * np.atleast_2d(np.cov(coordinates.T))
     sides = np.sqrt(np.maximum(np.linalg.eigvalsh(covariance[:2, :2]), 0))
     depth = math.sqrt(covariance[2, 2]) if axes == 3 else 0.0
     size = max(math.sqrt(max(sides[0], sides[-1] / 10) * sides[-1]), depth)
-    return np.array([size, size, math.sqrt(size * max(depth, size / 100))][:axes])
+    return np.array([size, size, depth or size / 100][:axes])

@@ -57,8 +57,8 @@ def at_points(
     ranks = generator(0, "deviates").permuted(np.tile(np.arange(count), (each, 1)), axis=1)
     deviates = ndtri((ranks + count * np.arange(each)[:, None] + 0.5) / (count * each)).T
     found = Ensemble.empty(count * each, len(points))
-    spikes = Spikes(study, parameters.draws) if parameters.draws and targets is not None else None
-    patches = spikes.patches(points) if spikes else [[]] * count
+    spikes = Spikes(study, parameters.draws) if parameters.draws else None
+    patches = spikes.patches(points) if spikes and targets is not None else [[]] * count
     on = np.flatnonzero(parameters.pinning(kriged.on_sample, len(samples)) >= 0)
     for row, histogram in enumerate(parameters.histograms):
         progress(0.8 + 0.2 * row / count)

@@ -41,7 +41,13 @@ class Spikes:
         scales = np.linalg.svd(self._metric.matrix[:, :axes], compute_uv=False)
         self._sizes = (2, math.pi, 4 * math.pi / 3)[axes - 1] * self._radii**axes / scales.prod()
         seen = self._sizes / (study.domain.size * math.prod(grid.cell_size))
-        self._shares = weights * np.maximum(1 / len(samples) - seen, 0)
+        ground = np.concatenate([each.ground for each in draws])
+        self._shares = weights * np.maximum(ground - seen, 0)
+        # A sample on a cell's centre fills that cell, however small its patch.
+        own = samples.coordinates[which]
+        offsets = np.abs(own - grid.centres(np.maximum(grid.locate(own), 0))) / grid.cell_size
+        filled = np.all(offsets < 1e-6, axis=1) / study.domain.size
+        self._of_cells = weights * np.maximum(ground - np.maximum(seen, filled), 0)
 
     def __bool__(self) -> bool:
         return len(self._rows) > 0
@@ -57,15 +63,15 @@ class Spikes:
 
     def add_unseen(self, means: np.ndarray, sizes: np.ndarray | None, seed: Seed) -> None:
         """Change means over volumes of these sizes; a row per draw. Small ones meet few patches."""
-        rng = generator(seed, "unseen")
-        for row, share, size, value in zip(self._rows, self._shares, self._sizes, self._values):
+        rng, shares = generator(seed, "unseen"), self._of_cells if sizes is None else self._shares
+        for row, share, size, value in zip(self._rows, shares, self._sizes, self._values):
             if sizes is not None:
                 expected = np.clip(share * sizes / max(size, 1e-100), 1e-9, 1e9)
                 share = share * rng.poisson(expected) / expected
             means[row] += np.minimum(share, 1) * (value - means[row])
 
     def over(self, points: Ensemble) -> Ensemble:
-        return _WithUnseen(points.values, self._shares / self._count, self._values)
+        return _WithUnseen(points.values, self._of_cells / self._count, self._values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import pytest
 from geouncertainty import core
 from known import MODEL, PERCENT, bound, field, square
 from running import box, inputs, points, polygons, refusal, run, small_job, survey
+from scipy.spatial import cKDTree
 from scipy.stats import norm
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
@@ -35,8 +36,10 @@ def test_erratic_samples_are_named_and_make_no_hot_spot_elsewhere(count, spikes)
     assert all(f"record {row + 1} ({value})" in erratic(done) for row, value in spikes.items())
     gaps = np.linalg.norm(square(5).centres()[:, None] - samples.coordinates[list(spikes)], axis=2)
     gains = (done.raster("MEAN") - clean.raster("MEAN")).ravel()[gaps.min(axis=1) > 10]
-    # Far away they add the same everywhere: about their share of the samples' own mean.
-    assert gains.mean() == pytest.approx(sum(spikes.values()) / count, rel=0.35)
+    # Far away they add the same everywhere: about what the ground nearest to them would.
+    nearest = cKDTree(samples.coordinates).query(square(0.25).centres())[1]
+    added = sum(value * np.mean(nearest == row) for row, value in spikes.items())
+    assert gains.mean() == pytest.approx(added, rel=0.35)
     assert gains.std() < 0.35 * clean.raster("MEAN").std()
     trimmed = run("assess", **with_values(samples, spikes, TRIM_MAX=200))  # as the warning advises
     assert trimmed["DOMAIN_MEAN"] == pytest.approx(clean["DOMAIN_MEAN"], abs=clean["DOMAIN_STD"])
@@ -185,3 +188,8 @@ def test_a_dipping_deposit_gives_its_long_axis():
     found = core.parse_variogram(run("assess", REALIZATIONS=20, **job)["MODEL"])
     axes = [np.linalg.svd(x.main_ellipsoid.matrix)[2][-1] for x in (model, found)]
     assert abs(axes[0] @ axes[1]) > np.cos(np.radians(15))
+
+
+def test_no_value_passes_the_cap():
+    cap = np.sort(survey().values)[-2] - 0.01
+    assert run("assess", "UPPER", **small_job(CAP=cap)).raster("UPPER").max() <= np.float32(cap)

@@ -88,7 +88,8 @@ def _choose(job: Job, samples: core.Samples, posterior: bool | None) -> bool:
 
 
 def _bounds(job: Job) -> tuple[float | None, float | None]:
-    return job.number("MIN_VALUE"), job.number("MAX_VALUE")
+    ceilings = [each for each in map(job.number, ("MAX_VALUE", "CAP")) if each is not None]
+    return job.number("MIN_VALUE"), min(ceilings, default=None)
 
 
 def setting_against(job: Job) -> str | None:
@@ -108,10 +109,15 @@ def setting_against(job: Job) -> str | None:
 def _warn_of_erratic(job: Job, layer: SampleLayer, study: core.Posterior) -> None:
     erratic = study.erratic > 0.5
     if erratic.any():
+        limited = " One beyond a limit counts as its stand-in." * bool(
+            study.samples.sides[erratic].any()
+        )
         job.warn(
             "Erratic samples, which neither their neighbours nor the other values explain: "
             f"{layer.name_some(erratic, 20, values=True)}. Each is taken as a small patch of real "
-            "ground, and as a sign of others that no sample met. So it changes the map close by, "
-            "and every mean a little, but makes no hot spot elsewhere. Check them: if they are "
-            "mistakes, filter them out, or set TRIM_MIN or TRIM_MAX."
+            "ground, and as a sign of others that no sample met. Those make no hot spots, but "
+            "add evenly to the mean map, to probabilities, and to the blocks and the domain. They "
+            "are too rare to be in a cell's limits, deviation or realizations, so its mean can "
+            f"lie above its upper limit.{limited} Check them: if they are mistakes, filter them "
+            "out, or set TRIM_MIN or TRIM_MAX. CAP lowers real ones."
         )

@@ -61,3 +61,54 @@ def test_an_ellipsoid_is_found_from_its_metric(seed):
     found = core.Ellipsoid.of(root[:, :axes].T @ root[:, :axes])
     expected = np.linalg.norm(lags[:, :axes] @ root[:, :axes].T, axis=1)
     assert found.distance(lags[:, :axes]) == pytest.approx(expected)
+
+
+def assessed(samples, domain, **options):
+    study = core.infer(samples, domain, **options)
+    return core.assess(study, core.Settings(150)).realizations
+
+
+def test_two_populations_keep_their_shares():
+    random = np.random.default_rng(7)
+    values = np.append(random.normal(100, 5, 40), random.normal(10, 1, 120))
+    cells = assessed(survey(160).with_values(random.permutation(values)), square(5)).cells.values
+    assert np.mean(cells > 80) == pytest.approx(0.25, abs=np.sqrt(0.25 * 0.75 / 160))
+    assert np.mean((cells > 20) & (cells < 70)) < 0.03
+
+
+def test_shallow_profiles_far_apart_follow_their_depth():
+    random = np.random.default_rng(0)
+    sites = np.repeat(600 * random.random((60, 2)), 5, axis=0)
+    depths = np.tile(np.arange(5), 60) * 0.3 + 0.3 * random.random(300)
+    values = 5 + depths + np.repeat(random.normal(0, 0.3, 60), 5) + random.normal(0, 0.1, 300)
+    samples = core.Samples(np.column_stack([sites, -depths]), values)
+    domain = core.Domain(core.Grid.covering((0, 0, -1.5), (600, 600, 0), (100, 100, 0.5)))
+    study = core.infer(samples.select(np.arange(150)), domain)
+    drawn = core.draw_parameters(study, core.Settings(40))
+    found = core.at_points(study, drawn, samples.coordinates[150:]).summary()
+    assert np.sqrt(np.mean((found.mean - 5 - depths[150:]) ** 2)) < 0.15  # a flat guess has 0.43
+
+
+def test_a_spike_among_crowded_samples_stands_for_little_ground():
+    wide, random = survey(25), np.random.default_rng(0)
+    patch = 50 + np.indices((6, 6)).reshape(2, -1).T
+    values = np.append(wide.values, 8 * np.exp(random.normal(0, 0.3, 36)))
+    means = [
+        assessed(core.Samples(np.vstack([wide.coordinates, patch]), own), square(5)).domain_mean
+        for own in (values, np.where(np.arange(61) == 25 + 14, 3000, values))
+    ]
+    # Its square metre adds 0.3, where an equal share of the samples would add 49.
+    assert means[1].values.mean() == pytest.approx(means[0].values.mean() + 0.3, abs=1)
+
+
+def test_with_a_sample_in_every_cell_a_spike_counts_once():
+    values = np.where(np.arange(100) == 44, 2000, np.random.default_rng(0).normal(10, 1, 100))
+    found = assessed(core.Samples(square(10).centres(), values), square(10))
+    assert found.cells.summary().mean == pytest.approx(values, rel=1e-5)
+    assert found.domain_mean.values == pytest.approx(values.mean(), rel=0.02)
+
+
+def test_a_few_equal_greatest_values_are_no_ceiling():
+    values = (6.5 + 0.6 * np.log(survey().values / 8)).round(1)
+    values[np.argsort(values)[-3:]] = values.max()
+    assert assessed(survey().with_values(values), square(10)).cells.values.max() > values.max()

@@ -21,6 +21,11 @@ LAGS = np.array([[10.0, 0], [0, 30]])
 SETS = 150
 
 
+@pytest.fixture(autouse=True)
+def prior_as_given(monkeypatch):
+    monkeypatch.setattr(sampling, "LUMPY_STDS", (0.0,))
+
+
 def sampled(places, evidence, histograms, variograms, seed):
     suspects = np.zeros(len(places), dtype=bool)
     parts = evidence, histograms, variograms, Exact(places), suspects
@@ -105,8 +110,8 @@ def test_five_samples_and_a_non_detect_agree_with_quadrature(monkeypatch):
     variograms = VariogramPrior(
         (core.Shape.EXPONENTIAL,),
         np.eye(2)[None],
-        np.log([0.25, 1, 30, 1, 1]),
-        np.array([[0.0], [0], [1], [0], [0]]),
+        np.log([0.25, 1, 30, 1, 1, 1]),
+        np.array([[0.0], [0], [1], [0], [0], [0]]),
     )
 
     axes = [np.linspace(-4.5, 4.5, 25)] * 2 + [np.linspace(-3, 3, 41), np.linspace(0.3, 3.5, 41)]
