@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Optional
 
 import numpy as np
@@ -46,6 +46,24 @@ class Evidence:
     @property
     def measured(self) -> np.ndarray:
         return self.sides == MEASURED
+
+    def untied(self) -> Evidence:
+        """Equal measurements, spread evenly over what they were rounded from.
+
+        A density would otherwise pile up on them, and shift the mean by half a step.
+        """
+        which = np.random.default_rng(0).permutation(np.flatnonzero(self.measured))
+        which = which[np.argsort(self.numbers[which], kind="stable")]
+        distinct, firsts, counts = np.unique(
+            self.numbers[which], return_index=True, return_counts=True
+        )
+        room = np.minimum(distinct - self.floor, self.ceiling - distinct).clip(0)
+        gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+        steps = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 2 * room)
+        first, count, step = (np.repeat(each, counts) for each in (firsts, counts, steps))
+        numbers = self.numbers.copy()
+        numbers[which] += step * ((np.arange(len(which)) - first + 0.5) / count - 0.5)
+        return replace(self, numbers=numbers)
 
 
 def _bound(

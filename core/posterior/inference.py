@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from ..arrays import location_order
+from ..data.cleaning import DOMINANT_SHARE
 from ..data.limits import ABOVE, BELOW
 from ..data.samples import Samples
 from ..errors import InputError
@@ -181,7 +182,7 @@ def infer(
     if reason := beyond_posterior(samples, bounds):
         raise InputError(f"The posterior model cannot serve, since {reason}.")
     ordered = samples.in_location_order()
-    evidence, places = Evidence.of(ordered, bounds), ordered.coordinates
+    evidence, places = Evidence.of(ordered, bounds).untied(), ordered.coordinates
     if variogram:
         check_score_sill(variogram)
         prior = VariogramPrior.around(variogram, samples.dimensions, known=known)
@@ -221,6 +222,13 @@ def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Pr
                 f"Samples at {bound:g}, which is taken as a bound that the ground can lie on: "
                 f"{np.sum(own & ~limited):,}."
             )
+    values, counts = np.unique(samples.values[evidence.measured], return_counts=True)
+    if counts.max() > max(2, DOMINANT_SHARE * len(samples)):
+        progress.warn(
+            f"{100 * counts.max() / len(samples):.0f} % of the samples have the same value, "
+            f"{values[counts.argmax()]:g}. Equal values are taken as rounded, so the maps hold "
+            "values between them too. Put a threshold halfway between two values that can occur."
+        )
     progress.note(
         f"The sampler took {sampled.steps:,} steps, which are worth at least "
         f"{sampled.independent:.0f} independent ones. A typical variogram is: {variogram}"

@@ -8,7 +8,6 @@ from ..data.samples import Samples
 from .evidence import Bounds, Evidence
 
 _FEWEST, _FEWEST_VALUES, _MOST = 10, 3, 100_000
-_MOST_TIED = 0.25
 
 
 def beyond_posterior(samples: Samples, bounds: Bounds = (None, None)) -> str | None:
@@ -21,15 +20,8 @@ def beyond_posterior(samples: Samples, bounds: Bounds = (None, None)) -> str | N
     return None
 
 
-def better_resampled(samples: Samples, bounds: Bounds = (None, None)) -> str | None:
+def better_resampled(samples: Samples) -> str | None:
     """Why `Study.prepare` is the better choice for these samples, as a clause; or None."""
     if len(samples) > _MOST:
         return f"over {_MOST:,} samples leave little to infer, and it would take many minutes"
-    evidence = Evidence.of(samples, bounds)
-    values, counts = np.unique(evidence.numbers[evidence.measured], return_counts=True)
-    if counts.max() > max(_MOST_TIED * len(samples), 3):
-        return (
-            f"{100 * counts.max() / len(samples):.0f} % of the samples have the same value, "
-            f"{values[counts.argmax()]:g}, and it is for values that are continuous"
-        )
     return None

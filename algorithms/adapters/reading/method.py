@@ -77,7 +77,7 @@ def _choose(job: Job, samples: core.Samples, posterior: bool | None) -> bool:
         remedy = "Choose another method" if posterior else "Leave ERROR_STD and ERROR_FIELD empty"
         raise core.InputError(f"The posterior model cannot serve, since {reason}. {remedy}.")
     if not (reason or posterior or noisy):
-        reason = core.better_resampled(samples, _bounds(job))
+        reason = core.better_resampled(samples)
         if not job.flag("PARAMETER_UNCERTAINTY", True) and not samples.sides.any():
             reason = "PARAMETER_UNCERTAINTY is off, which asks for usual practice"
     if reason:

@@ -112,3 +112,11 @@ def test_a_few_equal_greatest_values_are_no_ceiling():
     values = (6.5 + 0.6 * np.log(survey().values / 8)).round(1)
     values[np.argsort(values)[-3:]] = values.max()
     assert assessed(survey().with_values(values), square(10)).cells.values.max() > values.max()
+
+
+def test_coarse_rounding_does_not_shift_the_mean():
+    values = np.random.default_rng(0).normal(10, 0.8, 100).round()
+    progress, heard = listening()
+    found = assessed(survey(100).with_values(values), square(5), progress=progress).domain_mean
+    assert found.values.mean() == pytest.approx(values.mean(), abs=0.08)  # a standard error
+    assert any("taken as rounded" in each for each in heard)
