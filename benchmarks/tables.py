@@ -78,7 +78,7 @@ def by_truth(found: Results) -> str:
     for part in (0, 1):
         for case in found[POSTERIOR]:
             groups.setdefault(str(case[part]), []).append(case)
-    rows = [[name, *_paired(found, cases)] for name, cases in groups.items()]
+    rows = [[name, *_paired(found, x)] for name, x in groups.items() if name != "leaning holes"]
     return _markdown(["Truth or design", *_PAIRED], rows)
 
 

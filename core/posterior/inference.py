@@ -10,8 +10,8 @@ from typing import cast
 import numpy as np
 
 from ..arrays import location_order
-from ..data.cleaning import DOMINANT_SHARE
 from ..data.limits import ABOVE, BELOW
+from ..data.outliers import DOMINANT_SHARE
 from ..data.samples import Samples
 from ..errors import InputError
 from ..histogram.declustering import polygon_weights

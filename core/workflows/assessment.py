@@ -24,7 +24,7 @@ from ..space.domain import Domain
 from ..space.grid import Grid
 from ..study import Study
 
-_FEW_FOR_MEAN, _FEW_FOR_BLOCKS, _ENOUGH_FOR_SKEW, _SKEWED = 50, 120, 300, 1.3
+_FEW, _FEW_FOR_RESAMPLING, _ENOUGH_FOR_SKEW, _SKEWED = 50, 100, 300, 1.3
 _CELLS, _CELLS_PER_SAMPLE = 5000, 35
 
 
@@ -146,16 +146,17 @@ def _warn_of_shortfalls(
             "Without parameter uncertainty the intervals are too narrow, above all for the mean."
         )
         return
-    if len(samples) < _FEW_FOR_MEAN:
+    if len(samples) < _FEW:
         progress.warn(
             f"With only {len(samples)} samples the mean is rough. In tests with 30, a 90 % "
-            "interval held it 8 to 9 times in 10, and least often when they were clustered or "
-            "skewed."
+            "interval held it 8 to 9 times in 10. When it missed, the truth was mostly higher: so "
+            "few samples can miss rare high values altogether."
         )
-    if len(samples) < _FEW_FOR_BLOCKS and settings.blocks:
+    few = _FEW if isinstance(study, Posterior) else _FEW_FOR_RESAMPLING
+    if len(samples) <= few and settings.blocks:
         progress.warn(
-            "With about 100 samples or fewer, the blocks' intervals are somewhat too narrow. In "
-            "tests, a 90 % interval held as few as 3 in 4 of the true averages."
+            f"With {few} samples or fewer, the blocks' intervals can be too narrow. In tests, a "
+            "90 % interval held nearly 9 in 10 of the true averages, but in the worst cases 3 in 4."
         )
     if (
         len(samples) < _ENOUGH_FOR_SKEW
@@ -165,8 +166,8 @@ def _warn_of_shortfalls(
         progress.warn(
             "The values are strongly skewed (coefficient of variation "
             f"{samples.std / samples.mean:.1f}), so the mean hangs on a few high ones. In tests on "
-            "such data, a 90 % interval held the true mean as little as 8 times in 10, and the "
-            "estimate ran high."
+            "such data, a 90 % interval held the true mean 8 to 9 times in 10. The estimate allows "
+            "for high values that no sample found, and so tends to run high."
         )
 
 
