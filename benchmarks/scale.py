@@ -146,7 +146,7 @@ def inference() -> Iterator[str]:
     sets = {
         "Meuse": core.Samples(zinc[:, :2], zinc[:, 2]),
         "oil sands": core.Samples(rows[:, 1:4], rows[:, 4]),
-        **{f"{n:,} samples": scattered(n, 3 * n**0.5).samples for n in (10_000, 100_000)},
+        **{f"{n:,} samples": scattered(n, 3 * n**0.5).samples for n in (3000, 30_000)},
     }
     for name, each in sets.items():
         places = each.coordinates

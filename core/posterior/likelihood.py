@@ -21,9 +21,9 @@ from ..space.search import RankedTree
 from ..variogram.shapes import Shape
 from .variograms import Terms
 
-EXACT = 500  # samples
+EXACT = 400  # samples
 
-_NEIGHBOURS, _FEWER, _FEWER_FROM = 20, 14, 2000
+_NEIGHBOURS = 14
 _CACHED = 60_000  # pairs
 
 Column = tuple[Union[slice, np.ndarray], np.ndarray]  # some rows, and the entries in them
@@ -100,8 +100,7 @@ class _Dense:
 class Sparse:
     def __init__(self, coordinates: np.ndarray, typical: Terms, progress: Progress) -> None:
         points, count = coordinates - coordinates[0], len(coordinates)
-        size = _NEIGHBOURS if count < _FEWER_FROM else _FEWER
-        gram = np.eye(points.shape[1])
+        size, gram = _NEIGHBOURS, np.eye(points.shape[1])
         gram = typical.grams[typical.sills.argmax()] if typical.shapes else gram
         scaled = in_three_dimensions(np.einsum("ia,ab->ib", points, np.linalg.cholesky(gram)))
         rng = np.random.default_rng(0)

@@ -13,11 +13,12 @@ from ..runtime.seeds import Seed, generator
 from .chain import Chain, Model, State
 from .convergence import effective_draws
 from .histograms import LUMPY_STDS, HistogramPrior
-from .likelihood import likelihood_at
+from .likelihood import EXACT, likelihood_at
 from .proposals import Proposal, climb
 from .shaping import Leapfrog
 
 ENOUGH = 30  # independent draws
+_ENOUGH_IF_MANY = 20  # many samples leave the parameters less of the uncertainty
 
 _CHAINS, _ROUNDS, _TUNING, _STEPS = 2, 9, 40, 120
 _LONGEST, _MOST_WORK = 16, 1_000_000  # times the first run; and samples times further steps
@@ -162,7 +163,8 @@ def sample(
 
     learn(run(_TUNING, 1, 0.15, progress.part(0.15, 0.3))[_TUNING // 2 :])
     states, every, done = run(_STEPS, 1, 0, progress.part(0.3, 0.8)), 1, 0.8
-    while (independent := worth(states)) < ENOUGH:
+    enough = ENOUGH if len(coordinates) <= EXACT else _ENOUGH_IF_MANY
+    while (independent := worth(states)) < enough:
         # The first third goes, in case it was still on its way, and the run becomes twice as long.
         steps, kept = 4 * every * _STEPS // 3, _STEPS // 3
         if every >= _LONGEST or steps * len(coordinates) > _MOST_WORK:

@@ -148,7 +148,7 @@ def test_five_samples_and_a_non_detect_agree_with_quadrature(monkeypatch):
 
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_the_likelihoods_agree_with_the_dense_one(dimensions):
-    """With 20 neighbours, the loss in log density is about a hundredth for each sample."""
+    """With neighbours only, the loss in log density is about a hundredth for each sample."""
     samples = field(NESTED, 300, 3, dimensions)
     places, values = samples.coordinates, samples.values
     terms = VariogramPrior.around(NESTED, dimensions, known=True).terms(np.zeros(0))
