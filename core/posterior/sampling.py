@@ -164,6 +164,11 @@ def sample(
     learn(run(_TUNING, 1, 0.15, progress.part(0.15, 0.3))[_TUNING // 2 :])
     states, every, done = run(_STEPS, 1, 0, progress.part(0.3, 0.8)), 1, 0.8
     enough = ENOUGH if len(coordinates) <= EXACT else _ENOUGH_IF_MANY
+    if _STEPS * len(coordinates) <= _MOST_WORK and worth(states) < enough:
+        # The cause is more often poor steps than too few.
+        learn(states)
+        run(_TUNING // 4, _TUNING, 0.15, progress.silent)
+        states = run(_STEPS, 1, 0, progress.silent)
     while (independent := worth(states)) < enough:
         # The first third goes, in case it was still on its way, and the run becomes twice as long.
         steps, kept = 4 * every * _STEPS // 3, _STEPS // 3
