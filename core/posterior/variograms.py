@@ -54,8 +54,8 @@ class Terms:
 @dataclass(frozen=True, eq=False)
 class VariogramPrior:
     """``mean + spread @ point``, with ``point`` standard normal, are the logarithms of the shares
-    (the nugget's first) and of the ranges, then the entries of A, and last the logarithm of a factor
-    on the last structure's vertical range.
+    (the nugget's first) and of the ranges, then the entries of A, and last the logarithm of a
+    factor on the last structure's vertical range.
 
     ``roots`` take a lag to each structure's ranges before those changes.
     """

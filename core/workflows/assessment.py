@@ -156,7 +156,7 @@ def _warn_of_shortfalls(
     if len(samples) <= few and settings.blocks:
         progress.warn(
             f"With {few} samples or fewer, the blocks' intervals can be too narrow. In tests, a "
-            "90 % interval held nearly 9 in 10 of the true averages, but in the worst cases 3 in 4."
+            "90 % interval held nearly 9 in 10 of the true averages, but only 7 in the worst cases."
         )
     if (
         len(samples) < _ENOUGH_FOR_SKEW
