@@ -87,7 +87,8 @@ class _WithUnseen(Ensemble):
     def summary(self, question: Question = Question(), progress: Progress = QUIET) -> Summary:
         found, total = super().summary(question, progress), self.chances.sum()
         unknown, above = found.std > 0, found.probability  # the others lie on samples
-        if above is not None and question.threshold is not None:
+        resolved = total > 0.5 / len(self)  # less is lost among the realizations' own steps
+        if above is not None and question.threshold is not None and resolved:
             gain = self.chances[self.spikes > question.threshold].sum() - total * above
             above = above + unknown * gain
         mean = found.mean + unknown * (self.chances @ self.spikes - total * found.mean)

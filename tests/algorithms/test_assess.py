@@ -88,7 +88,8 @@ def test_in_3d_bands_are_levels_from_the_top_and_blocks_have_heights():
     assert (np.diff(mean.mean((1, 2))) < 0).all()
     assert done.column("top", "OUTPUT_BLOCKS").tolist() == [100, 50] * 4
     error = bound(2) * done.column("std", "OUTPUT_BLOCKS")[1] * np.sqrt(2 / 40)
-    expected = pytest.approx(mean[2:, :10, :10].mean(), abs=error)
+    fine = run("assess", "MEAN", **{**job, "Z_SIZE": 5}).raster("MEAN")  # two levels are no volume
+    expected = pytest.approx(fine[10:, :10, :10].mean(), abs=error)
     assert done.column("mean", "OUTPUT_BLOCKS")[1] == expected
 
     stope = polygons(box(0, 50, 50, 100), low=[0.0], high=[50.0])
