@@ -126,7 +126,7 @@ def cells() -> Iterator[str]:
     files = {**MAPS, "OUTPUT": "realizations.tif"}
     work = through_processing("simulate", walker(), files, VARIOGRAM=str(MODEL), **job)
     yield f"simulate, writing every realization too: {with_cancel_wait(work)}"
-    yield f"assess: {with_cancel_wait(through_processing('assess', walker(), MAPS, **job))}"
+    yield f"assess: {with_cancel_wait(through_processing('assess', walker(), MAPS, METHOD=2, **job))}"
 
 
 def samples() -> Iterator[str]:
