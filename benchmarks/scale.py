@@ -126,7 +126,8 @@ def cells() -> Iterator[str]:
     files = {**MAPS, "OUTPUT": "realizations.tif"}
     work = through_processing("simulate", walker(), files, VARIOGRAM=str(MODEL), **job)
     yield f"simulate, writing every realization too: {with_cancel_wait(work)}"
-    yield f"assess: {with_cancel_wait(through_processing('assess', walker(), MAPS, METHOD=2, **job))}"
+    work = through_processing("assess", walker(), MAPS, METHOD=2, **job)
+    yield f"assess with resampled histograms: {with_cancel_wait(work)}"
 
 
 def samples() -> Iterator[str]:
