@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.modelling.method import method_parameter, read_method
+from .adapters.modelling.study import Inputs, model_output
 from .adapters.package import core
-from .adapters.reading.method import method_parameter, read_method
 from .adapters.reading.samples import read_samples
-from .adapters.reading.study import model_output
 from .adapters.reading.targets import Points, read_points, target_parameters
 from .adapters.simulation import Request, read_request, simulation_parameters, write_answer
 from .adapters.writing.blocks import blocks_output
 from .adapters.writing.summaries import MAPS, map_outputs, mean_outputs
 from .adapters.writing.targets import targets_output, write_targets
+from .adapters.writing.zones import write_zones, zones_output
 from .reports.simulation import report_assessment
 from .reports.summaries import mean_sentence
 
@@ -23,7 +28,7 @@ class Assess(Algorithm):
 
     title = "Assess uncertainty"
     section = Group.START
-    keywords = "map, interpolate, simulation, mean, interval, probability, contamination"
+    keywords = "map, interpolate, simulation, mean, probability, contamination, covariates, zones"
 
     def declare(self) -> list[declare.Definition]:
         uncertainty = declare.flag(
@@ -35,10 +40,13 @@ class Assess(Algorithm):
         )
         return [
             *simulation_parameters(
-                *method_parameter(), *declare.advanced(uncertainty, *target_parameters())
+                *method_parameter(),
+                *declare.advanced(uncertainty, *target_parameters()),
+                shown=["covariates", "zones"],
             ),
             *map_outputs(),
             blocks_output(),
+            zones_output("its size, and the mean, std, lower, upper and p_above of its average"),
             targets_output(),
             declare.report_output(),
             *mean_outputs(),
@@ -53,28 +61,46 @@ class Assess(Algorithm):
         if job.given("TARGETS") and not targets:
             job.warn("TARGETS changes nothing, since OUTPUT is not asked for.")
         request = read_request(job, read_method(job), *MAPS, "REPORT", layer=layer)
-        assessment = core.assess(
-            request.inputs.study,
-            request.settings,
-            parameter_uncertainty=job.flag("PARAMETER_UNCERTAINTY"),
-            compare=job.outputs.wanted("REPORT"),
-            progress=job.step("Simulating", 0.32, 0.85),
-        )
-        answer = write_answer(job, request, assessment.realizations)
-        median, limit = assessment.realizations.domain_mean.quantiles([0.5, 0.95]).tolist()
+        studies, question = request.studies, request.question
+
+        def simulate(inputs: Inputs, settings: core.Settings) -> core.Assessment:
+            return core.assess(
+                inputs.study,
+                settings,
+                parameter_uncertainty=job.flag("PARAMETER_UNCERTAINTY"),
+                compare=job.outputs.wanted("REPORT"),
+                progress=job.step("Simulating", 0.32, 0.85),
+            )
+
+        assessments = studies.map(job, 0.32, 0.85, simulate, request.settings)
+        realizations = [each.realizations for each in assessments]
+        answer = write_answer(job, request, realizations)
+        median, limit = answer.means.quantiles([0.5, 0.95])[:, -1].tolist()
         job.outputs.results.update(DOMAIN_MEDIAN=median, DOMAIN_UCL=limit)
+        sizes = {"size": [*studies.sizes, studies.sizes.sum()]}
+        write_zones(job, studies, answer.means.summary(question), sizes)
         if targets:
-            _write_targets(job, request, assessment.realizations.parameters, targets)
+            _write_targets(job, request, realizations, targets)
         if job.outputs.wanted("REPORT"):
-            report_assessment(job, request, answer, assessment)
-        job.note(mean_sentence(request.inputs.name, answer.mean, request.question))
+            report_assessment(job, request, answer, assessments)
+        job.note(mean_sentence(studies.name, answer.mean, question))
 
 
 def _write_targets(
-    job: Job, request: Request, parameters: core.Parameters, targets: Points
+    job: Job, request: Request, realizations: Sequence[core.Realizations], targets: Points
 ) -> None:
-    inputs, progress = request.inputs, job.step("Estimating at the targets", 0.9, 0.92)
-    found = core.at_points(
-        inputs.study, parameters, targets.coordinates, request.settings.search, progress
-    )
-    write_targets(job, inputs.name, targets, found.summary(request.question), {})
+    def estimate(inputs: Inputs, own: np.ndarray, drawn: core.Realizations) -> core.Summary | None:
+        if not len(own):
+            return None
+        progress, search = (
+            job.step("Estimating at the targets", 0.9, 0.92),
+            request.settings[0].search,
+        )
+        found = core.at_points(
+            inputs.study, drawn.parameters, targets.coordinates[own], search, progress
+        )
+        return found.summary(request.question)
+
+    points = request.studies.of_points(job, targets.coordinates, "targets")
+    parts = request.studies.map(job, 0.9, 0.92, estimate, points.places, realizations)
+    write_targets(job, request.studies.name, targets, points.summary(parts), {})

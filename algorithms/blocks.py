@@ -10,21 +10,23 @@ from .adapters.estimation import estimation_parameters
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
-from .adapters.package import core
-from .adapters.reading.blocks import BlockLayer, block_parameters, lattice_grid, read_blocks
-from .adapters.reading.domain import Area
-from .adapters.reading.polygons import Volume
-from .adapters.reading.question import (
+from .adapters.modelling.question import (
     random_parameters,
     read_question,
 )
-from .adapters.reading.scores import SCORE_INPUTS, read_scores, score_parameters
-from .adapters.reading.study import (
+from .adapters.modelling.scores import SCORE_INPUTS, read_scores, score_parameters
+from .adapters.modelling.study import (
+    Inputs,
     model_output,
     model_parameters,
     read_search,
     read_study,
 )
+from .adapters.modelling.supports import read_supports, support_of
+from .adapters.package import core
+from .adapters.reading.blocks import BlockLayer, block_parameters, lattice_grid, read_blocks
+from .adapters.reading.domain import Area
+from .adapters.reading.polygons import Volume
 from .adapters.writing.blocks import blocks_output, write_blocks
 from .adapters.writing.rasters import check_rasters
 from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps
@@ -92,27 +94,22 @@ def _read_blocks(job: Job, area: Area) -> BlockLayer:
 
 
 def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
-    search, inputs = read_search(job), read_study(job)
-    study, area, layer = inputs.study, inputs.area, _read_blocks(job, inputs.area)
-    support = layer.support(job, study.variogram, study.samples, shared=False)
-    count, seed = job.integer("REALIZATIONS"), job.integer("SEED")
-    if job.choice("METHOD", ["conditional", "field"]) == "conditional":
-        return (
-            area,
-            layer,
-            core.conditional_blocks(
-                study, support, count, search, seed, job.step("Simulating", 0.15, 0.85)
-            ),
-        )
-    local = core.krige(
-        study, support.coordinates(), search, progress=job.step("Kriging", 0.15, 0.4)
-    )
-    progress = job.step("Simulating", 0.4, 0.85)
-    return (
-        area,
-        layer,
-        core.probability_field_blocks(local, study.variogram, support, count, seed, progress),
-    )
+    search, studies = read_search(job), read_study(job)
+    layer, count = _read_blocks(job, studies.area), job.integer("REALIZATIONS")
+    supports = read_supports(job, studies, layer, shared=False)
+
+    def simulate(inputs: Inputs, support: core.Support | None) -> core.Ensemble | None:
+        study, seed, progress = inputs.study, inputs.seed, job.step("Simulating", 0.15, 0.85)
+        if support is None:
+            return None
+        if job.choice("METHOD", ["conditional", "field"]) == "conditional":
+            return core.conditional_blocks(study, support, count, search, seed, progress)
+        local = core.krige(study, support.coordinates(), search, progress=progress.part(0, 0.35))
+        rest = progress.part(0.35, 1)
+        return core.probability_field_blocks(local, study.variogram, support, count, seed, rest)
+
+    parts = studies.map(job, 0.15, 0.85, simulate, supports.parts)
+    return studies.area, layer, supports.blocks.ensemble(parts)
 
 
 def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
@@ -120,7 +117,7 @@ def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     if job.choice("METHOD", ["conditional", "field"]) == "conditional":
         job.warn("The conditional method needs the samples, so the probability field is used.")
     layer, domain = _read_blocks(job, scores.area), scores.area.domain
-    support = layer.support(job, scores.variogram, None, shared=False)
+    support = support_of(job, layer.regions, scores.variogram, None, shared=False)
     cells = domain.locate(support.coordinates())
     support, local = support.where(cells >= 0), scores.local.select(cells[cells >= 0])
     layer.count_empty(job, support.counts)

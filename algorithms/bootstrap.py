@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .adapters.compat import TABLE
@@ -9,19 +11,20 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
-from .adapters.package import core
-from .adapters.reading.domain import domain_parameters
-from .adapters.reading.question import (
+from .adapters.modelling.question import (
     interval_parameter,
     random_parameters,
     read_statistic,
     statistic_parameters,
 )
+from .adapters.modelling.study import Inputs, model_output, model_parameters, read_study
+from .adapters.package import core
+from .adapters.reading.domain import domain_parameters
 from .adapters.reading.samples import sample_parameters
-from .adapters.reading.study import model_output, model_parameters, read_study
-from .adapters.writing.summaries import mean_outputs, write_mean
+from .adapters.writing.summaries import mean_outputs, write_statistic
 from .adapters.writing.vectors import write_layer
 from .reports.mean import report_bootstrap
+from .reports.zones import write_means_by_zone
 
 
 class Bootstrap(Algorithm):
@@ -56,20 +59,38 @@ class Bootstrap(Algorithm):
 
     def perform(self, job: Job) -> None:
         (statistic, question), spatial = read_statistic(job), job.choice("METHOD", [True, False])
-        inputs = read_study(job, independent=not spatial)
-        count = job.integer("REALIZATIONS")
+        studies, count = read_study(job, independent=not spatial), job.integer("REALIZATIONS")
         question.check_count(count, job.progress)
-        found = core.bootstrap(
-            inputs.study,
-            count,
-            spatial=spatial,
-            statistic=statistic,
-            seed=job.integer("SEED"),
-            progress=job.step("Resampling", 0.1, 0.9),
+
+        def resample(inputs: Inputs) -> core.Bootstrap:
+            progress = job.step("Resampling", 0.1, 0.9)
+            return core.bootstrap(
+                inputs.study,
+                count,
+                spatial=spatial,
+                statistic=statistic,
+                seed=inputs.seed,
+                progress=progress,
+            )
+
+        found = studies.map(job, 0.1, 0.9, resample)
+        outcomes, shares = [each.statistics for each in found], studies.shares
+        own = [each.summary(question) for each in outcomes]
+        summaries = write_statistic(job, shares, statistic, outcomes, own, question)
+        job.outputs.results.update(
+            EFFECTIVE_COUNT=sum(each.effective_count for each in found),
+            VARIANCE=float(shares**2 @ [each.variance for each in found]),
         )
-        write_mean(job, found.statistics.summary(question))
-        job.outputs.results.update(EFFECTIVE_COUNT=found.effective_count, VARIANCE=found.variance)
-        table = {"resample": np.arange(len(found.statistics)) + 1, "value": found.statistics.values}
-        write_layer(job, "OUTPUT", table, Look(f"{inputs.name}: {statistic} of each resample"))
+        tables = [{"resample": np.arange(len(x)) + 1, "value": x.values} for x in outcomes]
+        look = Look(f"{studies.name}: {statistic} of each resample")
+        write_layer(job, "OUTPUT", studies.table(tables), look)
         if job.outputs.wanted("REPORT"):
-            report_bootstrap(job, inputs, found, statistic, question, spatial=spatial)
+            write_means_by_zone(
+                job,
+                studies,
+                partial(report_bootstrap, job, statistic, question, spatial=spatial),
+                found,
+                subject=f"The {statistic} of {studies.name}",
+                summaries=summaries,
+                question=question,
+            )

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from .adapters.compat import POINTS, POLYGON_GEOMETRY, POLYGONS, TABLE
@@ -9,22 +13,23 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
-from .adapters.package import core
-from .adapters.reading.domain import Area, domain_parameters
-from .adapters.reading.polygons import read_polygons, union, zone
-from .adapters.reading.question import (
+from .adapters.modelling.question import (
     interval_parameter,
     read_statistic,
     seed_parameter,
     statistic_parameters,
 )
+from .adapters.modelling.study import Inputs, Studies, model_output, model_parameters, read_study
+from .adapters.package import core
+from .adapters.reading.domain import Area, domain_parameters
+from .adapters.reading.polygons import read_polygons, union, zone
 from .adapters.reading.records import Rows
 from .adapters.reading.samples import sample_parameters
-from .adapters.reading.study import Inputs, model_output, model_parameters, read_study
 from .adapters.writing import styles
-from .adapters.writing.summaries import mean_outputs, write_mean
+from .adapters.writing.summaries import mean_outputs, write_statistic
 from .adapters.writing.vectors import write_layer
 from .reports.mean import report_cfd
+from .reports.zones import write_means_by_zone
 
 
 class CFD(Algorithm):
@@ -74,32 +79,53 @@ class CFD(Algorithm):
             statistic,
             job.integer("SEED"),
         )
-        inputs = read_study(job)
-        study, area = inputs.study, inputs.area
-        placed = core.find_configurations(
-            study.samples,
-            zone(area.outline, area.domain),
-            job.integer("CONFIGURATIONS"),
-            _read_moves(job, area),
-            chain.seed,
-            job.step("Moving the samples", 0.1, 0.2),
+        studies = read_study(job)
+        if job.given("WINDOW") and len(studies.parts) > 1:
+            raise core.InputError("One WINDOW cannot serve several ZONES. Give MAX_SHIFT instead.")
+
+        def move(inputs: Inputs) -> tuple[core.Configurations, core.FiniteDomain]:
+            study, area = inputs.study, inputs.area
+            placed = core.find_configurations(
+                study.samples,
+                zone(area.outline, area.domain),
+                job.integer("CONFIGURATIONS"),
+                _read_moves(job, area),
+                inputs.seed,
+                job.step("Moving the samples", 0.1, 0.2),
+            )
+            own, progress = replace(chain, seed=inputs.seed), job.step("Simulating", 0.2, 0.9)
+            return placed, core.conditional_finite_domain(study, placed, own, progress)
+
+        placed, found = zip(*studies.map(job, 0.1, 0.9, move))
+        outcomes, own = [x.outcomes for x in found], [x.summary(question) for x in found]
+        summaries = write_statistic(job, studies.shares, statistic, outcomes, own, question)
+        job.outputs.results.update(
+            DRIFT=float(studies.shares @ [each.drift for each in found]),
+            BURN_IN=max(each.burn_in for each in found),
         )
-        found = core.conditional_finite_domain(
-            study, placed, chain, job.step("Simulating", 0.2, 0.9)
-        )
-        write_mean(job, found.summary(question))
-        job.outputs.results.update(DRIFT=found.drift, BURN_IN=found.burn_in)
         orders = np.arange(chain.orders)
-        table = {
-            "order": orders + 1,
-            "mean": found.means,
-            "std": found.spreads,
-            "burn_in": (orders < found.burn_in) * 1,
-        }
-        write_layer(job, "OUTPUT", table, Look(f"{inputs.name}: CFD by order"))
-        _write_configurations(job, inputs, placed)
+        tables = [
+            {
+                "order": orders + 1,
+                "mean": x.means,
+                "std": x.spreads,
+                "burn_in": (orders < x.burn_in) * 1,
+            }
+            for x in found
+        ]
+        write_layer(job, "OUTPUT", studies.table(tables), Look(f"{studies.name}: CFD by order"))
+        _write_configurations(job, studies, placed)
         if job.outputs.wanted("REPORT"):
-            report_cfd(job, inputs, placed, found, statistic, question)
+            write_means_by_zone(
+                job,
+                studies,
+                partial(report_cfd, job, statistic, question),
+                placed,
+                found,
+                subject=f"The {statistic} of {studies.name}",
+                summaries=summaries,
+                question=question,
+            )
 
 
 def _move_parameters() -> list[declare.Definition]:
@@ -178,12 +204,15 @@ def _read_moves(job: Job, area: Area) -> core.Moves:
     )
 
 
-def _write_configurations(job: Job, inputs: Inputs, placed: core.Configurations) -> None:
+def _write_configurations(
+    job: Job, studies: Studies, placed: Sequence[core.Configurations]
+) -> None:
     if not job.outputs.wanted("OUTPUT_CONFIGURATIONS"):
         return
-    numbers, samples = np.nonzero(placed.inside)
-    rows = Rows.at(placed.points[placed.inside], inputs.area.plane.crs)
-    look = styles.dots(f"{inputs.name}: CFD configurations")
-    write_layer(
-        job, "OUTPUT_CONFIGURATIONS", {"config": numbers + 1, "sample": samples + 1}, look, rows
-    )
+    tables = []
+    for own, members in zip(placed, studies.samples.places):
+        numbers, samples = np.nonzero(own.inside)
+        tables.append({"config": numbers + 1, "sample": members[samples] + 1})
+    rows = Rows.at(np.vstack([x.points[x.inside] for x in placed]), studies.area.plane.crs)
+    look = styles.dots(f"{studies.name}: CFD configurations")
+    write_layer(job, "OUTPUT_CONFIGURATIONS", studies.table(tables), look, rows)

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
+from .adapters.modelling.method import setting_against
+from .adapters.modelling.question import interval_parameter, random_parameters, read_question
+from .adapters.modelling.study import (
+    Inputs,
+    by_zone,
+    model_output,
+    model_parameters,
+    read_study,
+    read_variograms,
+)
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
-from .adapters.reading.method import setting_against
-from .adapters.reading.question import interval_parameter, random_parameters, read_question
 from .adapters.reading.samples import sample_parameters
-from .adapters.reading.study import model_output, model_parameters, read_study
 from .adapters.writing.vectors import write_layer
 from .reports.comparison import report_comparison
 
@@ -48,23 +58,34 @@ class CompareMethods(Algorithm):
         question = read_question(job)
         settings = core.Settings(job.integer("REALIZATIONS"), job.integer("SEED"))
         question.check_count(settings.realizations, job.progress)
-        inputs = read_study(job)
+        studies = read_study(job)
         if reason := setting_against(job):
             job.warn(f"The row of the posterior model is as with the defaults: {reason}.")
-        progress = job.step("Running the methods", 0.1, 0.9)
-        rows = core.compare_methods(
-            inputs.study,
-            settings,
-            question,
-            sensitivity=job.flag("SENSITIVITY"),
-            fitted=not job.given("VARIOGRAM"),
-            progress=progress,
-        )
-        names = {"method": [row.method for row in rows], "case": [row.case for row in rows]}
-        figures = {
-            part: [float(getattr(row.summary, part, math.nan)) for row in rows]
-            for part in ("mean", "std", "lower", "upper")
-        }
-        write_layer(job, "OUTPUT", {**names, **figures}, Look(f"{inputs.name}: methods compared"))
+
+        def compare(inputs: Inputs, given: core.Variogram | None) -> list[core.Comparison]:
+            return core.compare_methods(
+                inputs.study,
+                replace(settings, seed=inputs.seed),
+                question,
+                sensitivity=job.flag("SENSITIVITY"),
+                fitted=given is None,
+                cap=job.number("CAP"),
+                lent=inputs.lent,
+                progress=job.step("Running the methods", 0.1, 0.9),
+            )
+
+        found = studies.map(job, 0.1, 0.9, compare, by_zone(read_variograms(job), studies))
+        whole = core.compared_over(found, studies.sizes)
+        table = studies.table([_table(each) for each in found], _table(whole))
+        write_layer(job, "OUTPUT", table, Look(f"{studies.name}: methods compared"))
         if job.outputs.wanted("REPORT"):
-            report_comparison(job, inputs, rows, question)
+            report_comparison(job, studies, found, whole, question)
+
+
+def _table(rows: Sequence[core.Comparison]) -> dict[str, Any]:
+    names = {"method": [row.method for row in rows], "case": [row.case for row in rows]}
+    figures = {
+        part: [float(getattr(row.summary, part, math.nan)) for row in rows]
+        for part in ("mean", "std", "lower", "upper")
+    }
+    return {**names, **figures}

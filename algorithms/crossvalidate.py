@@ -8,18 +8,20 @@ from .adapters.compat import POINTS
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
-from .adapters.package import core
-from .adapters.reading.domain import domain_parameters
-from .adapters.reading.method import read_model
-from .adapters.reading.question import interval_parameter, read_question
-from .adapters.reading.samples import SampleLayer, error_parameters, read_samples, sample_parameters
-from .adapters.reading.study import (
+from .adapters.modelling.method import read_model
+from .adapters.modelling.question import interval_parameter, read_question
+from .adapters.modelling.study import (
     kriging_parameter,
     model_output,
     model_parameters,
     read_search,
     search_parameters,
 )
+from .adapters.modelling.validation import validate
+from .adapters.package import core
+from .adapters.reading.covariates import covariate_parameters
+from .adapters.reading.domain import domain_parameters
+from .adapters.reading.samples import SampleLayer, error_parameters, read_samples, sample_parameters
 from .adapters.writing import styles
 from .adapters.writing.vectors import write_layer
 from .reports.validation import report_validation
@@ -48,6 +50,7 @@ class CrossValidate(Algorithm):
             *declare.advanced(kriging_parameter(posterior=True)),
             *interval_parameter(),
             *search_parameters(),
+            *covariate_parameters(),
             *model_parameters(),
             *error_parameters(),
             declare.layer_output(
@@ -69,11 +72,16 @@ class CrossValidate(Algorithm):
             job.choice("METHOD", ["simple", "ordinary", "posterior"]),
             _groups(job, layer),
         )
-        inputs = read_model(job, method == "posterior", layer=layer)
-        ordinary, progress = method == "ordinary", job.step("Predicting", 0.3, 0.8)
-        found = core.cross_validate(
-            inputs.study, groups, search, question, ordinary=ordinary, progress=progress
-        )
+        studies = read_model(job, method == "posterior", layer=layer)
+
+        def predict(study: core.Study, groups: np.ndarray) -> core.Validation:
+            ordinary, progress = method == "ordinary", job.step("Predicting", 0.3, 0.8)
+            return core.cross_validate(
+                study, groups, search, question, ordinary=ordinary, progress=progress
+            )
+
+        reported = job.outputs.wanted("REPORT")
+        found, without = validate(job, studies, 0.3, 0.8, predict, groups, compare=reported)
         job.outputs.results.update(
             RMSE=found.rmse, COVERAGE=found.coverage, CRPS=float(np.nanmean(found.crps))
         )
@@ -87,8 +95,8 @@ class CrossValidate(Algorithm):
             f"{layer.name}: residuals", "residual", found.residuals, styles.SIGNED
         )
         write_layer(job, "OUTPUT", columns, look, layer.records.rows)
-        if job.outputs.wanted("REPORT"):
-            report_validation(job, inputs, found, question)
+        if reported:
+            report_validation(job, studies, found, without, question)
 
 
 def _groups(job: Job, layer: SampleLayer) -> np.ndarray | None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.modelling.study import Inputs, model_output, model_parameters, read_study
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.samples import sample_parameters
-from .adapters.reading.study import model_output, model_parameters, read_study
 from .reports.mean import report_domain_variance
 
 
@@ -32,12 +32,17 @@ class DomainVariance(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        inputs = read_study(job)
-        found = core.domain_variance(inputs.study, job.step("Averaging covariances", 0.1, 0.9))
+        studies = read_study(job)
+
+        def average(inputs: Inputs) -> core.DomainVariance:
+            return core.domain_variance(inputs.study, job.step("Averaging covariances", 0.1, 0.9))
+
+        found = studies.map(job, 0.1, 0.9, average)
+        whole = core.DomainVariance.over(found, studies.shares)
         job.outputs.results.update(
-            VARIANCE=found.variance,
-            UNCONDITIONAL_VARIANCE=found.unconditional_variance,
-            EXPECTED=found.expected,
+            VARIANCE=whole.variance,
+            UNCONDITIONAL_VARIANCE=whole.unconditional_variance,
+            EXPECTED=whole.expected,
         )
         if job.outputs.wanted("REPORT"):
-            report_domain_variance(job, inputs, found)
+            report_domain_variance(job, studies, found, whole)

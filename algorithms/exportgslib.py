@@ -11,12 +11,12 @@ from .adapters.compat import POINTS, plain
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.modelling.study import read_variogram
 from .adapters.package import core
 from .adapters.planes.crs import Plane
 from .adapters.planes.scale import check_raster_scale
 from .adapters.reading.rasters import read_raster
 from .adapters.reading.records import Records
-from .adapters.reading.study import read_variogram
 from .adapters.units import crs_name, defined
 
 Content = tuple[str, list[str], Iterable[np.ndarray]]

@@ -8,11 +8,8 @@ from .adapters.estimation import estimation_parameters
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
-from .adapters.package import core
-from .adapters.reading.domain import read_area
-from .adapters.reading.question import read_question
-from .adapters.reading.samples import read_samples
-from .adapters.reading.study import (
+from .adapters.modelling.question import read_question
+from .adapters.modelling.study import (
     declustered,
     model_output,
     read_search,
@@ -20,6 +17,9 @@ from .adapters.reading.study import (
     tail_parameters,
     weight_parameters,
 )
+from .adapters.package import core
+from .adapters.reading.domain import read_area
+from .adapters.reading.samples import read_samples
 from .adapters.reading.targets import read_points
 from .adapters.writing import styles
 from .adapters.writing.rasters import check_rasters, write_raster

@@ -10,11 +10,11 @@ from .adapters.compat import POINTS
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.modelling.study import model_output, model_parameters, read_study
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.records import Rows
 from .adapters.reading.samples import sample_parameters
-from .adapters.reading.study import model_output, model_parameters, read_study
 from .adapters.reading.targets import point_parameters, read_points
 from .adapters.writing import styles
 from .adapters.writing.vectors import write_layer
@@ -56,33 +56,35 @@ class Infill(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        inputs = read_study(job)
-        candidates = (
-            read_points(job, "CANDIDATES", inputs.layer) if job.given("CANDIDATES") else None
-        )
-        found = core.propose_infill(
-            inputs.study,
+        studies, candidates = read_study(job), None
+        own: list[np.ndarray | None] = [None] * len(studies.parts)
+        if job.given("CANDIDATES"):
+            candidates = read_points(job, "CANDIDATES", studies.layer)
+            places = studies.of_points(job, candidates.coordinates, "candidates").places
+            own, numbers = [candidates.coordinates[x] for x in places], np.concatenate(places)
+        found = core.propose_in_zones(
+            [each.study for each in studies.parts],
+            studies.sizes,
             job.integer("COUNT"),
-            candidates.coordinates if candidates else None,
+            own,
             job.number("THRESHOLD"),
             job.step("Choosing", 0.1, 0.9),
         )
         job.outputs.results.update(
             BEFORE=float(found.remaining[0]), AFTER=float(found.remaining[-1])
         )
-        rows = Rows.at(found.points, inputs.area.plane.crs)
+        rows = Rows.at(found.points, studies.area.plane.crs)
         if candidates:
             features = list(candidates.rows.features)
-            rows = replace(
-                candidates.rows, features=[features[n] for n in candidates.numbers[found.chosen]]
-            )
+            chosen = candidates.numbers[numbers[found.chosen]]
+            rows = replace(candidates.rows, features=[features[n] for n in chosen])
         columns = {
             "rank": np.arange(len(found.points)) + 1,
             "gain": found.gains,
             "remaining": found.remaining[1:],
         }
         write_layer(
-            job, "OUTPUT", columns, styles.numbered(f"{inputs.name}: new samples", "rank"), rows
+            job, "OUTPUT", columns, styles.numbered(f"{studies.name}: new samples", "rank"), rows
         )
         if job.outputs.wanted("REPORT"):
-            report_infill(job, inputs, found)
+            report_infill(job, studies, found)

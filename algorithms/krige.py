@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .adapters.estimation import estimation_parameters
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
-from .adapters.package import core
-from .adapters.reading.question import read_question
-from .adapters.reading.samples import error_parameters
-from .adapters.reading.study import (
+from .adapters.modelling.question import read_question
+from .adapters.modelling.study import (
     Inputs,
+    Studies,
     model_output,
     model_parameters,
+    model_tags,
     read_search,
     read_study,
 )
+from .adapters.package import core
+from .adapters.reading.covariates import covariate_parameters
+from .adapters.reading.samples import error_parameters
 from .adapters.reading.targets import read_points
 from .adapters.writing import styles
 from .adapters.writing.rasters import check_rasters, write_raster
@@ -32,7 +38,9 @@ class Krige(Algorithm):
 
     title = "Krige"
     section = Group.MAPS
-    keywords = "kriging, interpolate, simple, ordinary, multi-Gaussian, kt3d"
+    keywords = (
+        "kriging, interpolate, simple, ordinary, multi-Gaussian, external drift, regression, kt3d"
+    )
 
     def declare(self) -> list[declare.Definition]:
         return [
@@ -49,6 +57,7 @@ class Krige(Algorithm):
                     "For simple kriging without the transform. Empty is the declustered mean.",
                 ),
             ),
+            *covariate_parameters(),
             *model_parameters(),
             *error_parameters(),
             *map_outputs(made=False),
@@ -71,34 +80,60 @@ class Krige(Algorithm):
     def perform(self, job: Job) -> None:
         question, search = read_question(job), read_search(job)
         ordinary, percentiles = job.choice("METHOD", [False, True]), job.numbers("PERCENTILES")
-        inputs = read_study(job, realizations=8 + len(percentiles))
-        area = inputs.area
+        studies = read_study(job, realizations=8 + len(percentiles))
+        area, quantiles = studies.area, [each / 100 for each in percentiles]
         check_rasters(job, area.domain.grid, area.plane.crs, QUANTILES=len(percentiles))
-        study = _with_known_mean(job, inputs.study, ordinary)
+
+        def krige(
+            points: np.ndarray | None, places: core.Patchwork, start: float, end: float
+        ) -> _Kriged:
+            def one(
+                inputs: Inputs, own: np.ndarray
+            ) -> tuple[core.LocalDistributions, core.Summary] | None:
+                if not len(own):
+                    return None
+                study, progress = (
+                    _with_known_mean(job, inputs.study, ordinary),
+                    job.step("Kriging", start, end),
+                )
+                targets = None if points is None else points[own]
+                local = core.krige(
+                    study, targets, search, ordinary=ordinary, progress=progress.part(0, 0.85)
+                )
+                return local, local.summary(question, progress.part(0.85, 1))
+
+            parts, summaries = zip(*filter(None, studies.map(job, start, end, one, places.places)))
+            return _Kriged(parts, places, places.summary(summaries))
+
         if job.outputs.wanted("OUTPUT"):
-            targets, progress = (
-                read_points(job, "TARGETS", inputs.layer),
-                job.step("Kriging the targets", 0.1, 0.2),
-            )
-            local = core.krige(
-                study, targets.coordinates, search, ordinary=ordinary, progress=progress
-            )
-            quantiles = local.quantiles([each / 100 for each in percentiles])
-            extra = {
-                f"q{each:g}".replace(".", "_"): row for each, row in zip(percentiles, quantiles)
-            }
-            write_targets(job, inputs.name, targets, local.summary(question), extra)
+            targets = read_points(job, "TARGETS", studies.layer)
+            places = studies.of_points(job, targets.coordinates, "targets")
+            found = krige(targets.coordinates, places, 0.1, 0.2)
+            names = [f"q{each:g}".replace(".", "_") for each in percentiles]
+            extra = dict(zip(names, found.quantiles(quantiles)))
+            write_targets(job, studies.name, targets, found.summary, extra)
         if job.outputs.wanted(*MAPS, "QUANTILES", *_SCORE_MAPS):
-            local = core.krige(
-                study, None, search, ordinary=ordinary, progress=job.step("Kriging", 0.2, 0.8)
-            )
-            summary = local.summary(question, job.step("Summarising", 0.8, 0.9))
-            write_maps(job, inputs.name, inputs.area, standard_maps(summary, question))
-            _write_distributions(job, inputs, local, percentiles)
+            found = krige(None, studies.cells, 0.2, 0.9)
+            write_maps(job, studies.name, area, standard_maps(found.summary, question))
+            _write_distributions(job, studies, found, percentiles)
+
+
+@dataclass(frozen=True, eq=False)
+class _Kriged:
+    """Each zone's distributions, and how they make up the whole."""
+
+    parts: Sequence[core.LocalDistributions]
+    places: core.Patchwork
+    summary: core.Summary
+
+    def quantiles(self, probabilities: Sequence[float]) -> list[np.ndarray]:
+        return [self.places.join(x.quantiles([p])[0] for x in self.parts) for p in probabilities]
 
 
 def _with_known_mean(job: Job, study: core.Study, ordinary: bool) -> core.Study:
     mean = job.number("KNOWN_MEAN")
+    if mean is not None and (study.covariates or job.given("ZONES")):
+        raise core.InputError("With covariates or ZONES there is no one mean. Empty KNOWN_MEAN.")
     if mean is None or (study.transformed and mean == 0):
         return study
     if ordinary or not isinstance(study.histogram, core.Normal):
@@ -110,28 +145,28 @@ def _with_known_mean(job: Job, study: core.Study, ordinary: bool) -> core.Study:
 
 
 def _write_distributions(
-    job: Job, inputs: Inputs, local: core.LocalDistributions, percentiles: list[float]
+    job: Job, studies: Studies, found: _Kriged, percentiles: list[float]
 ) -> None:
     scores = (
-        ("kriged score", local.score_mean, styles.SIGNED),
-        ("score variance", local.score_variance, styles.SPREAD),
+        ("kriged score", found.places.join(x.score_mean for x in found.parts), styles.SIGNED),
+        ("score variance", found.places.join(x.score_variance for x in found.parts), styles.SPREAD),
     )
     stacks = {
         name: (title, [values], [title], ramp)
         for name, (title, values, ramp) in zip(_SCORE_MAPS, scores)
     }
     if job.outputs.wanted("QUANTILES"):
-        rows = list(local.quantiles([each / 100 for each in percentiles]))
+        rows = found.quantiles([each / 100 for each in percentiles])
         stacks["QUANTILES"] = (
             "quantiles",
             rows,
             [f"P{each:g}" for each in percentiles],
             styles.VALUES,
         )
-    area, tags = inputs.area, {"VARIOGRAM": str(inputs.study.variogram)}
+    area, tags = studies.area, model_tags(studies)
     for name in filter(job.outputs.wanted, stacks):
         title, rows, labels, ramp = stacks[name]
         look = styles.raster(
-            f"{inputs.name}: {title}", styles.Scale.over(ramp, *rows), visible=False
+            f"{studies.name}: {title}", styles.Scale.over(ramp, *rows), visible=False
         )
         write_raster(job, name, area.domain, area.plane.crs, rows, labels, look, tags)

@@ -7,16 +7,16 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
-from .adapters.package import core
-from .adapters.reading.domain import domain_parameters, read_area
-from .adapters.reading.samples import read_samples, sample_parameters
-from .adapters.reading.study import (
+from .adapters.modelling.study import (
     declustered,
     needs_declustering,
     read_tails,
     tail_parameters,
     weight_parameters,
 )
+from .adapters.package import core
+from .adapters.reading.domain import domain_parameters, read_area
+from .adapters.reading.samples import read_samples, sample_parameters
 from .adapters.writing import styles
 from .adapters.writing.vectors import write_layer
 from .reports.histogram import report_scores

@@ -11,16 +11,18 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
+from .adapters.modelling.method import method_parameter, read_method
+from .adapters.modelling.study import Inputs, model_output
+from .adapters.modelling.supports import Supports
 from .adapters.package import core
 from .adapters.reading.blocks import BlockLayer
 from .adapters.reading.domain import Area
-from .adapters.reading.method import method_parameter, read_method
 from .adapters.reading.polygons import Volume
-from .adapters.reading.study import model_output
 from .adapters.simulation import read_request, simulation_parameters
 from .adapters.writing import styles
 from .adapters.writing.blocks import blocks_output, write_blocks
 from .adapters.writing.vectors import write_layer
+from .adapters.writing.zones import write_zones, zones_output
 from .reports.resources import Inventory, report_resources
 
 
@@ -58,9 +60,10 @@ class Resources(Algorithm):
             ),
         ]
         return [
-            *simulation_parameters(*own, threshold=False),
+            *simulation_parameters(*own, threshold=False, shown=["zones"]),
             declare.layer_output("OUTPUT", "Grade and tonnage", "A row per cut-off.", TABLE),
             blocks_output(always=True),
+            zones_output("the amount of its blocks, their average grade and their metal"),
             declare.report_output(),
             model_output(),
         ]
@@ -69,12 +72,24 @@ class Resources(Algorithm):
         cutoffs, limits = job.numbers("CUTOFFS"), job.numbers("CLASS_LIMITS")
         core.precision_classes(np.empty(0), limits)  # refuses bad limits before the long work
         request = read_request(job, read_method(job))
-        inputs, layer, question = request.inputs, cast(BlockLayer, request.blocks), request.question
-        amounts, unit = _amounts(job, inputs.area, layer)
-        assessment = core.assess(
-            inputs.study, request.settings, progress=job.step("Simulating", 0.32, 0.85)
+        studies, layer, question = (
+            request.studies,
+            cast(BlockLayer, request.blocks),
+            request.question,
         )
-        blocks = cast(core.Ensemble, assessment.realizations.blocks)
+        amounts, unit = _amounts(job, studies.area, layer)
+
+        def simulate(inputs: Inputs, settings: core.Settings) -> core.Ensemble | None:
+            if not settings.blocks:
+                return None
+            progress = job.step("Simulating", 0.32, 0.85)
+            return core.assess(inputs.study, settings, progress=progress).realizations.blocks
+
+        parts, shares = (
+            studies.map(job, 0.32, 0.85, simulate, request.settings),
+            cast(Supports, request.supports).blocks,
+        )
+        blocks = shares.ensemble(parts)
         found = core.grade_tonnage(
             blocks, amounts, cutoffs, question, job.step("Adding up", 0.85, 0.9)
         )
@@ -85,18 +100,25 @@ class Resources(Algorithm):
             enumerate([*(f"within ± {limit:g} %" for limit in limits), "less precise"], 1)
         )
         inventory = Inventory(
-            found, unit, job.choice("GRADE_UNITS", [1, 0.01, 1e-6]), amounts, classes, labels
+            found,
+            unit,
+            job.choice("GRADE_UNITS", [1, 0.01, 1e-6]),
+            amounts,
+            classes,
+            labels,
+            *shares.totals(parts, amounts, question),
         )
+        write_zones(job, studies, inventory.grades, inventory.by_zone())
 
         table = {"cutoff": found.cutoffs, "unit": [unit] * len(found.cutoffs)}
         for name, (mean, lower, upper) in inventory.curves().items():
             table.update({name: mean, f"{name}_lo": lower, f"{name}_hi": upper})
-        write_layer(job, "OUTPUT", table, Look(f"{inputs.name}: grade and tonnage"))
+        write_layer(job, "OUTPUT", table, Look(f"{studies.name}: grade and tonnage"))
         look = styles.categories(
-            f"{inputs.name}: precision at {question.interval:g} %", "class", labels
+            f"{studies.name}: precision at {question.interval:g} %", "class", labels
         )
         extra = {"amount": amounts, "precision": precision, "class": classes}
-        write_blocks(job, inputs.name, layer, blocks.summary(question), extra, look)
+        write_blocks(job, studies.name, layer, blocks.summary(question), extra, look)
         if job.outputs.wanted("REPORT"):
             report_resources(job, request, inventory)
 

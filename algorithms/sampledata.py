@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsRasterLayer, QgsVectorLayer
 
 from .adapters.compat import POINTS, POLYGONS
 from .adapters.frame import declare
@@ -10,15 +10,26 @@ from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.parameters import OPENING
 from .adapters.package import RESOURCES
+from .adapters.reading.rasters import read_raster
 from .adapters.reading.records import Rows
 from .adapters.writing import styles
+from .adapters.writing.rasters import write_raster
 from .adapters.writing.vectors import write_layer
 
 _LAYERS = {"OUTPUT_DOMAIN": "outline", "OUTPUT_BLOCKS": "blocks", "OUTPUT": "samples"}
+_RASTERS = {
+    "OUTPUT_DISTANCE": ("dist", "Distance to the river", "From 0 to 1, for Covariates."),
+    "OUTPUT_SOIL": ("soil", "Soil type", "Three classes, for Class covariates."),
+    "OUTPUT_FLOODING": (
+        "ffreq",
+        "Flooding class",
+        "Flooded once in 2, 10 or 50 years, as 1, 2 and 3, for Class covariates.",
+    ),
+}
 
 
 class SampleData(Algorithm):
-    """Loads the Meuse soil samples, their outline and some parcels, to try the plugin on."""
+    """Loads the Meuse soil samples, their outline, some parcels and three covariates, to try."""
 
     title = "Load the sample data"
     section = Group.START
@@ -31,6 +42,7 @@ class SampleData(Algorithm):
             ),
             declare.layer_output("OUTPUT_DOMAIN", "Outline", "The area of the study.", POLYGONS),
             declare.layer_output("OUTPUT_BLOCKS", "Blocks", "Five invented parcels.", POLYGONS),
+            *(declare.raster_output(name, *texts[1:]) for name, texts in _RASTERS.items()),
         ]
 
     def perform(self, job: Job) -> None:
@@ -41,4 +53,11 @@ class SampleData(Algorithm):
                 )
             rows = Rows(layer.fields(), layer.wkbType(), layer.crs(), list(layer.getFeatures()))
             write_layer(job, output, {}, styles.outlined(f"Meuse {name}"), rows)
+        for output, (name, label, _) in _RASTERS.items():
+            with OPENING:
+                raster = QgsRasterLayer(str(RESOURCES / "data" / f"meuse_{name}.tif"), name, "gdal")
+            stack = read_raster(job, output, raster)
+            scale = styles.Scale.over(styles.VALUES, stack.values)
+            look = styles.raster(f"Meuse {label.lower()}", scale, visible=False)
+            write_raster(job, output, stack.domain, stack.crs, stack.values, [label], look)
         job.note(f"The example models are in {RESOURCES / 'models'}")

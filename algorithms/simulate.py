@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
+
+import numpy as np
 
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.modelling.study import Inputs, Studies, model_output, model_tags
 from .adapters.package import core
-from .adapters.reading.study import model_output
 from .adapters.simulation import Answer, Request, read_request, simulation_parameters, write_answer
 from .adapters.writing import styles
 from .adapters.writing.blocks import blocks_output
@@ -87,70 +91,81 @@ class Simulate(Algorithm):
     def perform(self, job: Job) -> None:
         histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
         posterior = histogram is core.HistogramChoice.POSTERIOR
+        if job.given("ZONES") and job.given("MEAN_STD"):
+            raise core.InputError(
+                "MEAN_STD is one number, but each of the ZONES has a mean of its own. Choose "
+                "another HISTOGRAM, or run one zone at a time."
+            )
         request = read_request(job, posterior, *MAPS, "OUTPUT", "INCREASE", "REPORT")
-        inputs, settings = request.inputs, request.settings
-        parameters = _draw_parameters(job, request, histogram)
+        studies = request.studies
         end = 0.6 if job.outputs.wanted("INCREASE") else 0.85
-        realizations = core.simulate(
-            inputs.study, settings, parameters, job.step("Simulating", 0.4, end)
-        )
+        _warn_of_fixed(job, histogram)
+
+        def simulate(inputs: Inputs, settings: core.Settings) -> core.Realizations:
+            parameters = core.draw_parameters(
+                inputs.study,
+                settings,
+                job.step("Drawing parameters", 0.32, 0.4),
+                histogram=histogram,
+                mean_std=job.number("MEAN_STD"),
+                variogram_uncertainty=job.flag("VARIOGRAM_UNCERTAINTY"),
+            )
+            progress = job.step("Simulating", 0.4, end)
+            return core.simulate(inputs.study, settings, parameters, progress)
+
+        realizations = studies.map(job, 0.32, end, simulate, request.settings)
         answer = write_answer(job, request, realizations, end)
         increase = _increase(job, request, answer)
-        write_maps(job, inputs.name, inputs.area, increase, first_visible=False)
-        _write_stack(job, "OUTPUT", "realizations", request, realizations.cells)
-        _write_stack(job, "OUTPUT_SCORES", "realizations in scores", request, realizations.scores)
+        write_maps(job, studies.name, studies.area, increase, first_visible=False)
+        _write_stack(job, "OUTPUT", "realizations", studies, [x.cells for x in realizations])
+        scores = [each.scores for each in realizations]
+        _write_stack(job, "OUTPUT_SCORES", "realizations in scores", studies, scores)
         if job.outputs.wanted("REPORT"):
             report_simulation(
                 job, request, replace(answer, maps={**answer.maps, **increase}), realizations
             )
-        job.note(mean_sentence(inputs.name, answer.mean, request.question))
+        job.note(mean_sentence(studies.name, answer.mean, request.question))
 
 
-def _draw_parameters(
-    job: Job, request: Request, histogram: core.HistogramChoice
-) -> core.Parameters:
-    uncertain_variogram = job.flag("VARIOGRAM_UNCERTAINTY")
-    fixed = histogram is core.HistogramChoice.FIXED and not uncertain_variogram
-    if histogram is core.HistogramChoice.POSTERIOR and not uncertain_variogram:
+def _warn_of_fixed(job: Job, histogram: core.HistogramChoice) -> None:
+    if job.flag("VARIOGRAM_UNCERTAINTY"):
+        return
+    if histogram is core.HistogramChoice.POSTERIOR:
         job.warn(
             "All realizations share one variogram. For the whole posterior model, as in Assess "
             "uncertainty, turn VARIOGRAM_UNCERTAINTY on."
         )
-    if fixed and job.outputs.wanted("INCREASE"):
+    if histogram is core.HistogramChoice.FIXED and job.outputs.wanted("INCREASE"):
         job.warn("No parameter is uncertain, so INCREASE is zero everywhere.")
-    return core.draw_parameters(
-        request.inputs.study,
-        request.settings,
-        job.step("Drawing parameters", 0.32, 0.4),
-        histogram=histogram,
-        mean_std=job.number("MEAN_STD"),
-        variogram_uncertainty=uncertain_variogram,
-    )
 
 
 def _increase(job: Job, request: Request, answer: Answer) -> dict[str, Map]:
     if not job.outputs.wanted("INCREASE"):
         return {}
-    progress = job.step("Simulating with fixed parameters", 0.65, 0.9)
-    std = answer.maps["STD"].values
-    values = core.std_increase(request.inputs.study, request.settings, std, progress)
+
+    def increase(inputs: Inputs, settings: core.Settings, cells: np.ndarray) -> np.ndarray:
+        progress = job.step("Simulating with fixed parameters", 0.65, 0.9)
+        return core.std_increase(inputs.study, settings, answer.maps["STD"].values[cells], progress)
+
+    cells = request.studies.cells
+    values = cells.join(
+        request.studies.map(job, 0.65, 0.9, increase, request.settings, cells.places)
+    )
     return {
         "INCREASE": Map("increase in deviation", values, styles.Scale.over(styles.SIGNED, values))
     }
 
 
 def _write_stack(
-    job: Job, output: str, title: str, request: Request, ensemble: core.Ensemble | None
+    job: Job, output: str, title: str, studies: Studies, parts: Sequence[core.Ensemble | None]
 ) -> None:
-    if ensemble is None or not job.outputs.wanted(output):
+    if not job.outputs.wanted(output):
         return
-    inputs, labels = request.inputs, [f"realization {n + 1}" for n in range(len(ensemble))]
-    scale = styles.Scale.over(styles.VALUES, ensemble.values[0])
-    look = styles.raster(f"{inputs.name}: {title}", scale, visible=not job.outputs.wanted("MEAN"))
-    tags = {
-        "VARIOGRAM": str(inputs.study.variogram),
-        "CONDITIONAL": str(request.settings.conditional),
-    }
-    write_raster(
-        job, output, inputs.area.domain, inputs.area.plane.crs, ensemble.values, labels, look, tags
-    )
+    rows = studies.cells.rows(parts)
+    first, labels = next(rows), [f"realization {n + 1}" for n in range(job.integer("REALIZATIONS"))]
+    scale, area = styles.Scale.over(styles.VALUES, first), studies.area
+    look = styles.raster(f"{studies.name}: {title}", scale, visible=not job.outputs.wanted("MEAN"))
+    tags = {"CONDITIONAL": str(job.flag("CONDITIONAL")), **model_tags(studies)}
+    if studies.parts[0].study.covariates:  # the variogram is that of only a part of them
+        tags.pop("VARIOGRAM", None)
+    write_raster(job, output, area.domain, area.plane.crs, chain([first], rows), labels, look, tags)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from .adapters.compat import TABLE
@@ -9,16 +12,18 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
+from .adapters.modelling.question import interval_parameter, random_parameters, read_question
+from .adapters.modelling.study import declustered, weight_parameters
 from .adapters.package import core
-from .adapters.reading.domain import domain_parameters, read_area
-from .adapters.reading.question import interval_parameter, random_parameters, read_question
+from .adapters.reading.domain import domain_parameters
 from .adapters.reading.samples import read_samples, sample_parameters
-from .adapters.reading.study import declustered, weight_parameters
+from .adapters.reading.zones import Zone, read_zones, zone_parameters
 from .adapters.writing import styles
 from .adapters.writing.rasters import check_rasters
 from .adapters.writing.summaries import Map, mean_outputs, write_maps, write_mean
 from .adapters.writing.vectors import write_layer
 from .reports.trend import report_trend
+from .reports.zones import write_means_by_zone
 
 
 class StochasticTrend(Algorithm):
@@ -43,6 +48,7 @@ class StochasticTrend(Algorithm):
             ),
             *interval_parameter(),
             *random_parameters(),
+            *zone_parameters(),
             *weight_parameters(decluster=False),
             declare.raster_output("MEAN", "Trend map", "The fitted trend in each cell."),
             declare.raster_output(
@@ -66,34 +72,57 @@ class StochasticTrend(Algorithm):
         terms = core.polynomial_terms(dimensions, degree) or core.parse_terms(
             job.text("TERMS") or "", dimensions
         )
-        area = read_area(job, layer)
-        check_rasters(job, area.domain.grid, area.plane.crs)
-        samples = declustered(job, layer.samples, area.domain)
-        trend = core.stochastic_trend(samples, area.domain, terms, job.step("Fitting", 0.1, 0.6))
-        write_mean(job, trend.domain_mean(question))
-        job.outputs.results["R_SQUARED"] = trend.r_squared
-        scalings = (
-            f"({axis} - {c:.10g}) / {s:.10g}"
-            for axis, c, s in zip("xyz", trend.centre, trend.scale)
+        zones = read_zones(job, layer)
+        check_rasters(job, zones.area.domain.grid, zones.area.plane.crs)
+
+        def fit(zone: Zone) -> core.Trend:
+            samples = declustered(job, zone.layer.samples, zone.area.domain)
+            progress = job.step("Fitting", 0.1, 0.6)
+            trend = core.stochastic_trend(
+                samples, zone.area.domain, terms, progress, lent=zone.lent
+            )
+            scalings = (
+                f"({axis} - {c:.10g}) / {s:.10g}"
+                for axis, c, s in zip("xyz", trend.centre, trend.scale)
+            )
+            job.note(f"The terms are of the scaled coordinates {', '.join(scalings)}.")
+            return trend
+
+        trends = zones.map(job, 0.02, 0.6, fit)
+        means = [each.domain_mean(question) for each in trends]
+        means.append(core.independent_average(means, zones.sizes))
+        write_mean(job, means[-1])
+        job.outputs.results["R_SQUARED"] = float(zones.shares @ [each.r_squared for each in trends])
+        cells = (
+            zones.cells.join(getattr(x, name) for x in trends) for name in ("cell_mean", "cell_std")
         )
-        job.note(f"The terms are of the scaled coordinates {', '.join(scalings)}.")
-        maps = {
-            "MEAN": Map(
-                "trend", trend.cell_mean, styles.Scale.over(styles.VALUES, trend.cell_mean)
-            ),
-            "STD": Map(
-                "deviation of the trend",
-                trend.cell_std,
-                styles.Scale.over(styles.SPREAD, trend.cell_std),
-            ),
-        }
-        write_maps(job, layer.name, area, maps)
-        table = {
-            "term": trend.terms,
-            "value": trend.coefficients,
-            "std": np.sqrt(np.diag(trend.covariance)),
-        }
-        table.update({f"rho_{term}": row for term, row in zip(trend.terms, trend.correlation)})
+        write_maps(job, layer.name, zones.area, _maps(*cells))
+        table = zones.table([_coefficients(each) for each in trends])
         write_layer(job, "OUTPUT", table, Look(f"{layer.name}: trend coefficients"))
         if job.outputs.wanted("REPORT"):
-            report_trend(job, layer, area, trend, list(maps.values()), question)
+            write_means_by_zone(
+                job,
+                zones,
+                partial(report_trend, job, question),
+                trends,
+                [list(_maps(each.cell_mean, each.cell_std).values()) for each in trends],
+                subject=f"Mean {layer.name}",
+                summaries=means,
+                question=question,
+            )
+
+
+def _maps(mean: np.ndarray, std: np.ndarray) -> dict[str, Map]:
+    return {
+        "MEAN": Map("trend", mean, styles.Scale.over(styles.VALUES, mean)),
+        "STD": Map("deviation of the trend", std, styles.Scale.over(styles.SPREAD, std)),
+    }
+
+
+def _coefficients(trend: core.Trend) -> dict[str, Any]:
+    return {
+        "term": trend.terms,
+        "value": trend.coefficients,
+        "std": np.sqrt(np.diag(trend.covariance)),
+        **{f"rho_{term}": row for term, row in zip(trend.terms, trend.correlation)},
+    }

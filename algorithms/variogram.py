@@ -10,10 +10,10 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
+from .adapters.modelling.study import model_output, transform_parameter
+from .adapters.modelling.variography import Variography, lag_parameters, read_variography
 from .adapters.package import core
 from .adapters.reading.samples import sample_parameters
-from .adapters.reading.study import model_output, transform_parameter
-from .adapters.reading.variography import Variography, lag_parameters, read_variography
 from .adapters.writing import styles
 from .adapters.writing.rasters import write_raster
 from .adapters.writing.vectors import write_layer

@@ -7,12 +7,12 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
+from .adapters.modelling.study import declustered, read_tails, tail_parameters, weight_parameters
+from .adapters.modelling.variography import azimuths_parameter, dips_parameter, read_directions
 from .adapters.package import core
 from .adapters.planes.crs import Plane
 from .adapters.reading.rasters import Stack, read_raster
 from .adapters.reading.samples import read_samples, sample_parameters
-from .adapters.reading.study import declustered, read_tails, tail_parameters, weight_parameters
-from .adapters.reading.variography import azimuths_parameter, dips_parameter, read_directions
 from .adapters.writing.vectors import write_layer
 from .reports.reproduction import report_reproduction
 

@@ -9,16 +9,16 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
-from .adapters.package import core
-from .adapters.reading.question import interval_parameter, random_parameters, read_question
-from .adapters.reading.samples import sample_parameters
-from .adapters.reading.study import (
+from .adapters.modelling.question import interval_parameter, random_parameters, read_question
+from .adapters.modelling.study import (
     model_output,
     read_variogram,
     transform_parameter,
     variogram_parameter,
 )
-from .adapters.reading.variography import lag_parameters, read_variography
+from .adapters.modelling.variography import lag_parameters, read_variography
+from .adapters.package import core
+from .adapters.reading.samples import sample_parameters
 from .adapters.writing.vectors import write_layer
 from .reports.variogram_uncertainty import Findings, report_variogram_uncertainty
 

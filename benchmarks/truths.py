@@ -102,22 +102,22 @@ def raster(name: str, block: int = 5, stride: int = 3) -> Truth:
 
 
 @cache
-def harvest(name: str) -> Truth:
+def harvest(name: str, column: int = 2) -> Truth:
     path = shared(f"data/uniformity/{name}.uniformity.csv")
     rows = np.genfromtxt(path, delimiter=",", skip_header=1)
     places = (rows[:, :2] - rows[:, :2].min(axis=0)).astype(int)
     values = np.full(places.max(axis=0) + 1, np.nan)
-    values[tuple(places.T)] = rows[:, 2]
+    values[tuple(places.T)] = rows[:, column]
     return Truth(values, 1, 6)
 
 
 @cache
-def canopy() -> Truth:
+def canopy(column: int = 2) -> Truth:
     """Where the flight lines overlap, on a grid of 13 m, which is the spacing of the heights."""
     rows = np.loadtxt(shared("data/canopy.csv.gz"), delimiter=",", skiprows=1)
     nodes = np.stack(np.meshgrid(np.r_[269500:273000:13], np.r_[1654600:1652400:-13]), axis=-1)
     gaps, nearest = cKDTree(rows[:, :2]).query(nodes)
-    return Truth.of_whole_cells(np.where(gaps < 13, rows[nearest, 2], np.nan), 3, 4)
+    return Truth.of_whole_cells(np.where(gaps < 13, rows[nearest, column], np.nan), 3, 4)
 
 
 def _by_fourier(

@@ -20,13 +20,18 @@ from .continuity.draws import draw_variograms
 from .continuity.plausible import PlausibleVariograms, plausible_variograms
 from .continuity.reproduction import Hotelling, Reproduction, hotelling, variogram_reproduction
 from .continuity.uncertainty import LagMethod, LagUncertainty, VariogramAnalysis
+from .covariates.effects import Effect as Effect
+from .covariates.sources import Covariate
+from .covariates.sources import Source as Source
 from .data.cleaning import CleanSamples, clean_samples
 from .data.naming import Names as Names
 from .data.numbers import read_numbers, read_results
 from .data.outliers import check_codes, missing_codes
+from .data.outliers import raster_codes as raster_codes
 from .data.outliers import remoteness as remoteness
 from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill
+from .decisions.infill import propose_in_zones as propose_in_zones
 from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
 from .decisions.validation import Validation, cross_validate, spatial_folds
 from .ensemble import Ensemble, Question, Summary
@@ -45,6 +50,7 @@ from .histogram.declustering import cell_size_scan, cell_weights, polygon_weight
 from .histogram.declustering import shares_below as shares_below
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.tails import Tail, TailModel
+from .kriging.external import ExternalDrift as ExternalDrift
 from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
 from .kriging.multigaussian import LocalDistributions, krige
 from .mean.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
@@ -56,11 +62,14 @@ from .mean.statistic import Measure, Statistic
 from .mean.transfer import histograms_with_mean_std
 from .mean.trend import Trend, parse_terms, polynomial_terms, stochastic_trend
 from .mean.variance import DomainVariance, domain_variance
-from .posterior.inference import Posterior, infer
-from .posterior.scope import better_resampled as better_resampled
-from .posterior.scope import beyond_posterior as beyond_posterior
+from .posterior.draws import Posterior
+from .posterior.inference import better_resampled as better_resampled
+from .posterior.inference import beyond_posterior as beyond_posterior
+from .posterior.inference import infer
 from .runtime.backend import backend
 from .runtime.progress import Progress
+from .runtime.seeds import Seed as Seed
+from .runtime.seeds import child as child
 from .runtime.threads import thread_limit
 from .simulation.engines import Engine
 from .simulation.points import at_points
@@ -75,6 +84,7 @@ from .space.ellipsoid import Ellipsoid
 from .space.grid import Grid, round_cell_size
 from .space.search import Search
 from .study import Study, settle_histogram, settle_variogram, variogram_samples
+from .study import with_loan as with_loan
 from .variogram.model import Structure, Variogram
 from .variogram.shapes import Shape
 from .variogram.text import parse_ellipsoid, parse_variogram
@@ -91,6 +101,14 @@ from .variography.principal import model_over_pairs, principal_directions, princ
 from .variography.surface import VariogramMap, variogram_map
 from .workflows.assessment import Assessment, HistogramChoice, assess, draw_parameters, std_increase
 from .workflows.comparison import Comparison, compare_methods
+from .workflows.comparison import compared_over as compared_over
+from .zones.contacts import Side as Side
+from .zones.contacts import contacts as contacts
+from .zones.lending import FEW_SAMPLES as FEW_SAMPLES
+from .zones.lending import loans as loans
+from .zones.patchwork import Patchwork as Patchwork
+from .zones.patchwork import independent_average as independent_average
+from .zones.patchwork import with_average as with_average
 
 __all__ = [
     "ALL_DIRECTIONS",
@@ -104,6 +122,7 @@ __all__ = [
     "CleanSamples",
     "Comparison",
     "Configurations",
+    "Covariate",
     "Direction",
     "Distribution",
     "Domain",

@@ -89,6 +89,10 @@ class Ensemble:
     def select(self, places: slice | np.ndarray) -> Ensemble:
         return Ensemble(self.values[:, places])
 
+    def column(self, place: int) -> Ensemble:
+        """Those of one place."""
+        return Ensemble(self.values[:, place])
+
     def quantiles(self, probabilities: Sequence[float]) -> np.ndarray:
         """A row per probability. The k-th of n realizations stands at ``k / (n + 1)``.
 

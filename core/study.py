@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtri
 
+from .covariates.design import Design
 from .data.samples import Samples
 from .errors import InputError
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
@@ -19,6 +20,7 @@ from .space.domain import Domain
 from .variogram.model import Variogram
 from .variography.experimental import Lags
 from .variography.fitting import FitOptions, fit_variogram, rounded
+from .zones.lending import LOAN
 
 _NUGGET_DOUBT = 0.1  # about what a fitted nugget may be off by, as a share of the sill
 _SCORES: WeakKeyDictionary[Samples, Samples] = WeakKeyDictionary()
@@ -53,7 +55,7 @@ class Study:
                 f"{self.domain.grid.dimensions}-D."
             )
         if self.transformed:
-            check_score_sill(self.variogram)
+            check_score_sill(self.variogram, residual=self.covariates is not None)
 
     @classmethod
     def prepare(
@@ -64,15 +66,28 @@ class Study:
         *,
         tails: tuple[Tail, Tail] = (Tail(), Tail()),
         transform: bool = True,
+        lent: Samples | None = None,
         progress: Progress = QUIET,
     ) -> Study:
-        """Build the histogram from the weighted samples, and fit a variogram if none is given."""
+        """Build the histogram from the weighted samples, and fit a variogram if none is given.
+
+        Too few samples can be ``lent`` others for both, as in `infer`.
+        """
         if not transform:
             refuse_tails(tails)
-        variogram = settle_variogram(samples, variogram, transform, progress)
+        pooled = with_loan(samples, lent)
+        if lent and not variogram:
+            variogram = lent_variogram(pooled, transform, progress)
+        else:
+            variogram = settle_variogram(pooled, variogram, transform, progress)
         if not transform:
             return cls(samples, domain, Normal(samples.mean, math.sqrt(variogram.sill)), variogram)
-        return cls(samples, domain, settle_histogram(samples, tails, progress), variogram)
+        return cls(samples, domain, settle_histogram(pooled, tails, progress), variogram)
+
+    @property
+    def covariates(self) -> Design | None:
+        """Those of a `Posterior` or an `ExternalDrift`. The variogram is then the residual's."""
+        return None
 
     @property
     def transformed(self) -> bool:
@@ -89,11 +104,26 @@ class Study:
         if self.samples.errors.any():
             raise InputError("Only a study from infer allows for the samples' errors here.")
 
+    def check_no_covariates(self) -> None:
+        """Called by the methods that take the scores' mean to be the same everywhere."""
+        if self.covariates:
+            raise InputError("This method cannot allow for the study's covariates.")
+
     def in_scores(self, variogram: Variogram) -> Variogram:
         """A variogram of this study's kind, as that of the histogram's scores."""
         if isinstance(self.histogram, Normal):
             return variogram.with_sill(variogram.sill / self.histogram.std**2)
         return variogram
+
+
+def with_loan(samples: Samples, lent: Samples | None) -> Samples:
+    return samples.joined(lent, LOAN / (LOAN + len(samples))) if lent else samples
+
+
+def lent_variogram(pooled: Samples, transform: bool, progress: Progress) -> Variogram:
+    """Its weaknesses are those of other ground, which has its own warnings."""
+    unwarned = replace(progress.silent, warn=lambda message: None)
+    return settle_variogram(pooled, None, transform, unwarned)
 
 
 def settle_histogram(
@@ -135,13 +165,14 @@ def variogram_samples(samples: Samples, transform: bool) -> Samples:
     return _SCORES[samples]
 
 
-def check_score_sill(variogram: Variogram) -> None:
-    """Refuse a model that cannot be that of normal scores."""
-    if not 0.5 <= round(variogram.sill, 9) <= 2:
+def check_score_sill(variogram: Variogram, *, residual: bool = False) -> None:
+    """Refuse a model that cannot be that of normal scores, or of what covariates leave of them."""
+    if not 0.5 * (not residual) <= round(variogram.sill, 9) <= 2:
+        usual = "at most about 1" if residual else "close to 1 (0.5 to 2 is accepted)"
         raise InputError(
-            f"The variogram's sill is {variogram.sill:g}, but that of normal scores is close to 1 "
-            "(0.5 to 2 is accepted). It is probably in data units. Give the variogram of the "
-            "normal scores, leave it empty to have one fitted, or turn TRANSFORM off."
+            f"The variogram's sill is {variogram.sill:g}, but that of normal scores is {usual}. "
+            "It is probably in data units. Give the variogram of the normal scores, leave it "
+            "empty to have one fitted, or turn TRANSFORM off."
         )
 
 

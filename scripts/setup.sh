@@ -9,7 +9,7 @@ packages=(qgis python3-qgis qgis-providers python3-gdal python3-scipy python3-ma
 [ "${NUMBA:-}" = no ] || packages+=(python3-numba)
 case "$1" in
   test) packages+=(python3-venv git make) ;;
-  benchmark) packages+=(r-cran-gstat python3-pip) ;;
+  benchmark) packages+=(r-cran-gstat r-cran-ranger python3-pip) ;;
   desktop) packages+=(xvfb xauth) ;;
   pictures) packages+=(xvfb xauth chromium) ;;
 esac

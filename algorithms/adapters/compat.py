@@ -23,6 +23,7 @@ from qgis.PyQt import QtCore
 if Qgis.QGIS_VERSION_INT >= 33600:
     POINTS = Qgis.ProcessingSourceType.VectorPoint
     POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
+    RASTERS = Qgis.ProcessingSourceType.Raster
     TABLE = Qgis.ProcessingSourceType.Vector
     DOUBLE = Qgis.ProcessingNumberParameterType.Double
     INTEGER = Qgis.ProcessingNumberParameterType.Integer
@@ -35,6 +36,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
 else:
     POINTS = QgsProcessing.SourceType.TypeVectorPoint
     POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+    RASTERS = QgsProcessing.SourceType.TypeRaster
     TABLE = QgsProcessing.SourceType.TypeVector
     DOUBLE = QgsProcessingParameterNumber.Type.Double
     INTEGER = QgsProcessingParameterNumber.Type.Integer

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from .frame import declare
+from .modelling.question import interval_parameter, threshold_parameter
+from .modelling.study import kriging_parameter, search_parameters
 from .reading.domain import domain_parameters
-from .reading.question import interval_parameter, threshold_parameter
 from .reading.samples import sample_parameters
-from .reading.study import kriging_parameter, search_parameters
 from .reading.targets import target_parameters
 
 

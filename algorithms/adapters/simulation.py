@@ -2,37 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .frame import declare
 from .frame.job import Job
-from .package import core
-from .reading.blocks import BlockLayer, any_blocks, block_parameters, read_blocks
-from .reading.domain import domain_parameters
-from .reading.method import read_model
-from .reading.question import (
+from .modelling.method import read_model
+from .modelling.question import (
     interval_parameter,
     random_parameters,
     read_question,
     threshold_parameter,
 )
+from .modelling.study import Inputs, Studies, model_parameters, read_search, search_parameters
+from .modelling.supports import Supports, read_supports
+from .package import core
+from .reading.blocks import BlockLayer, any_blocks, block_parameters, read_blocks
+from .reading.covariates import covariate_parameters
+from .reading.domain import domain_parameters
 from .reading.samples import SampleLayer, error_parameters, sample_parameters
-from .reading.study import Inputs, model_parameters, read_search, search_parameters
+from .reading.zones import zone_parameters
 from .writing.blocks import write_blocks
 from .writing.rasters import check_rasters
 from .writing.summaries import MAPS, Map, standard_maps, write_maps, write_mean
 
 
 def simulation_parameters(
-    *own: declare.Definition, threshold: bool = True
+    *own: declare.Definition, threshold: bool = True, shown: Sequence[str] = ()
 ) -> list[declare.Definition]:
-    """The common inputs, with an algorithm's own after the essential ones."""
+    """The common inputs, with an algorithm's own after the essential ones.
+
+    Covariates and zones are advanced, unless they are ``shown``.
+    """
     return [
         *sample_parameters(),
         *domain_parameters(),
         *block_parameters(),
         *([threshold_parameter()] if threshold else []),
         *own,
+        *covariate_parameters(advanced="covariates" not in shown),
+        *zone_parameters(advanced="zones" not in shown),
         *interval_parameter(),
         *random_parameters(),
         *declare.advanced(
@@ -46,25 +55,30 @@ def simulation_parameters(
             )
         ),
         *search_parameters(minimum=False),
-        *model_parameters(),
+        *model_parameters(zones=False),
         *error_parameters(),
     ]
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """A simulation as the parameters describe it."""
+    """A simulation as the parameters describe it, with ``settings`` for each zone."""
 
-    inputs: Inputs
+    studies: Studies
     blocks: BlockLayer | None
+    supports: Supports | None
     question: core.Question
-    settings: core.Settings
+    settings: Sequence[core.Settings]
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The summaries of a simulation. Maps and blocks are there only if something needs them."""
+    """The summaries of a simulation. Maps and blocks are there only if something needs them.
 
+    ``means`` has a column for each zone, and a last one for all.
+    """
+
+    means: core.Ensemble
     mean: core.Summary
     maps: dict[str, Map]
     blocks: core.Summary | None
@@ -81,44 +95,49 @@ def read_request(
     blocks_only, keep_cells, keep_scores = not of_cells, wanted(*of_cells), wanted("OUTPUT_SCORES")
     count = job.integer("REALIZATIONS")
     held = count * (keep_cells + keep_scores) + min(count, core.Settings.batch_size)
-    inputs = read_model(job, posterior, held, layer)
-    area = inputs.area
+    studies = read_model(job, posterior, held, layer)
+    area = studies.area
     check_rasters(job, area.domain.grid, area.plane.crs, OUTPUT=count, OUTPUT_SCORES=count)
-    blocks = read_blocks(job, inputs.area) if blocks_only or any_blocks(job) else None
-    study, conditional = inputs.study, job.flag("CONDITIONAL", default=True)
-    known = study.samples if conditional else None
-    settings = core.Settings(
-        count,
-        job.integer("SEED"),
-        search,
-        conditional=conditional,
-        blocks=blocks.support(job, study.variogram, known, shared=True, start=0.3)
-        if blocks
-        else None,
-        keep_cells=keep_cells,
-        keep_scores=keep_scores,
-        engine=job.choice("ENGINE", list(core.Engine)),
-        keep_mean=not blocks_only,
-    )
+    blocks = read_blocks(job, area) if blocks_only or any_blocks(job) else None
+    supports = read_supports(job, studies, blocks, shared=True, start=0.3) if blocks else None
+    settings = [
+        core.Settings(
+            count,
+            inputs.seed,
+            search,
+            conditional=job.flag("CONDITIONAL", default=True),
+            blocks=supports.parts[number] if supports else None,
+            keep_cells=keep_cells,
+            keep_scores=keep_scores,
+            engine=job.choice("ENGINE", list(core.Engine)),
+            keep_mean=not blocks_only,
+        )
+        for number, inputs in enumerate(studies.parts)
+    ]
     question.check_count(count, job.progress)
-    return Request(inputs, blocks, question, settings)
+    return Request(studies, blocks, supports, question, settings)
 
 
 def write_answer(
-    job: Job, request: Request, realizations: core.Realizations, start: float = 0.85
+    job: Job, request: Request, realizations: Sequence[core.Realizations], start: float = 0.85
 ) -> Answer:
-    """Summarise the realizations, and write the maps, the mean and the blocks.
+    """Summarise the zones' realizations, and write the maps, the mean and the blocks.
 
     Takes 5 % of the progress, from ``start``.
     """
-    progress = job.step("Summarising", start, start + 0.05)
-    question, inputs = request.question, request.inputs
-    mean, maps, blocks = realizations.domain_mean.summary(question), {}, None
+    question, studies = request.question, request.studies
+    means = core.with_average([each.domain_mean for each in realizations], studies.sizes)
+    mean, maps, blocks = means.column(-1).summary(question), {}, None
     write_mean(job, mean)
-    if realizations.cells and job.outputs.wanted(*MAPS, "INCREASE", "REPORT"):
-        maps = standard_maps(realizations.cells.summary(question, progress), question)
-        write_maps(job, inputs.name, inputs.area, maps)
-    if request.blocks and realizations.blocks:
-        blocks = realizations.blocks.summary(question)
-        write_blocks(job, inputs.name, request.blocks, blocks)
-    return Answer(mean, maps, blocks)
+
+    def summarise(_: Inputs, cells: core.Ensemble) -> core.Summary:
+        return cells.summary(question, job.step("Summarising", start, start + 0.05))
+
+    if job.outputs.wanted(*MAPS, "INCREASE", "REPORT"):
+        parts = studies.map(job, start, start + 0.05, summarise, [x.cells for x in realizations])
+        maps = standard_maps(studies.cells.summary(parts), question)
+        write_maps(job, studies.name, studies.area, maps)
+    if request.blocks and request.supports:
+        blocks = request.supports.blocks.ensemble(x.blocks for x in realizations).summary(question)
+        write_blocks(job, studies.name, request.blocks, blocks)
+    return Answer(means, mean, maps, blocks)

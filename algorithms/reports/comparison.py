@@ -5,16 +5,22 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..adapters.frame.job import Job
+from ..adapters.modelling.study import Studies
 from ..adapters.package import core
-from ..adapters.reading.study import Inputs
 from .document import Report, figure_text
 from .figures import ORANGE, TEAL, Axes, render
 from .summaries import SUMMARY_HEADER, summary_cells
+from .zones import add_zones
 
 
 def report_comparison(
-    job: Job, inputs: Inputs, rows: Sequence[core.Comparison], question: core.Question
+    job: Job,
+    inputs: Studies,
+    by_zone: Sequence[Sequence[core.Comparison]],
+    rows: Sequence[core.Comparison],
+    question: core.Question,
 ) -> None:
+    """``rows`` are those for all the zones."""
     given = {row.method: row.summary for row in rows if row.case == rows[0].case and row.summary}
     deviations = [float(summary.std) for summary in given.values()]
     report = Report(
@@ -40,6 +46,9 @@ def report_comparison(
     report.table(
         ["Method", *SUMMARY_HEADER], [[name, *summary_cells(each)] for name, each in given.items()]
     )
+    best = [next(x.summary for x in own if x.method == rows[-1].method) for own in (*by_zone, rows)]
+    header = [f"Posterior model: {SUMMARY_HEADER[0].lower()}", *SUMMARY_HEADER[1:]]
+    add_zones(report, inputs, header, [summary_cells(x) if x else ["–"] * 4 for x in best])
     report.section(
         "Why they differ",
         "The conventional bootstrap and the stochastic trend take the samples as independent. The "

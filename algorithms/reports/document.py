@@ -55,6 +55,15 @@ class Report:
         self.parts.append({"kind": "heading", "text": title})
         self.text(*paragraphs)
 
+    def chapter(self, title: str) -> None:
+        """A heading above some sections."""
+        self.parts.append({"kind": "chapter", "text": title})
+
+    def take(self, other: Report) -> None:
+        """Add the answer and the parts of another."""
+        self.text(other.answer)
+        self.parts += other.parts
+
     def text(self, *paragraphs: str) -> None:
         self.parts += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
 
@@ -74,13 +83,13 @@ class Report:
             }
         )
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def table(
+        self, header: Sequence[str], rows: Iterable[Sequence[Any]], most: int | None = _MAX_ROWS
+    ) -> None:
         """Add a table, whose first column names its rows. A long one is cut, and says so."""
         rows = list(rows)
-        more = max(len(rows) - _MAX_ROWS, 0)
-        self.parts.append(
-            {"kind": "table", "header": header, "rows": rows[:_MAX_ROWS], "more": more}
-        )
+        more = len(rows) - len(rows[:most])
+        self.parts.append({"kind": "table", "header": header, "rows": rows[:most], "more": more})
 
     def write(self) -> None:
         """Write the output ``REPORT``."""

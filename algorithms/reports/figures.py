@@ -24,6 +24,7 @@ SERIES = (TEAL, ORANGE, PURPLE, "#c2415d", "#4d9221", "#3288bd")
 
 WIDTH, DPI = 9.0, 150
 _GAP, _TICK, _BAR_GAP, _BAR_WIDTH = 0.06, 0.1, 0.12, 0.11
+_LONG_TAIL = 10
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe
 
 
@@ -136,6 +137,16 @@ def add_colour_bar(axes: Axes, image: Any, **options: Any) -> Any:
     own = axes.figure.add_axes((0, 0, 1, 1), label=f"key to {axes.get_label()}")
     own.tick_params(labelsize=8)
     return axes.figure.colorbar(image, cax=own, **options)
+
+
+def use_log_scale(axes: Axes, axis: str, values: np.ndarray) -> bool:
+    """On the axis x or y, if the values are positive and would crowd at its low end."""
+    suits = bool(values.min() > 0 and values.max() > _LONG_TAIL * np.quantile(values, 0.4))
+    if suits:
+        axes.set(**{f"{axis}scale": "log"})
+        getattr(axes, f"{axis}axis").set_major_formatter("{x:g}")
+        getattr(axes, f"{axis}axis").set_minor_formatter("")
+    return suits
 
 
 def accuracy_panel(intervals: Any, shares: Any, what: str) -> Panel:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from ..adapters.reading.domain import Area
 from ..adapters.writing.styles import VALUES, Scale
 from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
-from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
+from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render, use_log_scale
 from .maps import point_panel
-
-_LONG_TAIL = 10  # times the median
 
 
 def bars_panel(samples: core.Samples) -> Panel:
@@ -81,11 +78,10 @@ def add_histogram(
 
 
 def add_posterior_histogram(
-    report: Report, name: str, study: core.Study, cells: core.Ensemble, question: core.Question
+    report: Report, name: str, study: core.Posterior, cells: core.Ensemble, question: core.Question
 ) -> None:
     """The realizations' own histograms over the domain, against the samples."""
-    quiet = replace(report.job.progress.silent, warn=lambda message: None)
-    samples = study.samples.with_weights(core.polygon_weights(study.samples, study.domain, quiet))
+    samples = study.samples.with_weights(study.ground)
     values, shares = core.shares_below(samples)
     probabilities, step = np.linspace(0.002, 0.998, 250), 1 + len(values) // 300
     some = np.random.default_rng(0).permutation(study.domain.size)[:2000]
@@ -99,26 +95,23 @@ def add_posterior_histogram(
         axes.plot(values[::step], 100 * shares[::step], ".", color=INK, ms=3, label="Samples")
         axes.set(title="Cumulative distribution", xlabel="Value", ylabel="Share below (%)")
         axes.set_ylim(0, 101)
-        if values[0] > 0 and values[-1] > _LONG_TAIL * np.median(values):
-            axes.set(xscale="log", xlim=(values[0] / 2, 2 * values[-1]))
-            axes.xaxis.set_major_formatter("{x:g}")
-            axes.tick_params(which="minor", labelbottom=False)
+        if len(values) and use_log_scale(axes, "x", values):
+            axes.set_xlim(values[0] / 2, 2 * values[-1])
 
-    limited = np.count_nonzero(samples.sides)
     report.section(
         "Histogram",
         "The histogram was inferred together with the variogram, so clusters of samples count for "
-        "no more than they tell. Each map has a histogram of its own."
-        + f" Samples that are only known to lie beyond a limit: {limited:,}."
-        * bool(limited),
+        "no more than they tell. Each map has a histogram of its own.",
     )
-    report.figure(
-        render(bars_panel(samples), cumulative),
+    caption = (
         f"The distribution of {name}. On the right, the dots are the samples, each weighted by the "
         "ground that is nearest to it, and should lie in or near the band."
-        + " On the left, a non-detect stands at half its limit."
-        * bool(np.any(samples.sides < 0)),
     )
+    if limited := np.count_nonzero(samples.sides):
+        report.text(f"Samples that are only known to lie beyond a limit: {limited:,}.")
+    if np.any(samples.sides < 0):
+        caption += " On the left, a non-detect stands at half its limit."
+    report.figure(render(bars_panel(samples), cumulative), caption)
 
 
 def _statistics(report: Report, samples: core.Samples) -> None:

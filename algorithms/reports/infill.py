@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from ..adapters.frame.job import Job
+from ..adapters.modelling.study import Studies
 from ..adapters.package import core
-from ..adapters.reading.study import Inputs
 from .document import Report
 from .figures import GREY, ORANGE, TEAL, Axes, render
 from .maps import frame, scale_bar
 
 
-def report_infill(job: Job, inputs: Inputs, found: core.Infill) -> None:
+def report_infill(job: Job, inputs: Studies, found: core.Infill) -> None:
     threshold, area = job.number("THRESHOLD"), inputs.area
     goal = f"the variance of mean {inputs.name}"
     if threshold is not None:
@@ -22,18 +22,20 @@ def report_infill(job: Job, inputs: Inputs, found: core.Infill) -> None:
     report.text(
         "The histogram and the variogram are taken as known, and the variance is that of the "
         "normal scores. "
-        if threshold is None and inputs.study.transformed
+        if threshold is None and len(inputs.parts) == 1 and inputs.parts[0].study.transformed
         else "The histogram and the variogram are taken as known. ",
         "Each location is the best one after those before it, so the list can be cut anywhere.",
     )
 
     def places(axes: Axes) -> None:
-        axes.scatter(*inputs.study.samples.coordinates[:, :2].T, 5, color=GREY, linewidths=0)
+        axes.scatter(*inputs.layer.samples.coordinates[:, :2].T, 5, color=GREY, linewidths=0)
         axes.scatter(*found.points[:, :2].T, 25, color=ORANGE, linewidths=0)
         for rank, point in enumerate(found.points[:40], 1):
             axes.annotate(
                 str(rank), point[:2], xytext=(3, 3), textcoords="offset points", fontsize=8
             )
+        for zone in inputs.parts:
+            frame(axes, zone.area, "")
         frame(axes, area, "new samples")
         scale_bar(axes, area)
 

@@ -2,35 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
 from ..adapters.frame.job import Job
+from ..adapters.modelling.study import Inputs, Studies
 from ..adapters.package import core
-from ..adapters.reading.study import Inputs
 from .document import Report, figure_text
 from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
 from .maps import frame, render_maps, scale_bar
 from .summaries import add_outcomes, interval_sentence
 from .variogram import add_variogram
+from .zones import write_by_zone
 
 
 def report_bootstrap(
     job: Job,
-    inputs: Inputs,
-    found: core.Bootstrap,
     statistic: core.Statistic,
     question: core.Question,
+    inputs: Inputs,
+    found: core.Bootstrap,
     *,
     spatial: bool,
-) -> None:
+) -> Report:
     samples, subject = inputs.study.samples, f"The {statistic} of {inputs.name}"
+    spread = core.with_loan(samples, inputs.lent).std
     report = Report(job, interval_sentence(subject, found.statistics.summary(question), question))
     report.text(
         f"The {len(samples):,} samples are worth {figure_text(found.effective_count, 9)} "
         f"independent ones, for their {'correlation and their ' if spatial else ''}weights. In "
         f"theory the mean normal score then has a variance of {figure_text(found.variance)}, and "
         "the mean a standard deviation of about "
-        f"{figure_text(samples.std / found.effective_count**0.5)}.",
+        f"{figure_text(spread / found.effective_count**0.5)}.",
         "This is the uncertainty about an unbounded field. It ignores that the samples lie in this "
         "very domain, so it is too wide for a domain that they cover well."
         if spatial
@@ -42,21 +47,23 @@ def report_bootstrap(
     )
     if spatial:
         add_variogram(report, inputs.study, inputs.area.plane.unit)
-    report.write()
+    return report
 
 
 def report_cfd(
     job: Job,
+    statistic: core.Statistic,
+    question: core.Question,
     inputs: Inputs,
     placed: core.Configurations,
     found: core.FiniteDomain,
-    statistic: core.Statistic,
-    question: core.Question,
-) -> None:
+) -> Report:
     summary, area = found.summary(question), inputs.area
     report = Report(
         job,
-        interval_sentence(f"The {statistic} of {inputs.name} over the domain", summary, question),
+        interval_sentence(
+            f"The {statistic} of {inputs.name} over {inputs.ground}", summary, question
+        ),
     )
     report.text(
         f"Its standard deviation is {figure_text(summary.std)}, from the orders after the first "
@@ -100,17 +107,36 @@ def report_cfd(
         f"{100 * placed.acceptance:.0f} % of the moves tried were accepted.",
     )
     add_variogram(report, inputs.study, area.plane.unit)
-    report.write()
+    return report
 
 
-def report_domain_variance(job: Job, inputs: Inputs, found: core.DomainVariance) -> None:
-    of = f"{'normal score of ' if inputs.study.transformed else ''}{inputs.name}"
-    report = Report(
+def report_domain_variance(
+    job: Job, studies: Studies, found: Sequence[core.DomainVariance], whole: core.DomainVariance
+) -> None:
+    write_by_zone(
         job,
-        f"The mean {of} over the domain is expected to be "
-        f"{figure_text(found.expected, found.variance**0.5)}, with a variance of "
-        f"{found.variance:.3g}.",
+        studies,
+        partial(_domain_variance, job),
+        found,
+        answer=_expectation(studies.parts[0], "all the zones", whole),
+        header=["Expected mean", "Variance"],
+        rows=[
+            [figure_text(x.expected, x.variance**0.5), f"{x.variance:.3g}"] for x in (*found, whole)
+        ],
     )
+
+
+def _expectation(inputs: Inputs, ground: str, found: core.DomainVariance) -> str:
+    of = f"{'normal score of ' if inputs.study.transformed else ''}{inputs.name}"
+    return (
+        f"The mean {of} over {ground} is expected to be "
+        f"{figure_text(found.expected, found.variance**0.5)}, with a variance of "
+        f"{found.variance:.3g}."
+    )
+
+
+def _domain_variance(job: Job, inputs: Inputs, found: core.DomainVariance) -> Report:
+    report = Report(job, _expectation(inputs, inputs.ground, found))
     report.text(
         f"The samples remove {100 * (1 - found.variance / found.unconditional_variance):.0f} % of "
         "the variance that it would have without them. This is how much the means of simulated "
@@ -120,4 +146,4 @@ def report_domain_variance(job: Job, inputs: Inputs, found: core.DomainVariance)
     rows = [[label, figure_text(variance), figure_text(variance**0.5)] for label, variance in cases]
     report.table(["", "Variance", "Standard deviation"], rows)
     add_variogram(report, inputs.study, inputs.area.plane.unit)
-    report.write()
+    return report

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from ..adapters.package import core
 from ..adapters.simulation import Request
 from .document import Report, figure_text
 from .figures import TEAL, Axes, Panel, render
+from .zones import add_zones
 
 
 @dataclass(frozen=True, eq=False)
 class Inventory:
-    """The curves, their units, and each block's amount and class."""
+    """The curves, their units, and each block's amount and class.
+
+    ``held`` and ``grades`` are the amount and its average grade in each zone, and then in all.
+    """
 
     found: core.Resources
     unit: str
@@ -23,6 +28,15 @@ class Inventory:
     amounts: np.ndarray
     classes: np.ndarray
     labels: dict[int, str]
+    held: np.ndarray
+    grades: core.Summary
+
+    def by_zone(self) -> dict[str, Any]:
+        ends = {"metal": "mean", "metal_lo": "lower", "metal_hi": "upper"}
+        metal = {
+            key: self.metal_factor * self.held * getattr(self.grades, x) for key, x in ends.items()
+        }
+        return {"amount": self.held, "unit": [self.unit] * len(self.held), **metal}
 
     def curves(self) -> dict[str, np.ndarray]:
         """The mean, the lower and the upper limit of each quantity, by cut-off."""
@@ -38,17 +52,19 @@ def report_resources(job: Job, request: Request, inventory: Inventory) -> None:
     cutoffs, curves, unit = inventory.found.cutoffs, inventory.curves(), inventory.unit
     interval, total = request.question.interval, inventory.amounts.sum()
 
-    def cells(name: str, column: int) -> list[str]:
-        mean, lower, upper = curves[name][:, column]
+    def texts(mean: float, lower: float, upper: float) -> list[str]:
         spread = max(upper - lower, abs(mean) / 1000)
         return [figure_text(each, spread) for each in (mean, lower, upper)]
 
+    def cell(*figures: float) -> str:
+        return "{} ({} to {})".format(*texts(*figures))
+
     middle = len(cutoffs) // 2
-    mean, lower, upper = cells("amount", middle)
+    mean, lower, upper = texts(*curves["amount"][:, middle])
     report = Report(
         job,
-        f"Blocks with {request.inputs.name} above {cutoffs[middle]:g} amount to {mean} {unit}, and "
-        f"to between {lower} and {upper} {unit} with {interval:g} % probability.",
+        f"Blocks with {request.studies.name} above {cutoffs[middle]:g} amount to {mean} {unit}, "
+        f"and to between {lower} and {upper} {unit} with {interval:g} % probability.",
     )
     report.text(
         f"The blocks total {figure_text(total)} {unit}. The figures include the uncertainty of the "
@@ -85,10 +101,14 @@ def report_resources(job: Job, request: Request, inventory: Inventory) -> None:
     report.table(
         ["Cut-off", *titles.values()],
         [
-            [f"{cutoff:g}", *("{} ({} to {})".format(*cells(name, n)) for name in curves)]
+            [f"{cutoff:g}", *(cell(*curves[name][:, n]) for name in curves)]
             for n, cutoff in enumerate(cutoffs)
         ],
     )
+    grades, metal = inventory.grades, list(inventory.by_zone().values())[-3:]
+    figures = zip(inventory.held, zip(grades.mean, grades.lower, grades.upper), zip(*metal))
+    totals = [[figure_text(held), cell(*grade), cell(*own)] for held, grade, own in figures]
+    add_zones(report, request.studies, list(titles.values()), totals)
     report.section(
         "Precision of the blocks",
         f"How close each block is to its estimate, with {interval:g} % probability. This depends "

@@ -2,106 +2,134 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+
 from ..adapters.frame.job import Job
+from ..adapters.modelling.study import Inputs, Studies
+from ..adapters.modelling.validation import validate
 from ..adapters.package import core
 from ..adapters.reading.polygons import rings
 from ..adapters.simulation import Answer, Request
 from ..adapters.writing.styles import VALUES, Scale
 from ..adapters.writing.summaries import Map
+from .covariates import add_effects, add_gain
 from .document import Report, figure_text
 from .histogram import add_histogram, add_posterior_histogram
 from .maps import add_maps
 from .summaries import add_blocks, add_outcomes, mean_sentence
 from .validation import add_check
 from .variogram import add_variogram
+from .zones import add_each_zone, add_zone_means
 
 
 def _start(job: Job, request: Request, answer: Answer) -> Report:
-    """The answer, the maps and the blocks."""
-    inputs, question, blocks = request.inputs, request.question, request.blocks
-    report = Report(job, mean_sentence(inputs.name, answer.mean, question))
-    unit, samples = inputs.area.plane.unit, inputs.study.samples
+    """The answer, the maps, the blocks and the zones."""
+    studies, question, blocks = request.studies, request.question, request.blocks
+    report = Report(job, mean_sentence(studies.name, answer.mean, question))
+    area, count = studies.area, sum(len(each.study.samples) for each in studies.parts)
+    described = "each zone" if studies.outlines else "the whole domain"
+    if _any_covariates(studies):
+        described = f"what the covariates leave unexplained in {described}"
     report.text(
-        f"This rests on {len(samples):,} samples, and on {request.settings.realizations:,} equally "
-        f"likely maps of the {figure_text(inputs.area.outline.area())} {unit}² of the domain. It "
-        "assumes that the measurements are unbiased, and that one histogram and one variogram "
-        "describe the whole domain."
+        f"This rests on {count:,} samples, and on {len(answer.means):,} equally likely maps of the "
+        f"{figure_text(area.outline.area())} {area.plane.unit}² of the domain. It assumes that the "
+        f"measurements are unbiased, and that one histogram and one variogram describe {described}."
     )
     report.section("Maps")
     few = blocks is not None and len(blocks.prisms) <= 200
     add_maps(
         report,
-        inputs.area,
+        area,
         list(answer.maps.values()),
-        f"A new sample of {inputs.name} would fall between the lower and the upper limit of its "
+        f"A new sample of {studies.name} would fall between the lower and the upper limit of its "
         f"cell with about {question.interval:g} % probability. North is up."
         + (" The blocks are outlined in red." if few else ""),
-        samples,
+        studies.layer.samples,
         [ring for prism in blocks.prisms for ring in rings(prism.geometry)]
         if blocks and few
         else [],
     )
     if blocks and answer.blocks:
         add_blocks(report, blocks, answer.blocks, question)
+    add_zone_means(report, studies, answer.means.summary(question), question)
     return report
 
 
-def _add_model(report: Report, request: Request, realizations: core.Realizations) -> None:
-    inputs, parameters, question = request.inputs, realizations.parameters, request.question
-    study, drawn = inputs.study, parameters.variograms
-    if isinstance(study, core.Posterior) and realizations.cells:
-        add_posterior_histogram(report, inputs.name, study, realizations.cells, question)
-        drawn = tuple(study.comparable(list(dict.fromkeys(drawn))[:40]))
-    else:
-        add_histogram(report, inputs.name, study, parameters.histograms, question)
-    add_variogram(report, study, inputs.area.plane.unit, drawn)
+def _any_covariates(studies: Studies) -> bool:
+    return any(each.study.covariates for each in studies.parts)
+
+
+def _add_models(
+    report: Report, request: Request, realizations: Sequence[core.Realizations]
+) -> None:
+    def add(report: Report, inputs: Inputs, own: core.Realizations) -> None:
+        study, drawn = inputs.study, own.parameters.variograms
+        if isinstance(study, core.Posterior) and own.cells:
+            if study.covariates:
+                add_effects(report, inputs.name, study.effects(question), question)
+            add_posterior_histogram(report, inputs.name, study, own.cells, question)
+            drawn = tuple(study.comparable(list(dict.fromkeys(drawn))[:40]))
+        else:
+            add_histogram(report, inputs.name, study, own.parameters.histograms, question)
+        add_variogram(report, study, inputs.area.plane.unit, drawn)
+
+    question = request.question
+    add_each_zone(report, request.studies, add, realizations)
 
 
 def report_assessment(
-    job: Job, request: Request, answer: Answer, assessment: core.Assessment
+    job: Job, request: Request, answer: Answer, assessments: Sequence[core.Assessment]
 ) -> None:
-    report = _start(job, request, answer)
+    report, studies, question = _start(job, request, answer), request.studies, request.question
     both = {
-        "With parameter uncertainty": assessment.uncertain_mean,
-        "Without (usual practice)": assessment.fixed_mean,
+        "With parameter uncertainty": [x.uncertain_mean for x in assessments if x.uncertain_mean],
+        "Without (usual practice)": [x.fixed_mean for x in assessments if x.fixed_mean],
     }
-    uncertain = assessment.realizations.domain_mean is assessment.uncertain_mean
+    uncertain = job.flag("PARAMETER_UNCERTAINTY")
     report.section(
         "The mean over the domain",
         "Usual practice treats the histogram and the variogram as known, although they come from "
         "the same few samples. "
         + ("The answer above allows for that." if uncertain else "The answer above does so too."),
     )
-    means = {label: each for label, each in both.items() if each is not None}
-    add_outcomes(report, means, request.question, "The mean of each realization.")
-    mean, study = assessment.realizations.domain_mean, request.inputs.study
-    median, limit = (figure_text(x, float(answer.mean.std)) for x in mean.quantiles([0.5, 0.95]))
+    means = {label: core.with_average(x, studies.sizes).column(-1) for label, x in both.items()}
+    add_outcomes(report, means, question, "The mean of each realization.")
+    quantiles = answer.means.column(-1).quantiles([0.5, 0.95])
+    median, limit = (figure_text(each, float(answer.mean.std)) for each in quantiles)
     report.text(
         f"The mean is as likely to lie below {median} as above it. Its one-sided 95 % upper limit "
         f"is {limit}."
     )
-    validation = core.cross_validate(study, question=request.question, progress=job.progress.silent)
-    add_check(report, validation, request.question)
-    _add_model(report, request, assessment.realizations)
+
+    def check(study: core.Study, groups: np.ndarray) -> core.Validation:
+        return core.cross_validate(study, groups, question=question, progress=job.progress.silent)
+
+    found, without = validate(job, studies, 0.92, 0.92, check, compare=True)
+    add_check(report, found, question)
+    if without:
+        add_gain(report, found, without)
+    _add_models(report, request, [each.realizations for each in assessments])
     report.write()
 
 
 def report_simulation(
-    job: Job, request: Request, answer: Answer, realizations: core.Realizations
+    job: Job, request: Request, answer: Answer, realizations: Sequence[core.Realizations]
 ) -> None:
-    report = _start(job, request, answer)
-    if realizations.cells:
-        first = realizations.cells.values[:3]
-        scale = Scale.over(VALUES, *first)
-        report.section("Realizations")
-        add_maps(
-            report,
-            request.inputs.area,
-            [Map(f"realization {number + 1}", row, scale) for number, row in enumerate(first)],
-            "Each is as likely as the others, and as rough as the ground is thought to be.",
-        )
+    report, studies = _start(job, request, answer), request.studies
+    first = list(islice(studies.cells.rows(each.cells for each in realizations), 3))
+    scale = Scale.over(VALUES, *first)
+    report.section("Realizations")
+    add_maps(
+        report,
+        studies.area,
+        [Map(f"realization {number + 1}", row, scale) for number, row in enumerate(first)],
+        "Each is as likely as the others, and as rough as the ground is thought to be.",
+    )
     report.section("The mean over the domain")
-    means = {"Simulated": realizations.domain_mean}
+    means = {"Simulated": answer.means.column(-1)}
     add_outcomes(report, means, request.question, "The mean of each realization.")
-    _add_model(report, request, realizations)
+    _add_models(report, request, realizations)
     report.write()

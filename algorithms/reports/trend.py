@@ -8,25 +8,20 @@ import numpy as np
 
 from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.reading.domain import Area
-from ..adapters.reading.samples import SampleLayer
+from ..adapters.reading.zones import Zone
 from ..adapters.writing.styles import SIGNED, Scale
 from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
 from .figures import GREY, TEAL, Axes, render
 from .maps import add_maps, point_panel
-from .summaries import add_outcomes, mean_sentence
+from .summaries import add_outcomes, interval_sentence
 
 
 def report_trend(
-    job: Job,
-    layer: SampleLayer,
-    area: Area,
-    trend: core.Trend,
-    maps: Sequence[Map],
-    question: core.Question,
-) -> None:
-    report = Report(job, mean_sentence(layer.name, trend.domain_mean(question), question))
+    job: Job, question: core.Question, zone: Zone, trend: core.Trend, maps: Sequence[Map]
+) -> Report:
+    layer, area, subject = zone.layer, zone.area, f"Mean {zone.name} over {zone.ground}"
+    report = Report(job, interval_sentence(subject, trend.domain_mean(question), question))
     report.text(
         "This is the mean of the trend. It takes the residuals around the trend as independent."
     )
@@ -72,7 +67,7 @@ def report_trend(
         "Patches of one colour, or a curve or a fan, show what the trend misses.",
     )
     report.section("Drawn trends")
-    drawn = trend.draw_means(job.integer("REALIZATIONS"), job.integer("SEED"))
+    drawn = trend.draw_means(job.integer("REALIZATIONS"), zone.seed)
     caption = "The domain's mean for drawn coefficients. The answer above is the closed form."
     add_outcomes(report, {"Drawn trends": drawn}, question, caption)
-    report.write()
+    return report

@@ -7,13 +7,15 @@ import math
 import numpy as np
 
 from ..adapters.frame.job import Job
+from ..adapters.modelling.study import Studies
 from ..adapters.package import core
-from ..adapters.reading.study import Inputs
 from ..adapters.writing.styles import SIGNED, Scale
 from ..adapters.writing.summaries import Map
+from .covariates import add_gain
 from .document import Report, figure_text
 from .figures import GREY, TEAL, Axes, accuracy_panel, render
 from .maps import point_panel, render_maps
+from .zones import add_zones
 
 
 def _verdict(found: core.Validation, question: core.Question) -> str:
@@ -28,7 +30,8 @@ def _verdict(found: core.Validation, question: core.Question) -> str:
 
 def _add_figure(report: Report, found: core.Validation) -> None:
     def against_observed(axes: Axes) -> None:
-        ends, step = [found.observed.min(), found.observed.max()], 1 + len(found.observed) // 5000
+        ends = np.nanmin(found.observed), np.nanmax(found.observed)
+        step = 1 + len(found.observed) // 5000
         axes.plot(ends, ends, color=GREY, linestyle="--", linewidth=1)
         axes.plot(found.predicted.mean[::step], found.observed[::step], ".", color=TEAL, alpha=0.7)
         axes.set(title="Each sample", xlabel="Predicted", ylabel="Measured", aspect="equal")
@@ -48,14 +51,28 @@ def add_check(report: Report, found: core.Validation, question: core.Question) -
         f"{question.interval:g} % interval held the measured value {100 * found.coverage:.0f} % of "
         f"the time. {_verdict(found, question)} A typical prediction was off by "
         f"{figure_text(found.rmse, found.rmse)}, where guessing the average would be off by "
-        f"{figure_text(found.observed.std(), found.rmse)}.",
+        f"{figure_text(np.nanstd(found.observed), found.rmse)}.",
     )
     _add_figure(report, found)
 
 
+def _zone_cells(found: core.Validation, which: np.ndarray) -> list[str]:
+    residuals, inside = found.residuals[which], found.inside[which]
+    known = np.isfinite(residuals)
+    if not known.any():
+        return ["–", "–"]
+    error = float(np.sqrt(np.mean(residuals[known] ** 2)))
+    return [figure_text(error, error / 10), f"{100 * inside[known].mean():.0f} %"]
+
+
 def report_validation(
-    job: Job, inputs: Inputs, found: core.Validation, question: core.Question
+    job: Job,
+    inputs: Studies,
+    found: core.Validation,
+    without: core.Validation | None,
+    question: core.Question,
 ) -> None:
+    """``without`` is the same without the covariates."""
     report = Report(
         job,
         f"The {question.interval:g} % intervals hold {100 * found.coverage:.0f} % of the samples "
@@ -63,7 +80,7 @@ def report_validation(
     )
     figures = {
         "Root mean square error": found.rmse,
-        "The same, for guessing the average": found.observed.std(),
+        "The same, for guessing the average": np.nanstd(found.observed),
         "Mean error (measured less predicted)": np.nanmean(found.residuals),
         "Continuous ranked probability score": np.nanmean(found.crps),
         "Mean width of the interval": np.nanmean(found.predicted.upper - found.predicted.lower),
@@ -76,19 +93,23 @@ def report_validation(
         "Lower is better. The score judges the whole distribution, so use it to compare settings. "
         "The histogram and the variogram come from all the samples, which flatters them a little."
     )
-    if isinstance(inputs.study, core.Posterior) and inputs.study.samples.sides.any():
+    if isinstance(inputs.parts[0].study, core.Posterior) and inputs.layer.samples.sides.any():
         report.text(
             "A result beyond a limit has no measured value. It counts as one of the values that "
             "were predicted beyond that limit, taken at random."
         )
     report.section("Accuracy")
     _add_figure(report, found)
-    report.section("Residuals")
     known = np.isfinite(found.residuals)
+    if without:
+        add_gain(report, found, without)
+    rows = [_zone_cells(found, own) for own in (*inputs.samples.places, np.flatnonzero(known))]
+    add_zones(report, inputs, ["Root mean square error", "Inside the interval"], rows)
+    report.section("Residuals")
     shown = Map(
         "measured less predicted", found.residuals[known], Scale.over(SIGNED, found.residuals)
     )
-    panel = point_panel(inputs.area, inputs.study.samples.coordinates[known], shown)
+    panel = point_panel(inputs.area, inputs.layer.samples.coordinates[known], shown)
     report.figure(
         render_maps(inputs.area, [panel]),
         "Patches of one colour show a trend that the model misses.",

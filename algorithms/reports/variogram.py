@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..adapters.frame.job import Job
+from ..adapters.modelling.variography import Variography
 from ..adapters.package import core
-from ..adapters.reading.variography import Variography
 from ..adapters.writing.styles import VALUES, Scale
 from .document import Report, figure_text
 from .figures import GREY, INK, SERIES, TEAL, Axes, Panel, add_colour_bar, render
 from .maps import colouring
+
+_FEWEST_TO_SHOW = 5
 
 
 def direction_title(direction: core.Direction) -> str:
@@ -99,17 +101,19 @@ def add_variogram(
     report: Report, study: core.Study, unit: str, drawn: Sequence[core.Variogram] = ()
 ) -> None:
     """The study's variogram against its samples, with the models that the realizations used."""
-    model = study.variogram
+    model, of = study.variogram, "normal scores" if study.transformed else "values"
+    of += ", less the covariates' effects" if study.covariates else ""
     others = [each for each in dict.fromkeys(drawn) if each != model][:40]
-    panels = _principal_panels(report, study.variogram_samples, model, unit, others)
     report.section("Variogram", describe(model, unit))
     report.code(str(model))
+    if len(study.samples) < _FEWEST_TO_SHOW or not np.ptp(study.samples.values):
+        return
+    panels = _principal_panels(report, study.variogram_samples, model, unit, others)
     report.figure(
         render(*panels),
-        f"The variogram of the {'normal scores' if study.transformed else 'values'}. Larger dots "
-        "rest on more pairs. The model should follow the dots, above all at short distances. Dots "
-        "far above the sill at long distances show a trend in that direction, which the samples "
-        "carry into the maps.",
+        f"The variogram of the {of}. Larger dots rest on more pairs. The model should follow the "
+        "dots, above all at short distances. Dots far above the sill at long distances show a "
+        "trend in that direction, which the samples carry into the maps.",
     )
 
 

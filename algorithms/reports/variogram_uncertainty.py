@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..adapters.frame.job import Job
+from ..adapters.modelling.variography import Variography
 from ..adapters.package import core
-from ..adapters.reading.variography import Variography
 from ..adapters.writing.styles import SIGNED, Scale
 from .document import Report, figure_text
 from .figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, add_colour_bar, render

@@ -25,6 +25,7 @@ from .naming import Names
 from .outliers import (
     DOMINANT_SHARE,
     codes_among_limits,
+    dominant_value,
     far_values,
     missing_codes,
     refuse_codes,
@@ -327,17 +328,14 @@ def _usable_weights(weights: Any, kept: np.ndarray, progress: Progress) -> np.nd
 
 
 def _check_variation(values: np.ndarray, progress: Progress) -> None:
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) == 1:
+    if not np.ptp(values):
         raise InputError(
-            f"All {len(values):,} samples have the same value, {distinct[0]:g}, so they say "
+            f"All {len(values):,} samples have the same value, {values[0]:g}, so they say "
             "nothing about variation. Check that this is the right field."
         )
-    if counts.max() > max(2, DOMINANT_SHARE * len(values)):
+    if ties := dominant_value(values, len(values)):
         progress.warn(
-            f"{100 * counts.max() / len(values):.0f} % of the samples have the same value, "
-            f"{distinct[counts.argmax()]:g}. Tied values share one normal score, which hides "
-            "variation among them, so intervals near them may be too narrow, and the mean of a "
-            "map may be off by a tenth. Check it against Decluster and Indicator krige, which take "
-            "ties as they are."
+            f"{ties}. Tied values share one normal score, which hides variation among them, so "
+            "intervals near them may be too narrow, and the mean of a map may be off by a tenth. "
+            "Check it against Decluster and Indicator krige, which take ties as they are."
         )

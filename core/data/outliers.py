@@ -12,6 +12,7 @@ from ..runtime.progress import QUIET, Progress
 from .naming import Names
 
 DOMINANT_SHARE = 0.2
+_RASTER_CODES = (255, 999, 9999, 32767, 32768, 65535, 99999, 999999, 2**31 - 1, 2**31)
 
 _CHANCE = 0.002  # of so wide a gap, under the heaviest tail that the other values allow
 _CERTAIN = 20  # a gap of so many times the others' range needs no test
@@ -97,6 +98,22 @@ def missing_codes(values: np.ndarray) -> list[float]:
         if value < 0 <= least or (room > span and not barren and (count > 1 or unreal)):
             codes.append(float(value))
     return sorted(codes)
+
+
+def raster_codes(values: np.ndarray) -> list[float]:
+    """The usual codes for nodata, if they lie far from the other values.
+
+    Rasters have flats and far values of their own, so `missing_codes` would refuse real ones.
+
+    >>> raster_codes(np.append(np.arange(30.0), -9999)), raster_codes(np.arange(256.0))
+    ([-9999.0], [])
+    """
+    values = values[np.isfinite(values)]
+    usual = np.isin(np.abs(values), _RASTER_CODES) | (np.abs(values) > 1e20)
+    rest, codes = values[~usual], np.unique(values[usual])
+    if len(rest) < _MANY:
+        return []
+    return codes[np.maximum(rest.min() - codes, codes - rest.max()) > 2 * np.ptp(rest)].tolist()
 
 
 def _negative_codes(values: np.ndarray) -> list[float]:
@@ -203,3 +220,12 @@ def _is_survey(points: np.ndarray, distance: float) -> bool:
     if len(places) < _FEWEST_PLACES:
         return False
     return bool(distance <= 3 * np.median(cKDTree(places).query(places, 2)[0][:, 1]))
+
+
+def dominant_value(values: np.ndarray, count: int) -> str | None:
+    """The start of a warning, if one of these values is that of many among so many samples."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if counts.max(initial=0) <= max(2, DOMINANT_SHARE * count):
+        return None
+    share = 100 * counts.max() / count
+    return f"{share:.0f} % of the samples have the same value, {distinct[counts.argmax()]:g}"

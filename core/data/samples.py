@@ -115,6 +115,11 @@ class Samples:
         return self.coordinates.shape[1]
 
     @property
+    def reported(self) -> np.ndarray:
+        """Each value as it was measured, or else its limit."""
+        return np.where(self.sides == 0, self.values, self.limits)
+
+    @property
     def mean(self) -> float:
         """The weighted mean."""
         return float(self.weights @ self.values)
@@ -155,6 +160,16 @@ class Samples:
         """The samples at these indices, or where this mask is true."""
         columns = self.coordinates[which], self.values[which], self.weights[which]
         return Samples(*columns, **self._doubts(which))
+
+    def joined(self, others: Samples, share: float = 0.5) -> Samples:
+        """These samples and then some elsewhere, which get this share of the weight."""
+        both = {
+            name: np.concatenate([getattr(self, name), getattr(others, name)])
+            for name in ("coordinates", "values", "sides", "limits", "errors")
+        }
+        return Samples(
+            weights=np.append((1 - share) * self.weights, share * others.weights), **both
+        )
 
     def in_location_order(self) -> Samples:
         """The samples sorted by x, y and z."""

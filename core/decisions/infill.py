@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.special import owens_t
 from ..arrays import slices, touching_distance
 from ..errors import InputError
 from ..gaussian.averages import covariance_matrix, covariance_within
-from ..mean.variance import covariances_to_domain, factor_samples
+from ..mean.variance import covariances_to_domain, factor_samples, slope_of
 from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads
@@ -22,6 +23,7 @@ from ..study import Study
 MAX_COUNT, MAX_CANDIDATES = 500, 10_000
 
 _CANDIDATES, _JUDGED_CELLS = 2500, 1000
+_NONE = -1, np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +61,53 @@ def propose_infill(
     it is the domain's mean of ``p (1 - p)``, where p is the probability of exceeding it, expected
     over what the new samples may show. Candidates default to a lattice of the domain's cells.
     """
-    candidates = _lattice(study.domain, _CANDIDATES) if candidates is None else candidates
-    if len(candidates) > MAX_CANDIDATES or not 1 <= count <= min(len(candidates), MAX_COUNT):
+    return propose_in_zones([study], [1.0], count, [candidates], threshold, progress)
+
+
+def propose_in_zones(
+    studies: Sequence[Study],
+    sizes: Sequence[float] | np.ndarray,
+    count: int,
+    candidates: Sequence[np.ndarray | None],
+    threshold: float | None,
+    progress: Progress,
+) -> Infill:
+    """As `propose_infill`, over zones of these sizes. Their candidates are numbered on end.
+
+    Scores cannot be added across zones, so there the variance is about that of the values' mean.
+    """
+    own = [_lattice(x.domain, _CANDIDATES) if y is None else y for x, y in zip(studies, candidates)]
+    points, starts = np.vstack(own), np.cumsum([0, *map(len, own)])
+    if max(map(len, own)) > MAX_CANDIDATES or not 1 <= count <= min(len(points), MAX_COUNT):
         raise InputError(
-            f"Cannot choose {count:,} of {len(candidates):,} candidates. COUNT may be at most the "
+            f"Cannot choose {count:,} of {len(points):,} candidates. COUNT may be at most the "
             f"number of candidates and {MAX_COUNT}, and the candidates at most {MAX_CANDIDATES:,}."
         )
+    weights = np.divide(sizes, np.sum(sizes))
+    if threshold is None and len(studies) > 1:
+        weights = (weights * [slope_of(x.histogram) if x.transformed else 1 for x in studies]) ** 2
+    zones = [_best_first(x, y, threshold, progress.silent) for x, y in zip(studies, own)]
+    now = np.array([next(each)[1] for each in zones])
+    if weights @ now < 1e-9 * (threshold is not None):
+        raise InputError("The threshold is so far from the values that no cell is in doubt.")
+    chosen, remaining = [], [weights @ now]
+    offers = [next(each, _NONE) for each in zones]
+    for step in range(count):
+        progress(0.3 + 0.7 * step / count)
+        best = int(np.argmax(weights * (now - [after for _, after in offers])))
+        if offers[best] is _NONE:
+            raise InputError(f"Only {step} candidates are apart from the samples and each other.")
+        chosen.append(starts[best] + offers[best][0])
+        now[best], offers[best] = offers[best][1], next(zones[best], _NONE)
+        remaining.append(weights @ now)
+    return Infill(points[chosen], np.array(chosen), np.array(remaining))
+
+
+def _best_first(
+    study: Study, candidates: np.ndarray, threshold: float | None, progress: Progress
+) -> Iterator[tuple[int, float]]:
+    """The uncertainty now; then each candidate in its turn, with what it leaves."""
+    candidates = candidates if len(candidates) else study.samples.coordinates[:1]  # which is taken
     model, samples = study.variogram, study.samples.coordinates
     factor, to_domain = factor_samples(study, progress.part(0, 0.1))
 
@@ -93,18 +136,13 @@ def propose_infill(
         )
         cross = covariance_matrix(model, cells, candidates, progress) - product(at_cells.T, known)
         goal = _ThresholdGoal(cross, left, margins)
-    remaining, chosen, updates = [goal.now()], [], np.empty((0, len(candidates)))
-    if remaining[0] < 1e-9 * (threshold is not None):
-        raise InputError("The threshold is so far from the values that no cell is in doubt.")
-    taken = _on_any(candidates, samples)
-    for step in range(count):
-        progress(0.3 + 0.7 * step / count)
-        if taken.all():
-            raise InputError(f"Only {step} candidates are apart from the samples and each other.")
+    first, updates, taken = goal.now(), np.empty((0, len(candidates))), _on_any(candidates, samples)
+    yield -1, first
+    while not taken.all():
         after = goal.after_each(np.maximum(variances, 1e-9 * model.sill), progress.silent)
         # Rounding must not choose between candidates that are equally good.
         after = np.where(taken, np.inf, after)
-        best = int(np.argmax(after <= after.min() + 1e-9 * remaining[0]))
+        best = int(np.argmax(after <= after.min() + 1e-9 * first))
         row = covariance_matrix(model, candidates[[best]], candidates, progress)[0]
         row -= product(known[:, best], known) + product(updates[:, best], updates)
         deviation = np.sqrt(max(variances[best], 1e-9 * model.sill))
@@ -112,9 +150,7 @@ def propose_infill(
         goal.observe(goal.cross[:, best] / deviation, updates[-1])
         variances = variances - updates[-1] ** 2
         taken |= _on_any(candidates, candidates[[best]])
-        chosen.append(best)
-        remaining.append(goal.now())
-    return Infill(candidates[chosen], np.array(chosen), np.array(remaining))
+        yield best, goal.now()
 
 
 class _MeanGoal:

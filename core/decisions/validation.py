@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -14,12 +15,13 @@ from ..errors import InputError
 from ..gaussian.local import krige_locally
 from ..histogram.distribution import Distribution
 from ..kriging.multigaussian import LocalDistributions
-from ..posterior.inference import Posterior
+from ..posterior.draws import Posterior
 from ..runtime.progress import QUIET, Progress
 from ..simulation.points import at_points
 from ..simulation.settings import Parameters
 from ..space.search import Search
 from ..study import Study
+from ..zones.patchwork import Patchwork
 
 INTERVALS = np.linspace(0.05, 0.95, 19)
 
@@ -55,10 +57,26 @@ class Validation:
         return float(np.sqrt(np.nanmean(self.residuals**2)))
 
     @property
+    def inside(self) -> np.ndarray:
+        """Which samples lie in their interval, ends included."""
+        return (self.predicted.lower <= self.observed) & (self.observed <= self.predicted.upper)
+
+    @property
     def coverage(self) -> float:
-        """The share of samples inside their interval, ends included."""
-        inside = (self.predicted.lower <= self.observed) & (self.observed <= self.predicted.upper)
-        return float(inside.sum() / np.isfinite(self.predicted.mean).sum())
+        """The share of samples that are `inside`."""
+        return float(self.inside.sum() / np.isfinite(self.predicted.mean).sum())
+
+    @classmethod
+    def joined(cls, parts: Sequence[Validation], samples: Patchwork) -> Validation:
+        """Those of some zones as one."""
+        counts = [np.isfinite(each.predicted.mean).sum() for each in parts]
+        return cls(
+            samples.join(each.observed for each in parts),
+            samples.summary([each.predicted for each in parts]),
+            samples.join(each.crps for each in parts),
+            INTERVALS,
+            np.average([each.accuracy for each in parts], 0, counts),
+        )
 
 
 def cross_validate(

@@ -45,11 +45,12 @@ def krige_locally(
     """Krige rows of values, each with its variogram. For simple kriging their means are zero.
 
     All share the neighbours, found in the anisotropy of the middle variogram. With ``groups`` the
-    targets are the samples themselves, and each is kriged from the other groups. ``noise`` is the
-    variance of each sample's error, which the variograms and the estimates are without.
+    targets are the samples themselves, and each is kriged from the other groups. A variable may
+    then have several rows, which the groups take by turns. ``noise`` is the variance of each
+    sample's error, which the variograms and the estimates are without.
     """
     order = location_order(coordinates)
-    origin, variables = coordinates[order[0]], variables[:, order]
+    origin, variables = coordinates[order[0]], variables[..., order]
     noise = noise[order] if noise.any() else NO_NOISE
     samples = in_three_dimensions(coordinates[order] - origin)
     metric = variograms[len(variograms) // 2].main_ellipsoid
@@ -64,7 +65,7 @@ def krige_locally(
     # Ordinary kriging also needs the sum of the weights, which is the estimate of a row of ones.
     tables = [
         np.vstack([variables[own], np.ones((int(ordinary), len(samples)))]).copy()
-        for _, own in models
+        for _, own in (models if groups is None else ())
     ]
     touching = touching_distance(samples)
     shape = (len(variables), len(targets))
@@ -81,6 +82,7 @@ def krige_locally(
         on = (near[:, 0] >= 0) & (squares <= touching**2)
         noisy = on & (noise[near[:, 0]] > 0 if len(noise) else False)
         pinned = on & ~noisy
+        turn = [groups[rows, None] % n for n in variables.shape[1:-1] if groups is not None]
         for model, own in models:
             progress.check()
             weights, deviations = solve(samples, points, near, ordinary, noise, *model)
@@ -89,10 +91,10 @@ def krige_locally(
                     weights[noisy], noise[near[noisy, 0]], model[0] - model[2].sum()
                 )
             for row in own:
-                values = variables[row]
-                means, variances = np.einsum("ij,ij->i", weights, values[near]), deviations**2
+                values = variables[row][(*turn, near)]
+                means, variances = np.einsum("ij,ij->i", weights, values), deviations**2
                 means[too_few] = variances[too_few] = np.nan
-                means[pinned], variances[pinned] = values[near[pinned, 0]], 0.0
+                means[pinned], variances[pinned] = values[pinned, 0], 0.0
                 kriged.means[row, rows], kriged.variances[row, rows] = means, variances
         kriged.on_sample[rows] = np.where(on, order[near[:, 0]], -1)
 

@@ -74,8 +74,7 @@ def shares_below(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     array([0.375, 0.75 , 1.   ])
     """
     measured = samples.sides == MEASURED
-    numbers = np.where(measured, samples.values, samples.limits)
-    distinct, rows = np.unique(numbers, return_inverse=True)
+    distinct, rows = np.unique(samples.reported, return_inverse=True)
     own = np.bincount(rows, samples.weights * (samples.sides != BELOW))
     kept = 1 - own / np.bincount(rows, samples.weights).cumsum()
     shares, shown = np.append(kept[:0:-1].cumprod()[::-1], 1), np.unique(rows[measured])

@@ -22,6 +22,8 @@ from ..runtime.threads import run_in_threads
 from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
+from .drift import krige_with_drift
+from .external import ExternalDrift
 
 _STEP, _REACH, _DEVIATIONS = 0.005, 10.0, 64
 
@@ -140,6 +142,12 @@ def krige(
     a target on such a sample is not pinned to it.
     """
     scores, mean, noise, variogram = _in_scores(study, progress)
+    if isinstance(study, ExternalDrift):
+        means, variances = krige_with_drift(
+            study, scores, variogram, noise, targets, search, ordinary, progress
+        )
+        return LocalDistributions(means, variances, study.histogram)
+    study.check_no_covariates()
     kriged = krige_locally(
         study.samples.coordinates,
         scores[None] - mean,

@@ -29,6 +29,7 @@ def spatial_resamples(
     study: Study, count: int, seed: Seed = DEFAULT_SEED, progress: Progress = QUIET
 ) -> Iterator[np.ndarray]:
     """Yield new values for the samples, ``F^-1(G(L w))``, correlated as the variogram says."""
+    study.check_no_covariates()
     variogram = study.in_scores(study.variogram)
     stream = child(seed, "bootstrap")
     for batch in field_batches(study.samples.coordinates, variogram, count, stream, progress):

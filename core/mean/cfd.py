@@ -73,6 +73,7 @@ def conditional_finite_domain(
     study: Study, configurations: Configurations, chain: Chain = Chain(), progress: Progress = QUIET
 ) -> FiniteDomain:
     """Simulate the configurations given the samples, and let the values be the next histogram."""
+    study.check_no_covariates()
     samples, histogram = study.samples, study.histogram
     if not isinstance(histogram, Distribution):
         raise InputError("CFD renews a histogram, so it needs the normal-score transform.")

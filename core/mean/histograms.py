@@ -42,6 +42,7 @@ def plausible_histograms(
     A field is simulated at the samples, and its weighted quantiles become the scores of the
     samples' own. A fitted tail is exponential, with an uncertain scale, and is cut at its bound.
     """
+    study.check_no_covariates()
     histogram, samples, count = study.histogram, study.samples, len(variograms)
     if not isinstance(histogram, Distribution):
         return bootstrap_histograms(study, count, seed, progress)
@@ -52,7 +53,7 @@ def plausible_histograms(
             "The upper tail is uncertain too, so realizations may pass its estimated limit. If the "
             "variable has a ceiling, such as 100 %, give it as MAX_VALUE."
         )
-    table, ordered = histogram.thinned(), np.sort(samples.values)
+    table, ordered = histogram.thinned(), histogram.values
     quantiles = partial(_quantiles, weights=samples.weights, nominal=table.scores)
     runs: dict[Variogram, list[tuple[int, int]]] = {}
     for variogram, run in runs_of(variograms):

@@ -48,6 +48,11 @@ class Statistic:
             return f"P{100 * self.at:g}"
         return f"{self.measure.value} {self.at:g}"
 
+    @property
+    def additive(self) -> bool:
+        """Whether it is the average of its values over the parts of a domain."""
+        return self.measure in (Measure.MEAN, Measure.PROPORTION_ABOVE)
+
     def of(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Its weighted value along the last axis. Points of weight zero do not count.
 

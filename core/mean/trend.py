@@ -21,6 +21,7 @@ from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
 from ..space.domain import Domain
+from ..zones.lending import LOAN
 
 _AXES = "xyz"
 
@@ -110,17 +111,29 @@ class Trend:
 
 
 def stochastic_trend(
-    samples: Samples, domain: Domain, terms: Sequence[str], progress: Progress = QUIET
+    samples: Samples,
+    domain: Domain,
+    terms: Sequence[str],
+    progress: Progress = QUIET,
+    *,
+    lent: Samples | None = None,
 ) -> Trend:
     """Least squares on a constant and the terms, with ``Cov(a) = s^2 (X'X)^-1``.
 
     Unequal weights say what each sample stands for, not how precise it is. So they give
     ``a = H z`` by weighted least squares, and ``Cov(a) = s^2 H H'``. All samples
     tell of the noise alike, so s and the F test come from the fit without weights.
+
+    Too few samples can be ``lent`` others, which tell of the noise only. If there are still too few
+    for the terms, the trend is level.
     """
+    if lent and terms and len(samples) < len(terms) + 3:
+        progress.warn("There are too few samples for the terms, so the trend is level.")
+        terms = ()
+    borrowed = (LOAN, LOAN * lent.std**2) if lent else (0, 0.0)
     points, weights, count = samples.coordinates, samples.weights, len(samples)
     centre, scale = points.mean(axis=0), np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1)
-    freedom = count - len(terms) - 1
+    freedom = count - len(terms) - 1 + borrowed[0]
     if freedom < 2:
         raise InputError(
             f"Too few samples: a trend with {len(terms) + 1} coefficients needs at least "
@@ -143,7 +156,7 @@ def stochastic_trend(
     residuals = samples.values - known @ coefficients
     unexplained = weights @ residuals**2
     noise = samples.values - known @ np.linalg.lstsq(known, samples.values, rcond=None)[0]
-    variance = noise @ noise / freedom
+    variance = (noise @ noise + borrowed[1]) / freedom
     means, leverages, totals = [], [], np.zeros(len(terms) + 1)
     for part in slices(domain.size, 200_000):
         progress(part.start / domain.size)
@@ -159,7 +172,7 @@ def stochastic_trend(
             "not to be trusted there, and its standard deviation does not allow for its shape "
             "being wrong."
         )
-    r_squared = float(1 - unexplained / samples.std**2)
+    r_squared = float(1 - unexplained / samples.std**2) if np.ptp(samples.values) else 0.0
     explained = max(count * samples.values.var() - noise @ noise, 0.0)
     ratio = explained / max(len(terms), 1) / max(variance, 1e-200)
     return Trend(
@@ -180,7 +193,7 @@ def stochastic_trend(
 
 
 def _neighbour_correlation(points: np.ndarray, residuals: np.ndarray, progress: Progress) -> float:
-    nearest = cKDTree(points).query(points, 2)[1][:, 1]
+    nearest = cKDTree(points).query(points, 2)[1][:, 1] % len(points)  # or itself, if alone
     correlation = float(residuals @ residuals[nearest] / max(residuals @ residuals, 1e-300))
     # Some 60 % of random points are each other's nearest, so its variance is about 1.6 / n.
     if correlation > 2 * np.sqrt(1.6 / len(points)):

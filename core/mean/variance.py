@@ -5,18 +5,22 @@ After appendix A of Villalba's 2011 thesis on parameter uncertainty.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
+from scipy.special import ndtri
 
 from ..arrays import touching_distance
 from ..errors import InputError
 from ..gaussian.averages import covariance_matrix, covariance_within, mean_covariances
+from ..histogram.distribution import Transform
 from ..runtime.progress import QUIET, Progress
 from ..study import Study
 
 MAX_SAMPLES = 6000
+EVEN_SCORES = ndtri((np.arange(1000) + 0.5) / 1000)
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,14 @@ class DomainVariance:
     expected: float
     variance: float
     unconditional_variance: float
+
+    @classmethod
+    def over(cls, zones: Sequence[DomainVariance], shares: np.ndarray) -> DomainVariance:
+        """That of independent zones together."""
+        if len(zones) == 1:
+            return zones[0]
+        weights = np.column_stack([shares, shares**2, shares**2])
+        return cls(*np.sum(weights * [astuple(each) for each in zones], axis=0).tolist())
 
 
 def domain_variance(study: Study, progress: Progress = QUIET) -> DomainVariance:
@@ -42,8 +54,14 @@ def domain_variance(study: Study, progress: Progress = QUIET) -> DomainVariance:
     return DomainVariance(expected, max(within - float(to_domain @ to_domain), 0.0), within)
 
 
+def slope_of(histogram: Transform) -> float:
+    """How much the value rises with its score, on average."""
+    return float(np.mean(histogram.from_scores(EVEN_SCORES) * EVEN_SCORES))
+
+
 def factor_samples(study: Study, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
     """L with ``L L' = C11``, and ``L^-1 c``."""
+    study.check_no_covariates()
     points = study.samples.coordinates
     if len(points) > MAX_SAMPLES:
         raise InputError(

@@ -1,29 +1,33 @@
 """A Markov chain on the model, and the moves that leave its posterior as it is.
 
-    T(z(x)) = level + deviation Y(x),  with Y a Gaussian field of sill one.
+    T(z(x)) = level + deviation (F(x) coefficients + Y(x))
 
-The level and the deviation have conjugate priors. They are integrated out of the moves of T and of
-the variogram, to which they are tightly bound, and drawn afresh after them.
+Y is a Gaussian field of sill one, and F holds the columns of any covariates. The level, the
+deviation and the coefficients have conjugate priors. They are integrated out of the moves of T and
+of the variogram, to which they are tightly bound, and drawn afresh after them.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from ..covariates.design import Design
+from ..covariates.regression import deviations_of, first_variances, move_groups
 from ..runtime.products import product
 from .evidence import Evidence
 from .histograms import HistogramPrior
 from .latents import Curve, Sweep
-from .likelihood import Likelihood, Whitener
+from .likelihood import Likelihood, Marginal, Stretched, Whitener
 from .proposals import Fit, Proposal
 from .shaping import Target
 from .variograms import VariogramPrior
 
 _TRIALS = 2  # of the variogram, for each move of all else, which mixes faster
+_REGROUPING = 0.5  # the share of steps in which covariates may be switched on and off
 _FARTHEST = 10  # deviations of the prior
 
 
@@ -32,7 +36,8 @@ class Model:
     """The priors and the data.
 
     The level's prior is worth ``level_weight`` independent samples at zero, and the deviation's
-    ``deviation_weight`` at one. Only the ``suspects`` can be erratic.
+    ``deviation_weight`` at one. Only the ``suspects`` can be erratic. Y has ``stretches`` at
+    samples where a covariate is unknown.
     """
 
     evidence: Evidence
@@ -42,6 +47,8 @@ class Model:
     suspects: np.ndarray
     level_weight: float = 0.01
     deviation_weight: float = 1.0
+    covariates: Design | None = None
+    stretches: np.ndarray | None = None
 
     @cached_property
     def chances(self) -> np.ndarray:
@@ -60,6 +67,10 @@ class Model:
     def visits(self) -> np.ndarray:
         return np.flatnonzero(self.open | self.suspects)
 
+    def explained(self, coefficients: np.ndarray) -> float:
+        """The variance of the covariates' effects among the samples, over that of Y."""
+        return float(product(self.covariates.rows, coefficients).var()) if self.covariates else 0.0
+
     @cached_property
     def _basis(self) -> np.ndarray:
         """Two more rises: one that scales all depths beyond limits, and one that stays at one."""
@@ -70,7 +81,10 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A point of each prior. ``hidden`` is T at the ``open`` samples, which include the erratic."""
+    """A point of each prior. ``hidden`` is T at the ``open`` samples, which include the erratic.
+
+    The covariates have ``coefficients``, and each group of those one of the ``variances``.
+    """
 
     point: np.ndarray
     shape: np.ndarray
@@ -79,6 +93,8 @@ class State:
     erratic: np.ndarray
     open: np.ndarray
     hidden: np.ndarray
+    coefficients: np.ndarray = field(default_factory=lambda: np.empty(0))
+    variances: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
 class Chain:
@@ -95,6 +111,10 @@ class Chain:
         self._design[:, -3], self._design[:, -1] = 0.5 * evidence.sides, 1
         self._bins = prior.bins(self.values)
         self.level, self.deviation = (state.level, state.deviation) if state else (0.0, 1.0)
+        self.coefficients = self.variances = np.empty(0)
+        if model.covariates:
+            self.coefficients = state.coefficients if state else np.zeros(model.covariates.size)
+            self.variances = state.variances if state else first_variances(model.covariates)
         self._reshape(state.shape if state else np.zeros(prior.basis.shape[1]))
         self.go_to(state.point if state else np.zeros(model.variograms.size))
         if state:
@@ -107,13 +127,24 @@ class Chain:
     def state(self) -> State:
         which = np.flatnonzero(self.model.open | self.erratic).astype(np.int32)
         erratic, hidden = np.flatnonzero(self.erratic), self.transformed[which]
-        return State(self.point, self.shape, self.level, self.deviation, erratic, which, hidden)
+        parameters = self.point, self.shape, self.level, self.deviation
+        return State(*parameters, erratic, which, hidden, self.coefficients, self.variances)
 
     def go_to(self, point: np.ndarray) -> None:
         self.point, self.whitener = point, self._whitener(point)
+        self._marginal = self._with_covariates(self.whitener)
 
     def _whitener(self, point: np.ndarray) -> Whitener:
-        return self.model.likelihood.whitener(self.model.variograms.terms(point))
+        model = self.model
+        whitener = model.likelihood.whitener(model.variograms.terms(point))
+        return whitener if model.stretches is None else Stretched(whitener, model.stretches)
+
+    def _with_covariates(self, whitener: Whitener) -> Whitener | Marginal:
+        design = self.model.covariates
+        if not (design and self.variances.any()):
+            return whitener
+        deviations = deviations_of(design, self.variances)
+        return Marginal(whitener, design.rows[:, deviations > 0] * deviations[deviations > 0])
 
     def _reshape(self, shape: np.ndarray) -> None:
         rises = self.model.histograms.rises(shape)
@@ -129,7 +160,7 @@ class Chain:
         self._design[which, -3] = depths * (~erratic & ~self.model.evidence.measured[which])
         self._design[which, -2], self._bins[which] = own * erratic, prior.bins(values)
 
-    def _regression(self, whitener: Whitener) -> tuple[np.ndarray, float, float, float]:
+    def _regression(self, whitener: Whitener | Marginal) -> tuple[np.ndarray, float, float, float]:
         """The whitened residuals; the level's mean and weight; and the sum of squares."""
         columns = np.ones((2, len(self.transformed)))
         columns[0] = self.transformed
@@ -144,9 +175,9 @@ class Chain:
     def _degrees(self) -> float:
         return len(self.values) + self.model.deviation_weight
 
-    def fit(self, point: np.ndarray, whitener: Whitener | None = None) -> Fit:
+    def fit(self, point: np.ndarray, whitener: Whitener | Marginal | None = None) -> Fit:
         """The log posterior of a variogram, with what `climb` needs."""
-        whitener = whitener or self._whitener(point)
+        whitener = whitener or self._with_covariates(self._whitener(point))
         residuals, _, weight, squares = self._regression(whitener)
         scale = math.sqrt(squares / self._degrees)
         value = -whitener.log_deviations.sum() - self._degrees * math.log(scale)
@@ -155,7 +186,7 @@ class Chain:
 
     def move_variogram(self, proposal: Proposal, rng: np.random.Generator) -> float:
         """Some of Metropolis's steps. Gives their average probability."""
-        value, chances = self.fit(self.point, self.whitener)[0], 0.0
+        value, chances = self.fit(self.point, self._marginal)[0], 0.0
         for _ in range(_TRIALS):
             point, correction = proposal.after(self.point, rng)
             if np.abs(point).max() > _FARTHEST:
@@ -164,11 +195,12 @@ class Chain:
                 whitener = self._whitener(point)
             except np.linalg.LinAlgError:  # float32 fails an extreme anisotropy
                 continue
-            new = self.fit(point, whitener)[0]
+            marginal = self._with_covariates(whitener)
+            new = self.fit(point, marginal)[0]
             chance = math.exp(min(new - value + correction, 0))
             chances += chance / _TRIALS
             if rng.random() < chance:
-                self.point, self.whitener, value = point, whitener, new
+                self.point, self.whitener, self._marginal, value = point, whitener, marginal, new
         return chances
 
     def target(self) -> Target:
@@ -177,7 +209,7 @@ class Chain:
         That factor has no prior, since scaling is a group (Liu and Sabatti, *Generalised Gibbs
         Sampler and Multigrid Monte Carlo for Bayesian Computation*, 2000).
         """
-        model, whitened = self.model, self.whitener(self._design)
+        model, whitened = self.model, self._marginal(self._design)
         gram = product(whitened.T, whitened)
         cross = gram[-1, :-1] / math.sqrt(gram[-1, -1] + model.level_weight)
         usual, measured = ~self.erratic, model.evidence.measured
@@ -203,14 +235,36 @@ class Chain:
         self._reshape(position[:-1])
 
     def move_level(self, rng: np.random.Generator) -> tuple[float, float]:
-        """Draw the level and the deviation. Gives the middle of their distribution."""
-        _, level, weight, squares = self._regression(self.whitener)
+        """Draw the level, the deviation and any covariates' effects.
+
+        Gives the middle of the distribution of the first two.
+        """
+        _, level, weight, squares = self._regression(self._marginal)
         self.deviation = math.sqrt(squares / rng.chisquare(self._degrees))
         self.level = level + self.deviation * rng.standard_normal() / math.sqrt(weight)
+        if self.model.covariates:
+            self._move_covariates(self.model.covariates, rng)
         return level, math.sqrt(squares / (self._degrees - 1))
+
+    def _move_covariates(self, design: Design, rng: np.random.Generator) -> None:
+        scores, variances = self.whitener(self.scores()), self.variances.copy()
+        coefficients = deviations_of(design, variances)
+        if isinstance(self._marginal, Marginal):
+            coefficients[coefficients > 0] *= self._marginal.ridge.draw(scores, rng)
+        self.coefficients = coefficients
+        if rng.random() < _REGROUPING:
+            move_groups(design, self.whitener(design.rows), scores, variances, coefficients, rng)
+            self.variances = variances
+            self._marginal = self._with_covariates(self.whitener)
 
     def scores(self) -> np.ndarray:
         return (self.transformed - self.level) / self.deviation
+
+    def residuals(self) -> np.ndarray:
+        """The scores less the covariates' effects, whitened."""
+        design = self.model.covariates
+        shifts = product(design.rows, self.coefficients) if design else 0.0
+        return self.whitener(self.scores() - shifts)
 
     def move_samples(self, rng: np.random.Generator) -> None:
         model, which = self.model, self.model.visits
@@ -221,7 +275,7 @@ class Chain:
         sweep = Sweep(
             model.evidence, model.chances, curve, self.scores(), self.values, self.erratic
         )
-        sweep.over(which, self.whitener, rng)
+        sweep.over(which, self.whitener, self.residuals(), rng)
         changed = which[before | self.erratic[which] | model.open[which]]
         if len(changed):
             self.transformed[changed] = self.level + self.deviation * sweep.scores[changed]

@@ -34,7 +34,7 @@ class Evidence:
 
     @classmethod
     def of(cls, samples: Samples, bounds: Bounds) -> Evidence:
-        numbers = np.where(samples.sides == MEASURED, samples.values, samples.limits)
+        numbers = samples.reported
         floor = _bound(numbers, samples.sides, samples.errors, bounds[0], BELOW)
         ceiling = -_bound(-numbers, -samples.sides, samples.errors, bounds[1] and -bounds[1], ABOVE)
         exact = (samples.sides == MEASURED) & (samples.errors == 0)
@@ -46,6 +46,10 @@ class Evidence:
     @property
     def measured(self) -> np.ndarray:
         return self.sides == MEASURED
+
+    def first(self, count: int) -> Evidence:
+        parts = "numbers", "sides", "errors"
+        return replace(self, **{name: getattr(self, name)[:count] for name in parts})
 
     def untied(self) -> Evidence:
         """Equal measurements, spread evenly over what they were rounded from.

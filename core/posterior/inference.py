@@ -1,161 +1,38 @@
-"""From samples to the posterior, and from it to each realization's parameters."""
+"""From samples to the posterior; and the data that it cannot take, or that resampling suits."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import cast
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import location_order
+from ..covariates.design import Design
+from ..covariates.sources import Source
 from ..data.limits import ABOVE, BELOW
-from ..data.outliers import DOMINANT_SHARE
+from ..data.outliers import dominant_value
 from ..data.samples import Samples
 from ..errors import InputError
-from ..histogram.declustering import polygon_weights
-from ..histogram.distribution import Distribution
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
 from ..runtime.threads import thread_limit
 from ..space.domain import Domain
-from ..study import Study, check_score_sill, warn_of_pure_nugget
+from ..study import check_score_sill, lent_variogram, warn_of_pure_nugget
 from ..variogram.model import Variogram
-from .chain import Chain, Model, State
+from ..variography.fitting import rounded
+from .chain import Model
+from .draws import Posterior
 from .evidence import Bounds, Evidence
 from .histograms import HistogramPrior
 from .likelihood import likelihood_at
-from .sampling import ENOUGH, Moves, Sampled, sample
-from .scope import beyond_posterior
-from .typical import random_lags, shortened, telling_lags, typical_state
+from .sampling import ENOUGH, Sampled, sample
+from .typical import telling_lags, typical_state
 from .variograms import VariogramPrior
 
-
-@dataclass(frozen=True, eq=False)
-class Draw:
-    """One draw of the posterior. Samples are numbered in the order of their locations.
-
-    Attributes
-    ----------
-    exact
-        Which samples are measured, and without error.
-    open, scores
-        The others, and any that are erratic; with the scores of the ground there.
-    erratic, ground
-        Those, and the share of the domain that is nearest to each.
-    luck
-        A row for each: the reach of its patch, as a share of the most that is possible,
-        and how common its like are, over what one sample suggests.
-    """
-
-    histogram: Distribution
-    variogram: Variogram
-    exact: np.ndarray
-    open: np.ndarray
-    scores: np.ndarray
-    erratic: np.ndarray
-    ground: np.ndarray
-    luck: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior(Study):
-    """A study whose histogram and variogram are typical of a posterior, which it can draw from."""
-
-    sampled: Sampled
-    typical: State
-    seed: Seed
-
-    @property
-    def erratic(self) -> np.ndarray:
-        """Each sample's probability of being erratic."""
-        found = np.concatenate([each.erratic for each in self.sampled.states])
-        numbers = location_order(self.samples.coordinates)[found]
-        return np.bincount(numbers, minlength=len(self.samples)) / len(self.sampled.states)
-
-    @property
-    def variogram_samples(self) -> Samples:
-        """The scores under the typical histogram, with one draw of those that are open."""
-        draw = self._draw(self.typical, self.variogram, generator(self.seed))
-        scores = draw.histogram.to_scores(self.samples.values)
-        scores[location_order(self.samples.coordinates)[draw.open]] = draw.scores
-        return self.samples.with_values(scores)
-
-    @cached_property
-    def _ground(self) -> np.ndarray:
-        unheard = Progress(warn=lambda message: None)
-        return polygon_weights(self.samples.in_location_order(), self.domain, unheard)
-
-    def check_errors(self) -> None:
-        """Its draws hold the true values."""
-
-    def comparable(self, drawn: Sequence[Variogram]) -> list[Variogram]:
-        """Each scaled as they were to find the typical one."""
-        spans = random_lags(self.samples.in_location_order().coordinates)
-        return [x.with_sill(1 / x.gamma(spans).mean()) for x in drawn if x != self.variogram]
-
-    def variograms(self, count: int) -> list[Variogram]:
-        """Those that `draws` gives to at most so many runs."""
-        return [variogram for _, variogram in self._starts(count)]
-
-    def _starts(self, count: int) -> list[tuple[State, Variogram]]:
-        """A few are spread evenly by their nuggets, which steadies the results."""
-        states, prior = self.sampled.states, self.sampled.model.variograms
-        count = min(count, len(states))
-        order = np.argsort([each.point[:1].sum() for each in states], kind="stable")
-        chosen = [
-            states[n]
-            for n in np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
-        ]
-        return [
-            (x, prior.terms(x.point).variogram() if prior.size else self.variogram) for x in chosen
-        ]
-
-    def draws(self, count: int, runs: int, progress: Progress = QUIET) -> list[Draw]:
-        """So many, in at most so many runs that share a variogram, which saves kriging.
-
-        With no runs, all have the typical variogram.
-        """
-        starts = self._starts(runs) if runs else [(self.typical, self.variogram)]
-        lengths = np.diff(np.arange(len(starts) + 1) * count // len(starts)).tolist()
-        moves, rng = Moves(None, self.sampled.moves.leapfrog), generator(self.seed, "draws")
-        found: list[Draw] = []
-        for (state, variogram), length in zip(starts, lengths):
-            found += [self._draw(state, variogram, rng)] if runs else []
-            if length > bool(runs):
-                chain = Chain(self.sampled.model, state)
-                for _ in range(length - bool(runs)):
-                    progress(len(found) / count)
-                    moves.step(chain, rng)
-                    found.append(self._draw(chain.state(), variogram, rng))
-        return found
-
-    def fixed_draws(self, count: int) -> list[Draw]:
-        """With the typical histogram and variogram, so only what the samples leave open varies."""
-        chain, rng = Chain(self.sampled.model, self.typical), generator(self.seed, "fixed")
-        found, histogram = [], cast(Distribution, self.histogram)
-        for _ in range(count):
-            chain.move_samples(rng)
-            found.append(self._draw(chain.state(), self.variogram, rng, histogram))
-        return found
-
-    def _draw(
-        self,
-        state: State,
-        variogram: Variogram,
-        rng: np.random.Generator,
-        histogram: Distribution | None = None,
-    ) -> Draw:
-        model, deviation = self.sampled.model, state.deviation / variogram.sill**0.5
-        histogram = histogram or model.histograms.distribution(state.shape, state.level, deviation)
-        scores = ((state.hidden - state.level) / deviation).astype(np.float32)
-        count = len(state.erratic)
-        luck = np.column_stack([rng.random(count) ** 2, rng.exponential(size=count)])
-        ground = self._ground[state.erratic] if count else np.empty(0)
-        return Draw(
-            histogram, variogram, model.exact, state.open, scores, state.erratic, ground, luck
-        )
+_FEWEST, _FEWEST_VALUES, _MOST = 10, 3, 100_000
+# What the priors of the level and of the deviation are worth, in samples.
+_WITH_COVARIATES = 0.01, 0.1  # which may leave very little to the residual
+_WITH_A_LOAN = 0.05, 4.0
 
 
 def infer(
@@ -165,44 +42,87 @@ def infer(
     *,
     known: bool = False,
     bounds: Bounds = (None, None),
+    covariates: Sequence[Source] = (),
+    lent: Samples | None = None,
+    brief: bool = False,
     seed: Seed = DEFAULT_SEED,
     progress: Progress = QUIET,
 ) -> Posterior:
-    """Infer the histogram and the variogram together, for `assess`.
+    """Infer the histogram, the variogram and any covariates' effects together, for `assess`.
 
     It honours the samples' limits and errors, finds erratic ones, and needs no weights.
 
     Parameters
     ----------
     variogram
-        Of the normal scores: the centre of the prior, or the very one if it is ``known``.
+        Of the normal scores, less the covariates' effects: the centre of the prior, or the very
+        one if it is ``known``.
     bounds
         The least and the greatest possible value. Otherwise values keep their sign.
+    covariates
+        Each a `Covariate`.
+    lent
+        For too few samples: others, from other ground and brought to their level. They centre
+        the priors of the spread and of the variogram, and tell nothing of any place.
+    brief
+        Stop early, with enough for an estimate but not for its interval.
     """
-    if reason := beyond_posterior(samples, bounds):
-        raise InputError(f"The posterior model cannot serve, since {reason}.")
     ordered = samples.in_location_order()
-    evidence, places = Evidence.of(ordered, bounds).untied(), ordered.coordinates
+    pooled = ordered.joined(lent.in_location_order()) if lent else ordered
+    if reason := beyond_posterior(pooled, bounds):
+        raise InputError(f"The posterior model cannot serve, since {reason}.")
+    evidence, places = Evidence.of(pooled, bounds).untied(), ordered.coordinates
+    design = Design.over(covariates, places, domain, progress)
     if variogram:
-        check_score_sill(variogram)
+        check_score_sill(variogram, residual=bool(design))
+    elif lent:
+        fitted = lent_variogram(pooled, True, progress)
+        variogram, known = fitted if fitted.structures else None, False
+    if variogram:
         prior = VariogramPrior.around(variogram, samples.dimensions, known=known)
     else:
-        prior = VariogramPrior.over(places)
+        prior = VariogramPrior.over(pooled.coordinates)
     with thread_limit(1):
-        likelihood = likelihood_at(places, prior.terms(np.zeros(prior.size)), progress)
-        suspects = np.zeros(len(samples), dtype=bool)
-        model = Model(evidence, HistogramPrior.of(evidence), prior, likelihood, suspects)
-        lags = telling_lags(places)
-        sampled = sample(model, places, lags[:: len(lags) // 3][:4], seed, progress)
-        typical = typical_state(sampled, lags, places, generator(seed, "typical"))
+        model = Model(
+            evidence.first(len(samples)),
+            HistogramPrior.of(evidence),
+            prior,
+            likelihood_at(places, prior.terms(np.zeros(prior.size)), progress),
+            np.zeros(len(samples), dtype=bool),
+            *(_WITH_A_LOAN if lent else _WITH_COVARIATES if design else ()),
+        )
+        model, lags = replace(model, covariates=design), telling_lags(pooled.coordinates)
+        watched = lags[:: len(lags) // 3][:4]
+        sampled = sample(model, places, watched, seed, progress, brief=brief, lumpy=not lent)
+        typical = typical_state(sampled, lags, pooled.coordinates, generator(seed, "typical"))
     if prior.size or variogram is None:
-        variogram = shortened(prior.terms(typical.point).variogram())
+        sill = 1 / (1 + model.explained(typical.coefficients))
+        variogram = rounded(prior.terms(typical.point).variogram().with_sill(sill))
     deviation = typical.deviation / variogram.sill**0.5
     histogram = sampled.model.histograms.distribution(typical.shape, typical.level, deviation)
     _tell(sampled, variogram, ordered, progress)
+    if not design:
+        warn_of_pure_nugget(variogram, ordered, progress)
     return Posterior(
         samples.with_weights(None), domain, histogram, variogram, sampled, typical, seed
     )
+
+
+def beyond_posterior(samples: Samples, bounds: Bounds = (None, None)) -> str | None:
+    """Why `infer` refuses these samples, as a clause; or None."""
+    if len(samples) < _FEWEST:
+        return f"there are only {len(samples)} samples, and it needs {_FEWEST}"
+    evidence = Evidence.of(samples, bounds)
+    if len(np.unique(evidence.numbers[evidence.measured])) < _FEWEST_VALUES:
+        return f"it needs {_FEWEST_VALUES} different measured values, apart from limits and zeros"
+    return None
+
+
+def better_resampled(samples: Samples) -> str | None:
+    """Why `Study.prepare` is the better choice for these samples, as a clause; or None."""
+    if len(samples) > _MOST:
+        return f"over {_MOST:,} samples leave little to infer, and it would take many minutes"
+    return None
 
 
 def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Progress) -> None:
@@ -222,12 +142,10 @@ def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Pr
                 f"Samples at {bound:g}, which is taken as a bound that the ground can lie on: "
                 f"{np.sum(own & ~limited):,}."
             )
-    values, counts = np.unique(samples.values[evidence.measured], return_counts=True)
-    if counts.max() > max(2, DOMINANT_SHARE * len(samples)):
+    if ties := dominant_value(samples.values[evidence.measured], len(samples)):
         progress.warn(
-            f"{100 * counts.max() / len(samples):.0f} % of the samples have the same value, "
-            f"{values[counts.argmax()]:g}. Equal values are taken as rounded, so the maps hold "
-            "values between them too. Put a threshold halfway between two values that can occur."
+            f"{ties}. Equal values are taken as rounded, so the maps hold values between them too. "
+            "Put a threshold halfway between two values that can occur."
         )
     progress.note(
         f"The sampler took {sampled.steps:,} steps, which are worth at least "
@@ -240,4 +158,3 @@ def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Pr
             "answers agree, they can be used. Otherwise the samples may mix two populations, "
             "which are better assessed apart."
         )
-    warn_of_pure_nugget(variogram, samples, progress)

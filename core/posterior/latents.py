@@ -54,7 +54,7 @@ def _beyond(limit: float, share: float, uniform: float) -> float:
 
 class Sweep:
     """Changes ``scores``, ``values`` and ``erratic`` in place. ``chances`` are each sample's
-    density if it is erratic, and ``residuals`` the whitened scores."""
+    density if it is erratic."""
 
     def __init__(
         self,
@@ -69,8 +69,11 @@ class Sweep:
         self._ends = max(curve.least, evidence.floor), min(curve.greatest, evidence.ceiling)
         self.scores, self.values, self.erratic = scores, values, erratic
 
-    def over(self, which: np.ndarray, whitener: Whitener, rng: np.random.Generator) -> None:
-        evidence, curve, residuals = self._evidence, self._curve, whitener(self.scores)
+    def over(
+        self, which: np.ndarray, whitener: Whitener, residuals: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """``residuals`` are the scores less their means, whitened."""
+        evidence, curve = self._evidence, self._curve
         facts = evidence.numbers, evidence.sides, evidence.errors, self._chances
         state = self.scores, self.values, self.erratic
         uniforms = rng.uniform(1e-16, 1, (len(which), 3)).tolist()

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import in_three_dimensions, slices
+from ..covariates.regression import Ridge
 from ..runtime.products import Factor, product
 from ..runtime.progress import Progress
 from ..runtime.stacks import factorise, solve_upper
@@ -39,6 +40,35 @@ class Whitener(Protocol):
 
     def columns(self, which: np.ndarray) -> Iterator[Column]:
         """Those of U."""
+
+
+class Stretched:
+    """A whitener of samples whose deviations are not one."""
+
+    def __init__(self, whitener: Whitener, stretches: np.ndarray) -> None:
+        self._whitener, self._stretches = whitener, stretches
+        self.log_deviations = whitener.log_deviations + np.log(stretches)
+
+    def __call__(self, columns: np.ndarray) -> np.ndarray:
+        return self._whitener((columns.T / self._stretches).T)
+
+    def columns(self, which: np.ndarray) -> Iterator[Column]:
+        found = zip(self._whitener.columns(which), self._stretches[which].tolist())
+        return ((rows, entries / stretch) for (rows, entries), stretch in found)
+
+
+class Marginal:
+    """Whitens scores that hold these columns too, with standard normal coefficients.
+
+    The result has a row more for each, and no columns to sweep.
+    """
+
+    def __init__(self, whitener: Whitener, columns: np.ndarray) -> None:
+        self._whitener, self.ridge = whitener, Ridge(whitener(columns))
+        self.log_deviations = np.append(whitener.log_deviations, self.ridge.log_deviations)
+
+    def __call__(self, columns: np.ndarray) -> np.ndarray:
+        return self.ridge.residuals(self._whitener(columns))
 
 
 class Likelihood(Protocol):
@@ -76,7 +106,7 @@ class Exact:
         self._upper = np.triu(np.ones((len(coordinates),) * 2, dtype=bool), 1)
         rows, columns = np.nonzero(self._upper)
         lags = (coordinates[rows] - coordinates[columns]).T
-        self._pairs = _Pairs(np.ascontiguousarray(lags), float(np.abs(lags).max()))
+        self._pairs = _Pairs(np.ascontiguousarray(lags), float(np.abs(lags).max(initial=0)) or 1)
 
     def whitener(self, terms: Terms) -> Whitener:
         matrix = np.eye(len(self._upper))

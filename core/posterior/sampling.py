@@ -61,7 +61,7 @@ class Sampled:
 
 def _suspects(chain: Chain) -> np.ndarray:
     """The samples that are erratic, or that the others do not predict."""
-    residuals = chain.whitener(chain.scores())
+    residuals = chain.residuals()
     columns = chain.whitener.columns(np.arange(len(residuals)))
     surprises = [abs(own.dot(residuals[rows])) / math.sqrt(own.dot(own)) for rows, own in columns]
     return chain.erratic | (np.array(surprises) > _SUSPECT)
@@ -87,8 +87,19 @@ def _as_lumpy_as_needed(chain: Chain) -> Chain:
     return best
 
 
+def _stretched_as_needed(chain: Chain) -> Chain:
+    """The effects as they now stand tell how much is missing where a covariate is unknown."""
+    design = chain.model.covariates
+    unknown = (
+        design.unknown_variance(design.values, chain.coefficients[:, None]) if design else None
+    )
+    if unknown is None:
+        return chain
+    return Chain(replace(chain.model, stretches=np.sqrt(1 + unknown[:, 0])), chain.state())
+
+
 def _settle(
-    model: Model, coordinates: np.ndarray, rng: np.random.Generator, progress: Progress
+    model: Model, coordinates: np.ndarray, lumpy: bool, rng: np.random.Generator, progress: Progress
 ) -> tuple[Chain, Moves]:
     """Climb to the peak in T and the variogram by turns, drawing the samples in between.
 
@@ -102,12 +113,12 @@ def _settle(
             proposal = climb(chain.fit, chain.point)
             chain.go_to(proposal.centre)
         chain.move_level(rng)
-        if done == 1:
+        if done == 1 and lumpy:
             chain = _as_lumpy_as_needed(chain)
-            model = chain.model
             chain.move_level(rng)
+        chain = _stretched_as_needed(chain)
         if done in (2, 4, _ROUNDS - 1):
-            likelihood = chain.model.likelihood
+            model, likelihood = chain.model, chain.model.likelihood
             if done == 4:  # the anisotropy is known by now
                 typical = model.variograms.terms(chain.point)
                 likelihood = likelihood_at(coordinates, typical, progress)
@@ -121,23 +132,36 @@ def _settle(
 
 def _watched(model: Model, state: State, lags: np.ndarray, marks: np.ndarray) -> np.ndarray:
     """What the results hang on: the variogram at some lags, and the scores of some values."""
-    scores = (marks.dot(model.histograms.rises(state.shape)) - state.level) / state.deviation
+    deviation = state.deviation * math.sqrt(1 + model.explained(state.coefficients))
+    scores = (marks.dot(model.histograms.rises(state.shape)) - state.level) / deviation
     return np.append(model.variograms.terms(state.point).gamma(lags), scores)
 
 
 def sample(
-    model: Model, coordinates: np.ndarray, lags: np.ndarray, seed: Seed, progress: Progress
+    model: Model,
+    coordinates: np.ndarray,
+    lags: np.ndarray,
+    seed: Seed,
+    progress: Progress,
+    *,
+    brief: bool = False,
+    lumpy: bool = True,
 ) -> Sampled:
-    """``lags`` are those at which the variogram matters most."""
+    """``lags`` are those at which the variogram matters most.
+
+    A ``brief`` run gives the states that it was tuned on, which are enough for an estimate.
+    If T may be ``lumpy``, a prior that allows for that can take the place of the model's.
+    """
     rng = generator(seed, "posterior")
-    first, moves = _settle(model, coordinates, rng, progress.part(0, 0.15))
+    first, moves = _settle(model, coordinates, lumpy, rng, progress.part(0, 0.15))
     model = first.model
     chains = [first] + [Chain(model, first.state()) for _ in range(_CHAINS - 1)]
     if moves.proposal:
         for chain in chains:
             chain.go_to(np.clip(moves.proposal.draw(rng), chain.point - 1, chain.point + 1))
-    measured = model.evidence.numbers[model.evidence.measured]
-    marks = model.histograms.design(np.quantile(measured, [0.1, 0.5, 0.9]))
+    numbers, measured = model.evidence.numbers, model.evidence.measured
+    marks = np.quantile(numbers[measured] if measured.any() else numbers, [0.1, 0.5, 0.9])
+    marks = model.histograms.design(marks)
 
     def run(steps: int, every: int, tuning: float, progress: Progress) -> list[State]:
         states = []
@@ -161,15 +185,20 @@ def sample(
             effective_draws(traces.reshape(-1, _CHAINS, len(traces.T)).swapaxes(0, 1)).min()
         )
 
-    learn(run(_TUNING, 1, 0.15, progress.part(0.15, 0.3))[_TUNING // 2 :])
+    states = run(_TUNING, 1, 0.15, progress.part(0.15, 0.3))[_TUNING // 2 :]
+    if brief:
+        return Sampled(model, moves, states, math.nan, _CHAINS * _TUNING)
+    learn(states)
     states, every, done = run(_STEPS, 1, 0, progress.part(0.3, 0.8)), 1, 0.8
     enough = ENOUGH if len(coordinates) <= EXACT else _ENOUGH_IF_MANY
-    if _STEPS * len(coordinates) <= _MOST_WORK and worth(states) < enough:
+    independent = worth(states)
+    if independent < enough and _STEPS * len(coordinates) <= _MOST_WORK:
         # The cause is more often poor steps than too few.
         learn(states)
         run(_TUNING // 4, _TUNING, 0.15, progress.silent)
         states = run(_STEPS, 1, 0, progress.silent)
-    while (independent := worth(states)) < enough:
+        independent = worth(states)
+    while independent < enough:
         # The first third goes, in case it was still on its way, and the run becomes twice as long.
         steps, kept = 4 * every * _STEPS // 3, _STEPS // 3
         if every >= _LONGEST or steps * len(coordinates) > _MOST_WORK:
@@ -179,5 +208,6 @@ def sample(
         states = [x for n, x in enumerate(states[kept * _CHAINS :]) if n // _CHAINS % 2]
         every, done = 2 * every, (1 + done) / 2
         states += run(steps, every, 0, progress.part(2 * done - 1, done))
+        independent = worth(states)
     progress(1.0)
     return Sampled(model, moves, states, independent, _CHAINS * every * _STEPS)

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import cKDTree
 
-from ..arrays import significant
-from ..space.ellipsoid import Ellipsoid
-from ..variogram.model import Structure, Variogram
 from .chain import Chain, State
 from .sampling import Sampled
 
@@ -64,17 +59,7 @@ def typical_state(
         levels.append(chain.move_level(rng))
         chain.move_samples(rng)
     chain.level, chain.deviation = np.mean(levels[5:], axis=0).tolist()
+    chain.coefficients = np.mean([x.coefficients * x.deviation for x in states], axis=0)
+    chain.coefficients /= chain.deviation
+    chain.variances = np.mean([each.variances for each in states], axis=0)
     return chain.state()
-
-
-def shortened(variogram: Variogram) -> Variogram:
-    def short(term: Structure) -> Structure:
-        shape = term.ellipsoid
-        ranges = tuple(significant(each, 3) for each in shape.ranges)
-        angles = (float(round(each)) for each in (shape.azimuth, shape.dip, shape.rake))
-        return replace(
-            term, sill=int(1000 * term.sill) / 1000, ellipsoid=Ellipsoid(ranges, *angles)
-        )
-
-    terms = tuple(each for each in map(short, variogram.structures) if each.sill)
-    return Variogram(round(1 - sum(each.sill for each in terms), 3), terms)

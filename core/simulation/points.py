@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import location_order
+from ..covariates.drift import shifts_and_stretches, to_residuals
 from ..ensemble import Ensemble
 from ..gaussian.local import krige_locally
 from ..gaussian.sequential import runs_of
+from ..posterior.draws import Posterior
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import generator
 from ..space.search import Search
@@ -19,6 +22,7 @@ from .settings import Parameters
 from .spikes import Spikes
 
 _VALUES, _MOST_SYSTEMS, _FEWEST_VARIOGRAMS, _MOST_VARIOGRAMS = 400, 20_000, 4, 50
+_FOLDS, _MOST_RESIDUALS = 10, 20_000_000
 _SEARCH = Search(32)
 
 
@@ -43,9 +47,18 @@ def at_points(
     groups = (np.arange(len(order)) if groups is None else groups)[order]
     parameters = _few(parameters, len(points))
     count = len(parameters.histograms)
+    known = parameters.sample_scores(samples.values, progress.silent).astype(float)
+    shifts, stretches = np.zeros((1, count)), np.ones((1, count))
+    if parameters.drifts and targets is None:
+        known, shifts, stretches = _left_out(study, parameters, known, groups, progress.silent)
+    elif parameters.drifts:
+        design = parameters.drifts[0].design
+        design.tell_of(covariates := design.at(points), "Targets", progress)
+        to_residuals(parameters.drifts, known)
+        shifts, stretches = shifts_and_stretches(parameters.drifts, covariates)
     kriged = krige_locally(
         samples.coordinates,
-        parameters.sample_scores(samples.values, progress.silent).T.astype(float),
+        known.T,
         [study.in_scores(each) for each in parameters.variograms],
         points,
         _SEARCH if search == Search() else search,
@@ -63,12 +76,32 @@ def at_points(
     for row, histogram in enumerate(parameters.histograms):
         progress(0.8 + 0.2 * row / count)
         scores = kriged.means[row] + deviates[row, :, None] * np.sqrt(kriged.variances[row])
-        values = histogram.from_scores(scores)
+        values = histogram.from_scores(shifts[:, row] + stretches[:, row] * scores)
         values[:, on] = samples.values[kriged.on_sample[on]]
         for inside, value in patches[row]:
             values[:, inside] = value
         found.values[row * each : (row + 1) * each] = values[:, back] if targets is None else values
     return spikes.over(found) if spikes else found
+
+
+def _left_out(
+    study: Study, parameters: Parameters, scores: np.ndarray, groups: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The residuals by sample, fold and draw; and each sample's shifts and stretches.
+
+    Effects that were fitted to a sample would flatter its prediction, the more so the more
+    covariates there are. So the groups are dealt into folds, and each gets its own.
+    """
+    count = min(groups.max() + 1, _FOLDS, max(_MOST_RESIDUALS // scores.size, 2))
+    residuals = np.empty((len(scores), count, scores.shape[1]), dtype=np.float32)
+    shifts, stretches = np.empty((2, *scores.shape))
+    for fold in range(count):
+        own = groups % count == fold
+        drifts = cast(Posterior, study).drifts_from(~own, parameters.draws, scores, progress)
+        shift, stretch = shifts_and_stretches(drifts, drifts[0].design.values)
+        residuals[:, fold] = (scores - shift) / stretch
+        shifts[own], stretches[own] = shift[own], np.broadcast_to(stretch, shift.shape)[own]
+    return residuals, shifts, stretches
 
 
 def _few(parameters: Parameters, targets: int) -> Parameters:

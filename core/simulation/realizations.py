@@ -13,10 +13,11 @@ import numpy as np
 from numpy.lib.format import open_memmap
 
 from ..arrays import slices
+from ..covariates.drift import to_residuals, to_scores
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
-from ..runtime.seeds import Seed, child
+from ..runtime.seeds import Seed, child, generator
 from ..runtime.threads import limit_in_force, thread_limit
 from ..space.blocks import Blocks
 from ..space.capacity import check_capacity
@@ -135,8 +136,9 @@ class Simulation:
         if executor is None:
             self.fill(outcome, batches, engines, progress)
         else:
+            own = study.samples.with_values(study.samples.values)
             bare = Study(
-                study.samples.with_values(study.samples.values), domain, study.histogram, model
+                own, domain, study.histogram, model.with_sill(1) if study.covariates else model
             )
             work = partial(_work_alone, bare, settings, engines, folder, limit_in_force())
             _hand_out(executor, work, outcome, batches, progress)
@@ -169,6 +171,8 @@ class Simulation:
                 child(self.settings.seed, "batch", batch.start),
             )
             scores, spikes = own.sample_scores(self._values, share.silent), self._spikes(own)
+            if own.drifts and len(scores):
+                to_residuals(own.drifts, scores)
             own = replace(own, variograms=tuple(map(self.study.in_scores, own.variograms)))
             if "cells" in engines:
                 step = share.part(0, split)
@@ -176,6 +180,9 @@ class Simulation:
                 drawn = self._cells.batch(
                     engines["cells"], scores, own.variograms, seed, step.part(0, 0.8), room=room
                 )
+                if own.drifts:
+                    covariates = self._cells.covariates(own.drifts[0].design)
+                    to_scores(own.drifts, covariates, drawn[0], step)
                 self._collect(outcome, rows, *drawn, spikes, step.part(0.8, 1))
                 del drawn
             if "blocks" in engines and outcome.blocks:
@@ -223,6 +230,9 @@ class Simulation:
         models = [model for model, _ in parts]
         field, _ = fields.batch(engine, scores, models, seed, progress.part(0, 0.8), nugget=False)
         patches, rest = self._patches(spikes, fields), progress.part(0.8, 1)
+        if own.drifts:
+            smoothed = np.array([each.nugget for each in models]), generator(seed, "stretch")
+            to_scores(own.drifts, fields.covariates(own.drifts[0].design), field, rest, smoothed)
         return block_means(support, field, own.histograms, parts, patches, seed, rest)
 
 

@@ -11,8 +11,7 @@ from ..runtime.progress import Progress
 from ..variogram.model import Structure, Variogram
 
 _PER_SAMPLE = 6
-
-
+_MOST_ACROSS, _DETAIL_BUDGET = 100, 100_000
 _BUDGET = 8_000_000
 _SHORT = 8  # times that a structure's range fits in a block, along every axis
 _AFFORDABLE = 100_000  # points that may be spent to follow a short structure into a few thin blocks
@@ -79,6 +78,16 @@ def points_needed(
             "get fewer, so their intervals may be too wide. Use fewer or smaller blocks."
         )
     return np.ceil(counts - 1e-9), grain
+
+
+def with_detail(counts: np.ndarray, lengths: np.ndarray, detail: float) -> np.ndarray:
+    """More points in plan, if covariates change within this distance. Their effect may be all
+    that a block's average hangs on, so each of their cells gets some."""
+    found, across = counts.copy(), np.minimum(2 * lengths[:, :2] / detail, _MOST_ACROSS)
+    total = np.sum(across.prod(axis=1) * counts[:, 2:].prod(axis=1))
+    across *= min(_DETAIL_BUDGET / max(total, 1), 1) ** (1 / across.shape[1])
+    found[:, :2] = np.maximum(counts[:, :2], np.ceil(across - 1e-9))
+    return found
 
 
 def _following(lengths: np.ndarray, structure: Structure) -> np.ndarray:

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import slices, transposed
+from ..covariates.drift import Drift
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..gaussian.layout import BATCH_SIZE
 from ..histogram.distribution import Transform
-from ..posterior.inference import Draw, Posterior
+from ..posterior.draws import Draw, Posterior
 from ..runtime.machine import large_array
 from ..runtime.progress import Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed
@@ -94,6 +95,11 @@ class Parameters:
 
     def select(self, realizations: slice) -> Parameters:
         return Parameters(*(each[realizations] for each in vars(self).values()))
+
+    @property
+    def drifts(self) -> list[Drift]:
+        """Each realization's, or none if there are no covariates."""
+        return [each.drift for each in self.draws if each.drift]
 
     def sample_scores(self, values: np.ndarray, progress: Progress) -> np.ndarray:
         """A column per realization. Sorted values are looked up several times faster."""

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..ensemble import Ensemble, Question, Summary
-from ..posterior.inference import Draw
+from ..posterior.draws import Draw
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import Seed, generator
 from ..study import Study
@@ -37,7 +37,7 @@ class Spikes:
         self._values = np.clip(samples.values[which], *draws[0].histogram.limits)
         reaches, weights = np.concatenate([each.luck for each in draws]).T
         gaps = cKDTree(places).query(self._places, 2)[0][:, 1] if len(which) else reaches
-        self._radii = gaps / 2 * reaches
+        self._radii = np.where(np.isfinite(gaps), gaps, 0) / 2 * reaches
         scales = np.linalg.svd(self._metric.matrix[:, :axes], compute_uv=False)
         self._sizes = (2, math.pi, 4 * math.pi / 3)[axes - 1] * self._radii**axes / scales.prod()
         seen = self._sizes / (study.domain.size * math.prod(grid.cell_size))

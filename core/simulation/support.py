@@ -21,7 +21,7 @@ from ..space.domain import Domain
 from ..space.grid import Grid
 from ..space.shares import Piece
 from ..variogram.model import Structure, Variogram
-from .resolution import points_needed, reaches_of
+from .resolution import points_needed, reaches_of, with_detail
 
 MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
 
@@ -69,12 +69,13 @@ class Support:
         *,
         shared: bool = True,
         least: int = 1,
+        detail: float = math.inf,
     ) -> Support:
         """Represent regions, which may overlap, or be None. Cut them to the domain first.
 
         ``samples`` are the coordinates of those that will condition them. Blocks that are
         simulated together are quickest on a ``shared`` lattice. Each gets at ``least`` about so
-        many points.
+        many points. As far as is affordable they follow covariates whose cells are ``detail`` wide.
         """
         if not 1 <= least <= min(MAX_POINTS, MAX_TOTAL_POINTS // len(regions)):
             raise InputError(
@@ -93,6 +94,7 @@ class Support:
         boxes = np.prod(upper - lower, axis=1)
         filled = np.array([getattr(x.part, "size", box) for x, box in zip(pieces, boxes)]) / boxes
         counts, grain = points_needed(lower, upper, filled, variogram, samples, progress)
+        counts = with_detail(counts, upper - lower, detail)
         wanted = least / np.bincount(owners, counts.prod(axis=1))[np.array(owners)][:, None]
         counts = np.ceil(counts * np.maximum(wanted, 1) ** (1 / len(grain)) - 1e-9)
         steps = (upper - lower) / counts

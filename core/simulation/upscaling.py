@@ -88,6 +88,7 @@ def conditional_blocks(
     A block uses every sample that is in the neighbourhood of any of its points, and is NaN if those
     are too few. A volume too large for one matrix is simulated sequentially, from all the samples.
     """
+    study.check_no_covariates()
     samples = study.samples.in_location_order()
     blocks = _Blocks.of(points, study.in_scores(study.variogram))
     model, plain = blocks.model, not isinstance(points, Support)

@@ -283,7 +283,8 @@ def rounded(model: Variogram) -> Variogram:
     edges = np.round(np.cumsum([model.nugget, *(term.sill for term in model.structures)]), digits)
     structures = []
     for term, sill in zip(model.structures, np.diff(edges)):
-        ranges = tuple(significant(length, 3) for length in term.ellipsoid.ranges)
-        ellipsoid = replace(term.ellipsoid, ranges=ranges, azimuth=round(term.ellipsoid.azimuth))
-        structures.append(Structure(term.shape, round(float(sill), digits), ellipsoid))
+        axes = term.ellipsoid
+        ranges = tuple(significant(length, 3) for length in axes.ranges)
+        ellipsoid = Ellipsoid(ranges, *(round(x) for x in (axes.azimuth, axes.dip, axes.rake)))
+        structures += [Structure(term.shape, round(float(sill), digits), ellipsoid)] if sill else []
     return Variogram(float(edges[0]), tuple(structures))

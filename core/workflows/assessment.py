@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..mean.bootstrap import bootstrap_histograms
 from ..mean.histograms import plausible_histograms
 from ..mean.transfer import histograms_with_mean_std
-from ..posterior.inference import Posterior
+from ..posterior.draws import Posterior
 from ..runtime.progress import QUIET, Progress
 from ..simulation.engines import Engine
 from ..simulation.realizations import Simulation, simulate

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -11,6 +11,7 @@ from typing import cast
 import numpy as np
 from scipy.special import ndtri
 
+from ..data.samples import Samples
 from ..ensemble import Question, Summary
 from ..errors import InputError
 from ..histogram.distribution import Distribution
@@ -19,7 +20,7 @@ from ..mean.cfd import conditional_finite_domain
 from ..mean.chain import Chain
 from ..mean.configurations import Zone, find_configurations
 from ..mean.trend import polynomial_terms, stochastic_trend
-from ..mean.variance import domain_variance
+from ..mean.variance import EVEN_SCORES, domain_variance, slope_of
 from ..posterior.inference import infer
 from ..runtime.progress import QUIET, Progress
 from ..simulation.realizations import simulate
@@ -27,6 +28,7 @@ from ..simulation.settings import Settings
 from ..space.domain import Domain
 from ..study import Study
 from ..variogram.model import Variogram
+from ..zones.patchwork import independent_average
 from .assessment import HistogramChoice, assess, draw_parameters
 
 Method = Callable[[Study, Settings, Question, Progress], Summary]
@@ -70,10 +72,9 @@ def _bounded(summary: Summary, study: Study) -> Summary:
 
 def _analytic(study: Study, settings: Settings, question: Question, progress: Progress) -> Summary:
     """The closed form in scores, taken to data units along the transform's mean slope."""
-    found, scores = domain_variance(study, progress), ndtri((np.arange(1000) + 0.5) / 1000)
-    values = study.histogram.from_scores(scores)
-    slope = np.mean(values * scores)
-    mean, std = values.mean() + slope * found.expected, slope * math.sqrt(found.variance)
+    found, slope = domain_variance(study, progress), slope_of(study.histogram)
+    values = study.histogram.from_scores(EVEN_SCORES)
+    mean, std = values.mean() + slope * found.expected, slope * np.sqrt(found.variance)
     reach = std * ndtri(question.probabilities[1])
     return _bounded(Summary(mean, std, mean - reach, mean + reach), study)
 
@@ -97,20 +98,23 @@ def _assess(study: Study, settings: Settings, question: Question, progress: Prog
 
 def _posterior(
     fitted: Variogram | None,
+    cap: float | None,
+    lent: Samples | None,
     study: Study,
     settings: Settings,
     question: Question,
     progress: Progress,
 ) -> Summary:
     """A variogram is the centre of the prior, unless it was ``fitted`` to these very samples."""
-    low, high = (
-        x if math.isfinite(x) else None for x in cast(Distribution, study.histogram).bounds
-    )
+    least, greatest = cast(Distribution, study.histogram).bounds
+    ends = least, greatest if cap is None else min(greatest, cap)
+    low, high = (x if math.isfinite(x) else None for x in ends)
     posterior = infer(
         study.samples,
         study.domain,
         None if study.variogram is fitted else study.variogram,
         bounds=(low, high),
+        lent=lent,
         seed=settings.seed,
         progress=progress.part(0, 0.5),
     )
@@ -147,13 +151,16 @@ def compare_methods(
     *,
     sensitivity: bool = False,
     fitted: bool = True,
+    cap: float | None = None,
+    lent: Samples | None = None,
     progress: Progress = QUIET,
 ) -> list[Comparison]:
     """Run each method with its defaults; pooled CFD on a shorter chain.
 
     With ``sensitivity``, run them again with half and twice the range, a nugget lower and higher
     by a fifth of the sill, and half and twice the domain's area. The posterior model comes last.
-    It infers a variogram of its own if the study's was ``fitted``, and else starts from that.
+    It infers a variogram of its own if the study's was ``fitted``, and else starts from that. It
+    also takes any ``cap`` that the samples were lowered to, and any that were ``lent``.
     """
     if not study.transformed:
         raise InputError("The methods are compared on normal scores.")
@@ -161,7 +168,7 @@ def compare_methods(
     cases = {"As given": study, **dict(_cases(study) if sensitivity else ())}
     methods: dict[str, Method] = {
         **METHODS,
-        "Posterior model": partial(_posterior, study.variogram if fitted else None),
+        "Posterior model": partial(_posterior, study.variogram if fitted else None, cap, lent),
     }
     rows: list[Comparison] = []
     for case, variant in cases.items():
@@ -176,6 +183,17 @@ def compare_methods(
             except InputError as error:
                 progress.warn(f"{label} could not run. {error}")
             rows.append(Comparison(name, case, summary))
+    return rows
+
+
+def compared_over(zones: Sequence[Sequence[Comparison]], sizes: np.ndarray) -> list[Comparison]:
+    """The rows for all the zones together. A method that failed in one has no summary."""
+    own = [{(row.method, row.case): row.summary for row in each} for each in zones]
+    rows = []
+    for key in dict.fromkeys(key for each in own for key in each):
+        parts = [summary for each in own if (summary := each.get(key))]
+        whole = independent_average(parts, sizes) if len(parts) == len(own) else None
+        rows.append(Comparison(*key, whole))
     return rows
 
 

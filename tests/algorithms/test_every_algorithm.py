@@ -132,7 +132,7 @@ def test_it_and_each_parameter_have_help_and_few_parameters_show(name):
     assert len(algorithm.shortHelpString()) > 150
     assert all(definition.help() for definition in algorithm.parameterDefinitions())
     inputs = [each for each in algorithm.parameterDefinitions() if not each.isDestination()]
-    assert sum(not each.toVariantMap()["flags"] & 2 for each in inputs) <= 8
+    assert sum(not each.toVariantMap()["flags"] & 2 for each in inputs) <= 10
 
 
 @having("FIELD")

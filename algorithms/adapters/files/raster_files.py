@@ -78,13 +78,15 @@ def write_file(path: Path, header: Header, bands: Iterable[np.ndarray]) -> None:
             raise Unfit(str(error).replace(str(path), path.name)) from None
 
 
-def band_values(band: gdal.Band) -> np.ndarray:
-    """A band, with NaN for nodata."""
-    raw, mask = band.ReadRaster(buf_type=gdal.GDT_Float64), band.GetMaskBand().ReadRaster()
+def band_values(band: gdal.Band, window: Sequence[int] = ()) -> np.ndarray:
+    """A band, with NaN for nodata. A ``window`` is the first column and row, and their counts."""
+    window = window or (0, 0, band.XSize, band.YSize)
+    raw = band.ReadRaster(*window, buf_type=gdal.GDT_Float64)
+    mask = band.GetMaskBand().ReadRaster(*window, buf_type=gdal.GDT_Byte)
     if raw is None or mask is None:
         raise RuntimeError(gdal.GetLastErrorMsg())
     values = np.frombuffer(raw) * (band.GetScale() or 1) + (band.GetOffset() or 0)
-    return np.where(np.frombuffer(mask, np.uint8), values, np.nan).reshape(band.YSize, band.XSize)
+    return np.where(np.frombuffer(mask, np.uint8), values, np.nan).reshape(window[3], window[2])
 
 
 def read_tags(raster: gdal.Dataset) -> dict[str, str]:

@@ -14,13 +14,14 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
 )
 
-from ..compat import ADVANCED, DOUBLE, INTEGER
+from ..compat import ADVANCED, DOUBLE, INTEGER, RASTERS
 
 Definition = Any
 
@@ -46,6 +47,11 @@ def layer(name: str, label: str, help: str, kind: Any, *, optional: bool = True)
 
 def raster(name: str, label: str, help: str, *, optional: bool = True) -> Definition:
     return described(QgsProcessingParameterRasterLayer(name, label, None, optional), help)
+
+
+def rasters(name: str, label: str, help: str) -> Definition:
+    """An optional list."""
+    return described(QgsProcessingParameterMultipleLayers(name, label, RASTERS, None, True), help)
 
 
 def field(name: str, label: str, help: str, of: str, *, optional: bool = True) -> Definition:

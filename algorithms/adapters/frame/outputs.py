@@ -215,12 +215,12 @@ class Outputs:
     def _claim(self, name: str, place: places.Place, *, replaces: bool = True) -> None:
         """The one rule: an output shares nothing with an input, an output or a loaded layer."""
         for definition in self._job.algorithm.parameterDefinitions():
-            source = self._job.layer_source(definition.name())
-            if shared := source and place.overlap_with_layer(*source):
-                raise core.InputError(
-                    f"{name} would be written to {shared}, which holds the input "
-                    f"{definition.name()}. Choose another name for the output."
-                )
+            for source in self._job.layer_sources(definition.name()):
+                if shared := place.overlap_with_layer(*source):
+                    raise core.InputError(
+                        f"{name} would be written to {shared}, which holds the input "
+                        f"{definition.name()}. Choose another name for the output."
+                    )
         for other, claimed in self._claims.items():
             if other != name and (shared := place.overlap(claimed)):
                 raise core.InputError(

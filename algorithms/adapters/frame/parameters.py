@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
+    QgsRasterLayer,
     QgsVectorLayer,
     QgsWkbTypes,
 )
@@ -48,29 +49,68 @@ class Parameters:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.chosen: dict[str, Any] = {}
+        self._share = 0.0, 1.0  # where a step's own progress starts, and how fast it goes
+        self._held: list[tuple[Callable[[str], None], str]] | None = None
         self.progress = core.Progress(
             lambda done: feedback.setProgress(100 * done), feedback.isCanceled, self.note, self.warn
         )
 
     def note(self, message: str) -> None:
         """Log an automatic choice or a fact, once."""
-        message = self.with_labels(message)
-        if message not in self.notes:
+        if self._held is not None:
+            self._held.append((self.note, message))
+        elif (message := self.with_labels(message)) not in self.notes:
             self.notes.append(message)
             self.feedback.pushInfo(message)
 
     def warn(self, message: str) -> None:
         """Log a warning, once. The report repeats it."""
-        message = self.with_labels(message)
-        if message not in self.warnings:
+        if self._held is not None:
+            self._held.append((self.warn, message))
+        elif (message := self.with_labels(message)) not in self.warnings:
             self.warnings.append(message)
             self.feedback.pushWarning(message)
 
     def step(self, title: str, start: float, end: float) -> core.Progress:
         """Name the step that begins, and give its share of the progress bar."""
+        start, end = (self._share[0] + self._share[1] * each for each in (start, end))
         self.progress(start)
         self.feedback.setProgressText(f"{title}…")
         return self.progress.part(start, end)
+
+    def for_each(
+        self,
+        zones: Sequence[str | None],
+        start: float,
+        end: float,
+        work: Callable[..., Option],
+        *arguments: Iterable[Any],
+    ) -> list[Option]:
+        """Map over some named zones, or over one without a name.
+
+        They share the progress from ``start`` to ``end``. Their messages are logged at the end,
+        each once, after the names of the zones that gave it.
+        """
+        if zones[0] is None:
+            return list(map(work, *arguments))
+        found, told = [], dict[tuple[Callable[[str], None], str], list[str]]()
+        try:
+            for number, (zone, own) in enumerate(zip(zones, zip(*arguments))):
+                first = start + (end - start) * number / len(zones)
+                self._share, self._held = (first - start / len(zones), 1 / len(zones)), []
+                try:
+                    found.append(work(*own))
+                except core.InputError as error:
+                    raise core.InputError(f"In the zone '{zone}': {error}") from None
+                finally:
+                    for key in dict.fromkeys(self._held):
+                        told.setdefault(key, []).append(f"'{zone}'")
+        finally:
+            self._share, self._held = (0.0, 1.0), None
+            for (log, message), names in told.items():
+                some = f"Zone{'s' if names[1:] else ''} {', '.join(names)}"
+                log(f"{'Every zone' if len(names) == len(zones) > 1 else some}: {message}")
+        return found
 
     def with_labels(self, message: str) -> str:
         """Put the dialog's label beside each parameter name in a message."""
@@ -89,7 +129,10 @@ class Parameters:
         if definition is None:
             return None
         for value in (plain(self.parameters.get(name)), plain(definition.defaultValue())):
-            if value is not None and not (isinstance(value, str) and not value.strip()):
+            empty = isinstance(value, (str, list, tuple)) and not (
+                value.strip() if isinstance(value, str) else value
+            )
+            if value is not None and not empty:
                 return value
         return None
 
@@ -170,22 +213,35 @@ class Parameters:
             )
         return source
 
-    def layer_source(self, name: str) -> tuple[str, str] | None:
-        """The provider and the source of an input layer. A plain file has no provider."""
+    def layers(self, name: str) -> list[Any]:
+        """Those of a list. QGIS would leave out any that it cannot open."""
+        value, found = self.raw(name), []
+        for each in value if isinstance(value, (list, tuple)) else [value] if value else []:
+            with OPENING:
+                own = self.algorithm.parameterAsLayerList({name: each}, name, self.context)
+            if not own or not all(isinstance(layer, QgsRasterLayer) for layer in own):
+                raise core.InputError(f"In {name}, '{each}' could not be opened as a raster.")
+            found += own
+        return found
+
+    def layer_sources(self, name: str) -> list[tuple[str, str]]:
+        """The provider and the source of each layer of an input. A plain file has no provider."""
         value, kind = self.raw(name), self.algorithm.parameterDefinition(name).type()
-        if value is None or kind not in ("source", "raster", "file"):
-            return None
+        if value is None or kind not in ("source", "raster", "file", "multilayer"):
+            return []
         if kind == "file":
-            return "", self.read("File", name)
+            return [("", self.read("File", name))]
+        if kind == "multilayer":
+            return [(each.providerType(), each.source()) for each in self.layers(name)]
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             value = value.source
         reader = "parameterAsRasterLayer" if kind == "raster" else "parameterAsVectorLayer"
         with OPENING:
             layer = getattr(self.algorithm, reader)({name: value}, name, self.context)
-        return None if layer is None else (layer.providerType(), layer.source())
+        return [] if layer is None else [(layer.providerType(), layer.source())]
 
     def stored_at(self, name: str) -> str:
-        return (self.layer_source(name) or ("", ""))[1]
+        return next((source for _, source in self.layer_sources(name)), "")
 
     def field(self, name: str, source: QgsProcessingFeatureSource) -> int | None:
         """The index in a source of the field that a parameter names."""

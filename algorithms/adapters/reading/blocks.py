@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from qgis.core import QgsFeature, QgsFields, QgsGeometry, QgsRectangle
@@ -63,32 +64,19 @@ class BlockLayer:
     volume_of_row: np.ndarray
     regions: list[Volume | None]
 
-    def support(
-        self,
-        job: Job,
-        variogram: core.Variogram,
-        samples: core.Samples | None,
-        *,
-        shared: bool,
-        start: float = 0.1,
-    ) -> core.Support:
-        """The points that stand for the volumes; on a ``shared`` lattice if drawn together."""
-        places, progress = (
-            samples.coordinates if samples else None,
-            job.step("Blocks", start, start + 0.02),
-        )
-        least = round(job.real("POINTS", 1))
-        support = core.Support.of(
-            self.regions, variogram, places, progress, shared=shared, least=least
-        )
-        counts = support.counts[support.counts > 0]
-        job.note(f"The blocks have {counts.min():,} to {counts.max():,} points each.")
-        self.count_empty(job, support.counts)
-        return support
+    def within(self, job: Job, area: Area) -> list[Volume | None]:
+        """The part of each volume that lies in an area."""
+        engine = prepared(area.outline)
+        job.progress.check()
+        parts = [
+            [_part(x, area, engine)[0] for x in each.prisms] if each else []
+            for each in self.regions
+        ]
+        return [Volume(list(filter(None, own))) if any(own) else None for own in parts]
 
-    def count_empty(self, job: Job, points: np.ndarray) -> None:
-        """Warn of the blocks whose volume has no points."""
-        outside = int(np.sum(points[self.volume_of_row] == 0))
+    def count_empty(self, job: Job, sizes: np.ndarray) -> None:
+        """Warn of the blocks whose volume has no size."""
+        outside = int(np.sum(sizes[self.volume_of_row] == 0))
         if outside:
             job.warn(f"Blocks outside the domain, which get NULL: {outside:,}.")
 
@@ -211,20 +199,27 @@ def _cut(job: Job, prisms: list[Prism], area: Area, *, warn: bool) -> list[Prism
     partial = 0
     for prism in prisms:
         job.progress.check()
-        geometry, heights, share = prism.geometry, prism.heights, 0.0
-        if not geometry.isEmpty():
-            if not engine.contains(geometry.constGet()):
-                geometry = area_of(geometry.intersection(area.outline))
-            share = max(geometry.area(), 0) / prism.geometry.area()
-        if heights:
-            heights = (max(heights[0], area.heights[0]), min(heights[1], area.heights[1]))
-            share *= (heights[1] - heights[0]) / (prism.heights[1] - prism.heights[0])
-        parts.append(Prism(geometry, heights) if share > 1e-6 else None)
+        part, share = _part(prism, area, engine)
+        parts.append(part)
         partial += 1e-6 < share < 0.99
     if partial:
         log = job.warn if warn else job.note
         log(f"Blocks that reach outside the domain, and are averaged over the rest: {partial:,}.")
     return parts
+
+
+def _part(prism: Prism, area: Area, engine: Any) -> tuple[Prism | None, float]:
+    """With its share of the whole. The ``engine`` is prepared on the area's outline."""
+    geometry, heights = prism.geometry, prism.heights
+    if geometry.isEmpty() or not engine.intersects(geometry.constGet()):
+        return None, 0.0
+    if not engine.contains(geometry.constGet()):
+        geometry = area_of(geometry.intersection(area.outline))
+    share = max(geometry.area(), 0) / prism.geometry.area()
+    if heights:
+        heights = (max(heights[0], area.heights[0]), min(heights[1], area.heights[1]))
+        share *= (heights[1] - heights[0]) / (prism.heights[1] - prism.heights[0])
+    return Prism(geometry, heights) if share > 1e-6 else None, share
 
 
 def _label(feature: QgsFeature, number: int) -> str:

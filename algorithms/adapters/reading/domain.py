@@ -18,18 +18,23 @@ from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane, reproject
-from .polygons import area_of, corners, rasterise, read_polygons, union
+from .covariates import Raster
+from .outlines import Outlines
+from .polygons import Prism, area_of, corners, rasterise, read_polygons, union
 from .samples import SampleLayer
 
 _CELLS, _LEAST_CELLS_INSIDE, _MOST_CELLS, _FEW_CELLS = 50_000, 10_000, 4_000_000, 100
-_LEVELS = 10
+_LEVELS, _LEAST_IF_FOLLOWING = 10, 2000
 _REMOTE = 10  # times the span of the other samples
 
 
 def domain_parameters(*, cell_size: bool = True) -> list[declare.Definition]:
     """The domain, with the advanced settings of its grid."""
     size = declare.distance(
-        "CELL_SIZE", "Cell size", "The side of a grid cell. Empty gives about 50,000 cells."
+        "CELL_SIZE",
+        "Cell size",
+        "The side of a grid cell. Empty gives about 50,000 cells, or fewer if those of the finest "
+        "covariate are larger.",
     )
     return [
         declare.layer(
@@ -61,15 +66,29 @@ class Area:
     plane: Plane
     heights: tuple[float, ...] = ()
 
+    @property
+    def size(self) -> float:
+        """Its area, or its volume in 3-D."""
+        return Prism(self.outline, self.heights).size
+
 
 def read_area(
-    job: Job, layer: SampleLayer, realizations: int = 0, size_name: str | None = "CELL_SIZE"
+    job: Job,
+    layer: SampleLayer,
+    realizations: int = 0,
+    size_name: str | None = "CELL_SIZE",
+    *,
+    finest: Raster | None = None,
+    zones: Outlines | None = None,
 ) -> Area:
-    """The domain on its grid. A grid too large for so many realizations is refused at once."""
+    """The domain on its grid. A grid too large for so many realizations is refused at once.
+
+    The grid follows the ``finest`` covariate, and any ``zones`` stand in for a domain.
+    """
     samples, plane = layer.samples, layer.plane
     places = _places(job, layer)
     hull = _hull(places)
-    outline, box = _outline(job, plane, places, hull)
+    outline, box = _outline(job, plane, places, hull, zones)
     _check_near(outline, places, hull, plane)
     lower, upper = corners(box)
     lengths = [upper[0] - lower[0], upper[1] - lower[1]]
@@ -81,9 +100,15 @@ def read_area(
         levels = min(_LEVELS, round(np.ptp(bottom_and_top) / height[0])) if height else 1
         cells = min(max(_CELLS, _LEAST_CELLS_INSIDE / share), _MOST_CELLS) / max(levels, 1)
         size = core.round_cell_size(lengths, cells)
+        if finest:
+            size = _in_step(finest.cell_size, size, outline.area())
         if size_name:
             job.chosen[size_name] = size
             job.note(f"Chose a cell size of {size:g} {plane.unit}.")
+    if finest and finest.corner and not job.given("EXTENT"):
+        (west, north), step = finest.corner, finest.cell_size
+        lower[0] = west + step * math.floor((lower[0] - west) / step + 1e-6)
+        upper[1] = north + step * math.ceil((upper[1] - north) / step - 1e-6)
     grid = core.Grid.covering(
         [*lower, *bottom_and_top[:1]], [*upper, *bottom_and_top[1:]], [size, size, *height]
     )
@@ -96,29 +121,44 @@ def read_area(
     job.note(
         f"The grid has {' x '.join(map(str, grid.counts))} cells, {domain.size:,} in the domain."
     )
-    if domain.size < _FEW_CELLS:
-        job.warn(
-            f"Cells in the domain: only {domain.size}. Each stands for its centre alone, so "
-            "averages over them vary more than the ground does. Use a smaller cell size."
-        )
-    unsampled = 1 - core.sampled_part(samples, domain).size / domain.size
-    if unsampled or outline.area() > 4 * hull.area() > 4e-4 * hull.length() ** 2:
-        job.warn(
-            f"About {100 * (unsampled or 1 - hull.area() / outline.area()):.0f} % of the domain "
-            "has no samples. It is assumed to be like the sampled part as a whole, and no interval "
-            "allows for that being wrong. Sample it, or leave it out of the domain."
-        )
+    if not zones:
+        bunched = outline.area() > 4 * hull.area() > 4e-4 * hull.length() ** 2
+        warn_of_gaps(job, samples, domain, "domain", bunched * (1 - hull.area() / outline.area()))
     outside = int(np.sum(domain.locate(samples.coordinates) < 0))
-    if outside:
+    if outside and not zones:
         job.note(f"Samples outside the domain's cells, which still inform the result: {outside:,}.")
     return Area(domain, outline, plane, tuple(bottom_and_top))
+
+
+def warn_of_gaps(
+    job: Job, samples: core.Samples, domain: core.Domain, what: str, beyond_hull: float = 0.0
+) -> None:
+    """Of too few cells, and of ground without samples."""
+    if domain.size < _FEW_CELLS:
+        job.warn(
+            f"Cells in the {what}: only {domain.size}. Each stands for its centre alone, so "
+            "averages over them vary more than the ground does. Use a smaller cell size."
+        )
+    if unsampled := 1 - core.sampled_part(samples, domain).size / domain.size or beyond_hull:
+        job.warn(
+            f"About {100 * unsampled:.0f} % of the {what} has no samples. It is assumed to be like "
+            "the sampled part as a whole, and no interval allows for that being wrong. Sample it, "
+            "or leave it out of the domain."
+        )
+
+
+def _in_step(pixel: float, usual: float, area: float) -> float:
+    """A pixel; or enough of them for about the usual size; or a part of one that is too large."""
+    if usual > 1.25 * pixel:
+        return pixel * math.ceil(usual / pixel - 0.25)
+    return pixel / math.ceil(pixel / max(math.sqrt(area / _LEAST_IF_FOLLOWING), usual))
 
 
 def _places(job: Job, layer: SampleLayer) -> np.ndarray:
     """Where the samples are, less any that are so remote that no default may rest on them."""
     points = layer.samples.coordinates
     remote = core.remoteness(points[:, :2]) > _REMOTE
-    if remote.any() and not (job.given("DOMAIN") or job.given("EXTENT")):
+    if remote.any() and not any(map(job.given, ("DOMAIN", "EXTENT", "ZONES"))):
         raise core.InputError(
             f"Far from all the other samples: {layer.name_some(remote)}. The area around the "
             "samples would reach there. Correct the coordinates, filter the record out, or give "
@@ -136,12 +176,12 @@ def _places(job: Job, layer: SampleLayer) -> np.ndarray:
 
 
 def _outline(
-    job: Job, plane: Plane, places: np.ndarray, hull: QgsGeometry
+    job: Job, plane: Plane, places: np.ndarray, hull: QgsGeometry, zones: Outlines | None
 ) -> tuple[QgsGeometry, QgsGeometry]:
     """The domain's polygon, and the geometry whose box the grid covers."""
     source, extent = job.source("DOMAIN", POLYGON_GEOMETRY), _extent(job, plane)
     collinear = hull.area() <= 1e-4 * hull.length() ** 2
-    if collinear and source is None and extent is None:
+    if collinear and source is None and extent is None and not zones:
         raise core.InputError(
             "The samples lie on one straight line (they are collinear), so they outline no area. "
             "Check their coordinates, or give DOMAIN or EXTENT."
@@ -156,6 +196,9 @@ def _outline(
         outline = union([area for _, area in read_polygons(job, source, plane, "the domain")])
     elif extent is not None:
         outline = extent
+    elif zones:
+        outline = union(list(zones.polygons.values()))
+        job.note("No domain was given, so it is all of the zones.")
     else:
         margin = math.sqrt(hull.area() / len(places)) / 2
         job.note(

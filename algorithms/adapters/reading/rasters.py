@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsRasterRange
 
-from ..files.raster_files import (
-    band_values,
-    read_tags,
-)
+from ..compat import quietly
+from ..files.raster_files import band_values, read_tags
 from ..frame.job import Job
 from ..package import core
 from ..units import defined
@@ -28,15 +27,24 @@ class Stack:
     tags: dict[str, str]
 
 
-def read_raster(job: Job, name: str) -> Stack:
-    """Read every band. In 3-D, which our own rasters declare, each run of levels is one row."""
-    layer = job.read("RasterLayer", name)
-    try:
+def open_raster(layer: Any, what: str) -> gdal.Dataset:
+    raster = None
+    with quietly():
         raster = gdal.Open(layer.source()) if layer is not None and layer.isValid() else None
-    except RuntimeError:
-        raster = None
     if raster is None:
-        raise core.InputError(f"The raster for {name} could not be opened as a file.")
+        raise core.InputError(
+            f"The raster for {what} could not be opened as a file. Save it as a GeoTIFF."
+        )
+    return raster
+
+
+def read_raster(job: Job, name: str, layer: Any = None) -> Stack:
+    """Read every band. In 3-D, which our own rasters declare, each run of levels is one row.
+
+    The ``layer`` is that of the parameter, unless another is given.
+    """
+    layer = job.read("RasterLayer", name) if layer is None else layer
+    raster = open_raster(layer, name)
     west, across, skew, north, other_skew, down = raster.GetGeoTransform()
     if skew or other_skew or across < 0 or defined(layer.crs()).isGeographic():
         raise core.InputError(
@@ -45,6 +53,11 @@ def read_raster(job: Job, name: str) -> Stack:
         )
     width, height, tags = raster.RasterXSize, raster.RasterYSize, read_tags(raster)
     axes = [(west, across, width), (north + max(down, 0) * height, abs(down), height)]
+    if "ZONES" in tags:
+        raise core.InputError(
+            f"{name} was made with zones, whose scores each have a histogram and a variogram of "
+            "their own. Make it for one zone at a time."
+        )
     levels = int(tags.get("LEVELS", 1))
     if "LEVELS" in tags and raster.RasterCount % levels == 0:
         axes.append((float(tags["Z_MAX"]), float(tags["Z_SIZE"]), levels))
@@ -57,7 +70,7 @@ def read_raster(job: Job, name: str) -> Stack:
         job.progress.check()
         bands = range(number * levels + 1, (number + 1) * levels + 1)
         ranges = layer.dataProvider().userNoDataValues
-        plans = [_known_values(raster.GetRasterBand(band), ranges(band), name) for band in bands]
+        plans = [known_values(raster.GetRasterBand(band), ranges(band), name) for band in bands]
         return np.array(plans)[:, :: -1 if down > 0 else 1]
 
     rows = range(raster.RasterCount // levels)
@@ -76,15 +89,25 @@ def read_raster(job: Job, name: str) -> Stack:
     return Stack(domain, layer.crs(), values, tags)
 
 
-def _known_values(band: gdal.Band, missing: Sequence[QgsRasterRange], name: str) -> np.ndarray:
-    """A band, with NaN for its own nodata and for that set in the layer's properties."""
+def known_values(
+    band: gdal.Band,
+    missing: Sequence[QgsRasterRange],
+    name: str,
+    window: Sequence[int] = (),
+    stored: int | None = None,
+) -> np.ndarray:
+    """A band, with NaN for its own nodata and for that set in the layer's properties.
+
+    ``stored`` is the type that the values have in the layer, if the band is a copy.
+    """
     try:
-        values = band_values(band)
+        values = band_values(band, window)
     except RuntimeError as error:
-        raise core.InputError(f"{name} could not be read: {error}") from None
+        raise core.InputError(f"Could not read {name}: {error}") from None
     for span in missing:
         ends = np.array([span.min(), span.max()])  # NaN leaves that side open
-        if band.DataType == gdal.GDT_Float32:  # which holds no -999.9, only a number near it
+        # float32 holds no -999.9, only a number near it.
+        if (stored or band.DataType) == gdal.GDT_Float32:
             with np.errstate(over="ignore"):
                 ends = ends.astype(np.float32).astype(float)
         below = values < ends[0] if span.contains(span.min()) else values <= ends[0]

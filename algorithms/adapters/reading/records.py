@@ -61,7 +61,7 @@ def features(
 
 
 def _warn_of_discarded_rows(job: Job, layer: str, found: int) -> None:
-    provider, stored = job.layer_source(layer) or ("", "")
+    provider, stored = next(iter(job.layer_sources(layer)), ("", ""))
     with OPENING:
         lost = discarded_rows(stored, found) if found and provider == "delimitedtext" else 0
     if lost:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -114,6 +114,13 @@ class SampleLayer:
         """The first few records behind the samples in a mask."""
         shown = self.samples.values[self.sample_of_record] if values else None
         return self.records.names.some(np.append(which, False)[self.sample_of_record], most, shown)
+
+    def select(self, numbers: np.ndarray) -> SampleLayer:
+        """With only these samples."""
+        new = np.full(len(self.samples) + 1, -1)
+        new[numbers] = np.arange(len(numbers))
+        samples = self.samples.select(numbers)
+        return replace(self, samples=samples, sample_of_record=new[self.sample_of_record])
 
     def per_feature(self, values: np.ndarray, *, shared: bool = False) -> np.ndarray:
         """A value per sample as a value per feature. Merged features split a ``shared`` one."""

@@ -127,8 +127,11 @@ def graduated(name: str, field: str, values: np.ndarray, colours: tuple[str, ...
     return Look(name, style, on_top=True)
 
 
-def blocks(name: str, summary: core.Summary) -> Look:
-    """Many blocks are coloured by their mean. A few are outlined and labelled, so the map shows."""
+def blocks(name: str, summary: core.Summary, title: str | None = None) -> Look:
+    """Many blocks are coloured by their mean. A few are outlined and labelled, so the map shows.
+
+    The label starts with any field that holds a ``title``.
+    """
     if len(summary.mean) > _MOST_LABELS:
         return graduated(name, "mean", summary.mean)
 
@@ -143,7 +146,8 @@ def blocks(name: str, summary: core.Summary) -> Look:
         layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         digits = decimals(float(np.nanmedian(summary.upper - summary.lower)))
         mean, lower, upper = (f'round("{part}", {digits})' for part in ("mean", "lower", "upper"))
-        label(layer, f"{mean} || '\\n(' || {lower} || ' to ' || {upper} || ')'")
+        start = f"{QgsExpression.quotedColumnRef(title)} || ': ' || " if title else ""
+        label(layer, f"{start}{mean} || '\\n(' || {lower} || ' to ' || {upper} || ')'")
 
     return Look(name, style, on_top=True)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,3 +91,26 @@ def write_maps(
             f"{name}: {each.title}", each.scale, visible=first_visible and output == wanted[0]
         )
         write_raster(job, output, area.domain, area.plane.crs, [each.values], [each.title], look)
+
+
+def write_statistic(
+    job: Job,
+    sizes: np.ndarray,
+    statistic: core.Statistic,
+    outcomes: Sequence[core.Ensemble],
+    summaries: Sequence[core.Summary],
+    question: core.Question,
+) -> list[core.Summary]:
+    """Write the figures of a statistic over zones of these sizes. Gives each zone's, then those."""
+    whole = summaries[0]
+    if len(sizes) > 1:
+        whole = core.with_average(outcomes, sizes).column(-1).summary(question)
+    if len(sizes) > 1 and not statistic.additive:
+        job.warn(
+            f"The {statistic} does not add up across zones, so there is no figure for the domain. "
+            "OUTPUT and the report have each zone's."
+        )
+        whole = core.Summary(*np.full(4, np.nan))
+    else:
+        write_mean(job, whole)
+    return [*summaries, whole]

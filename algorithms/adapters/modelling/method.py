@@ -5,9 +5,10 @@ from __future__ import annotations
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from .domain import read_area
-from .samples import SampleLayer, read_samples
-from .study import Inputs, read_study, read_tails, read_variogram
+from ..reading.covariates import finest, read_covariates
+from ..reading.samples import SampleLayer, read_samples
+from ..reading.zones import Zone, read_bounds, read_zones
+from .study import Inputs, Studies, by_zone, model_text, read_study, read_tails, read_variograms
 
 _METHODS = {"Automatic": None, "Posterior": True, "Resampled histograms": False}
 
@@ -18,9 +19,9 @@ def method_parameter() -> list[declare.Definition]:
             "METHOD",
             "Method",
             "Posterior infers the histogram and the variogram together, and allows for "
-            "non-detects, erratic samples and measurement error. Resampled histograms declusters, "
-            "fits and then perturbs, and alone takes weights and GSLIB's tails. Automatic takes "
-            "the first unless it cannot serve, and then says why.",
+            "covariates, non-detects, erratic samples and measurement error. Resampled histograms "
+            "declusters, fits and then perturbs, and alone takes weights and GSLIB's tails. "
+            "Automatic takes the first unless it cannot serve, and then says why.",
             list(_METHODS),
             optional=True,
         )
@@ -34,12 +35,12 @@ def read_method(job: Job) -> bool | None:
 
 def read_model(
     job: Job, posterior: bool | None, realizations: int = 0, layer: SampleLayer | None = None
-) -> Inputs:
-    """As `read_study`, or with the posterior as the study. That takes 30 % of the progress.
+) -> Studies:
+    """As `read_study`, or with posteriors as the studies. That takes 30 % of the progress.
 
     A ``layer`` that is passed must have been read with its warnings deferred.
     """
-    variogram, _ = read_variogram(job), read_tails(job)  # either is refused before any work
+    variograms, _ = read_variograms(job), read_tails(job)  # either is refused before any work
     layer = layer or read_samples(job, defer=True)
     chosen = _choose(job, layer.samples, posterior)
     if posterior is None:
@@ -48,35 +49,45 @@ def read_model(
         for warning in layer.deferred:
             job.warn(warning)
         return read_study(job, realizations, layer)
-    area = read_area(job, layer, realizations)
-    study = core.infer(
-        layer.samples,
-        area.domain,
-        variogram,
-        known=not job.flag("PARAMETER_UNCERTAINTY", job.flag("VARIOGRAM_UNCERTAINTY", True)),
-        bounds=_bounds(job),
-        seed=job.integer("SEED") if job.given("SEED") else core.Settings.seed,
-        progress=job.step("Inferring the histogram and the variogram", 0.03, 0.3),
-    )
-    job.outputs.results["MODEL"] = str(study.variogram)
-    _warn_of_erratic(job, layer, study)
-    return Inputs(layer, area, study)
+    covariates = read_covariates(job, layer)
+    held = realizations + 4 * sum(len(each.names) for each in covariates)
+    zones = read_zones(job, layer, held, finest(covariates))
+
+    def infer(zone: Zone, variogram: core.Variogram | None) -> Inputs:
+        study = core.infer(
+            zone.layer.samples,
+            zone.area.domain,
+            variogram,
+            known=not job.flag("PARAMETER_UNCERTAINTY", job.flag("VARIOGRAM_UNCERTAINTY", True)),
+            bounds=read_bounds(job),
+            covariates=covariates,
+            lent=zone.lent,
+            seed=zone.seed,
+            progress=job.step("Inferring the histogram and the variogram", 0.03, 0.3),
+        )
+        _warn_of_erratic(job, zone.layer, study)
+        return Inputs.of(zone, study)
+
+    studies = zones.with_parts(zones.map(job, 0.03, 0.3, infer, by_zone(variograms, zones)))
+    job.outputs.results["MODEL"] = model_text(studies)
+    return studies
 
 
 def _choose(job: Job, samples: core.Samples, posterior: bool | None) -> bool:
-    noisy, reason = samples.errors.any(), setting_against(job)
-    reason = reason or core.beyond_posterior(samples, _bounds(job))
+    own = [name for name in ("COVARIATES", "CLASS_COVARIATES") if job.given(name)]
+    own += ["ERROR_STD", "ERROR_FIELD"] if samples.errors.any() else []
+    names = " and ".join(own)
     if posterior is False:
-        if noisy:
+        if own:
             raise core.InputError(
-                "Only the posterior model honours ERROR_STD and ERROR_FIELD here. Choose it, or "
-                "leave them empty."
+                f"Only the posterior model honours {names} here. Choose it, or leave them empty."
             )
         return False
-    if reason and (posterior or noisy):
-        remedy = "Choose another method" if posterior else "Leave ERROR_STD and ERROR_FIELD empty"
+    reason = setting_against(job) or core.beyond_posterior(samples, read_bounds(job))
+    if reason and (posterior or own):
+        remedy = f"Leave {names} empty" if own else "Choose another method"
         raise core.InputError(f"The posterior model cannot serve, since {reason}. {remedy}.")
-    if not (reason or posterior or noisy):
+    if not (reason or posterior or own):
         reason = core.better_resampled(samples)
         if not job.flag("PARAMETER_UNCERTAINTY", True) and not samples.sides.any():
             reason = "PARAMETER_UNCERTAINTY is off, which asks for usual practice"
@@ -85,11 +96,6 @@ def _choose(job: Job, samples: core.Samples, posterior: bool | None) -> bool:
     elif posterior is None:
         job.note("Using the posterior model.")
     return not reason
-
-
-def _bounds(job: Job) -> tuple[float | None, float | None]:
-    ceilings = [each for each in map(job.number, ("MAX_VALUE", "CAP")) if each is not None]
-    return job.number("MIN_VALUE"), min(ceilings, default=None)
 
 
 def setting_against(job: Job) -> str | None:
@@ -109,9 +115,8 @@ def setting_against(job: Job) -> str | None:
 def _warn_of_erratic(job: Job, layer: SampleLayer, study: core.Posterior) -> None:
     erratic = study.erratic > 0.5
     if erratic.any():
-        limited = " One beyond a limit counts as its stand-in." * bool(
-            study.samples.sides[erratic].any()
-        )
+        sides = study.samples.sides[erratic]
+        limited = " One beyond a limit counts as its stand-in." if sides.any() else ""
         job.warn(
             "Erratic samples, which neither their neighbours nor the other values explain: "
             f"{layer.name_some(erratic, 20, values=True)}. Each is taken as a small patch of real "

@@ -12,9 +12,9 @@ from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane
-from .domain import Area
-from .rasters import read_raster
-from .records import features
+from ..reading.domain import Area
+from ..reading.rasters import read_raster
+from ..reading.records import features
 from .study import keep_model, read_tails
 
 SCORE_INPUTS = ("SCORE_MEAN", "SCORE_VARIANCE", "TABLE")
@@ -52,6 +52,8 @@ def read_scores(job: Job) -> KrigedScores:
     for name in ("DOMAIN", "EXTENT", "CELL_SIZE"):
         if job.given(name):
             raise core.InputError(f"The rasters' own cells are the domain. Empty {name}.")
+    if job.given("ZONES"):
+        raise core.InputError("ZONES need the samples. Give INPUT and FIELD in place of scores.")
     for name in ("CAP", "TRIM_MIN", "TRIM_MAX", "DETECTION_LIMIT"):
         if job.given(name):
             raise core.InputError(
@@ -76,7 +78,7 @@ def read_scores(job: Job) -> KrigedScores:
     if text is None:
         raise core.InputError("Give VARIOGRAM: the rasters do not say which one was used.")
     variogram = core.parse_variogram(text)
-    keep_model(job, variogram)
+    keep_model(job, str(variogram))
     local = core.LocalDistributions(
         mean.values[0].astype(float), np.maximum(variance.values[0], 0.0), _table(job)
     )

@@ -10,7 +10,7 @@ import numpy as np
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from .samples import SampleLayer, read_samples
+from ..reading.samples import SampleLayer, read_samples
 
 _MAX_DIRECTIONS = 36
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import json
 import math
+import re
 from dataclasses import dataclass
 
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from .domain import Area, read_area
-from .samples import SampleLayer, read_samples
+from ..reading.covariates import finest, read_covariates
+from ..reading.samples import SampleLayer, read_samples
+from ..reading.zones import Zone, Zones, read_zones, zone_parameters
 
+_NAMED = re.compile(r"""\s*(?:("(?:[^"\\]|\\["\\])*")|([^:;"]+?))\s*:([^:;]+);?""")
 _TAILS = {
     "LOWER_TAIL": ["Linear", "Power", "Fitted"],
     "UPPER_TAIL": ["Linear", "Power", "Hyperbolic", "Fitted"],
@@ -82,9 +86,10 @@ def variogram_parameter() -> declare.Definition:
     )
 
 
-def model_parameters(*, transform: bool = True) -> list[declare.Definition]:
-    """All that `read_study` reads besides the samples and the domain."""
+def model_parameters(*, transform: bool = True, zones: bool = True) -> list[declare.Definition]:
+    """All that `read_study` reads besides the samples, the domain and any covariates."""
     return [
+        *(zone_parameters() if zones else []),
         *declare.advanced(variogram_parameter()),
         *(transform_parameter() if transform else []),
         *weight_parameters(),
@@ -128,20 +133,47 @@ def read_search(job: Job) -> core.Search:
 
 
 def kriging_parameter(*, posterior: bool = False) -> declare.Definition:
-    return declare.choice(
-        "METHOD",
-        "Method",
+    options, help = (
+        ["Simple", "Ordinary"],
         "Simple kriging returns to the global mean away from the samples. Ordinary kriging "
-        "estimates the mean in each neighbourhood, and so follows a trend."
-        + " The posterior model is that of Assess uncertainty."
-        * posterior,
-        ["Simple", "Ordinary", *["Posterior model"] * posterior],
+        "estimates the mean in each neighbourhood, and so follows a trend.",
     )
+    if posterior:
+        options.append("Posterior model")
+        help += " The posterior model is that of Assess uncertainty."
+    return declare.choice("METHOD", "Method", help, options)
 
 
 def read_variogram(job: Job) -> core.Variogram | None:
     text = job.text("VARIOGRAM")
     return None if text is None else core.parse_variogram(text)
+
+
+def read_variograms(job: Job) -> dict[str | None, core.Variogram | None]:
+    """By the zone's name, or under None if one serves all."""
+    text = job.text("VARIOGRAM") or ""
+    if ":" not in text:
+        return {None: read_variogram(job)}
+    if not job.given("ZONES") or _NAMED.sub("", text).strip():
+        raise core.InputError(
+            "With ZONES, VARIOGRAM may give each zone its own, as in "
+            "clay: 0.2 nug + 0.8 sph(400); sand: 1 exp(90). Otherwise it has no colon."
+        )
+    return {
+        json.loads(quoted) if quoted else plain: core.parse_variogram(model)
+        for quoted, plain, model in _NAMED.findall(text)
+    }
+
+
+def by_zone(
+    variograms: dict[str | None, core.Variogram | None], zones: Zones
+) -> list[core.Variogram | None]:
+    titles = [each.title for each in zones.parts]
+    for title in variograms.keys() - {None, *titles, *zones.left_out}:
+        raise core.InputError(
+            f"VARIOGRAM names the zone '{title}', but the zones are {', '.join(map(repr, titles))}."
+        )
+    return [variograms.get(title, variograms.get(None)) for title in titles]
 
 
 def read_tails(job: Job) -> tuple[core.Tail, core.Tail]:
@@ -175,43 +207,71 @@ def declustered(job: Job, samples: core.Samples, domain: core.Domain) -> core.Sa
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    """A study, with the layers that it was read from."""
+class Inputs(Zone):
+    """A zone with its study."""
 
-    layer: SampleLayer
-    area: Area
     study: core.Study
 
-    @property
-    def name(self) -> str:
-        """The name of the variable."""
-        return self.layer.name
+    @classmethod
+    def of(cls, zone: Zone, study: core.Study) -> Inputs:
+        return cls(zone.title, zone.layer, zone.area, zone.lent, zone.seed, study)
+
+
+Studies = Zones[Inputs]
 
 
 def read_study(
     job: Job, realizations: int = 0, layer: SampleLayer | None = None, *, independent: bool = False
-) -> Inputs:
-    """Read all that a study needs, and set the output ``MODEL``. Takes 10 % of the progress.
+) -> Studies:
+    """Read a study for each zone, and set the output ``MODEL``. Takes 10 % of the progress.
 
-    A method that takes the samples as ``independent`` gets a pure nugget, and no fit.
+    A method that takes the samples as ``independent`` gets a pure nugget, and no fit. Covariates
+    are an external drift.
     """
-    variogram, tails = read_variogram(job), read_tails(job)
+    variograms, tails = read_variograms(job), read_tails(job)
     layer = layer or read_samples(job)
-    area = read_area(job, layer, realizations)
-    samples = declustered(job, layer.samples, area.domain)
-    progress = job.step("Modelling the histogram and the variogram", 0.05, 0.1)
-    if independent:
-        histogram = core.settle_histogram(samples, tails, progress)
-        study = core.Study(samples, area.domain, histogram, core.Variogram(1.0))
-    else:
-        transform = job.flag("TRANSFORM", default=True)
-        study = core.Study.prepare(
-            samples, area.domain, variogram, tails=tails, transform=transform, progress=progress
+    covariates = read_covariates(job, layer)
+    zones = read_zones(job, layer, realizations, finest(covariates))
+
+    def prepare(zone: Zone, variogram: core.Variogram | None) -> Inputs:
+        domain = zone.area.domain
+        samples = declustered(job, zone.layer.samples, domain)
+        progress = job.step("Modelling the histogram and the variogram", 0.05, 0.1)
+        if independent:
+            histogram = core.settle_histogram(core.with_loan(samples, zone.lent), tails, progress)
+            return Inputs.of(zone, core.Study(samples, domain, histogram, core.Variogram(1.0)))
+        study = core.ExternalDrift.over(
+            samples,
+            domain,
+            covariates,
+            variogram,
+            tails=tails,
+            transform=job.flag("TRANSFORM", default=True),
+            lent=zone.lent,
+            progress=progress,
         )
-    keep_model(job, study.variogram)
-    return Inputs(layer, area, study)
+        return Inputs.of(zone, study)
+
+    studies = zones.with_parts(zones.map(job, 0.02, 0.1, prepare, by_zone(variograms, zones)))
+    keep_model(job, model_text(studies))
+    return studies
 
 
-def keep_model(job: Job, variogram: core.Variogram) -> None:
+def model_text(studies: Studies) -> str:
+    """What `read_variograms` reads back."""
+    if not studies.outlines:
+        return str(studies.parts[0].study.variogram)
+    named = ((json.dumps(x.title, ensure_ascii=False), x.study.variogram) for x in studies.parts)
+    return "; ".join(f"{title}: {variogram}" for title, variogram in named)
+
+
+def model_tags(studies: Studies) -> dict[str, str]:
+    """For a raster that other algorithms may read. They refuse one with several zones."""
+    if len(studies.parts) > 1:
+        return {"ZONES": model_text(studies)}
+    return {"VARIOGRAM": str(studies.parts[0].study.variogram)}
+
+
+def keep_model(job: Job, text: str) -> None:
     """Hand the variogram on as ``MODEL``, and to the report's settings."""
-    job.outputs.results["MODEL"] = job.chosen["VARIOGRAM"] = str(variogram)
+    job.outputs.results["MODEL"] = job.chosen["VARIOGRAM"] = text

@@ -1,0 +1,1 @@
+"""What is asked, and the studies that the parameters describe."""

@@ -1,0 +1,189 @@
+"""Rasters as covariates, of which only what is needed is ever read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsCoordinateTransform, QgsCsException, QgsPointXY
+
+from ..compat import quietly
+from ..files.raster_files import read_tags
+from ..frame import declare
+from ..frame.job import Job
+from ..package import core
+from ..units import definition
+from .rasters import known_values, open_raster
+from .samples import SampleLayer
+
+_TILE = 256
+_SPARSE = 200  # pixels for each cell, beyond which the warper would read mostly for nothing
+_CHECKED = 24
+
+
+def covariate_parameters(*, advanced: bool = True) -> list[declare.Definition]:
+    both = [
+        declare.rasters(
+            "COVARIATES",
+            "Covariates (rasters of numbers)",
+            "What may explain the values, such as elevation or a satellite band, in any CRS and "
+            "resolution. Every band counts. A point takes the value of the pixel that holds it.",
+        ),
+        declare.rasters(
+            "CLASS_COVARIATES",
+            "Class covariates (rasters of codes)",
+            "Rasters whose whole numbers name classes, such as a soil map. The values may differ "
+            "in level between classes, but samples still inform across their boundaries.",
+        ),
+    ]
+    return declare.advanced(*both) if advanced else both
+
+
+def read_covariates(job: Job, samples: SampleLayer) -> list[Raster]:
+    rasters = [
+        Raster(job, name, layer, samples)
+        for name in ("COVARIATES", "CLASS_COVARIATES")
+        for layer in job.layers(name)
+    ]
+    if rasters:
+        names = [name for each in rasters for name in each.names]
+        job.note(f"Covariates: {', '.join(map(repr, names[:20]))}{', …' if names[20:] else '.'}")
+    return rasters
+
+
+class Raster:
+    """A `core.Source` with a column per band. Its file is open only while it is read.
+
+    ``corner`` is a corner of its pixels, if they are squares along the axes of the samples' plane.
+    """
+
+    def __init__(self, job: Job, parameter: str, layer: Any, samples: SampleLayer) -> None:
+        self._job, self._layer, self._what = job, layer, f"the covariate '{layer.name()}'"
+        self.classes, file = parameter == "CLASS_COVARIATES", open_raster(layer, self._what)
+        placing = file.GetGeoTransform(can_return_null=True)
+        if not placing or "LEVELS" in read_tags(file):
+            reason = "has levels, but a covariate is a map in plan" if placing else "has no place"
+            remedy = "Extract one band" if placing else "Georeference it, or save it with Warp"
+            raise core.InputError(f"The covariate '{layer.name()}' {reason}. {remedy}.")
+        self._to_pixels = np.reshape(gdal.InvGeoTransform(placing), (2, 3))
+        self._size = np.array([file.RasterXSize, file.RasterYSize])
+        bands = {n: file.GetRasterBand(n) for n in range(1, file.RasterCount + 1)}
+        bands = {n: x for n, x in bands.items() if x.GetColorInterpretation() != gdal.GCI_AlphaBand}
+        self._bands = {n: layer.dataProvider().userNoDataValues(n) for n in bands}
+        self.names = [
+            f"{layer.name()}, {x.GetDescription() or f'band {n}'}"
+            if bands.keys() - {n}
+            else layer.name()
+            for n, x in bands.items()
+        ]
+        move = samples.plane.transform(layer.crs(), self._what)
+        self._systems = (move.sourceCrs(), move.destinationCrs()) if move else ()
+        self._grids: dict[core.Grid, np.ndarray] = {}
+        places = samples.samples.places()
+        if np.isnan(self.at(places)).all():
+            raise core.InputError(
+                f"No sample has a value of {self._what}. Check that the two overlap on the map, "
+                "and the CRS of each."
+            )
+        step = 1e-3 * np.ptp(places, axis=0).max() or 1.0
+        moved = self._pixels(np.median(places, axis=0) + step * np.eye(3, 2))
+        size = step / math.sqrt(abs(np.linalg.det(moved[:2] - moved[2])))
+        west, across, skew, north, other_skew, down = placing
+        square = not (move or skew or other_skew) and math.isclose(across, abs(down))
+        self.cell_size = across if square else float(f"{size:.2g}")
+        self.corner = (west, north) if square else None
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        found, pixels = np.full((len(points), len(self._bands)), np.nan), self._pixels(points)
+        inside = np.flatnonzero(np.all((pixels > -1e-6) & (pixels < self._size + 1e-6), axis=1))
+        cells = np.clip(pixels[inside] + 1e-9, 0, self._size - 1).astype(np.int64)
+        tiles = cells // _TILE @ [1, self._size[0]]
+        order, file = np.argsort(tiles, kind="stable"), open_raster(self._layer, self._what)
+        for own in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
+            self._job.progress.check()
+            first = cells[own].min(axis=0)
+            columns, rows = (cells[own] - first).T
+            window = (*first.tolist(), int(columns.max()) + 1, int(rows.max()) + 1)
+            for column, (number, missing) in enumerate(self._bands.items()):
+                values = known_values(file.GetRasterBand(number), missing, self._what, window)
+                found[inside[own], column] = values[rows, columns]
+        return self._without_codes(found)
+
+    def on(self, plan: core.Grid) -> np.ndarray:
+        """The first grid is the maps', which every zone asks for, so it is kept."""
+        found = self._grids.get(plan)
+        if found is None:
+            found = self._warped(plan)
+            found = self.at(plan.centres(np.arange(plan.size))) if found is None else found
+            self._grids = self._grids or {plan: found}
+        return found
+
+    def _warped(self, plan: core.Grid) -> np.ndarray | None:
+        """None if the warper is of no use. It may fail, or shift datums otherwise than QGIS."""
+        if math.prod(plan.cell_size) > _SPARSE * self.cell_size**2:
+            return None
+        file, warped = open_raster(self._layer, self._what), None
+        systems = dict(zip(("srcSRS", "dstSRS"), map(_flat_text, self._systems)))
+        with quietly():
+            warped = gdal.Warp(
+                "",
+                file,
+                options=["-ovr", "NONE", "-wo", "UNIFIED_SRC_NODATA=NO"],
+                format="MEM",
+                outputBounds=np.concatenate(plan.bounds).tolist(),
+                width=plan.counts[0],
+                height=plan.counts[1],
+                resampleAlg="near",
+                errorThreshold=0,
+                outputType=gdal.GDT_Float64,
+                dstNodata="nan",
+                callback=lambda *_: int(not self._job.progress.cancelled()),
+                **systems,
+            )
+        self._job.progress.check()
+        if warped is None or warped.RasterCount < max(self._bands):
+            return None
+        found = np.empty((plan.size, len(self._bands)))
+        for column, (number, missing) in enumerate(self._bands.items()):
+            band, stored = warped.GetRasterBand(number), file.GetRasterBand(number).DataType
+            found[:, column] = known_values(band, missing, self._what, stored=stored).ravel()
+        some = np.random.default_rng(0).integers(plan.size, size=_CHECKED)
+        agree = np.allclose(found[some], self.at(plan.centres(some)), 1e-6, 0, equal_nan=True)
+        return self._without_codes(found) if agree else None
+
+    def _pixels(self, points: np.ndarray) -> np.ndarray:
+        """Columns and rows, with fractions; NaN for a point that the raster's CRS cannot hold."""
+        own = points
+        if self._systems:
+            own, ends = np.full((len(points), 2), np.nan), self._systems[::-1]
+            back = QgsCoordinateTransform(*ends, self._job.context.transformContext())
+            for row, (x, y) in enumerate(points.tolist()):
+                self._job.progress.check()
+                with suppress(QgsCsException):
+                    point = back.transform(QgsPointXY(x, y))
+                    own[row] = point.x(), point.y()
+        return self._to_pixels[:, 0] + np.einsum("pa,ba->pb", own, self._to_pixels[:, 1:])
+
+    def _without_codes(self, values: np.ndarray) -> np.ndarray:
+        for name, own in zip(self.names, values.T) if not self.classes else ():
+            for code in core.raster_codes(own):
+                raise core.InputError(
+                    f"The covariate '{name}' holds {code:g}, which looks like a code for missing "
+                    "data. Set it as the raster's nodata, under Transparency in its properties."
+                )
+        return values
+
+
+def _flat_text(crs: Any) -> str:
+    """Without a vertical part, for which the warper would change the values."""
+    flat = definition(crs)
+    flat.DemoteTo2D(None)
+    return flat.ExportToWkt(["FORMAT=WKT2_2018"])
+
+
+def finest(rasters: Sequence[Raster]) -> Raster | None:
+    return min(rasters, key=lambda each: (each.cell_size, not each.corner), default=None)

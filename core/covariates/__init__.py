@@ -1,0 +1,1 @@
+"""What is known everywhere and may explain the variable, such as a terrain model or a soil map."""

@@ -1,0 +1,169 @@
+"""All the covariates as the columns of one regression, and what they leave unknown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..runtime.products import product
+from ..runtime.progress import Progress
+from ..space.domain import Domain
+from .sources import Source, values_at
+from .terms import Classes, Number, Term
+
+WAVES = 4
+
+_MOST_TO_BEND = 30  # covariates
+_OFFSET = math.sqrt(0.5)  # of the ground where a covariate is unknown, beside its known effects
+_NAMED = 5
+
+
+class Design:
+    """Set up on the samples' ``places``.
+
+    A ``straight`` one has a column for each number and each class, as an external drift has.
+    Otherwise numbers may act along curves, and each covariate's first column marks where it is
+    unknown, since such ground may differ as a whole.
+
+    Attributes
+    ----------
+    values, rows
+        The covariates at the samples, and their columns there.
+    spans
+        Each covariate's columns. One that is of no use has none.
+    groups
+        Columns that share a prior variance, with their covariate's number and whether they bend.
+    """
+
+    def __init__(
+        self, sources: Sequence[Source], places: np.ndarray, *, straight: bool = False
+    ) -> None:
+        self.sources, self.values, self._straight = sources, values_at(sources, places), straight
+        kinds = [(name, each.classes) for each in sources for name in each.names]
+        waves = None if straight else WAVES * (len(kinds) <= _MOST_TO_BEND)
+        self.terms: list[Term] = [
+            Classes(name, own[np.isfinite(own)])
+            if classes
+            else Number(name, own[np.isfinite(own)], waves)
+            for (name, classes), own in zip(kinds, self.values.T)
+        ]
+        self.spans: list[slice] = []
+        self.groups: list[tuple[slice, int, bool]] = []
+        self.size = 0
+        for number, term in enumerate(self.terms):
+            start = self.size
+            for bends, count in enumerate(term.groups):
+                count += not (straight or bends)
+                self.groups.append((slice(self.size, self.size + count), number, bool(bends)))
+                self.size += count
+            self.spans.append(slice(start, self.size))
+        self.rows = self.columns(self.values)
+        known = np.isfinite(self.values)
+        scaled = self.rows.copy()
+        for span, own in zip(self.spans, known.T):
+            scaled[:, span] *= own[:, None] / math.sqrt(max(own.sum(), 1))
+        self._covariance = product(scaled.T, scaled)
+
+    @classmethod
+    def over(
+        cls,
+        sources: Sequence[Source],
+        places: np.ndarray,
+        domain: Domain,
+        progress: Progress,
+        *,
+        straight: bool = False,
+    ) -> Design | None:
+        """Set one up, and warn of its gaps. None if no covariate is of any use."""
+        if not sources:
+            return None
+        design = cls(sources, places, straight=straight)
+        for reason, empty in (("no value at any", True), ("the same value at every", False)):
+            names = [
+                repr(x.name) for x in design.terms if not x.groups and empty == (not x.values.size)
+            ]
+            if names:
+                progress.warn(f"Covariates left out, for having {reason} sample: {_some(names)}.")
+        design.tell_of(design.values, "Samples", progress)
+        design.tell_of(design.at(domain), "Cells", progress)
+        return design if design.size else None
+
+    @property
+    def cell_size(self) -> float:
+        """That of the finest covariate."""
+        return min(each.cell_size for each in self.sources)
+
+    def at(self, places: Domain | np.ndarray) -> np.ndarray:
+        """The covariates' values in these cells, or at these points."""
+        return values_at(self.sources, places)
+
+    def columns(self, values: np.ndarray) -> np.ndarray:
+        found = np.empty((len(values), self.size))
+        for term, span, own in zip(self.terms, self.spans, values.T):
+            if term.groups:
+                found[:, span.start + (not self._straight) : span.stop] = term.columns(own)
+                if not self._straight:
+                    found[:, span.start] = _OFFSET * np.isnan(own)
+        return found
+
+    def unknown_variance(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray | None:
+        """At each place and for each column of coefficients, how much the effects that are
+        unknown there vary among the samples. None if all are known."""
+        unknown = np.isnan(values) & [bool(term.groups) for term in self.terms]
+        rows = np.flatnonzero(unknown.any(axis=1))
+        if not len(rows):
+            return None
+        patterns, numbers = np.unique(unknown[rows], axis=0, return_inverse=True)
+        widths, variances = [span.stop - span.start for span in self.spans], []
+        for pattern in patterns:
+            own = np.flatnonzero(np.repeat(pattern, widths))
+            pull = product(self._covariance[np.ix_(own, own)], coefficients[own])
+            variances.append(np.sum(pull * coefficients[own], axis=0))
+        found = np.zeros((len(values), coefficients.shape[1]))
+        found[rows] = np.maximum(variances, 0)[numbers.ravel()]
+        return found
+
+    def tell_of(self, values: np.ndarray, what: str, progress: Progress) -> None:
+        """Count the places, called ``what``, that the samples say little about."""
+        self._tell_of_unknown(values, what, progress)
+        beyond, named = np.zeros(len(values), dtype=bool), []
+        for term, own in zip(self.terms, values.T):
+            unseen = term.unseen(own) if term.groups else np.zeros(0, dtype=bool)
+            if unseen.any() and isinstance(term, Classes):
+                codes = _some([f"{code:.0f}" for code in np.unique(own[unseen])])
+                progress.warn(
+                    f"{what} in classes of '{term.name}' that have no samples ({codes}): "
+                    f"{_count(unseen)}. Each such class is taken to differ as much as the sampled "
+                    "ones do. Sample it, or merge it with a like one."
+                )
+            elif unseen.any():
+                beyond |= unseen
+                named.append(f"'{term.name}' beyond {term.values[0]:.4g} to {term.values[-1]:.4g}")
+        if named:
+            how = "goes on in a straight line" if self._straight else "levels off"
+            progress.warn(
+                f"{what} with a covariate beyond the samples' range ({_some(named)}): "
+                f"{_count(beyond)}. Its effect {how} there, which no sample confirms."
+            )
+
+    def _tell_of_unknown(self, values: np.ndarray, what: str, progress: Progress) -> None:
+        unknown = np.isnan(values) & [bool(term.groups) for term in self.terms]
+        if unknown.any():
+            counts = zip(self.terms, unknown.sum(axis=0))
+            progress.warn(
+                f"{what} where a covariate has no value "
+                f"({_some([f'{n:,} for {x.name!r}' for x, n in counts if n])}): "
+                f"{_count(unknown.any(axis=1))}. They are kept with it unknown, and are that much "
+                "less certain."
+            )
+
+
+def _count(chosen: np.ndarray) -> str:
+    return f"{chosen.sum():,} of {len(chosen):,}"
+
+
+def _some(texts: Sequence[str]) -> str:
+    more = [f"and {len(texts) - _NAMED:,} more"] if len(texts) > _NAMED else []
+    return ", ".join([*texts[:_NAMED], *more])

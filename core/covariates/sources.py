@@ -1,0 +1,90 @@
+"""Where the covariates' values come from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arrays import freeze
+from ..errors import InputError
+from ..space.domain import Domain
+from ..space.grid import Grid
+
+
+class Source(Protocol):
+    """One or more covariates over the plan. Each gives a column, with NaN where it is unknown."""
+
+    @property
+    def names(self) -> Sequence[str]:
+        """One for each column."""
+
+    @property
+    def classes(self) -> bool:
+        """Whether the values are whole numbers that only name a class."""
+
+    @property
+    def cell_size(self) -> float:
+        """About the distance over which a value stays the same."""
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """A row for each of these points of the plan."""
+
+    def on(self, plan: Grid) -> np.ndarray:
+        """A row for the centre of each cell."""
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Covariate:
+    """A raster in memory. A point takes the value of the cell that holds it, at any elevation.
+
+    Parameters
+    ----------
+    name
+        For messages.
+    grid, values
+        The cells in plan, and an array of that shape, with NaN where the value is unknown.
+    classes
+        Whether the values are whole numbers that only name a class.
+
+    Examples
+    --------
+    >>> soil = Covariate("soil", Grid.covering((0, 0), (20, 10), 10), [[3, 7]], classes=True)
+    >>> soil.at(np.array([[15.0, 5], [25, 5]])).tolist()
+    [[7.0], [nan]]
+    """
+
+    names: tuple[str]
+    grid: Grid
+    values: np.ndarray
+    classes: bool
+
+    def __init__(self, name: str, grid: Grid, values: Any, *, classes: bool = False) -> None:
+        if grid.dimensions == 3 or np.shape(values) != grid.shape:
+            raise InputError(f"'{name}' needs a grid in plan, and values in its shape.")
+        vars(self).update(names=(name,), grid=grid, classes=classes)
+        freeze(self, values=np.array(values, dtype=float))
+
+    @property
+    def cell_size(self) -> float:
+        return min(self.grid.cell_size)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        cells = self.grid.locate(points)
+        return np.where(cells < 0, np.nan, self.values.ravel()[cells])[:, None]
+
+    def on(self, plan: Grid) -> np.ndarray:
+        return self.at(plan.centres(np.arange(plan.size)))
+
+
+def values_at(sources: Sequence[Source], places: Domain | np.ndarray) -> np.ndarray:
+    """A row for each cell or point, and a column for each covariate."""
+    if isinstance(places, Domain):
+        plan = places.grid.plan
+        found = np.hstack([each.on(plan)[places.cells % plan.size] for each in sources])
+    else:
+        found = np.hstack([each.at(places[:, :2]) for each in sources])
+    found[np.isinf(found)] = np.nan
+    return found

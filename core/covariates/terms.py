@@ -1,0 +1,82 @@
+"""The columns through which one covariate can act.
+
+Each is centred on the samples, so where the covariate is unknown its effect is the average one.
+The columns of a group share a prior variance, and together have a mean square of about one.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Union
+
+import numpy as np
+
+from ..errors import InputError
+
+MOST_CLASSES = 300
+
+_MARGIN = 0.5  # in standard deviations: how far an effect is followed beyond the samples
+_FEWEST_TO_BEND = 5  # distinct values
+
+
+class Number:
+    """A straight line; or a line in the value and in its rank, which so many ``waves`` can bend."""
+
+    def __init__(self, name: str, known: np.ndarray, waves: int | None) -> None:
+        self.name, self._straight = name, waves is None
+        self.values, counts = np.unique(known, return_counts=True)
+        self.groups: list[int] = []
+        # Resampling a constant raster leaves differences in the last digits.
+        if len(known) and np.ptp(known) > 1e-6 * np.abs(known).max():
+            self._ranks = (counts.cumsum() - counts / 2) / len(known)
+            waves = waves if waves and len(self.values) >= _FEWEST_TO_BEND else 0
+            self._orders, self._reach = np.arange(2, 2 + waves), _MARGIN * known.std()
+            raw, weights = self._raw(known), 1 / (self._orders - 1)
+            self._centre = raw.mean(axis=0)
+            lines = raw.shape[1] - waves
+            self._factors = np.append(
+                1 / (raw[:, :lines].std(axis=0) * math.sqrt(lines)),
+                weights * math.sqrt(2) / np.linalg.norm(weights),
+            )
+            self.groups = [lines, waves] if waves else [lines]
+
+    def _raw(self, values: np.ndarray) -> np.ndarray:
+        if self._straight:
+            return values[:, None]
+        ranks = np.interp(values, self.values, self._ranks)
+        held = np.clip(values, self.values[0] - self._reach, self.values[-1] + self._reach)
+        return np.column_stack([ranks, held, np.cos(math.pi * ranks[:, None] * self._orders)])
+
+    def columns(self, values: np.ndarray) -> np.ndarray:
+        return np.nan_to_num((self._raw(values) - self._centre) * self._factors, copy=False)
+
+    def unseen(self, values: np.ndarray) -> np.ndarray:
+        """Which values lie beyond those of the samples."""
+        slack = 1e-6 * np.abs(self.values).max()
+        return (values < self.values[0] - slack) | (values > self.values[-1] + slack)
+
+
+class Classes:
+    """An indicator for each class that has samples."""
+
+    def __init__(self, name: str, known: np.ndarray) -> None:
+        self.name = name
+        self.values, counts = np.unique(known, return_counts=True)
+        if np.any(self.values % 1) or len(self.values) > MOST_CLASSES:
+            raise InputError(
+                f"'{name}' does not look like classes, which are at most {MOST_CLASSES} whole "
+                f"numbers: the samples meet {len(self.values):,} values, from {self.values[0]:g} "
+                f"to {self.values[-1]:g}. Give it in COVARIATES, or merge its classes."
+            )
+        self._shares = counts / max(len(known), 1)
+        self.groups = [len(self.values)] if len(known) else []
+
+    def columns(self, values: np.ndarray) -> np.ndarray:
+        return (values[:, None] == self.values) - np.isfinite(values)[:, None] * self._shares
+
+    def unseen(self, values: np.ndarray) -> np.ndarray:
+        """Which values are classes without samples."""
+        return np.isfinite(values) & ~np.isin(values, self.values)
+
+
+Term = Union[Number, Classes]

@@ -1,0 +1,179 @@
+"""Kriging with an external drift: the scores' mean is linear in some covariates.
+
+It is simple kriging of the residuals and of the drift's own columns, with a term for the error of
+the coefficients. Those come from all the samples, or afresh from each neighbourhood. If every
+sample is a neighbour the two are the same, and exact.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import in_three_dimensions, slices
+from ..covariates.design import Design
+from ..covariates.terms import Classes
+from ..gaussian.averages import covariance_matrix
+from ..gaussian.local import krige_locally
+from ..runtime.products import Factor, product
+from ..runtime.progress import Progress
+from ..space.search import Neighbours, Search
+from ..variogram.model import Variogram
+from .external import NOTHING, ExternalDrift, stretches_at
+
+_NEIGHBOURS_PER_TERM, _SPARE_NEIGHBOURS = 3, 3
+_AT_ONCE, _ENTRIES = 3000, 20_000_000
+
+
+def krige_with_drift(
+    study: ExternalDrift,
+    scores: np.ndarray,
+    variogram: Variogram,
+    noise: np.ndarray,
+    targets: np.ndarray | None,
+    search: Search,
+    local: bool,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of the score at the targets, or in the domain's cells."""
+    design, places = study.design, study.samples.coordinates
+    points = study.domain.centres() if targets is None else targets
+    values = design.at(study.domain if targets is None else targets)
+    if targets is not None:
+        design.tell_of(values, "Targets", progress)
+    stretches = stretches_at(design, design.values, study.rough, variogram.sill)
+    table = np.column_stack([np.ones(len(scores)), design.rows, scores]) / stretches[:, None]
+    noise = noise / stretches**2 if len(noise) else noise
+    gram = _gram(places, table, variogram, noise, progress.part(0, 0.1))
+    prior = np.diag(np.append(0, np.full(design.size, study.ridge / variogram.sill)))
+    strengths, turn = np.linalg.eigh(gram[:-1, :-1] + prior)
+    # In this basis the coefficients' errors are independent, and of variance one.
+    basis = (turn / np.sqrt(np.abs(strengths) + 1e-300))[:, strengths > NOTHING * strengths.max()]
+    coefficients = gram[-1, :-1] @ basis
+    columns = product(table[:, :-1], basis)
+    table = np.column_stack([columns, table[:, -1] - product(columns, coefficients)])
+    local = local and _can_be_local(len(coefficients), study, search, progress)
+    means, variances = np.empty((2, len(points)))
+    for part in slices(len(points), _ENTRIES // table.shape[1]):
+        share = progress.part(*(0.1 + 0.9 * x / len(points) for x in (part.start, part.stop)))
+        models, first = [variogram] * table.shape[1], share.part(0, 0.3 if local else 1)
+        kriged = krige_locally(places, table.T, models, points[part], search, first, noise=noise)
+        stretch = stretches_at(design, values[part], study.rough, variogram.sill)
+        own = (product(design.columns(values[part]), basis[1:]) + basis[0]) / stretch[:, None]
+        lacking, gain = own - kriged.means[:-1].T, np.zeros(len(own))
+        if local:
+            system = _Neighbourhoods(places, table, variogram, noise, search, share.part(0.3, 1))
+            gain, doubt = system.at(points[part], lacking)
+        else:
+            doubt = np.sum(lacking**2, axis=1)
+        means[part] = stretch * (product(own, coefficients) + kriged.means[-1] + gain)
+        variances[part] = stretch**2 * (kriged.variances[-1] + doubt)
+        variances[part] += _between_classes(
+            design, values[part], basis[1:] @ coefficients, variogram
+        )
+        on = np.flatnonzero((kriged.on_sample >= 0) & (kriged.variances[-1] == 0))
+        means[part][on], variances[part][on] = scores[kriged.on_sample[on]], 0
+    return means, variances
+
+
+def _gram(
+    places: np.ndarray,
+    table: np.ndarray,
+    variogram: Variogram,
+    noise: np.ndarray,
+    progress: Progress,
+) -> np.ndarray:
+    """``table' C^-1 table``. Very many samples are cut into areas, taken to be independent."""
+    if len(places) > _AT_ONCE:
+        order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
+        areas = (
+            (places[x], table[x], noise[x] if len(noise) else noise)
+            for x in np.array_split(order, 4)
+        )
+        return np.sum(
+            [_gram(at, rows, variogram, own, progress) for at, rows, own in areas], axis=0
+        )
+    progress.check()
+    matrix = covariance_matrix(variogram, places, None, progress)
+    matrix[np.diag_indices(len(noise))] += noise
+    white = Factor(matrix).whiten(table)
+    return product(white.T, white)
+
+
+def _can_be_local(terms: int, study: ExternalDrift, search: Search, progress: Progress) -> bool:
+    if search.neighbours >= len(study.samples) and search.reach == math.inf:
+        return False
+    if study.ridge or terms + _SPARE_NEIGHBOURS > search.neighbours:
+        progress.warn(
+            f"A neighbourhood of {search.neighbours} cannot fit the drift's {terms:,} terms, so "
+            "they are fitted to all the samples, as when METHOD is Simple."
+        )
+        return False
+    if _NEIGHBOURS_PER_TERM * terms > search.neighbours:
+        progress.warn(
+            f"Fitting the drift's {terms} terms to {search.neighbours} samples at a time makes the "
+            "estimates erratic. Raise NEIGHBOURS, or set METHOD to Simple."
+        )
+    return True
+
+
+def _between_classes(
+    design: Design, values: np.ndarray, coefficients: np.ndarray, variogram: Variogram
+) -> np.ndarray:
+    """The variance that a class without samples adds: that of one more like the others."""
+    found = np.zeros(len(values))
+    for term, span, own in zip(design.terms, design.spans, values.T):
+        if isinstance(term, Classes) and term.groups:
+            count = len(term.values)
+            spread = coefficients[span].var(ddof=1) if count > 1 else variogram.sill
+            found += term.unseen(own) * spread * (1 + 1 / count)
+    return found
+
+
+class _Neighbourhoods:
+    """Fits the drift to each neighbourhood's residuals, which are the table's last column.
+
+    What one cannot tell, such as the effect of a class that it lacks, stays as all samples give it.
+    """
+
+    def __init__(
+        self,
+        places: np.ndarray,
+        table: np.ndarray,
+        variogram: Variogram,
+        noise: np.ndarray,
+        search: Search,
+        progress: Progress,
+    ) -> None:
+        self._origin, self._variogram, self._progress = places[0], variogram.stabilised(), progress
+        self._places = in_three_dimensions(places - self._origin)
+        self._around = Neighbours(self._places, search, variogram.main_ellipsoid, progress)
+        self._table = np.vstack([table, np.zeros(table.shape[1])])  # for the neighbour -1
+        self._noise = np.append(noise if len(noise) else np.zeros(len(table)), 0)
+        self._size = search.task_size(4096)
+
+    def at(self, points: np.ndarray, lacking: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each estimate gains, and the variance of the drift's part in it."""
+        gains, doubts = np.empty((2, len(points)))
+        for part in slices(len(points), self._size):
+            self._progress(part.start / len(points))
+            near = self._around.nearest(in_three_dimensions(points[part] - self._origin))
+            sets, own = np.unique(np.sort(near), axis=0, return_inverse=True)
+            grams, own = self._grams(sets), own.ravel()
+            strengths, turns = np.linalg.eigh(grams[:, :-1, :-1])
+            told = strengths > NOTHING
+            strengths[~told] = 1
+            changes = np.einsum("sa,sab->sb", grams[:, -1, :-1], turns) * told / strengths
+            turned = np.einsum("ta,tab->tb", lacking[part], turns[own])
+            gains[part] = np.sum(turned * changes[own], axis=1)
+            doubts[part] = np.sum(turned**2 / strengths[own], axis=1)
+        return gains, doubts
+
+    def _grams(self, sets: np.ndarray) -> np.ndarray:
+        places, rows, present = self._places[sets], self._table[sets], sets >= 0
+        matrices = self._variogram.covariance(places[:, :, None] - places[:, None])
+        matrices *= present[:, :, None] & present[:, None]
+        diagonal = np.arange(sets.shape[1])
+        matrices[:, diagonal, diagonal] = self._variogram.sill + self._noise[sets]
+        return np.einsum("ska,skb->sab", rows, np.linalg.solve(matrices, rows))

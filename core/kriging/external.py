@@ -1,0 +1,149 @@
+"""A study with an external drift: a first fit of the covariates, and the residuals' variogram."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..covariates.design import Design
+from ..covariates.sources import Source
+from ..data.samples import Samples
+from ..histogram.distribution import Normal
+from ..histogram.noise import ScoreNoise
+from ..histogram.tails import Tail, refuse_tails
+from ..runtime.products import product
+from ..runtime.progress import QUIET, Progress
+from ..space.domain import Domain
+from ..study import Study, lent_variogram, settle_histogram, settle_variogram, with_loan
+from ..variogram.model import Variogram
+from ..variography.fitting import rounded
+
+NOTHING = 1e-9  # of the information that all the samples hold
+
+_SAMPLES_PER_TERM = 5
+
+
+@dataclass(frozen=True, eq=False)
+class ExternalDrift(Study):
+    """A study for `krige` alone. Its samples are in the order of their locations.
+
+    ``rough`` are the coefficients by least squares, and ``ridge`` is their prior's precision over
+    the residual's: zero, unless there are too many for the samples.
+    """
+
+    design: Design
+    rough: np.ndarray
+    ridge: float
+
+    @classmethod
+    def over(
+        cls,
+        samples: Samples,
+        domain: Domain,
+        covariates: Sequence[Source],
+        variogram: Variogram | None = None,
+        *,
+        tails: tuple[Tail, Tail] = (Tail(), Tail()),
+        transform: bool = True,
+        lent: Samples | None = None,
+        progress: Progress = QUIET,
+    ) -> Study:
+        """As `Study.prepare`, which it is if no covariate is of use. A fit is to the residuals."""
+        ordered = samples.in_location_order()
+        design = Design.over(covariates, ordered.coordinates, domain, progress, straight=True)
+        if design is None:
+            return Study.prepare(
+                samples,
+                domain,
+                variogram,
+                tails=tails,
+                transform=transform,
+                lent=lent,
+                progress=progress,
+            )
+        if not transform:
+            refuse_tails(tails)
+        pooled = with_loan(ordered, lent)
+        histogram = settle_histogram(pooled, tails, progress) if transform else Normal()
+        scores = histogram.to_scores(ordered.values)
+        rough, ridge, residuals = _least_squares(design, scores, progress)
+        if lent and not variogram:
+            variogram = lent_variogram(pooled, transform, progress)
+        elif not (variogram and transform):
+            variogram = _settled(ordered, scores, residuals, variogram, transform, progress)
+        if not transform:
+            histogram = Normal(samples.mean, math.sqrt(variogram.sill))
+            rough = rough / histogram.std
+        return cls(ordered, domain, histogram, variogram, design, rough, ridge)
+
+    @property
+    def covariates(self) -> Design:
+        return self.design
+
+    def check_errors(self) -> None:
+        self.check_no_covariates()
+
+
+def stretches_at(design: Design, values: np.ndarray, rough: np.ndarray, sill: float) -> np.ndarray:
+    unknown = design.unknown_variance(values, rough[:, None])
+    return np.ones(len(values)) if unknown is None else np.sqrt(1 + unknown[:, 0] / sill)
+
+
+def _least_squares(
+    design: Design, scores: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The coefficients, the ridge, and residuals that have the variance of new ones."""
+    count, stretches = len(scores), np.ones(len(scores))
+    for _ in range(8 if np.isnan(design.values).any() else 1):
+        table = np.column_stack([design.rows, scores])
+        table = (table - np.average(table, 0, stretches**-2)) / stretches[:, None]
+        gram = product(table.T, table)
+        strengths, turn = np.linalg.eigh(gram[:-1, :-1])
+        kept = strengths > NOTHING * strengths.max()
+        strengths, turn, ridge = strengths[kept], turn[:, kept], 0.0
+        pulls, total = gram[-1, :-1] @ turn, gram[-1, -1] + 1e-300
+        if _SAMPLES_PER_TERM * len(strengths) > count:  # the ridge that makes them most probable
+            ridges = np.geomspace(1, 1e5, 51)[:, None]
+            left = np.maximum(
+                total - np.sum(pulls**2 / (strengths + ridges), axis=1), 1e-12 * total
+            )
+            misfits = (count - 1) * np.log(left) + np.log1p(strengths / ridges).sum(axis=1)
+            ridge = float(ridges[misfits.argmin(), 0])
+        rough = turn @ (pulls / (strengths + ridge))
+        residuals = table[:, -1] - product(table[:, :-1], rough)
+        freedom = max(count - 1 - np.sum(strengths / (strengths + ridge)), 0.5)
+        residuals *= math.sqrt(count / freedom)
+        sill = max(float(np.mean(residuals**2)), 1e-12 * total / count)
+        stretches = stretches_at(design, design.values, rough, sill)
+    if ridge:
+        progress.warn(
+            f"The drift has {len(strengths):,} terms, which is many for {count:,} samples, so its "
+            "coefficients are shrunk towards zero. Assess uncertainty finds those that matter."
+        )
+    return rough, ridge, residuals
+
+
+def _settled(
+    samples: Samples,
+    scores: np.ndarray,
+    residuals: np.ndarray,
+    variogram: Variogram | None,
+    transform: bool,
+    progress: Progress,
+) -> Variogram:
+    if residuals.std() < 1e-6 * scores.std() and not variogram:
+        progress.warn("The covariates give the samples' values exactly, and leave no residual.")
+        return Variogram(1e-12 * scores.var())
+    noise = ScoreNoise.of(samples, scores, progress) if transform and samples.errors.any() else None
+    errors = np.sqrt(noise.variances) if noise else samples.errors
+    rest = Samples(samples.coordinates, residuals, errors=errors)
+    found = settle_variogram(rest, variogram, False, progress)
+    # For scores, `krige` takes the sill to be a share of what the errors leave.
+    return (
+        rounded(found.with_sill(found.sill / (1 - noise.share(samples.weights))))
+        if noise
+        else found
+    )
