@@ -31,6 +31,8 @@ from .adapters.writing.vectors import write_layer
 from .reports.mean import report_cfd
 from .reports.zones import write_means_by_zone
 
+_FEWEST = 5
+
 
 class CFD(Algorithm):
     """The uncertainty in the mean, from moving the pattern of samples within the domain."""
@@ -85,6 +87,11 @@ class CFD(Algorithm):
 
         def move(inputs: Inputs) -> tuple[core.Configurations, core.FiniteDomain]:
             study, area = inputs.study, inputs.area
+            if inputs.lent and len(study.samples) < _FEWEST:
+                raise core.InputError(
+                    f"CFD makes each histogram from the moved samples, and needs {_FEWEST}. Merge "
+                    "the zone with a like one, or use Bootstrap, which can borrow a histogram."
+                )
             placed = core.find_configurations(
                 study.samples,
                 zone(area.outline, area.domain),

@@ -55,7 +55,8 @@ def _of_points(
     rows = np.genfromtxt(
         [",".join(row[name] for name in columns) for row in topsoil], delimiter=","
     )
-    rows = random.permutation(rows[np.isfinite(rows).all(axis=1)])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    rows = random.permutation(rows[np.unique(rows[:, :2], axis=0, return_index=True)[1]])
     covariates = [_covariate(name, classes=name in classes) for name in (*numbers, *classes)]
     domain = core.Domain(covariates[0].grid, np.isfinite(covariates[0].values))
     known, hidden = (core.Samples(x[:, :2], x[:, 2]) for x in (rows[:KNOWN], rows[KNOWN:]))

@@ -10,6 +10,7 @@ from geouncertainty.algorithms.adapters.compat import plain
 from known import MODEL, ROOT, survey
 from osgeo import gdal
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsGeometry,
     QgsProcessingException,
@@ -23,6 +24,10 @@ MEUSE = {
     for name in ("samples", "outline", "blocks")
 }
 ZINC = {"INPUT": MEUSE["samples"], "FIELD": "zinc", "DOMAIN": MEUSE["outline"]}
+MEUSE_RASTERS = {
+    "COVARIATES": [str(ROOT / "resources/data/meuse_dist.tif")],
+    "CLASS_COVARIATES": [str(ROOT / f"resources/data/meuse_{x}.tif") for x in ("ffreq", "soil")],
+}
 MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")
 
 
@@ -158,3 +163,16 @@ def small_job(samples=None, **more):
     """A quick job on a grid of 20 x 20."""
     job = {"EXTENT": "0,100,0,100", "CELL_SIZE": 5, "VARIOGRAM": MODEL, "REALIZATIONS": 40}
     return inputs(survey() if samples is None else samples, **{**job, **more})
+
+
+def raster(path, values, corner=(0, 100), size=5, crs="EPSG:32631", kind=gdal.GDT_Float64, **more):
+    """A GeoTIFF of rows, or of bands of them. NaN is nodata, unless that is given."""
+    bands, nodata = np.array(values, dtype=float, ndmin=3), more.get("nodata", -9999)
+    file = gdal.GetDriverByName("GTiff").Create(str(path), *bands.shape[::-1], kind)
+    file.SetGeoTransform(more.get("placing", (corner[0], size, 0, corner[1], 0, -size)))
+    file.SetProjection(QgsCoordinateReferenceSystem(crs).toWkt())
+    for number, rows in enumerate(bands, 1):
+        file.GetRasterBand(number).WriteArray(np.where(np.isnan(rows), nodata or 0, rows))
+        if nodata is not None:
+            file.GetRasterBand(number).SetNoDataValue(nodata)
+    return str(path)

@@ -142,10 +142,10 @@ class Design:
                 beyond |= unseen
                 named.append(f"'{term.name}' beyond {term.values[0]:.4g} to {term.values[-1]:.4g}")
         if named:
-            how = "goes on in a straight line" if self._straight else "levels off"
+            how = "in a straight line" if self._straight else "a little way, with more doubt"
             progress.warn(
                 f"{what} with a covariate beyond the samples' range ({_some(named)}): "
-                f"{_count(beyond)}. Its effect {how} there, which no sample confirms."
+                f"{_count(beyond)}. No sample confirms its effect there, which goes on {how}."
             )
 
     def _tell_of_unknown(self, values: np.ndarray, what: str, progress: Progress) -> None:

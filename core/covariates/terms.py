@@ -15,7 +15,9 @@ from ..errors import InputError
 
 MOST_CLASSES = 300
 
-_MARGIN = 0.5  # in standard deviations: how far an effect is followed beyond the samples
+# Beyond the samples, an effect goes on at this share of its overall slope, give or take that share
+# of its group's spread, and levels off within so many standard deviations of the covariate.
+_ONWARD, _ONWARD_DOUBT, _FARTHEST = 0.75, 0.5, 2.0
 _FEWEST_TO_BEND = 5  # distinct values
 
 
@@ -30,25 +32,33 @@ class Number:
         if len(known) and np.ptp(known) > 1e-6 * np.abs(known).max():
             self._ranks = (counts.cumsum() - counts / 2) / len(known)
             waves = waves if waves and len(self.values) >= _FEWEST_TO_BEND else 0
-            self._orders, self._reach = np.arange(2, 2 + waves), _MARGIN * known.std()
+            self._orders, self._std = np.arange(2, 2 + waves), known.std()
             raw, weights = self._raw(known), 1 / (self._orders - 1)
-            self._centre = raw.mean(axis=0)
-            lines = raw.shape[1] - waves
+            self._centre, lines = raw.mean(axis=0), raw.shape[1] - waves
             self._factors = np.append(
                 1 / (raw[:, :lines].std(axis=0) * math.sqrt(lines)),
                 weights * math.sqrt(2) / np.linalg.norm(weights),
             )
+            standard = (known - known.mean()) / self._std
+            self._slopes = np.mean(standard[:, None] * (raw - self._centre), axis=0) * self._factors
+            lines += not self._straight
             self.groups = [lines, waves] if waves else [lines]
 
     def _raw(self, values: np.ndarray) -> np.ndarray:
         if self._straight:
             return values[:, None]
         ranks = np.interp(values, self.values, self._ranks)
-        held = np.clip(values, self.values[0] - self._reach, self.values[-1] + self._reach)
-        return np.column_stack([ranks, held, np.cos(math.pi * ranks[:, None] * self._orders)])
+        return np.column_stack([ranks, values, np.cos(math.pi * ranks[:, None] * self._orders)])
 
     def columns(self, values: np.ndarray) -> np.ndarray:
-        return np.nan_to_num((self._raw(values) - self._centre) * self._factors, copy=False)
+        """Unless it is straight, the first is how far each value lies beyond the samples."""
+        held = values if self._straight else np.clip(values, self.values[0], self.values[-1])
+        found = (self._raw(held) - self._centre) * self._factors
+        if not self._straight:
+            beyond = _FARTHEST * np.tanh((values - held) / (_FARTHEST * self._std))[:, None]
+            found = np.hstack([_ONWARD_DOUBT * beyond, found + _ONWARD * beyond * self._slopes])
+        found[np.isnan(values)] = 0
+        return found
 
     def unseen(self, values: np.ndarray) -> np.ndarray:
         """Which values lie beyond those of the samples."""

@@ -105,13 +105,8 @@ def _least_squares(
         kept = strengths > NOTHING * strengths.max()
         strengths, turn, ridge = strengths[kept], turn[:, kept], 0.0
         pulls, total = gram[-1, :-1] @ turn, gram[-1, -1] + 1e-300
-        if _SAMPLES_PER_TERM * len(strengths) > count:  # the ridge that makes them most probable
-            ridges = np.geomspace(1, 1e5, 51)[:, None]
-            left = np.maximum(
-                total - np.sum(pulls**2 / (strengths + ridges), axis=1), 1e-12 * total
-            )
-            misfits = (count - 1) * np.log(left) + np.log1p(strengths / ridges).sum(axis=1)
-            ridge = float(ridges[misfits.argmin(), 0])
+        if _SAMPLES_PER_TERM * len(strengths) > count:
+            ridge = _ridge(strengths, pulls, total, count)
         rough = turn @ (pulls / (strengths + ridge))
         residuals = table[:, -1] - product(table[:, :-1], rough)
         freedom = max(count - 1 - np.sum(strengths / (strengths + ridge)), 0.5)
@@ -124,6 +119,16 @@ def _least_squares(
             "coefficients are shrunk towards zero. Assess uncertainty finds those that matter."
         )
     return rough, ridge, residuals
+
+
+def _ridge(strengths: np.ndarray, pulls: np.ndarray, total: float, count: int) -> float:
+    """The mean of its logarithm, given the samples. Many terms can fit any values, so the prior
+    leans against their explaining nearly all."""
+    ridges = np.geomspace(1, 1e5, 51)[:, None]
+    left = np.maximum(total - np.sum(pulls**2 / (strengths + ridges), axis=1), 1e-12 * total)
+    misfits = (count - 1) * np.log(left) + np.log1p(strengths / ridges).sum(axis=1)
+    misfits += 4 * np.log1p(strengths.sum() / count / ridges[:, 0])
+    return math.exp(np.average(np.log(ridges[:, 0]), weights=np.exp((misfits.min() - misfits) / 2)))
 
 
 def _settled(

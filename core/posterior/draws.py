@@ -147,9 +147,12 @@ class Posterior(Study):
             states[n]
             for n in np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
         ]
-        return [
-            (x, prior.terms(x.point).variogram() if prior.size else self.variogram) for x in chosen
-        ]
+        if not prior.size:
+            return [(each, self.variogram) for each in chosen]
+        drawn = [prior.terms(each.point).variogram() for each in chosen]
+        if self.covariates:  # so that the scores, with the effects, keep a variance of about one
+            drawn = [each.with_sill(self.variogram.sill) for each in drawn]
+        return list(zip(chosen, drawn))
 
     def draws(self, count: int, runs: int, progress: Progress = QUIET) -> list[Draw]:
         """So many, in at most so many runs that share a variogram, which saves kriging.

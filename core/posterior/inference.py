@@ -56,7 +56,7 @@ def infer(
     ----------
     variogram
         Of the normal scores, less the covariates' effects: the centre of the prior, or the very
-        one if it is ``known``.
+        one if it is ``known``. With covariates only its shape counts.
     bounds
         The least and the greatest possible value. Otherwise values keep their sign.
     covariates
@@ -95,7 +95,7 @@ def infer(
         watched = lags[:: len(lags) // 3][:4]
         sampled = sample(model, places, watched, seed, progress, brief=brief, lumpy=not lent)
         typical = typical_state(sampled, lags, pooled.coordinates, generator(seed, "typical"))
-    if prior.size or variogram is None:
+    if prior.size or design or variogram is None:
         sill = 1 / (1 + model.explained(typical.coefficients))
         variogram = rounded(prior.terms(typical.point).variogram().with_sill(sill))
     deviation = typical.deviation / variogram.sill**0.5

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,13 +11,12 @@ from scipy import sparse
 from ..arrays import slices, transposed
 from ..gaussian.sequential import separate_nugget
 from ..histogram.distribution import Transform
-from ..histogram.smoothing import Smoothed
+from ..histogram.smoothing import REACH, Smoothed
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, generator
 from ..runtime.threads import in_threads
 from ..variogram.model import Variogram
 from .spikes import Patch
-from .support import Support
 
 NUDGE = 0.05  # in scores, to find how a block answers to its short structures
 
@@ -96,7 +96,7 @@ class Collector:
 
 
 def block_means(
-    support: Support,
+    weights: sparse.csr_matrix,
     field: np.ndarray,
     histograms: Sequence[Transform],
     parts: Sequence[tuple[Variogram, np.ndarray]],
@@ -110,9 +110,12 @@ def block_means(
     """
     nuggets = [separate_nugget(model) for model, _ in parts]
     keys = [(id(each), nugget) for each, nugget in zip(histograms, nuggets)]
-    made = {key: Smoothed(each, key[1:]) for key, each in dict(zip(keys, histograms)).items()}
+    reach = max(REACH, math.ceil(max(field.max(), -field.min()) + NUDGE))
+    made = {
+        key: Smoothed(each, key[1:], reach) for key, each in dict(zip(keys, histograms)).items()
+    }
     unpinned = np.full(len(field), -1, dtype=np.int8)
-    collector = Collector(unpinned, np.empty(0), 0, support.weights, patches)
+    collector = Collector(unpinned, np.empty(0), 0, weights, patches)
 
     def means(share: Progress) -> np.ndarray:
         return collector.collect(field, [made[key] for key in keys], None, None, share)[1]

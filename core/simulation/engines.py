@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..covariates.design import Design
 from ..errors import InputError
 from ..gaussian.fourier import Fourier
 from ..gaussian.lattice import Lattice
@@ -50,7 +49,6 @@ class Fields:
         self._variogram, self._search = variogram, search
         self._fourier: Fourier | None = None
         self._layout: Layout | None = None
-        self._covariates: np.ndarray | None = None
         self.size = len(others) + (domain.size if domain else 0)
 
     @cached_property
@@ -61,13 +59,6 @@ class Fields:
     def points(self) -> np.ndarray:
         """Those that are drawn."""
         return np.vstack([self._domain.centres(), self._others]) if self._domain else self._others
-
-    def covariates(self, design: Design) -> np.ndarray:
-        """Their values at the `points`, which are read once."""
-        if self._covariates is None:
-            places = ([self._domain] if self._domain else []) + [self._others]
-            self._covariates = np.vstack([design.at(each) for each in places])
-        return self._covariates
 
     def choose(self, asked: Engine, variograms: Sequence[Variogram]) -> tuple[Engine, str]:
         """The engine for these variograms, and why."""

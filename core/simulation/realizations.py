@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.format import open_memmap
 
 from ..arrays import slices
+from ..covariates.design import Design
 from ..covariates.drift import to_residuals, to_scores
 from ..ensemble import Ensemble
 from ..errors import InputError
@@ -21,13 +22,14 @@ from ..runtime.seeds import Seed, child, generator
 from ..runtime.threads import limit_in_force, thread_limit
 from ..space.blocks import Blocks
 from ..space.capacity import check_capacity
+from ..space.domain import Domain
 from ..study import Study
 from ..variogram.model import Variogram
 from .collecting import Collector, block_means
 from .engines import Engine, Fields
 from .settings import Parameters, Realizations, Settings
 from .spikes import Patch, Spikes
-from .support import Support
+from .support import Finer, Support
 
 _FEW_SAMPLES, _FEW_POINTS = 1000, 1000
 
@@ -64,11 +66,10 @@ class Simulation:
         places, self._values = samples.coordinates[known], samples.values[known]
         self._support = blocks if isinstance(blocks, Support) else None
         self._plain = blocks if isinstance(blocks, Blocks) else None
-        model, others = (
-            study.in_scores(study.variogram),
-            self._plain.points if self._plain else places[:0],
-        )
-        self._cells = Fields(places, study.domain, others, model, settings.search)
+        self._others = self._plain.points if self._plain else places[:0]
+        self._read: dict[str, np.ndarray] = {}
+        model = study.in_scores(study.variogram)
+        self._cells = Fields(places, study.domain, self._others, model, settings.search)
         self._blocks = self._support and Fields(
             places,
             self._support.lattice,
@@ -150,8 +151,10 @@ class Simulation:
     def _spikes(self, parameters: Parameters) -> Spikes | None:
         return Spikes(self.study, parameters.draws) if parameters.draws else None
 
-    def _patches(self, spikes: Spikes | None, fields: Fields) -> list[list[Patch]] | None:
-        return spikes.patches(fields.points()) if spikes and self.settings.conditional else None
+    def _patches(
+        self, spikes: Spikes | None, points: Callable[[], np.ndarray]
+    ) -> list[list[Patch]] | None:
+        return spikes.patches(points()) if spikes and self.settings.conditional else None
 
     def fill(
         self,
@@ -181,7 +184,8 @@ class Simulation:
                     engines["cells"], scores, own.variograms, seed, step.part(0, 0.8), room=room
                 )
                 if own.drifts:
-                    covariates = self._cells.covariates(own.drifts[0].design)
+                    places = self.study.domain, self._others
+                    covariates = self._covariates("cells", own.drifts[0].design, *places)
                     to_scores(own.drifts, covariates, drawn[0], step)
                 self._collect(outcome, rows, *drawn, spikes, step.part(0.8, 1))
                 del drawn
@@ -207,7 +211,7 @@ class Simulation:
     ) -> None:
         weights = self._plain.weights if self._plain else None
         pinned = outcome.parameters.select(rows).pinning(pinned, len(self._values))
-        patches = self._patches(spikes, self._cells)
+        patches = self._patches(spikes, self._cells.points)
         collector = Collector(pinned, self._values, self.study.domain.size, weights, patches)
         cells, scores = (x.values[rows] if x else None for x in (outcome.cells, outcome.scores))
         outcome.domain_mean.values[rows], means = collector.collect(
@@ -229,11 +233,21 @@ class Simulation:
         parts = [support.split(each) for each in own.variograms]
         models = [model for model, _ in parts]
         field, _ = fields.batch(engine, scores, models, seed, progress.part(0, 0.8), nugget=False)
-        patches, rest = self._patches(spikes, fields), progress.part(0.8, 1)
+        rest, weights, points = progress.part(0.8, 1), support.weights, fields.points
         if own.drifts:
+            finer = support.finer or Finer(fields.points(), np.arange(len(field)), weights)
+            field, weights, points = field[finer.columns], finer.weights, lambda: finer.points
+            covariates = self._covariates("blocks", own.drifts[0].design, finer.points)
             smoothed = np.array([each.nugget for each in models]), generator(seed, "stretch")
-            to_scores(own.drifts, fields.covariates(own.drifts[0].design), field, rest, smoothed)
-        return block_means(support, field, own.histograms, parts, patches, seed, rest)
+            to_scores(own.drifts, covariates, field, rest, smoothed)
+        patches = self._patches(spikes, points)
+        return block_means(weights, field, own.histograms, parts, patches, seed, rest)
+
+    def _covariates(self, what: str, design: Design, *places: Domain | np.ndarray) -> np.ndarray:
+        """Their values, which are read once."""
+        if what not in self._read:
+            self._read[what] = np.vstack([design.at(each) for each in places])
+        return self._read[what]
 
 
 def _hand_out(

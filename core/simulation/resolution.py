@@ -11,7 +11,7 @@ from ..runtime.progress import Progress
 from ..variogram.model import Structure, Variogram
 
 _PER_SAMPLE = 6
-_MOST_ACROSS, _DETAIL_BUDGET = 100, 100_000
+_ACROSS, _FINER = (32, 100), 100_000  # along a side, and in all
 _BUDGET = 8_000_000
 _SHORT = 8  # times that a structure's range fits in a block, along every axis
 _AFFORDABLE = 100_000  # points that may be spent to follow a short structure into a few thin blocks
@@ -80,13 +80,17 @@ def points_needed(
     return np.ceil(counts - 1e-9), grain
 
 
-def with_detail(counts: np.ndarray, lengths: np.ndarray, detail: float) -> np.ndarray:
-    """More points in plan, if covariates change within this distance. Their effect may be all
-    that a block's average hangs on, so each of their cells gets some."""
-    found, across = counts.copy(), np.minimum(2 * lengths[:, :2] / detail, _MOST_ACROSS)
+def finer_counts(counts: np.ndarray, lengths: np.ndarray, pixel: float) -> np.ndarray:
+    """As many more in plan as are affordable, for covariates with such pixels.
+
+    Where there are several to a pixel their number is whole, so a block of whole pixels is exact.
+    """
+    found, pixels = counts.copy(), lengths[:, :2] / pixel
+    across = np.clip(2 * pixels, *_ACROSS)
     total = np.sum(across.prod(axis=1) * counts[:, 2:].prod(axis=1))
-    across *= min(_DETAIL_BUDGET / max(total, 1), 1) ** (1 / across.shape[1])
-    found[:, :2] = np.maximum(counts[:, :2], np.ceil(across - 1e-9))
+    across = np.maximum(across * min(_FINER / total, 1) ** (1 / pixels.shape[1]), counts[:, :2])
+    across = np.where(across < pixels, across, np.ceil(across / pixels - 0.25) * pixels)
+    found[:, :2] = np.ceil(across - 1e-6)
     return found
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
@@ -21,12 +22,24 @@ from ..space.domain import Domain
 from ..space.grid import Grid
 from ..space.shares import Piece
 from ..variogram.model import Structure, Variogram
-from .resolution import points_needed, reaches_of, with_detail
+from .resolution import finer_counts, points_needed, reaches_of
 
 MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
 
 _MOST_NODES = 16_000_000
 _NODES_PER_POINT = 100  # a point off the lattice costs as much as so many nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Finer:
+    """Points that follow covariates, which change more abruptly than the field does.
+
+    Each takes the field from one of the ``columns`` of its `Support`, and has weights as there.
+    """
+
+    points: np.ndarray
+    columns: np.ndarray
+    weights: sparse.csr_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +55,8 @@ class Support:
         Each block's length, area or volume; and the sides of the box around it.
     grain
         Along each axis, the range up to which a structure counts as nugget.
+    finer
+        Where covariates are read, if there are any.
 
     Examples
     --------
@@ -58,6 +73,7 @@ class Support:
     sizes: np.ndarray
     sides: np.ndarray
     grain: np.ndarray
+    finer: Finer | None = None
 
     @classmethod
     def of(
@@ -75,7 +91,7 @@ class Support:
 
         ``samples`` are the coordinates of those that will condition them. Blocks that are
         simulated together are quickest on a ``shared`` lattice. Each gets at ``least`` about so
-        many points. As far as is affordable they follow covariates whose cells are ``detail`` wide.
+        many points. With covariates, ``detail`` is the size of their finest pixels.
         """
         if not 1 <= least <= min(MAX_POINTS, MAX_TOTAL_POINTS // len(regions)):
             raise InputError(
@@ -94,7 +110,6 @@ class Support:
         boxes = np.prod(upper - lower, axis=1)
         filled = np.array([getattr(x.part, "size", box) for x, box in zip(pieces, boxes)]) / boxes
         counts, grain = points_needed(lower, upper, filled, variogram, samples, progress)
-        counts = with_detail(counts, upper - lower, detail)
         wanted = least / np.bincount(owners, counts.prod(axis=1))[np.array(owners)][:, None]
         counts = np.ceil(counts * np.maximum(wanted, 1) ** (1 / len(grain)) - 1e-9)
         steps = (upper - lower) / counts
@@ -125,7 +140,14 @@ class Support:
         grain = np.maximum(grain, np.median(steps, axis=0))
         sides, (present, starts) = np.ones((len(regions), len(grain))), np.unique(owners, True)
         sides[present] = np.maximum.reduceat(upper, starts) - np.minimum.reduceat(lower, starts)
-        return cls(weights, lattice, np.concatenate(points), sizes, sides, grain)
+        support = cls(weights, lattice, np.concatenate(points), sizes, sides, grain)
+        if math.isinf(detail):
+            return support
+        by_piece = np.split(columns, np.cumsum([len(each) for each in cells[:-1]], dtype=int))
+        finer = _finer(
+            support, pieces, owners, by_piece, finer_counts(counts, upper - lower, detail), progress
+        )
+        return replace(support, finer=finer)
 
     @property
     def counts(self) -> np.ndarray:
@@ -160,6 +182,30 @@ class Support:
         rest = tuple(each for each in variogram.structures if each not in short)
         variance = sum(each.sill for each in short)
         return Variogram(variogram.nugget + variance, rest), np.minimum(deviations, variance**0.5)
+
+
+def _finer(
+    support: Support,
+    pieces: Sequence[Piece],
+    owners: Sequence[int],
+    columns: Sequence[np.ndarray],
+    counts: np.ndarray,
+    progress: Progress,
+) -> Finer:
+    """Each piece has its block, its ``columns`` of the support, and its finer ``counts``."""
+    coordinates, parts = support.coordinates(), []
+    for piece, owner, own, count in zip(pieces, owners, columns, counts):
+        progress.check()
+        if len(own):
+            points, volumes = piece.points(count)
+            steps = (piece.upper - piece.lower) / count
+            nearest = cKDTree((coordinates[own] - piece.lower) / steps).query(
+                (points - piece.lower) / steps
+            )[1]
+            parts.append((points, own[nearest], volumes, np.full(len(points), owner)))
+    points, nearest, volumes, rows = map(np.concatenate, zip(*parts))
+    shares, shape = volumes / np.bincount(rows, volumes)[rows], (len(support.sizes), len(rows))
+    return Finer(points, nearest, sparse.csr_matrix((shares, (rows, np.arange(len(rows)))), shape))
 
 
 def _integral(structure: Structure, sides: np.ndarray) -> np.ndarray:

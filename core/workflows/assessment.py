@@ -148,7 +148,7 @@ def _warn_of_shortfalls(
         return
     if len(samples) < _FEW:
         progress.warn(
-            f"With only {len(samples)} samples the mean is rough. In tests with 30, a 90 % "
+            f"With fewer than {_FEW} samples the mean is rough. In tests with 30, a 90 % "
             "interval held it 8 to 9 times in 10. When it missed, the truth was mostly higher: so "
             "few samples can miss rare high values altogether."
         )

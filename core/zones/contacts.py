@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from ..data.samples import Samples
 from ..space.domain import Domain
 
-_BANDS, _FEWEST_PER_BAND, _SHOWN = 6, 5, 0.8
+_BANDS, _FEWEST_PER_BAND, _SHOWN = 6, 5, 0.6
 
 
 @dataclass(frozen=True, eq=False)
