@@ -8,8 +8,8 @@ NAMED := PYTHONPATH=$(CURDIR)/build/path
 JOBS ?= $(shell nproc)
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test test-core pytest lint desktop test-current zip benchmark calibration evidence \
-	reference interface screenshots
+.PHONY: demo test test-core pytest lint desktop test-current zip benchmark calibration covariates \
+	evidence reference interface screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -58,6 +58,10 @@ benchmark:
 calibration:
 	bash scripts/setup.sh run
 	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/calibration.py --only "$(ONLY)" $(OPTIONS)
+
+covariates:
+	bash scripts/setup.sh benchmark
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/covariates.py $(OPTIONS)
 
 evidence:
 	bash scripts/setup.sh run

@@ -18,7 +18,7 @@ CASES = {
     case.__name__: case
     for case in (
         *(peer.variogram, peer.kriging, peer.simulation, peer.fields),
-        *(scale.meuse, scale.start, scale.growth, scale.inference),
+        *(scale.meuse, scale.start, scale.growth, scale.inference, scale.covariates),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
     )
 }

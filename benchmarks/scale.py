@@ -13,9 +13,12 @@ from typing import Any
 
 import numpy as np
 from geouncertainty import core
+from geouncertainty.algorithms.adapters.reading.records import Rows
 from headless import MEUSE
 from measure import measure, with_cancel_wait, without_numba
 from peer import EXTENT, MODEL, in_scores, through_processing, walker
+from qgis.core import QgsVectorLayer
+from surveys import REPORTED
 from truths import shared
 
 MAPS = {name: f"{name}.tif" for name in ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")}
@@ -41,6 +44,43 @@ def meuse() -> Iterator[str]:
     yield f"with numba: {measure(lambda: processing.run('geouncertainty:assess', job), 3)}"
     with without_numba():
         yield f"without: {measure(lambda: processing.run('geouncertainty:assess', job))}"
+
+
+def covariates() -> Iterator[str]:
+    """assess without numba, with five covariates and with none, on the same cells"""
+    import processing
+
+    def timed(job: dict[str, Any], rasters: dict[str, list[str]]) -> str:
+        def work(**more: Any) -> None:
+            processing.run("geouncertainty:assess", {**job, **more})
+
+        # The length of the sampler's run depends on the seed.
+        seconds = [
+            [measure(partial(work, SEED=n, **x)).seconds for x in ({}, rasters)] for n in range(5)
+        ]
+        without, with_them = np.mean(seconds, axis=0)
+        return f"{without:.1f} s without, {with_them:.1f} s with: {with_them / without:.2f} x"
+
+    names = ("DEM", "TWI", "Cook_fall_ECa", "NDRE_M", "MUSYM")
+    paths = [str(shared(f"data/cookfarm/{name}.tif")) for name in names]
+    known = REPORTED["Cook farm", "pH"](np.random.default_rng(0)).known
+    layer = QgsVectorLayer("Point?crs=EPSG:26911&field=v:double", "samples", "memory")
+    features = list(Rows.at(known.coordinates, layer.crs()).features)
+    for feature, value in zip(features, known.values.tolist()):
+        feature.setAttributes([value])
+    layer.dataProvider().addFeatures(features)
+    job = {"INPUT": layer, "FIELD": "v", "THRESHOLD": 5, **dict.fromkeys(MAPS, "TEMPORARY_OUTPUT")}
+    everything = {
+        "BLOCK_SIZE": 100,
+        "OUTPUT_BLOCKS": "TEMPORARY_OUTPUT",
+        "REPORT": "TEMPORARY_OUTPUT",
+    }
+    rasters = {"COVARIATES": paths[:4], "CLASS_COVARIATES": paths[4:]}
+    with without_numba():
+        processing.run("geouncertainty:assess", {**job, **everything, "CELL_SIZE": 50})  # imports
+        yield f"Cook farm, the maps on 3 m cells: {timed({**job, 'CELL_SIZE': 3}, rasters)}"
+        yield f"with blocks and the report: {timed({**job, **everything, 'CELL_SIZE': 3}, rasters)}"
+        yield f"the same, each on its default cells: {timed({**job, **everything}, rasters)}"
 
 
 def start() -> Iterator[str]:

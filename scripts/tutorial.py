@@ -23,6 +23,15 @@ def zinc() -> dict[str, Any]:
     }
 
 
+def covariates() -> dict[str, list[str]]:
+    """And the rasters that it ticks."""
+    names = {
+        "COVARIATES": ["distance to the river"],
+        "CLASS_COVARIATES": ["flooding class", "soil type"],
+    }
+    return {key: [layer(f"Meuse {name}").id() for name in own] for key, own in names.items()}
+
+
 def save_assessment(dialog: QDialog, results: dict[str, Any], folder: Path) -> None:
     """Save the report, and pictures of the dialog, the canvas and the whole screen."""
     shutil.copyfile(results["REPORT"], folder / "report.html")
@@ -64,5 +73,5 @@ def main(folder: Path) -> None:
     press_run(dialog)
     dialog.close()
     step("assess")
-    dialog = open_dialog("assess", zinc())
+    dialog = open_dialog("assess", {**zinc(), **covariates()})
     save_assessment(dialog, press_run(dialog), folder)

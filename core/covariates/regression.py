@@ -23,9 +23,6 @@ from .design import Design
 # classes, and of a bend.
 LOG_VARIANCES = {False: (-1.5, 2.0), True: (-2.5, 2.0)}
 
-# Of a kind with n other groups, the share that is on has the prior Beta(1, 1 + n times this).
-SCEPTICISM = 0.5
-
 _LOGS = np.arange(-6.0, 10.1, 0.5)
 _VARIANCES = np.append(0, np.exp(_LOGS))
 _MOST_VISITS, _BURN_IN = 60, 10
@@ -93,8 +90,7 @@ def move_groups(
         shrunk = _VARIANCES[:, None] / growth
         logs = (shrunk.dot(pulls**2) - np.log(growth).sum(axis=1)) / 2 + _log_prior(bends)
         on[bends] -= bool(variances[number])
-        others = kinds.count(bends) - 1
-        logs[0] += math.log((1 + (1 + SCEPTICISM) * others - on[bends]) / (1 + on[bends]))
+        logs[0] += math.log((kinds.count(bends) - on[bends]) / (1 + on[bends]))
         chosen = int((logs + noise).argmax())
         spreads = shrunk[chosen]
         new = turn.dot(spreads * pulls + np.sqrt(spreads) * rng.standard_normal(len(pulls)))

@@ -91,9 +91,10 @@ def run_every_algorithm(folder, scratch):
     assert not unmatched, f"The tour's jobs and the Toolbox differ in {unmatched}."
 
     step("assess")
-    dialog = open_dialog("assess", tutorial.zinc())
+    dialog = open_dialog("assess", {**tutorial.zinc(), **tutorial.covariates()})
     results = run_and_check(dialog)
     assert 300 < results["DOMAIN_LOWER"] < results["DOMAIN_UPPER"] < 550, results
+    assert "'Meuse soil type'" in shown_text(dialog), shown_text(dialog)
     stack = [found.name() for found in PROJECT.layerTreeRoot().layerOrder()]
     assert stack.index("zinc: block averages") < stack.index("zinc: mean"), stack
     tutorial.save_assessment(dialog, results, folder)
@@ -104,6 +105,33 @@ def run_every_algorithm(folder, scratch):
         dialog = open_dialog(name, {**tutorial.zinc(), **job})
         unknown = [key for key in job if not dialog.algorithm().parameterDefinition(key)]
         assert not unknown, f"{name} has no {unknown}."
+        run_and_check(dialog)
+        close(dialog)
+
+
+def run_with_zones(folder):
+    """The parcels stand for zones, so the rest of the outline is one too."""
+    step("Zones, covariates and targets")
+    zones = {
+        "ZONES": layer("Meuse blocks"),
+        "ZONE_FIELD": "name",
+        "TARGETS": layer("Meuse samples"),
+    }
+    job = {**tutorial.zinc(), **tutorial.covariates(), **zones, "REALIZATIONS": 20, "BLOCKS": None}
+    dialog = open_dialog("assess", job)
+    run_and_check(dialog)
+    assert "outside the zones" in shown_text(dialog), shown_text(dialog)
+    pause(1)
+    wait_until(lambda: not iface.mapCanvas().isDrawing())
+    assert iface.mapCanvas().grab().save(str(folder / "zones.png"))
+    close(dialog)
+    for name, own in (
+        ("simulate", {"HISTOGRAM": 4}),
+        ("crossvalidate", {"METHOD": 2}),
+        ("krige", {}),
+    ):
+        step(f"{name} with covariates")
+        dialog = open_dialog(name, {**tutorial.zinc(), **tutorial.covariates(), **SMALL, **own})
         run_and_check(dialog)
         close(dialog)
 
@@ -214,6 +242,7 @@ def main(folder):
     scratch = Path(tempfile.mkdtemp())  # inside the profile, which is removed
     check_the_start()
     run_every_algorithm(folder, scratch)
+    run_with_zones(folder)
     run_a_model()
     run_a_batch(scratch)
     cancel_a_run(scratch)

@@ -76,7 +76,7 @@ def test_which_groups_are_on_and_their_coefficients_agree_with_enumeration():
     pulls = scores @ design.rows * deviations
     means = np.linalg.solve(systems, pulls[..., None])[..., 0]
     weights = np.exp((np.sum(pulls * means, axis=1) - np.linalg.slogdet(systems)[1]) / 2)
-    weights *= priors.prod(axis=1) * beta(1 + lines, 3 + regression.SCEPTICISM - lines)
+    weights *= priors.prod(axis=1) * beta(1 + lines, 3 - lines)
     exact = np.average(np.hstack([variances > 0, means * deviations]), 0, weights)
 
     repeated = np.tile(scores[:, None], 4000)
