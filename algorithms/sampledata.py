@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsRasterLayer, QgsVectorLayer
+from osgeo import gdal
+from qgis.core import QgsVectorLayer
 
 from .adapters.compat import POINTS, POLYGONS
+from .adapters.files.raster_files import band_values
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.parameters import OPENING
-from .adapters.package import RESOURCES
-from .adapters.reading.rasters import read_raster
+from .adapters.package import RESOURCES, core
 from .adapters.reading.records import Rows
 from .adapters.writing import styles
 from .adapters.writing.rasters import write_raster
@@ -54,10 +55,14 @@ class SampleData(Algorithm):
             rows = Rows(layer.fields(), layer.wkbType(), layer.crs(), list(layer.getFeatures()))
             write_layer(job, output, {}, styles.outlined(f"Meuse {name}"), rows)
         for output, (name, label, _) in _RASTERS.items():
-            with OPENING:
-                raster = QgsRasterLayer(str(RESOURCES / "data" / f"meuse_{name}.tif"), name, "gdal")
-            stack = read_raster(job, output, raster)
-            scale = styles.Scale.over(styles.VALUES, stack.values)
+            # As a layer, QGIS would write its statistics into the plugin's folder.
+            file = gdal.Open(str(RESOURCES / "data" / f"meuse_{name}.tif"))
+            (west, size, _, north, *_), values = (
+                file.GetGeoTransform(),
+                band_values(file.GetRasterBand(1)),
+            )
+            cells = core.Domain(core.Grid((west, north), (size, size), values.shape[::-1]))
+            scale = styles.Scale.over(styles.VALUES, values)
             look = styles.raster(f"Meuse {label.lower()}", scale, visible=False)
-            write_raster(job, output, stack.domain, stack.crs, stack.values, [label], look)
+            write_raster(job, output, cells, layer.crs(), [values.ravel()], [label], look)
         job.note(f"The example models are in {RESOURCES / 'models'}")

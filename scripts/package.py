@@ -9,7 +9,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 ROOT = Path(__file__).resolve().parents[1]
 FILES = ("__init__.py", "LICENSE", "README.md")
 FOLDERS = ("algorithms", "core", "provider", "resources")
-SUFFIXES = (".py", ".html", ".svg", ".gpkg", ".txt", ".model3")
+SUFFIXES = (".py", ".html", ".svg", ".gpkg", ".tif", ".txt", ".model3")
 ADDRESSES = ("email", "homepage", "repository", "tracker")
 
 

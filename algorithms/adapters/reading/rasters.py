@@ -38,12 +38,9 @@ def open_raster(layer: Any, what: str) -> gdal.Dataset:
     return raster
 
 
-def read_raster(job: Job, name: str, layer: Any = None) -> Stack:
-    """Read every band. In 3-D, which our own rasters declare, each run of levels is one row.
-
-    The ``layer`` is that of the parameter, unless another is given.
-    """
-    layer = job.read("RasterLayer", name) if layer is None else layer
+def read_raster(job: Job, name: str) -> Stack:
+    """Read every band. In 3-D, which our own rasters declare, each run of levels is one row."""
+    layer = job.read("RasterLayer", name)
     raster = open_raster(layer, name)
     west, across, skew, north, other_skew, down = raster.GetGeoTransform()
     if skew or other_skew or across < 0 or defined(layer.crs()).isGeographic():
