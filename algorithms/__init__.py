@@ -5,9 +5,11 @@ from .blocks import Blocks
 from .bootstrap import Bootstrap
 from .cfd import CFD
 from .comparemethods import CompareMethods
+from .composite import Composite
 from .crossvalidate import CrossValidate
 from .decluster import Decluster
 from .domainvariance import DomainVariance
+from .exportblocks import ExportBlocks
 from .exportgslib import ExportGslib
 from .importgslib import ImportGslib
 from .indicatorkrige import IndicatorKrige
@@ -25,8 +27,10 @@ from .variogramuncertainty import VariogramUncertainty
 ALGORITHMS = (
     Assess,
     SampleData,
+    Composite,
     ImportGslib,
     ExportGslib,
+    ExportBlocks,
     Decluster,
     NormalScores,
     Variogram,

@@ -25,7 +25,7 @@ from .adapters.modelling.study import (
 from .adapters.modelling.supports import read_supports, support_of
 from .adapters.package import core
 from .adapters.reading.blocks import BlockLayer, block_parameters, lattice_grid, read_blocks
-from .adapters.reading.domain import Area
+from .adapters.reading.ground import Area
 from .adapters.reading.polygons import Volume
 from .adapters.writing.blocks import blocks_output, write_blocks
 from .adapters.writing.rasters import check_rasters

@@ -21,7 +21,8 @@ from .adapters.modelling.question import (
 )
 from .adapters.modelling.study import Inputs, Studies, model_output, model_parameters, read_study
 from .adapters.package import core
-from .adapters.reading.domain import Area, domain_parameters
+from .adapters.reading.domain import domain_parameters
+from .adapters.reading.ground import Area
 from .adapters.reading.polygons import read_polygons, union, zone
 from .adapters.reading.records import Rows
 from .adapters.reading.samples import sample_parameters

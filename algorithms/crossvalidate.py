@@ -41,7 +41,8 @@ class CrossValidate(Algorithm):
             declare.field(
                 "GROUP_FIELD",
                 "Group field (such as the drillhole)",
-                "Samples that share a value are left out together.",
+                "Samples that share a value are left out together. Empty leaves out each "
+                "drillhole, or in 2-D each sample.",
                 "INPUT",
             ),
             declare.count(
@@ -103,20 +104,10 @@ def _groups(job: Job, layer: SampleLayer) -> np.ndarray | None:
     if job.given("GROUP_FIELD") and job.given("FOLDS"):
         raise core.InputError("Give GROUP_FIELD or FOLDS, not both.")
     if job.given("FOLDS"):
-        return core.spatial_folds(layer.samples, job.integer("FOLDS"))
+        return core.spatial_folds(layer.samples, job.integer("FOLDS"), layer.holes)
     if not job.given("GROUP_FIELD"):
-        if layer.samples.dimensions == 3:
-            job.warn(
-                "Neighbours in a drillhole make this look too good. Give the hole as GROUP_FIELD."
-            )
         return None
-    labels: dict[int, str] = {}
-    for sample, value in zip(layer.sample_of_record, layer.records.columns["GROUP_FIELD"]):
-        if sample >= 0 and value not in (None, ""):  # a merged sample joins the first of its groups
-            labels[sample] = min(labels.get(sample, f"={value}"), f"={value}")
-    if len(labels) < len(layer.samples):
-        job.warn(
-            "Samples with no group, each left out on its own: "
-            f"{len(layer.samples) - len(labels):,}."
-        )
-    return np.array([labels.get(sample, str(sample)) for sample in range(len(layer.samples))])
+    labels, unnamed = layer.groups("GROUP_FIELD")
+    if unnamed:
+        job.warn(f"Samples with no group, each left out on its own: {unnamed:,}.")
+    return labels

@@ -9,7 +9,8 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.package import core
-from .adapters.reading.domain import Area, domain_parameters, read_area
+from .adapters.reading.domain import domain_parameters, read_area
+from .adapters.reading.ground import Area
 from .adapters.reading.samples import read_samples, sample_parameters
 from .adapters.writing import styles
 from .adapters.writing.vectors import write_layer

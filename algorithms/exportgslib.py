@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-from qgis.core import QgsProcessingParameterField, QgsWkbTypes
+from qgis.core import QgsWkbTypes
 
 from .adapters.compat import POINTS, plain
 from .adapters.frame import declare
@@ -30,12 +30,9 @@ class ExportGslib(Algorithm):
     keywords = "Geo-EAS, dat, SGeMS"
 
     def declare(self) -> list[declare.Definition]:
-        fields = QgsProcessingParameterField(
-            "FIELDS", "Fields", None, "INPUT", allowMultiple=True, optional=True
-        )
         return [
             declare.layer("INPUT", "Points", "Written with their coordinates first.", POINTS),
-            declare.described(fields, "Empty is every numeric field."),
+            declare.fields("FIELDS", "Fields", "Empty is every numeric field.", "INPUT"),
             declare.raster("RASTER", "Raster", "In place of points. Each band is a realization."),
             declare.text(
                 "VARIOGRAM", "Variogram", "Comes back in the log as GSLIB's parameter lines."
@@ -111,7 +108,7 @@ def _points(job: Job) -> Content:
 
 
 def _grid(job: Job) -> Content:
-    stack = read_raster(job, "RASTER")
+    stack = read_raster(job, "RASTER", as_it_is=True)
     grid = stack.domain.grid
     check_raster_scale(job, defined(stack.crs), grid)
     lines = job.outputs.results["GRID"] = core.grid_to_gslib(grid)

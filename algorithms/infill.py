@@ -45,6 +45,14 @@ class Infill(Algorithm):
                 "Threshold (action level or cut-off)",
                 "Aim at knowing where this is exceeded. Empty aims at the mean over the domain.",
             ),
+            declare.flag(
+                "HOLES",
+                "Propose vertical holes",
+                "In 3-D, each new sample is a hole through the whole domain. Candidates are then "
+                "places in plan.",
+                False,
+                optional=True,
+            ),
             *model_parameters(),
             declare.layer_output(
                 "OUTPUT", "New samples", "With their rank, their gain and what remains.", POINTS
@@ -56,17 +64,31 @@ class Infill(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        studies, candidates = read_study(job), None
-        own: list[np.ndarray | None] = [None] * len(studies.parts)
+        studies, holes, given = read_study(job), job.flag("HOLES"), None
+        domain = studies.area.domain
+        if holes and domain.grid.dimensions < 3:
+            raise core.InputError("HOLES is for 3-D. Give Z_FIELD or USE_Z too, or turn it off.")
         if job.given("CANDIDATES"):
-            candidates = read_points(job, "CANDIDATES", studies.layer)
-            places = studies.of_points(job, candidates.coordinates, "candidates").places
-            own, numbers = [candidates.coordinates[x] for x in places], np.concatenate(places)
+            given = read_points(job, "CANDIDATES", studies.layer, flat=holes)
+        if holes:
+            candidates = core.candidate_holes(domain, given.coordinates if given else None)
+        else:
+            candidates = (given.coordinates if given else core.candidate_cells(domain))[:, None]
+        present = np.isfinite(candidates[..., 0])
+        if missed := np.sum(~present[:, 0]):
+            job.warn(f"Candidates whose holes would miss the domain: {missed:,}.")
+        places, owners = (
+            studies.of_points(job, candidates[present], "candidates"),
+            np.full(present.shape, -1),
+        )
+        numbers = (np.full(len(own), float(n)) for n, own in enumerate(places.places) if len(own))
+        owners[present] = np.nan_to_num(places.join(numbers), nan=-1)
         found = core.propose_in_zones(
             [each.study for each in studies.parts],
             studies.sizes,
             job.integer("COUNT"),
-            own,
+            candidates,
+            owners,
             job.number("THRESHOLD"),
             job.step("Choosing", 0.1, 0.9),
         )
@@ -74,15 +96,17 @@ class Infill(Algorithm):
             BEFORE=float(found.remaining[0]), AFTER=float(found.remaining[-1])
         )
         rows = Rows.at(found.points, studies.area.plane.crs)
-        if candidates:
-            features = list(candidates.rows.features)
-            chosen = candidates.numbers[numbers[found.chosen]]
-            rows = replace(candidates.rows, features=[features[n] for n in chosen])
+        if given:
+            features = list(given.rows.features)
+            rows = replace(given.rows, features=[features[n] for n in given.numbers[found.chosen]])
         columns = {
             "rank": np.arange(len(found.points)) + 1,
             "gain": found.gains,
             "remaining": found.remaining[1:],
         }
+        if holes:
+            heights, half = candidates[found.chosen, :, 2], domain.grid.cell_size[2] / 2
+            columns.update(bottom=np.nanmin(heights, axis=1) - half, top=heights[:, 0] + half)
         write_layer(
             job, "OUTPUT", columns, styles.numbered(f"{studies.name}: new samples", "rank"), rows
         )

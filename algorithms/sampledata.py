@@ -5,11 +5,12 @@ from __future__ import annotations
 from osgeo import gdal
 from qgis.core import QgsVectorLayer
 
-from .adapters.compat import POINTS, POLYGONS
+from .adapters.compat import POINTS, POLYGONS, TABLE
 from .adapters.files.raster_files import band_values
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.frame.parameters import OPENING
 from .adapters.package import RESOURCES, core
 from .adapters.reading.records import Rows
@@ -18,6 +19,12 @@ from .adapters.writing.rasters import write_raster
 from .adapters.writing.vectors import write_layer
 
 _LAYERS = {"OUTPUT_DOMAIN": "outline", "OUTPUT_BLOCKS": "blocks", "OUTPUT": "samples"}
+_DEPOSIT = {
+    "collars": (POINTS, "50 invented holes, in fans."),
+    "surveys": (TABLE, "Their directions."),
+    "assays": (TABLE, "Invented copper, in per cent, with the rock type."),
+    "solid": (POLYGONS, "The invented ore lens, with its density."),
+}
 _RASTERS = {
     "OUTPUT_DISTANCE": ("dist", "Distance to the river", "From 0 to 1, for Covariates."),
     "OUTPUT_SOIL": ("soil", "Soil type", "Three classes, for Class covariates."),
@@ -30,7 +37,7 @@ _RASTERS = {
 
 
 class SampleData(Algorithm):
-    """Loads the Meuse soil samples, their outline, some parcels and three covariates, to try."""
+    """Loads the Meuse soil survey with its covariates, or a synthetic deposit, to try."""
 
     title = "Load the sample data"
     section = Group.START
@@ -44,15 +51,17 @@ class SampleData(Algorithm):
             declare.layer_output("OUTPUT_DOMAIN", "Outline", "The area of the study.", POLYGONS),
             declare.layer_output("OUTPUT_BLOCKS", "Blocks", "Five invented parcels.", POLYGONS),
             *(declare.raster_output(name, *texts[1:]) for name, texts in _RASTERS.items()),
+            *(
+                declare.layer_output(
+                    f"DEPOSIT_{name.upper()}", f"Synthetic deposit: {name}", help, kind, made=False
+                )
+                for name, (kind, help) in _DEPOSIT.items()
+            ),
         ]
 
     def perform(self, job: Job) -> None:
         for output, name in _LAYERS.items():
-            with OPENING:
-                layer = QgsVectorLayer(
-                    f"{RESOURCES / 'data' / 'meuse.gpkg'}|layername={name}", name, "ogr"
-                )
-            rows = Rows(layer.fields(), layer.wkbType(), layer.crs(), list(layer.getFeatures()))
+            rows = _rows("meuse", name)
             write_layer(job, output, {}, styles.outlined(f"Meuse {name}"), rows)
         for output, (name, label, _) in _RASTERS.items():
             # As a layer, QGIS would write its statistics into the plugin's folder.
@@ -64,5 +73,19 @@ class SampleData(Algorithm):
             cells = core.Domain(core.Grid((west, north), (size, size), values.shape[::-1]))
             scale = styles.Scale.over(styles.VALUES, values)
             look = styles.raster(f"Meuse {label.lower()}", scale, visible=False)
-            write_raster(job, output, cells, layer.crs(), [values.ravel()], [label], look)
+            write_raster(job, output, cells, rows.crs, [values.ravel()], [label], look)
+        for name, (kind, _) in _DEPOSIT.items():
+            title = f"Synthetic deposit: {name}"
+            look = (
+                Look(f"{title} (invented)")
+                if kind == TABLE
+                else styles.outlined(f"{title} (invented)")
+            )
+            write_layer(job, f"DEPOSIT_{name.upper()}", {}, look, _rows("deposit", name))
         job.note(f"The example models are in {RESOURCES / 'models'}")
+
+
+def _rows(file: str, name: str) -> Rows:
+    with OPENING:
+        layer = QgsVectorLayer(f"{RESOURCES / 'data' / file}.gpkg|layername={name}", name, "ogr")
+    return Rows(layer.fields(), layer.wkbType(), layer.crs(), list(layer.getFeatures()))

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
 from .adapters.modelling.study import model_output, transform_parameter
-from .adapters.modelling.variography import Variography, lag_parameters, read_variography
+from .adapters.modelling.variography import Variography, lag_parameters, read_variography, table_of
 from .adapters.package import core
 from .adapters.reading.samples import sample_parameters
 from .adapters.writing import styles
@@ -53,13 +55,16 @@ class Variogram(Algorithm):
                 declare.flag(
                     "ANISOTROPY",
                     "Look for anisotropy",
-                    "The range may then differ by azimuth, if a test finds that the samples show "
-                    "it.",
+                    "The range may then differ by azimuth, and in 3-D the axes may dip, if a test "
+                    "finds that the samples show it.",
                     True,
                 ),
             ),
             declare.layer_output(
-                "OUTPUT", "Experimental variogram", "A row per direction and lag.", TABLE
+                "OUTPUT",
+                "Experimental variogram",
+                "A row per direction and lag, and without AZIMUTHS the lags down drillholes.",
+                TABLE,
             ),
             declare.raster_output(
                 "MAP", "Variogram map", "By separation, drawn around the centre of the samples."
@@ -86,7 +91,13 @@ class Variogram(Algorithm):
             options=options,
         )
         job.outputs.results["MODEL"] = str(model)
-        write_layer(job, "OUTPUT", data.columns(), Look(f"{name}: variogram"))
+        table, holes, downhole = data.columns(), data.layer.holes, None
+        if holes is not None:
+            downhole = core.downhole_variogram(data.samples, holes, job.progress.silent)
+        if downhole is not None and not job.given("AZIMUTHS"):
+            rows = table_of(downhole[0], "downhole")
+            table = {key: np.append(column, rows[key]) for key, column in table.items()}
+        write_layer(job, "OUTPUT", table, Look(f"{name}: variogram"))
         if not job.outputs.wanted("MAP", "REPORT"):
             return
         level = core.Direction(
@@ -100,7 +111,7 @@ class Variogram(Algorithm):
         surface = core.variogram_map(data.samples, data.found.lags, level, progress)
         _write_map(job, data, surface)
         if job.outputs.wanted("REPORT"):
-            report_variogram(job, data, model, surface)
+            report_variogram(job, data, model, surface, downhole)
 
 
 def _write_map(job: Job, data: Variography, surface: core.VariogramMap) -> None:

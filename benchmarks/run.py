@@ -9,6 +9,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
 
+import deposits
 import peer
 import scale
 from headless import qgis
@@ -20,6 +21,7 @@ CASES = {
         *(peer.variogram, peer.kriging, peer.simulation, peer.fields),
         *(scale.meuse, scale.start, scale.growth, scale.inference, scale.covariates),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
+        *(deposits.axes, deposits.fans, deposits.holes, deposits.babbitt),
     )
 }
 

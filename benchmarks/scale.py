@@ -24,6 +24,17 @@ from truths import shared
 MAPS = {name: f"{name}.tif" for name in ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")}
 
 
+def point_layer(places: np.ndarray, values: np.ndarray, crs: str = "EPSG:32631") -> QgsVectorLayer:
+    """Samples with the field v."""
+    kind = "PointZ" if places.shape[1] == 3 else "Point"
+    layer = QgsVectorLayer(f"{kind}?crs={crs}&field=v:double", "samples", "memory")
+    features = list(Rows.at(places, layer.crs()).features)
+    for feature, value in zip(features, values.tolist()):
+        feature.setAttributes([value])
+    layer.dataProvider().addFeatures(features)
+    return layer
+
+
 def scattered(count: int, side: float = 300) -> core.Study:
     places = np.random.default_rng(0).random((count, 2)) * side
     samples = core.Samples(places, np.exp(core.gaussian_fields(places, MODEL, 1)[:, 0]))
@@ -64,11 +75,7 @@ def covariates() -> Iterator[str]:
     names = ("DEM", "TWI", "Cook_fall_ECa", "NDRE_M", "MUSYM")
     paths = [str(shared(f"data/cookfarm/{name}.tif")) for name in names]
     known = REPORTED["Cook farm", "pH"](np.random.default_rng(0)).known
-    layer = QgsVectorLayer("Point?crs=EPSG:26911&field=v:double", "samples", "memory")
-    features = list(Rows.at(known.coordinates, layer.crs()).features)
-    for feature, value in zip(features, known.values.tolist()):
-        feature.setAttributes([value])
-    layer.dataProvider().addFeatures(features)
+    layer = point_layer(known.coordinates, known.values, "EPSG:26911")
     job = {"INPUT": layer, "FIELD": "v", "THRESHOLD": 5, **dict.fromkeys(MAPS, "TEMPORARY_OUTPUT")}
     everything = {
         "BLOCK_SIZE": 100,

@@ -105,7 +105,7 @@ _FOREST = ["bei/elev", "bei/grad"]
 
 Surveys = dict[tuple[str, str], Callable[[np.random.Generator], Split]]
 
-# The priors of the covariates were set on these, and never tried on those that are reported.
+# The priors of the covariates were set on these, and not on those that are reported.
 TUNING: Surveys = {
     **{("forest", name[4:]): partial(_among, _FOREST, name) for name in _FOREST},
     ("Day's wheat", "grain"): lambda random: _of_truth(

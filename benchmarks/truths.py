@@ -120,7 +120,7 @@ def canopy(column: int = 2) -> Truth:
     return Truth.of_whole_cells(np.where(gaps < 13, rows[nearest, column], np.nan), 3, 4)
 
 
-def _by_fourier(
+def by_fourier(
     random: np.random.Generator, correlation: np.ndarray, nugget: float, shape: tuple[int, ...]
 ) -> np.ndarray:
     spectrum, noise = np.fft.rfftn(correlation).real, random.standard_normal(correlation.shape)
@@ -134,7 +134,7 @@ def gaussian_field(random: np.random.Generator) -> np.ndarray:
     steps = np.minimum(np.arange(320), 320 - np.arange(320))
     shape = list(core.Shape)[random.integers(2)]
     correlation = shape.correlation(np.hypot(steps[:, None], steps) / reach)
-    return _by_fourier(random, correlation, nugget, (150, 150))
+    return by_fourier(random, correlation, nugget, (150, 150))
 
 
 def synthetic(transform: Callable[[np.ndarray], np.ndarray]) -> Callable[..., Truth]:
@@ -156,7 +156,7 @@ def deposit(random: np.random.Generator) -> Truth:
     correlation = core.Shape.SPHERICAL.correlation(
         core.Ellipsoid((50, 30, 10), *angles).distance(lags)
     )
-    field = _by_fourier(random, correlation, random.uniform(0.05, 0.35), (36, 60, 60))
+    field = by_fourier(random, correlation, random.uniform(0.05, 0.35), (36, 60, 60))
     return Truth(np.exp(0.7 * field), 3, 4)
 
 

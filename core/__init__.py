@@ -24,6 +24,11 @@ from .covariates.effects import Effect as Effect
 from .covariates.sources import Covariate
 from .covariates.sources import Source as Source
 from .data.cleaning import CleanSamples, clean_samples
+from .data.cleaning import Rules as Rules
+from .data.cleaning import clean_values as clean_values
+from .data.compositing import Composites as Composites
+from .data.compositing import composite
+from .data.desurvey import Trace
 from .data.naming import Names as Names
 from .data.numbers import read_numbers, read_results
 from .data.outliers import check_codes, missing_codes
@@ -31,8 +36,13 @@ from .data.outliers import raster_codes as raster_codes
 from .data.outliers import remoteness as remoteness
 from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill
+from .decisions.infill import candidate_cells as candidate_cells
+from .decisions.infill import candidate_holes as candidate_holes
 from .decisions.infill import propose_in_zones as propose_in_zones
 from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
+from .decisions.resources import panel_precision as panel_precision
+from .decisions.swaths import Swath as Swath
+from .decisions.swaths import swaths as swaths
 from .decisions.validation import Validation, cross_validate, spatial_folds
 from .ensemble import Ensemble, Question, Summary
 from .errors import Cancelled, InputError
@@ -45,6 +55,7 @@ from .gslib.parameters import (
     variogram_to_gslib,
 )
 from .gslib.tables import GslibTable, gslib_lines, read_gslib
+from .histogram.coverage import drilled_ground as drilled_ground
 from .histogram.coverage import sampled_part as sampled_part
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.declustering import shares_below as shares_below
@@ -78,11 +89,16 @@ from .simulation.settings import Parameters, Realizations, Settings
 from .simulation.support import Support
 from .simulation.upscaling import block_points, conditional_blocks, probability_field_blocks
 from .space.blocks import Blocks, Box, Region
+from .space.blocks import cells_in as cells_in
+from .space.bodies import Body as Body
+from .space.bodies import fine_plan as fine_plan
 from .space.capacity import check_capacity
 from .space.domain import Domain
 from .space.ellipsoid import Ellipsoid
 from .space.grid import Grid, round_cell_size
 from .space.search import Search
+from .space.solids import Solid as Solid
+from .space.solids import encloses as encloses
 from .study import Study, settle_histogram, settle_variogram, variogram_samples
 from .study import with_loan as with_loan
 from .variogram.model import Structure, Variogram
@@ -97,6 +113,7 @@ from .variography.experimental import (
     model_along,
 )
 from .variography.fitting import FitOptions, fit_variogram
+from .variography.principal import downhole_variogram as downhole_variogram
 from .variography.principal import model_over_pairs, principal_directions, principal_variograms
 from .variography.surface import VariogramMap, variogram_map
 from .workflows.assessment import Assessment, HistogramChoice, assess, draw_parameters, std_increase
@@ -107,6 +124,7 @@ from .zones.contacts import contacts as contacts
 from .zones.lending import FEW_SAMPLES as FEW_SAMPLES
 from .zones.lending import loans as loans
 from .zones.patchwork import Patchwork as Patchwork
+from .zones.patchwork import filled as filled
 from .zones.patchwork import independent_average as independent_average
 from .zones.patchwork import with_average as with_average
 
@@ -168,6 +186,7 @@ __all__ = [
     "Support",
     "Tail",
     "TailModel",
+    "Trace",
     "Transform",
     "Trend",
     "Validation",
@@ -189,6 +208,7 @@ __all__ = [
     "clean_samples",
     "comparable_scores",
     "compare_methods",
+    "composite",
     "conditional_blocks",
     "conditional_finite_domain",
     "cross_validate",

@@ -40,6 +40,17 @@ def slices(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every number from each start up to its stop, after the index of its range.
+
+    >>> [each.tolist() for each in ranges(np.array([3, 7]), np.array([5, 8]))]
+    [[0, 0, 1], [3, 4, 7]]
+    """
+    counts = stops - starts
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (starts - counts.cumsum() + counts)[which]
+
+
 def significant(number: float, digits: int) -> float:
     """Round to so many significant digits."""
     return float(f"{number:.{digits}g}")

@@ -184,6 +184,7 @@ def settle_variogram(
     *,
     lags: Lags | None = None,
     options: FitOptions = FitOptions(),
+    residual: bool = False,
 ) -> Variogram:
     """The given model, checked, or a fitted one; with a warning for each weakness it has.
 
@@ -205,7 +206,8 @@ def settle_variogram(
             f"{samples.values.var():.4g}. With TRANSFORM off the variogram must be in data units, "
             "or the standard deviations and intervals are wrong."
         )
-    warn_of_pure_nugget(variogram, samples, progress)
+    if not residual:  # a drift's own may well be noise
+        warn_of_pure_nugget(variogram, samples, progress)
     least = variogram.stabilised().nugget
     if least - variogram.nugget > 1e-6 * variogram.sill:
         progress.warn(

@@ -28,6 +28,11 @@ MEUSE_RASTERS = {
     "COVARIATES": [str(ROOT / "resources/data/meuse_dist.tif")],
     "CLASS_COVARIATES": [str(ROOT / f"resources/data/meuse_{x}.tif") for x in ("ffreq", "soil")],
 }
+DEPOSIT = {
+    name: f"{ROOT / 'resources/data/deposit.gpkg'}|layername={name}"
+    for name in ("collars", "surveys", "assays", "solid")
+}
+HOLES = {"COLLARS": DEPOSIT["collars"], "SURVEYS": DEPOSIT["surveys"], "INPUT": DEPOSIT["assays"]}
 MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")
 
 

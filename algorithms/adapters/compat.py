@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from operator import attrgetter
 from typing import Any
 
 from osgeo import gdal
@@ -22,6 +23,7 @@ from qgis.PyQt import QtCore
 
 if Qgis.QGIS_VERSION_INT >= 33600:
     POINTS = Qgis.ProcessingSourceType.VectorPoint
+    LINES = Qgis.ProcessingSourceType.VectorLine
     POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
     RASTERS = Qgis.ProcessingSourceType.Raster
     TABLE = Qgis.ProcessingSourceType.Vector
@@ -35,6 +37,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     LABEL_CENTRED = Qgis.LabelMultiLineAlignment.Center
 else:
     POINTS = QgsProcessing.SourceType.TypeVectorPoint
+    LINES = QgsProcessing.SourceType.TypeVectorLine
     POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
     RASTERS = QgsProcessing.SourceType.TypeRaster
     TABLE = QgsProcessing.SourceType.TypeVector
@@ -81,3 +84,16 @@ def quietly() -> Iterator[None]:
     """Let GDAL fail in silence, whether or not another plugin has set it to raise."""
     with quiet_gdal(), suppress(RuntimeError):
         yield
+
+
+def member(owner: Any, *paths: str) -> Any:
+    """The first of these dotted names that it has."""
+    for path in paths[:-1]:
+        with suppress(AttributeError):
+            return attrgetter(path)(owner)
+    return attrgetter(paths[-1])(owner)
+
+
+def absolute_altitude(module_3d: Any) -> Any:
+    clamping = getattr(Qgis, "AltitudeClamping", None)
+    return clamping.Absolute if clamping else module_3d.Qgs3DTypes.AltClampAbsolute

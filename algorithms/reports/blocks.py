@@ -7,7 +7,7 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.package import core
 from ..adapters.reading.blocks import BlockLayer
-from ..adapters.reading.domain import Area
+from ..adapters.reading.ground import Area
 from ..adapters.writing.summaries import standard_maps
 from .document import Report, figure_text
 from .maps import block_panel, render_maps

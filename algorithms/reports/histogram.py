@@ -8,7 +8,7 @@ import numpy as np
 
 from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.reading.domain import Area
+from ..adapters.reading.ground import Area
 from ..adapters.writing.styles import VALUES, Scale
 from ..adapters.writing.summaries import Map
 from .document import Report, figure_text

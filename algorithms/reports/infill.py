@@ -15,9 +15,10 @@ def report_infill(job: Job, inputs: Studies, found: core.Infill) -> None:
     goal = f"the variance of mean {inputs.name}"
     if threshold is not None:
         goal = f"the doubt about where {inputs.name} exceeds {threshold:g}"
+    what = "holes" if job.flag("HOLES") else "samples"
     gained = 100 * (1 - found.remaining / found.remaining[0])
     report = Report(
-        job, f"These {len(found.points)} new samples would reduce {goal} by {gained[-1]:.0f} %."
+        job, f"These {len(found.points)} new {what} would reduce {goal} by {gained[-1]:.0f} %."
     )
     report.text(
         "The histogram and the variogram are taken as known, and the variance is that of the "
@@ -36,13 +37,13 @@ def report_infill(job: Job, inputs: Studies, found: core.Infill) -> None:
             )
         for zone in inputs.parts:
             frame(axes, zone.area, "")
-        frame(axes, area, "new samples")
+        frame(axes, area, f"new {what}")
         scale_bar(axes, area)
 
     def curve(axes: Axes) -> None:
         axes.plot(gained, "o-", color=TEAL, markersize=4)
         axes.set(
-            title="Gain", xlabel="Number of new samples", ylabel="Reduction (%)", ylim=(0, None)
+            title="Gain", xlabel=f"Number of new {what}", ylabel="Reduction (%)", ylim=(0, None)
         )
         axes.xaxis.get_major_locator().set_params(integer=True)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..adapters.package import core
 from ..adapters.reading.blocks import BlockLayer
-from ..adapters.reading.domain import Area
+from ..adapters.reading.ground import Area
 from ..adapters.reading.polygons import rings
 from ..adapters.writing.styles import VALUES, Scale
 from ..adapters.writing.summaries import Map
@@ -38,9 +38,16 @@ def add_maps(
             point_panel(area, samples.coordinates, Map("samples", samples.values, scale), outlines),
         )
     if grid.dimensions == 3:
-        elevation = grid.corner[2] - (grid.counts[2] // 2 + 0.5) * grid.cell_size[2]
-        caption += f" The maps show the middle level, at an elevation of {elevation:g}."
+        elevation = grid.corner[2] - (fullest_level(area) + 0.5) * grid.cell_size[2]
+        caption += f" The maps show the widest level, at an elevation of {elevation:.6g}."
     report.figure(render_maps(area, panels), caption)
+
+
+def fullest_level(area: Area) -> int:
+    """The middle one of those with the most cells."""
+    counts = area.domain.mask.sum(axis=(1, 2))
+    fullest = np.flatnonzero(counts == counts.max())
+    return int(fullest[len(fullest) // 2])
 
 
 def render_maps(area: Area, panels: Sequence[Panel]) -> str:
@@ -60,7 +67,7 @@ def render_maps(area: Area, panels: Sequence[Panel]) -> str:
 def raster_panel(area: Area, shown: Map) -> Panel:
     def draw(axes: Axes) -> None:
         grid, array = area.domain.grid, area.domain.to_grid(shown.values)
-        array = array[len(array) // 2] if grid.dimensions == 3 else array
+        array = array[fullest_level(area)] if grid.dimensions == 3 else array
         step = math.ceil(max(array.shape) / _MOST_PIXELS)
         lower, upper = grid.bounds
         extent = (lower[0], upper[0], lower[1], upper[1])

@@ -3,16 +3,38 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..adapters.frame.job import Job
 from ..adapters.package import core
+from ..adapters.reading.blocks import BlockLayer
+from ..adapters.reading.outlines import ALL
 from ..adapters.simulation import Request
+from ..adapters.writing.styles import SPREAD, VALUES, Scale
+from ..adapters.writing.summaries import Map
 from .document import Report, figure_text
 from .figures import TEAL, Axes, Panel, render
+from .sections import add_sections
 from .zones import add_zones
+
+Part = tuple[str, tuple[float, ...]]  # a zone; and a bench's bottom and top, or nothing for all
+
+_EXPLAINED = {
+    "class": "How close each block is to its estimate, with {:g} % probability. This depends on "
+    "the size of the blocks. It informs a competent person's classification, and is not one.",
+    "rule": "By production: how close the grade of a quarter's or a year's production around each "
+    "block is to its estimate, with 90 % probability, and with no cut-off.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """Each block's, and what they mean."""
+
+    numbers: np.ndarray
+    labels: dict[int, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +48,27 @@ class Inventory:
     unit: str
     metal_factor: float
     amounts: np.ndarray
-    classes: np.ndarray
-    labels: dict[int, str]
+    classes: dict[str, Classes]
     held: np.ndarray
     grades: core.Summary
+    breakdown: dict[Part, core.Resources]
+
+    def table(self, found: core.Resources) -> dict[str, Any]:
+        table = {"cutoff": found.cutoffs, "unit": [self.unit] * len(found.cutoffs)}
+        for name, (mean, lower, upper) in self.curves(found).items():
+            table.update({name: mean, f"{name}_lo": lower, f"{name}_hi": upper})
+        return table
+
+    def by_part(self) -> dict[str, Any]:
+        tables = []
+        for (zone, bench), found in self.breakdown.items():
+            names = dict(zip(("zone", "bottom", "top"), (zone, *(bench or (np.nan, np.nan)))))
+            tables.append(
+                {**{key: [x] * len(found.cutoffs) for key, x in names.items()}, **self.table(found)}
+            )
+        return {
+            key: np.concatenate([x[key] for x in tables]) for key in (tables[0] if tables else ())
+        }
 
     def by_zone(self) -> dict[str, Any]:
         ends = {"metal": "mean", "metal_lo": "lower", "metal_hi": "upper"}
@@ -38,18 +77,24 @@ class Inventory:
         }
         return {"amount": self.held, "unit": [self.unit] * len(self.held), **metal}
 
-    def curves(self) -> dict[str, np.ndarray]:
+    def curves(self, found: core.Resources) -> dict[str, np.ndarray]:
         """The mean, the lower and the upper limit of each quantity, by cut-off."""
         factors = {"amount": 1, "grade": 1, "metal": self.metal_factor}
-        summaries = {name: getattr(self.found, name) for name in factors}
+        summaries = {name: getattr(found, name) for name in factors}
         return {
             name: factors[name] * np.array([each.mean, each.lower, each.upper])
             for name, each in summaries.items()
         }
 
 
-def report_resources(job: Job, request: Request, inventory: Inventory) -> None:
-    cutoffs, curves, unit = inventory.found.cutoffs, inventory.curves(), inventory.unit
+def report_resources(
+    job: Job, request: Request, inventory: Inventory, blocks: core.Summary
+) -> None:
+    cutoffs, curves, unit = (
+        inventory.found.cutoffs,
+        inventory.curves(inventory.found),
+        inventory.unit,
+    )
     interval, total = request.question.interval, inventory.amounts.sum()
 
     def texts(mean: float, lower: float, upper: float) -> list[str]:
@@ -109,22 +154,48 @@ def report_resources(job: Job, request: Request, inventory: Inventory) -> None:
     figures = zip(inventory.held, zip(grades.mean, grades.lower, grades.upper), zip(*metal))
     totals = [[figure_text(held), cell(*grade), cell(*own)] for held, grade, own in figures]
     add_zones(report, request.studies, list(titles.values()), totals)
-    report.section(
-        "Precision of the blocks",
-        f"How close each block is to its estimate, with {interval:g} % probability. This depends "
-        "on the size of the blocks. It informs a competent person's classification, and is not "
-        "one.",
-    )
-    rows = []
-    for number, label in inventory.labels.items():
-        amounts = inventory.amounts[inventory.classes == number]
-        rows.append(
-            [
-                f"{number}: {label}",
-                f"{len(amounts):,}",
-                figure_text(amounts.sum()),
-                f"{100 * amounts.sum() / total:.0f} %",
-            ]
+    parts = {
+        "Bench {:.6g} to {:.6g}".format(*bench) if bench else f"Zone {zone}": inventory.curves(
+            found
         )
-    report.table(["Class", "Blocks", titles["amount"], "Share"], rows)
+        for (zone, bench), found in inventory.breakdown.items()
+        if (zone == ALL) == bool(bench)
+    }
+    if parts:
+        report.section(
+            f"Above {cutoffs[middle]:g}, by zone and by bench",
+            "A block is chosen on its whole grade. The estimates add up, but their limits do not.",
+        )
+        rows = [
+            [label, *(cell(*own[name][:, middle]) for name in own)] for label, own in parts.items()
+        ]
+        report.table(["", *titles.values()], rows, most=60)
+    _add_blocks(report, request, blocks)
+    report.section("Precision of the blocks")
+    for kind, classes in inventory.classes.items():
+        own = {
+            f"{n}: {x}": inventory.amounts[classes.numbers == n] for n, x in classes.labels.items()
+        }
+        report.text(_EXPLAINED[kind].format(interval))
+        report.table(
+            ["Class", "Blocks", titles["amount"], "Share"],
+            [
+                [label, f"{len(x):,}", figure_text(x.sum()), f"{100 * x.sum() / total:.0f} %"]
+                for label, x in own.items()
+            ],
+        )
     report.write()
+
+
+def _add_blocks(report: Report, request: Request, blocks: core.Summary) -> None:
+    """In 3-D, as the cells that they hold."""
+    area, layer = request.studies.area, cast(BlockLayer, request.blocks)
+    if not area.heights:
+        return
+    volumes = layer.volume_of_cells(area.domain)
+    mean, std = (np.append(each, np.nan)[volumes] for each in (blocks.mean, blocks.std))
+    shown = [
+        Map("block grade", mean, Scale.over(VALUES, blocks.lower, blocks.upper)),
+        Map("standard deviation", std, Scale.over(SPREAD, blocks.std)),
+    ]
+    add_sections(report, area, shown, request.studies.layer.samples)

@@ -19,13 +19,16 @@ from .covariates import add_effects, add_gain
 from .document import Report, figure_text
 from .histogram import add_histogram, add_posterior_histogram
 from .maps import add_maps
+from .sections import add_sections, add_swaths
 from .summaries import add_blocks, add_outcomes, mean_sentence
 from .validation import add_check
 from .variogram import add_variogram
 from .zones import add_each_zone, add_zone_means
 
 
-def _start(job: Job, request: Request, answer: Answer) -> Report:
+def _start(
+    job: Job, request: Request, answer: Answer, realizations: Sequence[core.Realizations]
+) -> Report:
     """The answer, the maps, the blocks and the zones."""
     studies, question, blocks = request.studies, request.question, request.blocks
     report = Report(job, mean_sentence(studies.name, answer.mean, question))
@@ -35,7 +38,8 @@ def _start(job: Job, request: Request, answer: Answer) -> Report:
         described = f"what the covariates leave unexplained in {described}"
     report.text(
         f"This rests on {count:,} samples, and on {len(answer.means):,} equally likely maps of the "
-        f"{figure_text(area.outline.area())} {area.plane.unit}² of the domain. It assumes that the "
+        f"{figure_text(area.size)} {area.plane.unit}{'³' if area.heights else '²'} of the domain. "
+        "It assumes that the "
         f"measurements are unbiased, and that one histogram and one variogram describe {described}."
     )
     report.section("Maps")
@@ -52,6 +56,12 @@ def _start(job: Job, request: Request, answer: Answer) -> Report:
         if blocks and few
         else [],
     )
+    if area.heights:
+        add_sections(report, area, [answer.maps["MEAN"], answer.maps["STD"]], studies.layer.samples)
+        rows = islice(studies.cells.rows(each.cells for each in realizations), 200)
+        add_swaths(
+            report, core.swaths(area.domain, rows, studies.layer.samples, question), question
+        )
     if blocks and answer.blocks:
         add_blocks(report, blocks, answer.blocks, question)
     add_zone_means(report, studies, answer.means.summary(question), question)
@@ -83,7 +93,12 @@ def _add_models(
 def report_assessment(
     job: Job, request: Request, answer: Answer, assessments: Sequence[core.Assessment]
 ) -> None:
-    report, studies, question = _start(job, request, answer), request.studies, request.question
+    realizations = [each.realizations for each in assessments]
+    report, studies, question = (
+        _start(job, request, answer, realizations),
+        request.studies,
+        request.question,
+    )
     both = {
         "With parameter uncertainty": [x.uncertain_mean for x in assessments if x.uncertain_mean],
         "Without (usual practice)": [x.fixed_mean for x in assessments if x.fixed_mean],
@@ -103,22 +118,44 @@ def report_assessment(
         f"The mean is as likely to lie below {median} as above it. Its one-sided 95 % upper limit "
         f"is {limit}."
     )
+    _add_declustered(report, studies, answer.mean)
 
     def check(study: core.Study, groups: np.ndarray) -> core.Validation:
         return core.cross_validate(study, groups, question=question, progress=job.progress.silent)
 
     found, without = validate(job, studies, 0.92, 0.92, check, compare=True)
-    add_check(report, found, question)
+    add_check(report, found, question, "sample" if studies.layer.holes is None else "drillhole")
     if without:
         add_gain(report, found, without)
-    _add_models(report, request, [each.realizations for each in assessments])
+    _add_models(report, request, realizations)
     report.write()
+
+
+def _add_declustered(report: Report, studies: Studies, mean: core.Summary) -> None:
+    """Users will set the answer beside this."""
+    weights = [getattr(each.study, "ground", each.study.samples.weights) for each in studies.parts]
+    plain = studies.shares @ [
+        own @ x.study.samples.values for own, x in zip(weights, studies.parts)
+    ]
+    average = figure_text(plain, float(mean.std))
+    text = f"Weighted by the ground that is nearest to each, the samples average {average}."
+    if not mean.lower <= plain <= mean.upper:
+        heaviest = max(own.max() * len(own) for own in weights)
+        text += (
+            " That is outside the interval. Such weights give a sample all the ground around it, "
+            f"however far, and here up to {heaviest:.0f} times the average. The model trusts a "
+            "sample only as far as the variogram reaches, and beyond that returns to the mean"
+            f"{' that the covariates give' if _any_covariates(studies) else ''}. So the two differ "
+            "where lone samples, or the ends of holes, are richer or poorer than the rest. If "
+            "that ground is another population, make it a zone or leave it out."
+        )
+    report.text(text)
 
 
 def report_simulation(
     job: Job, request: Request, answer: Answer, realizations: Sequence[core.Realizations]
 ) -> None:
-    report, studies = _start(job, request, answer), request.studies
+    report, studies = _start(job, request, answer, realizations), request.studies
     first = list(islice(studies.cells.rows(each.cells for each in realizations), 3))
     scale = Scale.over(VALUES, *first)
     report.section("Realizations")

@@ -43,11 +43,11 @@ def _add_figure(report: Report, found: core.Validation) -> None:
     )
 
 
-def add_check(report: Report, found: core.Validation, question: core.Question) -> None:
-    """The short form, for a newcomer."""
+def add_check(report: Report, found: core.Validation, question: core.Question, unit: str) -> None:
+    """The short form, for a newcomer. The ``unit`` is what was left out."""
     report.section(
         "A check against the samples",
-        "Each sample was hidden in turn, and predicted from the others. The "
+        f"Each {unit} was hidden in turn, and predicted from the others. The "
         f"{question.interval:g} % interval held the measured value {100 * found.coverage:.0f} % of "
         f"the time. {_verdict(found, question)} A typical prediction was off by "
         f"{figure_text(found.rmse, found.rmse)}, where guessing the average would be off by "

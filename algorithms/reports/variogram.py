@@ -30,6 +30,7 @@ def variogram_panel(
     unit: str,
     others: Sequence[core.Variogram] = (),
     curve: tuple[np.ndarray, np.ndarray] | None = None,
+    title: str | None = None,
 ) -> Panel:
     """One direction: the lags as dots sized by their pairs, the model, and other models behind."""
 
@@ -48,7 +49,9 @@ def variogram_panel(
         axes.scatter(found.distance[row], found.gamma[row], sizes, color=INK, zorder=3, label=label)
         top = max(model.sill, np.max(found.gamma, initial=0, where=found.pairs >= 10))
         axes.set(
-            title=direction_title(direction), xlabel=f"Distance ({unit})", ylabel="Semivariance"
+            title=title or direction_title(direction),
+            xlabel=f"Distance ({unit})",
+            ylabel="Semivariance",
         )
         axes.set(xlim=(0, found.lags.reach), ylim=(0, 1.15 * top))
 
@@ -74,7 +77,12 @@ def describe(model: core.Variogram, unit: str) -> str:
         if first == second
         else f"{first} along azimuth {axes.azimuth:g}°, and {second} across it"
     )
-    if axes.ranges[2] != axes.ranges[1]:
+    if axes.dip or axes.rake:
+        reach = (
+            f"{first} along azimuth {axes.azimuth:g}° and dip {axes.dip:g}°, and {second} and "
+            f"{figure_text(axes.ranges[2])} {unit} across that, at a rake of {axes.rake:g}°"
+        )
+    elif axes.ranges[2] != axes.ranges[1]:
         height = max(term.ellipsoid.ranges[2] for term in model.structures)
         reach += f", and {figure_text(height)} {unit} vertically"
     return (
@@ -118,7 +126,11 @@ def add_variogram(
 
 
 def report_variogram(
-    job: Job, data: Variography, model: core.Variogram, surface: core.VariogramMap
+    job: Job,
+    data: Variography,
+    model: core.Variogram,
+    surface: core.VariogramMap,
+    downhole: tuple[core.ExperimentalVariogram, np.ndarray] | None,
 ) -> None:
     found, unit = data.found, data.layer.plane.unit
     of = f"{'the normal scores of ' if data.transformed else ''}{data.layer.name}"
@@ -130,6 +142,17 @@ def report_variogram(
         for row, curve in enumerate(model_curves(data, model))
     ]
     report.figure(render(*panels, columns=min(len(panels), 2)), "Larger dots rest on more pairs.")
+    if downhole:
+        lags, steps = downhole
+        distances = np.linspace(1e-6, 1, 200) * lags.lags.reach
+        units = steps / np.linalg.norm(steps, axis=1, keepdims=True)
+        curve = distances, model.gamma(distances[:, None, None] * units).mean(axis=1)
+        report.section("Down the holes")
+        report.figure(
+            render(variogram_panel(lags, 0, model, unit, curve=curve, title="Downhole"), width=5.5),
+            "These are the closest pairs, so the model's nugget should be where the dots meet the "
+            "axis.",
+        )
     ranges = model.main_ellipsoid.ranges
     if data.samples.dimensions == 3 or ranges[0] != ranges[1]:
         report.section("Along the axes of the model")

@@ -12,7 +12,7 @@ from ..adapters.package import core
 from ..adapters.reading.zones import Zone, Zones
 from .document import Report, figure_text
 from .figures import GREY, SERIES, Axes, Panel, render, use_log_scale
-from .maps import frame, render_maps, scale_bar
+from .maps import frame, fullest_level, render_maps, scale_bar
 from .summaries import interval_sentence, summary_cells, summary_header
 
 _MOST_CONTACTS, _MOST_IN_DETAIL = 6, 8
@@ -73,14 +73,16 @@ def add_zone_means(
 def _map_panel(zones: Zones) -> Panel:
     def draw(axes: Axes) -> None:
         from matplotlib.colors import ListedColormap
+        from scipy.ndimage import distance_transform_edt
 
         area, count = zones.area, len(zones.parts)
         owners = zones.cells.join(
             np.full(x.area.domain.size, n + 0.5) for n, x in enumerate(zones.parts)
         )
         array, (lower, upper) = area.domain.to_grid(owners), area.domain.grid.bounds
+        shown = array[fullest_level(area)] if array.ndim == 3 else array
         axes.imshow(
-            array[len(array) // 2] if array.ndim == 3 else array,
+            shown,
             ListedColormap([colour_of(n) for n in range(count)]),
             extent=(lower[0], upper[0], lower[1], upper[1]),
             interpolation="nearest",
@@ -91,13 +93,12 @@ def _map_panel(zones: Zones) -> Panel:
         places = zones.layer.samples.places()
         axes.plot(*places[:: 1 + len(places) // 5000].T, ".", color=GREY, markersize=3)
         for number, zone in enumerate(zones.parts):
-            frame(axes, zone.area, "")
-            parts = zone.area.outline.asGeometryCollection()
-            largest = max(parts, key=lambda part: part.area())
-            spot = largest.poleOfInaccessibility(largest.area() ** 0.5 / 50)[0].asPoint()
-            axes.text(
-                spot.x(), spot.y(), letter_of(number), ha="center", va="center", weight="bold"
-            )
+            frame(axes, area if area.heights else zone.area, "")
+            own = np.pad(shown == number + 0.5, 1)
+            if own.any():
+                cell = np.argmax(distance_transform_edt(own)[1:-1, 1:-1])
+                spot = area.domain.grid.plan.centres(np.array([cell]))[0]
+                axes.text(*spot, letter_of(number), ha="center", va="center", weight="bold")
         scale_bar(axes, area)
 
     return draw

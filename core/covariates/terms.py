@@ -29,7 +29,9 @@ class Number:
         self.values, counts = np.unique(known, return_counts=True)
         self.groups: list[int] = []
         # Resampling a constant raster leaves differences in the last digits.
-        if len(known) and np.ptp(known) > 1e-6 * np.abs(known).max():
+        digits = 1e-6 if np.array_equal(known, known.astype(np.float32)) else 1e-13
+        self._rounding = min(digits * np.abs(known).max(initial=0), 0.5)
+        if len(known) and np.ptp(known) > self._rounding:
             self._ranks = (counts.cumsum() - counts / 2) / len(known)
             waves = waves if waves and len(self.values) >= _FEWEST_TO_BEND else 0
             self._orders, self._std = np.arange(2, 2 + waves), known.std()
@@ -62,8 +64,9 @@ class Number:
 
     def unseen(self, values: np.ndarray) -> np.ndarray:
         """Which values lie beyond those of the samples."""
-        slack = 1e-6 * np.abs(self.values).max()
-        return (values < self.values[0] - slack) | (values > self.values[-1] + slack)
+        return (values < self.values[0] - self._rounding) | (
+            values > self.values[-1] + self._rounding
+        )
 
 
 class Classes:

@@ -46,6 +46,16 @@ class CleanSamples:
     sample_of_record: np.ndarray
 
 
+@dataclass(frozen=True)
+class Rules:
+    """How to take a laboratory's results, as `clean_samples` describes them."""
+
+    trim: tuple[float | None, float | None]
+    detection_limit: float | None
+    negative_is_limit: bool
+    cap: float | None
+
+
 def clean_samples(
     coordinates: Any,
     values: Any,
@@ -95,10 +105,38 @@ def clean_samples(
     points, numbers = as_points(coordinates), np.asarray(values, dtype=float)
     names = names or Names(np.arange(len(points)) + 1, points)
     sides = np.zeros(len(numbers), dtype=int) if sides is None else np.asarray(sides)
-    numbers = with_detection_limit(numbers, sides, detection_limit, names, progress)
+    literal = replace(progress, warn=defer or progress.warn)
+    rules = Rules(trim, detection_limit, negative_is_limit, cap)
+    values, sides, numbers, kept = clean_values(
+        points, numbers, sides, rules, names, progress, defer
+    )
+    _warn_of_far_places(points, kept, names, progress)
+    given = None if weights is None else _usable_weights(weights, kept, progress)
+    errors = usable_errors(errors, kept, names)
+    clean = _merged(points, values, given, sides, numbers, errors, kept, progress)
+    _check_variation(clean.samples.values, literal)
+    warn_of_large_errors(clean.samples, progress)
+    return clean
+
+
+def clean_values(
+    points: np.ndarray,
+    numbers: np.ndarray,
+    sides: np.ndarray,
+    rules: Rules,
+    names: Names,
+    progress: Progress,
+    defer: Callable[[str], object] | None = None,
+    fewest: int = MIN_SAMPLES,
+) -> tuple[np.ndarray, ...]:
+    """The part of `clean_samples` that judges the values. Gives them, their sides, the numbers
+    that were reported, and which records are kept."""
+    trim, cap = rules.trim, rules.cap
+    numbers = with_detection_limit(numbers, sides, rules.detection_limit, names, progress)
     kept = _usable_records(points, substitutes(numbers, sides), trim, progress)
+    _check_count(int(kept.sum()), len(kept), fewest)
     _warn_of_trimmed_limits(np.isfinite(points).all(axis=1) & ~kept, numbers, sides, trim, progress)
-    if negative_is_limit:
+    if rules.negative_is_limit:
         numbers, sides = _negatives_as_limits(numbers, sides, kept, trim[0], names, progress)
     # A laboratory's limits repeat, and may be far out. A negative one is as suspect as any value.
     suspects = kept & ((sides == MEASURED) | (numbers < 0))
@@ -112,13 +150,7 @@ def clean_samples(
     _warn_of_far_values(np.where(judged, values, np.nan), codes, cap, names, progress, defer)
     if cap is not None:
         values, sides = _capped(np.where(kept, values, np.nan), sides, cap, names, progress)
-    _warn_of_far_places(points, kept, names, progress)
-    given = None if weights is None else _usable_weights(weights, kept, progress)
-    errors = usable_errors(errors, kept, names)
-    clean = _merged(points, values, given, sides, numbers, errors, kept, progress)
-    _check_variation(clean.samples.values, literal)
-    warn_of_large_errors(clean.samples, progress)
-    return clean
+    return values, sides, numbers, kept
 
 
 def _usable_records(
@@ -139,7 +171,6 @@ def _usable_records(
         if (kept & unusable).any():
             progress.warn(f"Records skipped for {reason}: {np.sum(kept & unusable):,}.")
         kept &= ~unusable
-    _check_count(int(kept.sum()), len(values))
     return kept
 
 
@@ -280,7 +311,8 @@ def _merged(
     if sizes.max() > 1:
         progress.warn(
             f"Records that share a location were averaged: {sizes[sizes > 1].sum():,} became "
-            f"{np.sum(sizes > 1):,}. If they differ in depth, give their elevation."
+            f"{np.sum(sizes > 1):,}."
+            + (" If they differ in depth, give their elevation." if points.shape[1] < 3 else "")
         )
     _check_count(len(sizes), len(values))
     best, least = values[rows[first]], errors[rows[first]]
@@ -304,11 +336,11 @@ def _merged(
     return CleanSamples(samples, sample_of_record)
 
 
-def _check_count(usable: int, records: int) -> None:
-    if usable < MIN_SAMPLES:
+def _check_count(usable: int, records: int, fewest: int = MIN_SAMPLES) -> None:
+    if usable < fewest:
         raise InputError(
             f"Too few samples: {usable} usable from {records:,} records, and at least "
-            f"{MIN_SAMPLES} at different locations are needed. Check the field, the selection and "
+            f"{fewest} at different locations are needed. Check the field, the selection and "
             "the trimming limits."
         )
 

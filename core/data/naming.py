@@ -9,7 +9,10 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Names:
-    """For each record, its number from one, and its place as the user knows it."""
+    """For each record, its number from one, and its place as the user knows it.
+
+    That is a row of coordinates, or a text.
+    """
 
     numbers: np.ndarray
     places: np.ndarray
@@ -24,7 +27,11 @@ class Names:
         named = [
             f"record {self.numbers[row]}"
             + ("" if values is None else f" ({values[row]:g})")
-            + f" at {', '.join(f'{x:.9g}' for x in self.places[row])}"
+            + f" at {self._place(row)}"
             for row in rows[:most]
         ]
         return "; ".join(named + [f"and {len(rows) - most:,} more"] * (len(rows) > most))
+
+    def _place(self, row: int) -> str:
+        place = self.places[row]
+        return place if isinstance(place, str) else ", ".join(f"{x:.9g}" for x in place)

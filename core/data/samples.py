@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import as_points, freeze, location_order
 from ..errors import InputError
+from .holes import Holes, find_holes, middles
 
 _ASKED = 50_000
 
@@ -22,22 +23,40 @@ class _Pattern:
     coordinates: np.ndarray
 
     @cached_property
-    def places(self) -> np.ndarray:
+    def holes(self) -> Holes | None:
+        return find_holes(self.coordinates)
+
+    @cached_property
+    def _sites(self) -> np.ndarray:
+        """In plan, with one for each hole."""
         if self.coordinates.shape[1] < 3:
             return self.coordinates
-        plan = self.coordinates[location_order(self.coordinates), :2]
-        distinct = plan[np.append(True, np.diff(plan, axis=0).any(axis=1))]
-        distinct.flags.writeable = False
-        return distinct
+        order = location_order(self.coordinates)
+        points = self.coordinates[order]
+        return np.unique(
+            middles(points, self.holes.numbers[order]) if self.holes else points[:, :2], axis=0
+        )
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        found = self._sites
+        if self.holes and self.spacing:
+            order = location_order(self.coordinates)
+            points, numbers = self.coordinates[order], self.holes.numbers[order]
+            steps = np.rint((points[:, :2] - middles(points, numbers)[numbers]) / self.spacing)
+            parts = np.unique(np.column_stack([numbers, steps]), axis=0, return_inverse=True)[1]
+            found = np.unique(middles(points, parts.ravel()), axis=0)
+        found.flags.writeable = False
+        return found
 
     @cached_property
     def spacing(self) -> float:
-        if len(self.places) < 2:
+        if len(self._sites) < 2:
             return 0.0
-        asked = self.places
+        asked = self._sites
         if len(asked) > _ASKED:
             asked = np.random.default_rng(0).choice(asked[location_order(asked)], _ASKED)
-        tree = cKDTree(self.places, balanced_tree=False, compact_nodes=False)
+        tree = cKDTree(self._sites, balanced_tree=False, compact_nodes=False)
         return float(np.median(tree.query(asked, 2)[0][:, 1]))
 
 
@@ -129,12 +148,16 @@ class Samples:
         """The weighted standard deviation."""
         return float(np.sqrt(self.weights @ (self.values - self.mean) ** 2))
 
+    def holes(self) -> Holes | None:
+        """The drillholes that the samples lie in, if their places show any."""
+        return self._pattern.holes
+
     def places(self) -> np.ndarray:
-        """The distinct locations, seen from above."""
+        """The distinct locations, seen from above. A leaning hole has one for each spacing."""
         return self._pattern.places
 
     def spacing(self) -> float:
-        """The median distance to the nearest other sample, seen from above.
+        """The median distance to the nearest other sample or hole, seen from above.
 
         Beyond 50,000 locations, it is that of a random 50,000.
         """

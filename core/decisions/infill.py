@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..study import Study
 MAX_COUNT, MAX_CANDIDATES = 500, 10_000
 
 _CANDIDATES, _JUDGED_CELLS = 2500, 1000
-_NONE = -1, np.inf
+_HOLES, _PER_HOLE = 400, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,53 +61,112 @@ def propose_infill(
     it is the domain's mean of ``p (1 - p)``, where p is the probability of exceeding it, expected
     over what the new samples may show. Candidates default to a lattice of the domain's cells.
     """
-    return propose_in_zones([study], [1.0], count, [candidates], threshold, progress)
+    places = candidate_cells(study.domain) if candidates is None else candidates
+    owners = np.zeros((len(places), 1), dtype=int)
+    return propose_in_zones([study], [1.0], count, places[:, None], owners, threshold, progress)
 
 
 def propose_in_zones(
     studies: Sequence[Study],
     sizes: Sequence[float] | np.ndarray,
     count: int,
-    candidates: Sequence[np.ndarray | None],
+    candidates: np.ndarray,
+    owners: np.ndarray,
     threshold: float | None,
     progress: Progress,
 ) -> Infill:
-    """As `propose_infill`, over zones of these sizes. Their candidates are numbered on end.
+    """As `propose_infill`, over zones of these sizes, for candidates that are rows of points.
 
-    Scores cannot be added across zones, so there the variance is about that of the values' mean.
+    ``owners`` has the zone of each point, or -1 where there is none. Scores cannot be added across
+    zones, so there the variance is about that of the values' mean.
     """
-    own = [_lattice(x.domain, _CANDIDATES) if y is None else y for x, y in zip(studies, candidates)]
-    points, starts = np.vstack(own), np.cumsum([0, *map(len, own)])
-    if max(map(len, own)) > MAX_CANDIDATES or not 1 <= count <= min(len(points), MAX_COUNT):
+    if np.sum(owners >= 0) > MAX_CANDIDATES or not 1 <= count <= min(len(owners), MAX_COUNT):
         raise InputError(
-            f"Cannot choose {count:,} of {len(points):,} candidates. COUNT may be at most the "
-            f"number of candidates and {MAX_COUNT}, and the candidates at most {MAX_CANDIDATES:,}."
+            f"Cannot choose {count:,} of {len(owners):,} candidates. COUNT may be at most the "
+            f"number of candidates and {MAX_COUNT}, and their points at most {MAX_CANDIDATES:,}."
         )
     weights = np.divide(sizes, np.sum(sizes))
     if threshold is None and len(studies) > 1:
         weights = (weights * [slope_of(x.histogram) if x.transformed else 1 for x in studies]) ** 2
-    zones = [_best_first(x, y, threshold, progress.silent) for x, y in zip(studies, own)]
-    now = np.array([next(each)[1] for each in zones])
-    if weights @ now < 1e-9 * (threshold is not None):
+    zones = [
+        _Zone(x, candidates, owners == n, threshold, progress.silent) for n, x in enumerate(studies)
+    ]
+    chosen, remaining = [], [weights @ [each.goal.now() for each in zones]]
+    if remaining[0] < 1e-9 * (threshold is not None):
         raise InputError("The threshold is so far from the values that no cell is in doubt.")
-    chosen, remaining = [], [weights @ now]
-    offers = [next(each, _NONE) for each in zones]
     for step in range(count):
         progress(0.3 + 0.7 * step / count)
-        best = int(np.argmax(weights * (now - [after for _, after in offers])))
-        if offers[best] is _NONE:
+        offered = np.any([each.open.any(axis=1) for each in zones], axis=0)
+        if not offered.any():
             raise InputError(f"Only {step} candidates are apart from the samples and each other.")
-        chosen.append(starts[best] + offers[best][0])
-        now[best], offers[best] = offers[best][1], next(zones[best], _NONE)
-        remaining.append(weights @ now)
-    return Infill(points[chosen], np.array(chosen), np.array(remaining))
+        after = np.where(offered, weights @ np.array([each.after_each() for each in zones]), np.inf)
+        # Rounding must not choose between candidates that are equally good.
+        chosen.append(int(np.argmax(after <= after.min() + 1e-9 * remaining[0])))
+        for each in zones:
+            each.observe(chosen[-1])
+        remaining.append(weights @ [each.goal.now() for each in zones])
+    firsts = candidates[chosen, (owners[chosen] >= 0).argmax(axis=1)]
+    return Infill(firsts, np.array(chosen), np.array(remaining))
 
 
-def _best_first(
+class _Zone:
+    """What a zone's goal would gain from each candidate. ``open`` points would tell it."""
+
+    def __init__(
+        self,
+        study: Study,
+        candidates: np.ndarray,
+        own: np.ndarray,
+        threshold: float | None,
+        progress: Progress,
+    ) -> None:
+        self._model, self._progress = study.variogram, progress
+        # The last point stands for those that a candidate lacks.
+        self._points = np.vstack([candidates[own], study.samples.coordinates[:1]])
+        self._numbers = np.where(own, own.cumsum().reshape(own.shape) - 1, -1)
+        self.goal, self._known = _goal(study, self._points, threshold, progress)
+        self.open = own & ~_on_any(self._points, study.samples.coordinates)[self._numbers]
+        self._rows = np.flatnonzero(self.open.any(axis=1))
+        places, known = (
+            self._points[self._numbers[self._rows]],
+            self._known.T[self._numbers[self._rows]],
+        )
+        self._within = self._model.stabilised().covariance(places[:, :, None] - places[:, None])
+        self._within -= np.einsum("cas,cbs->cab", known, known)
+
+    def after_each(self) -> np.ndarray:
+        after, used = np.full(len(self.open), self.goal.now()), self.open[self._rows]
+        least = np.eye(used.shape[1]) * self._model.sill
+        within = np.where(used[:, :, None] & used[:, None], self._within + 1e-9 * least, least)
+        whiten = np.linalg.inv(np.linalg.cholesky(within)) * used[:, None]
+
+        def losses(part: slice) -> np.ndarray:
+            cross = self.goal.cross[:, self._numbers[self._rows[part]]]
+            told = np.einsum("cab,gcb->gca", whiten[part], cross)
+            return self.goal.loss(self.goal.variances[:, None] - np.sum(told**2, axis=2))
+
+        parts = slices(len(self._rows), 1 + 256 // used.shape[1])
+        after[self._rows] = np.concatenate([[], *in_threads(losses, parts, self._progress)])
+        return after
+
+    def observe(self, candidate: int) -> None:
+        for number in self._numbers[candidate, self.open[candidate]]:
+            point = self._points[[number]]
+            row = covariance_matrix(self._model, point, self._points, self._progress)[0]
+            row[number] = self._model.sill
+            row -= product(self._known[:, number], self._known)
+            deviation = np.sqrt(max(row[number], 1e-9 * self._model.sill))
+            self._known = np.vstack([self._known, row / deviation])
+            self.goal.observe(self.goal.cross[:, number] / deviation, self._known[-1])
+            self.open &= ~_on_any(self._points, point)[self._numbers]
+            told = self._known[-1][self._numbers[self._rows]]
+            self._within -= told[:, :, None] * told[:, None]
+
+
+def _goal(
     study: Study, candidates: np.ndarray, threshold: float | None, progress: Progress
-) -> Iterator[tuple[int, float]]:
-    """The uncertainty now; then each candidate in its turn, with what it leaves."""
-    candidates = candidates if len(candidates) else study.samples.coordinates[:1]  # which is taken
+) -> tuple[_MeanGoal, np.ndarray]:
+    """With the candidates' covariances to the samples, whitened."""
     model, samples = study.variogram, study.samples.coordinates
     factor, to_domain = factor_samples(study, progress.part(0, 0.1))
 
@@ -118,7 +177,6 @@ def _best_first(
         )
 
     known = whitened(candidates)
-    variances = model.sill - np.sum(known**2, axis=0)
     if threshold is None:
         cross = (
             covariances_to_domain(study, candidates, progress.part(0.1, 0.3)) - to_domain @ known
@@ -136,21 +194,7 @@ def _best_first(
         )
         cross = covariance_matrix(model, cells, candidates, progress) - product(at_cells.T, known)
         goal = _ThresholdGoal(cross, left, margins)
-    first, updates, taken = goal.now(), np.empty((0, len(candidates))), _on_any(candidates, samples)
-    yield -1, first
-    while not taken.all():
-        after = goal.after_each(np.maximum(variances, 1e-9 * model.sill), progress.silent)
-        # Rounding must not choose between candidates that are equally good.
-        after = np.where(taken, np.inf, after)
-        best = int(np.argmax(after <= after.min() + 1e-9 * first))
-        row = covariance_matrix(model, candidates[[best]], candidates, progress)[0]
-        row -= product(known[:, best], known) + product(updates[:, best], updates)
-        deviation = np.sqrt(max(variances[best], 1e-9 * model.sill))
-        updates = np.vstack([updates, row / deviation])
-        goal.observe(goal.cross[:, best] / deviation, updates[-1])
-        variances = variances - updates[-1] ** 2
-        taken |= _on_any(candidates, candidates[[best]])
-        yield best, goal.now()
+    return goal, known
 
 
 class _MeanGoal:
@@ -165,14 +209,6 @@ class _MeanGoal:
 
     def now(self) -> float:
         return float(self.loss(self.variances[:, None])[0])
-
-    def after_each(self, own_variances: np.ndarray, progress: Progress) -> np.ndarray:
-        def losses(part: slice) -> np.ndarray:
-            return self.loss(
-                self.variances[:, None] - self.cross[:, part] ** 2 / own_variances[part]
-            )
-
-        return np.concatenate(list(in_threads(losses, slices(len(own_variances), 256), progress)))
 
     def observe(self, on_goals: np.ndarray, on_candidates: np.ndarray) -> None:
         self.variances -= on_goals**2
@@ -195,6 +231,29 @@ class _ThresholdGoal(_MeanGoal):
             np.take_along_axis(self._table, places.astype(int) + up, 1) for up in (0, 1)
         )
         return np.mean(below + (above - below) * (places % 1), axis=0)
+
+
+def candidate_cells(domain: Domain) -> np.ndarray:
+    return _lattice(domain, _CANDIDATES)
+
+
+def candidate_holes(domain: Domain, places: np.ndarray | None = None) -> np.ndarray:
+    """Upright holes through a domain, at places in plan or on a lattice.
+
+    Each is a row of up to twelve points on its levels, from the top down, and then NaN.
+    """
+    grid, columns = domain.grid, domain.mask.reshape(domain.grid.counts[2], -1)
+    if places is None:
+        places = _lattice(Domain(grid.plan, domain.mask.any(axis=0)), _HOLES)
+    holes = np.full((len(places), _PER_HOLE, 3), np.nan)
+    for hole, place, column in zip(holes, places, grid.plan.locate(places)):
+        levels = np.flatnonzero(columns[:, column] & (column >= 0))
+        levels = levels[
+            np.linspace(0, len(levels) - 1, min(len(levels), _PER_HOLE)).round().astype(int)
+        ]
+        hole[: len(levels), :2] = place
+        hole[: len(levels), 2] = grid.corner[2] - (levels + 0.5) * grid.cell_size[2]
+    return holes
 
 
 def _lattice(domain: Domain, most: int) -> np.ndarray:

@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ..arrays import significant, slices
+from ..arrays import location_order, significant, slices
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
+from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 
 MAX_CUTOFFS = 200
+
+_PANELS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +38,13 @@ def grade_tonnage(
     cutoffs: Sequence[float] = (),
     question: Question = Question(),
     progress: Progress = QUIET,
+    *,
+    chosen_on: Ensemble | None = None,
 ) -> Resources:
     """From joint realizations of blocks that do not overlap, each with its area, volume or mass.
 
     It assumes that each block is chosen on its true grade. Cut-offs default to round deciles.
+    Parts of blocks are ``chosen_on`` the grades of the whole ones.
     """
     known = np.isfinite(blocks.values[0])
     if not len(cutoffs):
@@ -56,9 +63,9 @@ def grade_tonnage(
     if len(cuts) > MAX_CUTOFFS:
         raise InputError(f"Use at most {MAX_CUTOFFS} cut-offs.")
     totals = np.empty((2, len(blocks), len(cuts)))
-    for number, row in enumerate(blocks.values):
+    for number, (row, whole) in enumerate(zip(blocks.values, (chosen_on or blocks).values)):
         progress(number / len(blocks))
-        passed = np.searchsorted(cuts, row[known], side="left")
+        passed = np.searchsorted(cuts, whole[known], side="left")
         for total, weights in zip(totals, (amounts[known], amounts[known] * row[known])):
             total[number] = np.cumsum(np.bincount(passed, weights, len(cuts) + 1)[::-1])[-2::-1]
     amount, metal = totals
@@ -91,6 +98,38 @@ def relative_precision(blocks: Ensemble, interval: float = 90) -> np.ndarray:
         errors = Ensemble(np.abs(values - means)).quantiles([interval / 100])[0]
         found.append(errors / np.where(means == 0, np.nan, np.abs(means)))
     return np.concatenate(found)
+
+
+def panel_precision(
+    blocks: Ensemble,
+    amounts: np.ndarray,
+    centres: np.ndarray,
+    amount: float,
+    progress: Progress = QUIET,
+) -> np.ndarray:
+    """For each block, the `relative_precision` at 90 % of the grade of so much ground around it.
+
+    That is the nearest blocks, the last in part. It is NaN if all the blocks hold less.
+    """
+    found, some = (
+        np.full(len(amounts), np.nan),
+        np.flatnonzero((amounts > 0) & np.isfinite(blocks.values[0])),
+    )
+    if amounts[some].sum() < amount * (1 - 1e-9):
+        return found
+    some = some[location_order(centres[some])]
+    places, own, values = centres[some], amounts[some], np.asarray(blocks.values[:, some])
+    # Neighbouring panels are nearly the same, so where blocks are many they share them.
+    middles = np.sort(np.random.default_rng(0).permutation(len(some))[:_PANELS])
+    grades = np.empty((len(blocks), len(middles)))
+    for column, middle in enumerate(middles):
+        progress(column / len(middles))
+        order = np.argsort(np.sum((places - places[middle]) ** 2, axis=1), kind="stable")
+        taken = np.diff(np.minimum(own[order].cumsum(), amount), prepend=0)
+        used = np.flatnonzero(taken)
+        grades[:, column] = product(values[:, order[used]], taken[used] / amount)
+    found[some] = relative_precision(Ensemble(grades))[cKDTree(places[middles]).query(places)[1]]
+    return found
 
 
 def precision_classes(precision: np.ndarray, limits: Sequence[float]) -> np.ndarray:

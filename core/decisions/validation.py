@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from ..arrays import location_order, slices
+from ..data.holes import middles
 from ..data.samples import Samples
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
@@ -157,12 +158,15 @@ def _as_measured(predicted: np.ndarray, study: Study) -> np.ndarray:
     return np.where(on_bound, values.astype(predicted.dtype), values)
 
 
-def spatial_folds(samples: Samples, count: int) -> np.ndarray:
+def spatial_folds(samples: Samples, count: int, holes: np.ndarray | None = None) -> np.ndarray:
     """Number the samples by compact areas in plan that hold about equally many.
 
-    Samples above one another stay together.
+    Samples above one another stay together, as do those that share a number among ``holes``.
     """
-    places, place_of = np.unique(samples.coordinates[:, :2], axis=0, return_inverse=True)
+    plan = (
+        samples.coordinates[:, :2] if holes is None else middles(samples.coordinates, holes)[holes]
+    )
+    places, place_of = np.unique(plan, axis=0, return_inverse=True)
     if not 2 <= count <= len(places):
         raise InputError(f"Use 2 to {len(places):,} folds, not {count:,}.")
     folds, pending = np.empty(len(places), dtype=int), [(np.arange(len(places)), 0, count)]

@@ -21,7 +21,7 @@ _LEAST_WEIGHT = 0.01  # of an equal share
 _POINTS_PER_SAMPLE, _MIN_POINTS, _MAX_POINTS = 100, 100_000, 5_000_000
 _NUDGE = np.array([1.0, math.sqrt(2), math.pi]) * 1e-4
 _ORIGINS = 5
-_FEW_EFFECTIVE = 10
+_FEW_EFFECTIVE, _HEAVY = 10, 30
 
 
 def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET) -> np.ndarray:
@@ -36,20 +36,26 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
         raise InputError(f"The samples are {samples.dimensions}-D, the grid {grid.dimensions}-D.")
     domain = sampled_part(samples, domain)
     wanted = min(max(_POINTS_PER_SAMPLE * len(samples), _MIN_POINTS), _MAX_POINTS)
-    splits = math.ceil((wanted / domain.size) ** (1 / grid.dimensions))
-    steps = (np.arange(splits) + 0.5) / splits - 0.5
-    offsets = np.array(list(itertools.product(steps, repeat=grid.dimensions)))
-    # The nudge keeps points off the bisectors of regular samples, where rounding would decide.
-    offsets = (offsets + _NUDGE[: grid.dimensions] / splits) * grid.cell_size
-    order = location_order(samples.coordinates)
+    holes, order = samples.holes(), location_order(samples.coordinates)
     tree = interruptible(lambda: cKDTree(samples.coordinates[order]), progress)
+    if holes:  # a cell's height may hold many composites
+        wanted = max(wanted, min(4 * _POINTS_PER_SAMPLE * len(samples), _MAX_POINTS // 5))
+        each = math.ceil(wanted / domain.size)
+    else:
+        splits = math.ceil((wanted / domain.size) ** (1 / grid.dimensions))
+        steps, each = (np.arange(splits) + 0.5) / splits - 0.5, splits**grid.dimensions
+        regular = np.array(list(itertools.product(steps, repeat=grid.dimensions)))
+        # The nudge keeps points off the bisectors of regular samples, where rounding would decide.
+        regular += _NUDGE[: grid.dimensions] / splits
 
     def nearest(part: slice) -> np.ndarray:
-        points = grid.centres(domain.cells[part])[:, None] + offsets
+        if holes:
+            return tree.query(domain.points_within(part, each))[1]
+        points = grid.centres(domain.cells[part])[:, None] + regular * grid.cell_size
         return tree.query(points.reshape(-1, grid.dimensions))[1]
 
     counts = np.zeros(len(samples))
-    for found in in_threads(nearest, slices(domain.size, max(1, 50_000 // len(offsets))), progress):
+    for found in in_threads(nearest, slices(domain.size, max(1, 50_000 // each)), progress):
         counts += np.bincount(order[found], minlength=len(samples))
     weights = np.where(counts > 0, counts, min(1.0, _LEAST_WEIGHT * counts.mean()))
     weights /= weights.sum()
@@ -59,6 +65,13 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
             f"The domain lies close to only about {effective:.0f} of the {len(samples):,} samples, "
             "so its histogram rests on those few, and intervals may be much too narrow. To assess "
             "a small area, give it as a block, inside a domain that covers the samples."
+        )
+    elif holes and weights.max() * len(weights) > _HEAVY:
+        heavy = weights * len(weights) > _HEAVY
+        progress.warn(
+            f"Composites that weigh over {_HEAVY} times the average, since much ground lies beyond "
+            f"their holes: {heavy.sum():,}, with {100 * weights[heavy].sum():.0f} % of the weight. "
+            "The declustered mean leans on them. Keep the domain closer to the holes."
         )
     return weights
 

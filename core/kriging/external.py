@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..covariates.design import Design
 from ..covariates.sources import Source
 from ..data.samples import Samples
-from ..histogram.distribution import Normal
+from ..histogram.distribution import Distribution, Normal
 from ..histogram.noise import ScoreNoise
 from ..histogram.tails import Tail, refuse_tails
 from ..runtime.products import product
@@ -20,6 +20,7 @@ from ..space.domain import Domain
 from ..study import Study, lent_variogram, settle_histogram, settle_variogram, with_loan
 from ..variogram.model import Variogram
 from ..variography.fitting import rounded
+from .power import by_power, misleads
 
 NOTHING = 1e-9  # of the information that all the samples hold
 
@@ -31,12 +32,14 @@ class ExternalDrift(Study):
     """A study for `krige` alone. Its samples are in the order of their locations.
 
     ``rough`` are the coefficients by least squares, and ``ridge`` is their prior's precision over
-    the residual's: zero, unless there are too many for the samples.
+    the residual's: zero, unless there are too many for the samples. With a ``power``, the scores
+    are not the normal ones.
     """
 
     design: Design
     rough: np.ndarray
     ridge: float
+    power: float | None
 
     @classmethod
     def over(
@@ -68,6 +71,9 @@ class ExternalDrift(Study):
             refuse_tails(tails)
         pooled = with_loan(ordered, lent)
         histogram = settle_histogram(pooled, tails, progress) if transform else Normal()
+        power = None
+        if isinstance(histogram, Distribution) and not lent:
+            histogram, power = _suited(histogram, ordered.values, design, progress)
         scores = histogram.to_scores(ordered.values)
         rough, ridge, residuals = _least_squares(design, scores, progress)
         if lent and not variogram:
@@ -77,7 +83,7 @@ class ExternalDrift(Study):
         if not transform:
             histogram = Normal(samples.mean, math.sqrt(variogram.sill))
             rough = rough / histogram.std
-        return cls(ordered, domain, histogram, variogram, design, rough, ridge)
+        return cls(ordered, domain, histogram, variogram, design, rough, ridge, power)
 
     @property
     def covariates(self) -> Design:
@@ -85,6 +91,22 @@ class ExternalDrift(Study):
 
     def check_errors(self) -> None:
         self.check_no_covariates()
+
+
+def _suited(
+    histogram: Distribution, values: np.ndarray, design: Design, progress: Progress
+) -> tuple[Distribution, float | None]:
+    def residuals_of(scores: np.ndarray) -> np.ndarray:
+        return _least_squares(design, scores, replace(progress, warn=lambda message: None))[2]
+
+    if not misleads(histogram, values, residuals_of):
+        return histogram, None
+    histogram, power = by_power(values, histogram.bounds, residuals_of)
+    progress.warn(
+        "The covariates part the values into groups that normal scores would mix. So the scores "
+        f"are Box and Cox's, with a power of {power:g}, and the tail models play no part."
+    )
+    return histogram, power
 
 
 def stretches_at(design: Design, values: np.ndarray, rough: np.ndarray, sill: float) -> np.ndarray:
@@ -145,7 +167,7 @@ def _settled(
     noise = ScoreNoise.of(samples, scores, progress) if transform and samples.errors.any() else None
     errors = np.sqrt(noise.variances) if noise else samples.errors
     rest = Samples(samples.coordinates, residuals, errors=errors)
-    found = settle_variogram(rest, variogram, False, progress)
+    found = settle_variogram(rest, variogram, False, progress, residual=True)
     # For scores, `krige` takes the sill to be a share of what the errors leave.
     return (
         rounded(found.with_sill(found.sill / (1 - noise.share(samples.weights))))

@@ -33,6 +33,7 @@ ERRATIC_WIDTH = 4.0  # of Cauchy's distribution, for an erratic sample's positio
 
 _OUTER = np.array([3.3, 3.7, 4.2, 5, 6, 7.3, 9])
 _POSITIONS = np.concatenate([-_OUTER[::-1], np.linspace(-3, 3, 25), _OUTER])
+_USUAL_END = 3.0  # the position that the greatest of some hundred samples seldom passes
 _FARTHEST = 10  # times the greatest sample
 _PER_EDGE, _PER_EDGE_IF_LUMPY, _MOST_EDGES = 60, 8, 32  # further edges, at the samples' quantiles
 
@@ -106,21 +107,31 @@ class HistogramPrior:
     ends: tuple[float, float] = (-math.inf, math.inf)
 
     @classmethod
-    def of(cls, evidence: Evidence, lumpy: float = 0.0) -> HistogramPrior:
+    def of(
+        cls, evidence: Evidence, lumpy: float = 0.0, *, explained: bool = False
+    ) -> HistogramPrior:
+        """Values far out are no tail if they may be ``explained`` by covariates."""
         ruler = Ruler.of(evidence)
         edges = _edges(ruler, evidence, _PER_EDGE_IF_LUMPY if lumpy else _PER_EDGE)
         measured = evidence.numbers[evidence.measured]
         low, high = np.quantile(measured, [0.02, 0.98])
-        prior = cls.on(ruler, edges, lumpy * ((edges[1:] > low) & (edges[:-1] <= high)))
+        beyond = max(float(ruler.position(measured.max())) - _USUAL_END, 0) * explained
+        prior = cls.on(ruler, edges, lumpy * ((edges[1:] > low) & (edges[:-1] <= high)), beyond)
         return replace(prior, ends=(evidence.floor, evidence.ceiling))
 
     @classmethod
-    def on(cls, ruler: Ruler, edges: np.ndarray, lumpy: Any = 0.0) -> HistogramPrior:
+    def on(
+        cls, ruler: Ruler, edges: np.ndarray, lumpy: Any = 0.0, beyond: float = 0.0
+    ) -> HistogramPrior:
+        """The upper tail starts so many positions ``beyond`` where it usually does."""
         marks = ruler.position(edges)
         x, widths = (marks[1:] + marks[:-1]) / 2, np.diff(marks)
-        trusted = np.clip(x, *TRUSTED)
+        trusted = np.clip(x, TRUSTED[0], TRUSTED[1] + beyond)
         mean = POWER * np.log(ruler.distance(ruler.value(x)))
-        mean += LIGHTER * np.maximum(x - LIGHTER_FROM, 0)
+        mean += LIGHTER * np.maximum(x - LIGHTER_FROM - beyond, 0)
+        if beyond:  # out there, spread grows with the level, as between classes it mostly does
+            far = np.clip(x, TRUSTED[1], TRUSTED[1] + beyond)
+            mean -= POWER * np.log(ruler.distance(ruler.value(far)))
         power = POWER_STD * np.log(
             ruler.distance(ruler.value(trusted)) / ruler.distance(ruler.value(0.0))
         )
@@ -131,7 +142,7 @@ class HistogramPrior:
         apart = np.abs(steps[:, None] - steps)
         covariance += ROUGH_STD**2 * np.exp(-apart / ROUGH_LENGTH)
         covariance += np.outer(lumpy, lumpy) * np.exp(-apart / LUMPY_LENGTH)
-        covariance += SKEW_STD**2 * np.outer(trusted, trusted) + np.outer(power, power)
+        covariance += SKEW_STD**2 * np.outer(*[np.clip(x, *TRUSTED)] * 2) + np.outer(power, power)
         # T's scale is the Gaussian field's own, so the average slope is held at one.
         shares = widths * np.exp(-(x**2 - np.min(x**2)) / 2)
         shares /= shares.sum()

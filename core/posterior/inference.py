@@ -32,7 +32,7 @@ from .variograms import VariogramPrior
 _FEWEST, _FEWEST_VALUES, _MOST = 10, 3, 100_000
 # What the priors of the level and of the deviation are worth, in samples.
 _WITH_COVARIATES = 0.01, 0.1  # which may leave very little to the residual
-_WITH_A_LOAN = 0.05, 4.0
+_WITH_A_LOAN = 0.05, 2.0
 
 
 def infer(
@@ -85,7 +85,7 @@ def infer(
     with thread_limit(1):
         model = Model(
             evidence.first(len(samples)),
-            HistogramPrior.of(evidence),
+            HistogramPrior.of(evidence, explained=bool(design)),
             prior,
             likelihood_at(places, prior.terms(np.zeros(prior.size)), progress),
             np.zeros(len(samples), dtype=bool),

@@ -73,7 +73,9 @@ def _as_lumpy_as_needed(chain: Chain) -> Chain:
     for lumpy in LUMPY_STDS:
         trial = chain
         if lumpy:
-            prior = HistogramPrior.of(chain.model.evidence, lumpy)
+            prior = HistogramPrior.of(
+                chain.model.evidence, lumpy, explained=bool(chain.model.covariates)
+            )
             state = replace(best.state(), shape=prior.shape_like(best.model.histograms, best.shape))
             trial = Chain(replace(chain.model, histograms=prior), state)
         target = trial.target()

@@ -31,7 +31,7 @@ from .settings import Parameters, Realizations, Settings
 from .spikes import Patch, Spikes
 from .support import Finer, Support
 
-_FEW_SAMPLES, _FEW_POINTS = 1000, 1000
+_FEW_SAMPLES, _FEW_POINTS, _FOR_THE_MEAN = 1000, 1000, 50_000
 
 
 def simulate(
@@ -183,11 +183,14 @@ class Simulation:
                 drawn = self._cells.batch(
                     engines["cells"], scores, own.variograms, seed, step.part(0, 0.8), room=room
                 )
+                finer = self._finer_mean(own, drawn[0], spikes, step) if own.drifts else None
                 if own.drifts:
                     places = self.study.domain, self._others
                     covariates = self._covariates("cells", own.drifts[0].design, *places)
                     to_scores(own.drifts, covariates, drawn[0], step)
                 self._collect(outcome, rows, *drawn, spikes, step.part(0.8, 1))
+                if finer is not None:
+                    outcome.domain_mean.values[rows] = finer
                 del drawn
             if "blocks" in engines and outcome.blocks:
                 step, stream = share.part(split, 1), child(seed, "blocks")
@@ -199,6 +202,31 @@ class Simulation:
             if spikes and outcome.blocks:
                 sizes_of = self._support.sizes if self._support else None
                 spikes.add_unseen(outcome.blocks.values[rows], sizes_of, seed)
+
+    def _finer_mean(
+        self, own: Parameters, field: np.ndarray, spikes: Spikes | None, progress: Progress
+    ) -> np.ndarray | None:
+        """The domain's mean from points all over each cell, if the covariates change within one.
+
+        Its centre would stand for them wrongly, and in the same way in every realization.
+        """
+        design, domain = own.drifts[0].design, self.study.domain
+        if domain.grid.cell_size[0] < 1.01 * design.cell_size or domain.size > 4 * _FOR_THE_MEAN:
+            return None
+        each = -(-_FOR_THE_MEAN // domain.size)
+        points, cells = (
+            domain.points_within(slice(0, domain.size), each),
+            np.arange(domain.size).repeat(each),
+        )
+        if "mean" not in self._read:  # a raster may end with the domain, short of a cell's edge
+            values, centres = design.at(points), design.at(domain)[cells]
+            self._read["mean"] = np.where(np.isnan(values), centres, values)
+        field, unpinned = field[cells], np.full(len(cells), -1, dtype=np.int8)
+        to_scores(own.drifts, self._read["mean"], field, progress)
+        collector = Collector(
+            unpinned, np.empty(0), len(cells), None, self._patches(spikes, lambda: points)
+        )
+        return collector.collect(field, own.histograms, None, None, progress.silent)[0]
 
     def _collect(
         self,

@@ -7,12 +7,16 @@ import itertools
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..arrays import location_order
+from ..runtime.products import Factor
 from ..runtime.progress import Progress
+from ..space.grid import Grid
 from ..variogram.model import Structure, Variogram
 
 _PER_SAMPLE = 6
 _ACROSS, _FINER = (32, 100), 100_000  # along a side, and in all
 _BUDGET = 8_000_000
+_TRIED, _NEAR, _STRAY = 20, 48, 0.04  # blocks, their samples, and the error in their deviations
 _SHORT = 8  # times that a structure's range fits in a block, along every axis
 _AFFORDABLE = 100_000  # points that may be spent to follow a short structure into a few thin blocks
 
@@ -78,6 +82,45 @@ def points_needed(
             "get fewer, so their intervals may be too wide. Use fewer or smaller blocks."
         )
     return np.ceil(counts - 1e-9), grain
+
+
+def fewest_that_serve(
+    lower: np.ndarray,
+    lengths: np.ndarray,
+    counts: np.ndarray,
+    variogram: Variogram,
+    samples: np.ndarray | None,
+) -> np.ndarray:
+    """The fewest points along each axis that leave the deviations of equal boxes much as they are.
+
+    Some of the boxes that start at ``lower`` are kriged, on their ``counts`` and on fewer.
+    """
+    tried = lower[location_order(lower)[np.linspace(0, len(lower) - 1, _TRIED).astype(int)]]
+    smooth, near = Variogram(0.0, variogram.structures), []
+    if samples is not None and len(samples):
+        scale = variogram.main_ellipsoid.scale
+        tree, count = cKDTree(scale(samples - tried[0])), min(_NEAR, len(samples))
+        rows = tree.query(scale(tried + lengths / 2 - tried[0]), np.arange(count) + 1)[1]
+        near = list(samples[rows] - tried[:, None])
+    factors = [Factor(variogram.stabilised().covariance_matrix(each)) for each in near]
+
+    def deviations(counts: np.ndarray) -> np.ndarray:
+        grid = Grid.covering(0 * lengths, lengths, lengths / counts)
+        lags = np.stack(np.meshgrid(*(np.arange(1 - n, n) for n in grid.counts)), axis=-1)
+        pairs = np.prod(grid.counts - np.abs(lags), axis=-1)
+        variance = np.average(smooth.covariance(lags * grid.cell_size), weights=pairs)
+        points = grid.centres(np.arange(grid.size))
+        crosses = [smooth.covariance_matrix(each, points).mean(axis=1) for each in near]
+        known = [np.sum(x.whiten(cross) ** 2) for x, cross in zip(factors, crosses)] or [0.0]
+        return np.sqrt(np.maximum(variance - np.array(known), 1e-12 * variogram.sill))
+
+    wanted, fewest = deviations(counts), counts
+    for share in 0.9 ** np.arange(1, 16):
+        fewer = np.maximum(np.round(share * counts), np.minimum(counts, 2))
+        if np.mean(np.abs(deviations(fewer) / wanted - 1)) > _STRAY:
+            break
+        fewest = fewer
+    return fewest
 
 
 def finer_counts(counts: np.ndarray, lengths: np.ndarray, pixel: float) -> np.ndarray:

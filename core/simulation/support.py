@@ -22,11 +22,11 @@ from ..space.domain import Domain
 from ..space.grid import Grid
 from ..space.shares import Piece
 from ..variogram.model import Structure, Variogram
-from .resolution import finer_counts, points_needed, reaches_of
+from .resolution import fewest_that_serve, finer_counts, points_needed, reaches_of
 
 MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
 
-_MOST_NODES = 16_000_000
+_MOST_NODES, _MANY_POINTS, _ALIKE = 16_000_000, 400_000, 20
 _NODES_PER_POINT = 100  # a point off the lattice costs as much as so many nodes
 
 
@@ -113,11 +113,23 @@ class Support:
         wanted = least / np.bincount(owners, counts.prod(axis=1))[np.array(owners)][:, None]
         counts = np.ceil(counts * np.maximum(wanted, 1) ** (1 / len(grain)) - 1e-9)
         steps = (upper - lower) / counts
-        grid = _lattice(lower, upper, steps) if shared else None
+        grid = None
+        if shared and least == 1 and len(grain) == 3 and variogram.structures:
+            grid = _block_model(lower, upper, counts, variogram, samples)
+        model = grid is not None
+        if grid:
+            steps = np.ones_like(steps) * np.array(grid.cell_size)
+            progress.note(
+                "The blocks are many, so all share the coarsest lattice that serves the largest. "
+                "Those under one of its cells in size, whose intervals may be too wide: "
+                f"{np.sum(boxes * filled < steps[0].prod()):,}."
+            )
+        grid = grid or (_lattice(lower, upper, steps) if shared else None)
         cells, points, volumes, taken = [], [np.empty((0, len(grain)))], [], 0
         for number, piece in enumerate(pieces):
             progress(0.2 + 0.8 * number / len(pieces))
-            found = piece.on(grid) if grid and _fine_enough(grid.cell_size, steps[number]) else None
+            fits = grid and _fine_enough(grid.cell_size, steps[number])
+            found = piece.on(grid, however_poorly=model) if grid and fits else None
             if found is None:
                 own, shares = piece.points(counts[number])
                 found = -1 - taken - np.arange(len(own)), shares
@@ -243,9 +255,32 @@ def _lattice(lower: np.ndarray, upper: np.ndarray, steps: np.ndarray) -> Grid | 
         work = nodes + _NODES_PER_POINT * counts[~_fine_enough(size, steps)].sum()
         if nodes <= _MOST_NODES and work < least:
             best, least = size, work
-    if best is None:
+    return None if best is None else _through(lower[typical], best, lower, upper)
+
+
+def _block_model(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    counts: np.ndarray,
+    variogram: Variogram,
+    samples: np.ndarray | None,
+) -> Grid | None:
+    """One lattice for all, if the boxes are a great many, and alike but where they were cut."""
+    lengths = upper - lower
+    largest = lengths.max(axis=0)
+    whole = np.all(lengths > 0.999 * largest, axis=1)
+    if counts.prod(axis=1).sum() < _MANY_POINTS or whole.sum() < max(_ALIKE, len(whole) / 20):
         return None
-    start = lower[typical] - best * np.ceil((lower[typical] - lower.min(axis=0)) / best - 1e-6)
+    usual = np.ceil(np.median(counts[whole], axis=0))
+    size = largest / fewest_that_serve(lower[whole], largest, usual, variogram, samples)
+    if np.prod((upper.max(axis=0) - lower.min(axis=0)) / size) > _MOST_NODES:
+        return None
+    return _through(lower[whole].min(axis=0), size, lower, upper)
+
+
+def _through(corner: np.ndarray, size: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Grid:
+    """The lattice with a corner there that covers the boxes."""
+    start = corner - size * np.ceil((corner - lower.min(axis=0)) / size - 1e-6)
     return Grid.covering(
-        start, start + best * np.ceil((upper.max(axis=0) - start) / best - 1e-6), best
+        start, start + size * np.ceil((upper.max(axis=0) - start) / size - 1e-6), size
     )

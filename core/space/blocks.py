@@ -86,7 +86,7 @@ class Blocks:
         columns = domain.size
         for number, region in enumerate(regions):
             progress(number / len(regions))
-            cells = np.empty(0, dtype=int) if region is None else _cells_in(region, domain)
+            cells = np.empty(0, dtype=int) if region is None else cells_in(region, domain)
             if region is not None and len(cells) < MIN_POINTS:
                 points.append(points_in(region, MIN_POINTS))
                 cells = columns + np.arange(len(points[-1]))
@@ -128,7 +128,7 @@ def _centres_in(region: Region, grid: Grid) -> np.ndarray:
     return grid.centres(np.flatnonzero(region.mask(grid)))
 
 
-def _cells_in(region: Region, domain: Domain) -> np.ndarray:
+def cells_in(region: Region, domain: Domain) -> np.ndarray:
     window = domain.grid.window(*region.bounds)
     if window is None:
         return np.empty(0, dtype=int)

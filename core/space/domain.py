@@ -13,6 +13,8 @@ from ..errors import InputError
 from .capacity import check_capacity
 from .grid import Grid
 
+_EVEN = 1.2207440846057596 ** -np.array([3.0, 2, 1])  # steps that fill a cube evenly
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Domain:
@@ -55,6 +57,13 @@ class Domain:
     def centres(self) -> np.ndarray:
         """The coordinates of the cells inside."""
         return self.grid.centres(self.cells)
+
+    def points_within(self, cells: slice, each: int) -> np.ndarray:
+        """So many in each of some cells. They spread evenly, and fall in step with no pattern."""
+        numbers = np.arange(cells.start * each, cells.stop * each).reshape(-1, each, 1)
+        offsets = (0.5 + numbers * _EVEN[: self.grid.dimensions]) % 1 - 0.5
+        points = self.grid.centres(self.cells[cells])[:, None] + offsets * self.grid.cell_size
+        return points.reshape(-1, self.grid.dimensions)
 
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The position in `cells` of the cell that holds each point, or -1 outside the domain."""

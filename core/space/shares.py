@@ -76,7 +76,9 @@ class Piece:
         size = None if self.earlier else getattr(self.part, "size", None)
         return shares * (size / shares.sum() if size and len(shares) else math.prod(grid.cell_size))
 
-    def on(self, lattice: Grid) -> tuple[np.ndarray, np.ndarray] | None:
+    def on(
+        self, lattice: Grid, *, however_poorly: bool = False
+    ) -> tuple[np.ndarray, np.ndarray] | None:
         """The cells that it touches and its volume in each; None if it fills them too poorly."""
         window = lattice.window(self.lower, self.upper)
         if window is None:
@@ -84,7 +86,9 @@ class Piece:
         hits = self._hits(window, _fineness(window))
         shares = hits.mean(axis=tuple(range(1, hits.ndim, 2))).ravel()
         cells = np.flatnonzero(shares)
-        if np.sum(shares**2) <= 0.75 * shares.sum() or self._missed(hits, window):
+        if not (however_poorly and len(cells)) and (
+            np.sum(shares**2) <= 0.75 * shares.sum() or self._missed(hits, window)
+        ):
             return None
         return lattice.locate(window.centres(cells)), self._sized(shares[cells], window)
 

@@ -24,6 +24,7 @@ from ..variogram.shapes import Shape
 from .anisotropy import anisotropy_p_value
 from .classes import MAX_SAMPLES, PairClasses
 from .experimental import Lags
+from .orientation import dipping_axes
 
 MIN_FIT_SAMPLES = 10
 
@@ -56,7 +57,7 @@ class FitOptions:
     nugget
         In the units of the sill.
     anisotropy
-        False keeps the model isotropic in plan.
+        False keeps the model level, and isotropic in plan.
     """
 
     shapes: tuple[Shape, ...] = ()
@@ -87,7 +88,7 @@ def fit_variogram(
     """Fit a nugget and up to two structures, anisotropic only if the samples support that.
 
     ``sill`` fixes the total sill; it is 1 for normal scores. Pairs beyond the reach of ``lags``
-    are left out. The first two axes of the model are horizontal: dip and rake are not fitted.
+    are left out. In 3-D the axes dip, if the samples show that.
     """
     _check_samples(samples, progress)
     lags = lags or Lags.choose(samples)
@@ -113,6 +114,10 @@ def fit_variogram(
         usual = problem.trial((Shape.SPHERICAL,), problem.usual)
         if flat.deviance - best.deviance < _PRICE_OF_STRUCTURE < usual.deviance - flat.deviance:
             return problem.model(flat)
+    if options.anisotropy and samples.dimensions == 3 and np.ptp(samples.coordinates, axis=0).all():
+        axes = dipping_axes(samples, problem.model(best), progress.silent)
+        if axes:
+            return _along(axes, samples, sill, options, progress.part(0.4, 1))
     if options.anisotropy and samples.dimensions > 1:
         test = progress.part(0.4, 0.8)
         if (
@@ -126,6 +131,23 @@ def fit_variogram(
             "area. The range is poorly known, and results far from the samples deserve less trust."
         )
     return problem.model(best)
+
+
+def _along(
+    axes: Ellipsoid, samples: Samples, sill: float | None, options: FitOptions, progress: Progress
+) -> Variogram:
+    """A fit in the space where these axes are a sphere, brought back."""
+    turned = Samples(
+        axes.scale(samples.coordinates - samples.coordinates.min(axis=0)), samples.values
+    )
+    found = fit_variogram(turned, sill, None, replace(options, anisotropy=False), progress)
+    structures = tuple(
+        replace(
+            x, ellipsoid=replace(axes, ranges=tuple(np.multiply(x.ellipsoid.ranges, axes.ranges)))
+        )
+        for x in found.structures
+    )
+    return replace(rounded(Variogram(found.nugget, structures)), nugget=found.nugget)
 
 
 def _check_samples(samples: Samples, progress: Progress) -> None:

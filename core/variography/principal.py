@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import significant
 from ..data.samples import Samples
@@ -22,7 +23,7 @@ from .experimental import (
 )
 from .pairs import LagPairs
 
-_MAX_SAMPLES = 10_000
+_MAX_SAMPLES, _DOWNHOLE_LAGS = 10_000, 15
 
 
 def principal_directions(model: Variogram, dimensions: int) -> list[Direction]:
@@ -79,3 +80,22 @@ def model_over_pairs(
             pairs = LagPairs.of(points, found.lags, [direction], progress)
             rows[-1] = pairs.table(pairs.expected(model))[0]
     return np.array(rows)
+
+
+def downhole_variogram(
+    samples: Samples, holes: np.ndarray, progress: Progress = QUIET
+) -> tuple[ExperimentalVariogram, np.ndarray]:
+    """From the pairs within each of the numbered ``holes``, which show the nugget best.
+
+    It comes with some of the steps from one sample to the next.
+    """
+    points = samples.coordinates - samples.coordinates[0]
+    apart = points + np.outer(holes, [3 * np.linalg.norm(np.ptp(points, axis=0)), 0, 0])
+    nearest = cKDTree(apart).query(apart, 2)[1]
+    steps = (points[nearest[:, 1]] - points)[holes[nearest[:, 1]] == holes]
+    size = significant(float(np.median(np.linalg.norm(steps, axis=1))), 3)
+    count = int(np.clip(np.median(np.bincount(holes)[holes]) // 2, 3, _DOWNHOLE_LAGS))
+    found = experimental_variogram(
+        Samples(apart, samples.values), Lags(size, count), progress=progress
+    )
+    return found, steps[:: 1 + len(steps) // 200]

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from ..ensemble import Ensemble, Question, Summary
 from ..runtime.machine import large_array
+from ..space.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,12 @@ class Patchwork:
                 row[places] += np.where(shares > 0, shares * own, 0)
         whole[..., ~held] = np.nan
         return whole
+
+    def weighted(self, factors: Sequence[float] | np.ndarray) -> tuple[Patchwork, np.ndarray]:
+        """With each zone's shares times a factor, such as its density; and each place's average."""
+        sizes = [own * factor for own, factor in zip(self.shares, factors)]
+        totals = np.bincount(np.concatenate(self.places), np.concatenate(sizes), self.count)
+        return Patchwork.of(self.places, self.count, sizes), totals
 
     def ensemble(self, parts: Iterable[Ensemble | None]) -> Ensemble:
         """Joined realization by realization."""
@@ -109,3 +117,9 @@ def independent_average(parts: Sequence[Summary], sizes: Sequence[float] | np.nd
     spreads = [(x.std, x.mean - x.lower, x.upper - x.mean) for x in parts]
     std, below, above = np.linalg.norm(shares[:, None] * spreads, axis=0)
     return Summary(mean, std, mean - below, mean + above)
+
+
+def filled(owners: np.ndarray, grid: Grid) -> np.ndarray:
+    """The numbers of each cell's zone, with that of the nearest one in place of -1."""
+    nearest = distance_transform_edt(owners < 0, grid.cell_size[::-1], False, True)
+    return owners[tuple(nearest)]

@@ -45,7 +45,7 @@ def held(done, where=slice(None)):
 
 
 def log_width(done, where):
-    return np.log(done.raster("UPPER") / done.raster("LOWER"))[where].mean()
+    return -np.log(np.median((done.raster("LOWER") / done.raster("UPPER"))[where]))
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +80,7 @@ def test_the_report_has_the_effects_and_the_error_with_and_without(usual):
     assert np.log(high / low) == pytest.approx(np.ptp(EFFECTS), rel=0.15)
 
 
-def test_a_block_sees_covariates_that_are_finer_than_the_cells(tmp_path):
+def test_blocks_and_the_mean_see_covariates_that_are_finer_than_the_cells(tmp_path):
     """Stripes of 1 and 10, of which the centres of coarse cells would meet only one kind."""
     stripes = np.tile(np.arange(40) % 2, (40, 1))
     samples = SAMPLES.with_values(((1 + 9 * stripes) * np.exp(0.1 * RESIDUAL)).ravel()[CELLS])
@@ -95,6 +95,7 @@ def test_a_block_sees_covariates_that_are_finer_than_the_cells(tmp_path):
         CELL_SIZE=10,
     )
     assert done.column("mean", "OUTPUT_BLOCKS") == pytest.approx([5.5, 4, 10], rel=0.02)
+    assert done["DOMAIN_MEAN"] == pytest.approx(5.5, rel=0.02)
 
 
 def test_where_a_covariate_is_unknown_the_intervals_are_wider(tmp_path, usual):
@@ -170,3 +171,15 @@ def test_the_sample_rasters_explain_much_of_the_zinc():
     }
     done, shipped = (run("crossvalidate", **ZINC, **x, METHOD=2) for x in (rasters, MEUSE_RASTERS))
     assert done["RMSE"] == shipped["RMSE"] < 0.9 * run("crossvalidate", **ZINC, METHOD=2)["RMSE"]
+
+
+def test_a_rich_class_with_two_samples_varies_as_the_rest_do(tmp_path):
+    rich, widths = np.outer(np.arange(40) < 12, np.arange(40) < 6), []
+    truth = np.where(rich, 100, 5) * np.exp(0.3 * np.random.default_rng(5).normal(size=(40, 40)))
+    for start in range(0, 8, 2):
+        cells = np.append(CELLS[~rich.ravel()[CELLS]], np.flatnonzero(rich)[start * 9 :: 7][:2])
+        samples = core.Samples(DOMAIN.centres()[cells], truth.ravel()[cells])
+        widths.append(
+            log_width(assessed(tmp_path, numbers=None, codes=rich, samples=samples), rich)
+        )
+    assert np.mean(widths) > 0.8 * 2 * 1.645 * 0.3

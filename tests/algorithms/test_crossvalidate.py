@@ -10,14 +10,14 @@ def test_cross_validation_by_hole_is_harder_than_one_at_a_time():
     values = np.exp(core.gaussian_fields(places, core.parse_variogram(MODEL), 1)[:, 0])
     holes = [f"DH{number // 8}" for number in range(200)]
     job = {
-        "INPUT": points(places, v=values, hole=holes),
+        "INPUT": points(places, v=values, hole=holes, sample=list(range(200))),
         "FIELD": "v",
         "USE_Z": True,
         "VARIOGRAM": MODEL,
     }
     single, grouped = (
-        run("crossvalidate", **job),
-        run("crossvalidate", "OUTPUT", "REPORT", GROUP_FIELD="hole", **job),
+        run("crossvalidate", GROUP_FIELD="sample", **job),
+        run("crossvalidate", "OUTPUT", "REPORT", **job),
     )
     assert grouped["CRPS"] > single["CRPS"]
     assert np.sqrt(np.mean((values - grouped.column("mean")) ** 2)) == pytest.approx(

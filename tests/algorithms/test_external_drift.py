@@ -148,3 +148,23 @@ def test_a_known_mean_is_refused(tmp_path):
     assert "no one mean" in refusal(
         "krige", started=("Summ",), MEAN="TEMPORARY_OUTPUT", KNOWN_MEAN=3, **job
     )
+
+
+def test_classes_far_apart_keep_their_own_means(tmp_path):
+    east = np.tile(np.arange(20) >= 12, (20, 1))
+    samples = survey(150)
+    inside = samples.coordinates[:, 0] > 60
+    samples = samples.with_values(samples.values**0.4 * np.where(inside, 2, 40))
+    job = small_job(samples, VARIOGRAM=None, CLASS_COVARIATES=[raster(tmp_path / "a.tif", east)])
+    done = run("krige", "MEAN", **job)
+    assert "Box and Cox" in done.log.text
+    assert "flat" not in done.log.text
+    for cells, own in ((east, inside), (~east, ~inside)):
+        assert done.raster("MEAN")[cells].mean() == pytest.approx(
+            samples.values[own].mean(), rel=0.05
+        )
+    assert "Box and Cox" not in run("krige", **ZINC, **MEUSE_RASTERS).log.text
+
+
+def test_a_large_offset_changes_nothing(tmp_path):
+    assert maps(kriged(tmp_path, NUMBERS + 1e7)) == pytest.approx(maps(kriged(tmp_path)), abs=1e-4)

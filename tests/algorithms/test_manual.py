@@ -12,10 +12,10 @@ from qgis.core import (
     QgsProcessingModelAlgorithm,
     QgsProject,
 )
-from running import MEUSE, TEMPORARY, ZINC, Log, Run, run
+from running import DEPOSIT, HOLES, MEUSE, TEMPORARY, ZINC, Log, Run, run
 
 
-def run_model(name):
+def run_model(name, **inputs):
     """The model's outputs by their own names, and the log."""
     import processing
 
@@ -23,7 +23,8 @@ def run_model(name):
     assert model.fromFile(str(ROOT / "resources" / "models" / f"{name}.model3"))
     assert model.validate() == (True, [])
     outputs = {each.name(): TEMPORARY for each in model.destinationParameterDefinitions()}
-    results = processing.run(model, {**ZINC, "BLOCKS": MEUSE["blocks"], **outputs}, feedback=Log())
+    inputs = inputs or {**ZINC, "BLOCKS": MEUSE["blocks"]}
+    results = processing.run(model, {**inputs, **outputs}, feedback=Log())
     return Run({key.rpartition(":")[2]: results[key] for key in outputs}, None)
 
 
@@ -49,13 +50,28 @@ def test_the_model_of_the_two_scenarios():
     assert np.nanmean(done.raster("std_low")) > np.nanmean(done.raster("std_high"))
 
 
+def test_the_model_from_drillholes_to_a_block_model():
+    tables = {"COLLARS": HOLES["COLLARS"], "SURVEYS": HOLES["SURVEYS"], "INTERVALS": HOLES["INPUT"]}
+    sizes = {"LENGTH": 15, "BLOCK_SIZE": 80, "BLOCK_HEIGHT": 60, "REALIZATIONS": 20}
+    done = run_model(
+        "drillholes_block_model", FIELD="cu", ZONES=DEPOSIT["solid"], DENSITY=3, **tables, **sizes
+    )
+    blocks = np.genfromtxt(done["block_model"], delimiter=",", names=True)
+    # The solid's flat faces cut 2.8 % off the ellipsoid that they stand for.
+    ellipsoid = 4 / 3 * np.pi * 230 * 130 * 38
+    assert 0.96 < blocks["amount"].sum() / (3 * ellipsoid) < 0.98
+    assert {*blocks["dz"]} == {60} and {*(blocks["z"] % 60)} == {30}
+
+
 @pytest.mark.parametrize("name", [kind().name() for kind in ALGORITHMS])
 def test_it_runs_on_meuse_with_what_the_dialog_asks_for_and_names_its_layers(name):
     import processing
 
     algorithm = QgsApplication.processingRegistry().algorithmById(f"geouncertainty:{name}")
     job = {"INPUT": MEUSE["samples"], "FIELD": "zinc"}
-    if name == "variogramreproduction":
+    if name == "composite":
+        job = dict(HOLES)
+    if name in ("variogramreproduction", "exportblocks"):
         job = {"INPUT": run("simulate", "OUTPUT_SCORES", CELL_SIZE=100, **job)["OUTPUT_SCORES"]}
     if name == "importgslib":
         job = {"INPUT": run("exportgslib", "OUTPUT", **job)["OUTPUT"]}

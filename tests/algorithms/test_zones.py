@@ -294,3 +294,54 @@ def test_scores_of_several_zones_are_not_read_as_one():
     scores = run("simulate", "OUTPUT_SCORES", **zoned())["OUTPUT_SCORES"]
     with pytest.raises(QgsProcessingException, match="made with zones"):
         run("variogramreproduction", INPUT=scores, VARIOGRAM=MODEL)
+
+
+@pytest.mark.parametrize(
+    "job", [{"EXTENT": "60,100,0,100"}, {"shapes": {"waste": SHAPES["waste"]}, "EXTENT": None}]
+)
+def test_no_sample_crosses_a_boundary_at_the_edge_of_the_domain(job):
+    done = run("assess", "OUTPUT_ZONES", **zoned(**job, CELL_SIZE=10))
+    assert done.column("samples", "OUTPUT_ZONES").tolist() == [(~WEST).sum()] * 2
+    assert f"which are left out: {WEST.sum()}" in done.log.text
+
+
+def test_a_value_just_below_zero_in_the_lender_changes_little():
+    def limits(first):
+        job = zoned(SAMPLES.select(WEST | (np.cumsum(~WEST) <= 8)), REALIZATIONS=200)
+        values = SAMPLES.values[WEST | (np.cumsum(~WEST) <= 8)].copy()
+        values[values.argmax()] = first
+        job["INPUT"] = points(PLACES[WEST | (np.cumsum(~WEST) <= 8)], v=values)
+        done = run("assess", "OUTPUT_ZONES", **job, TRIM_MIN=-1)
+        return [done.column(x, "OUTPUT_ZONES")[1] for x in ("lower", "upper")]
+
+    assert limits(-0.01) == pytest.approx(limits(0.01), rel=0.15)
+
+
+def test_a_borrower_that_varies_more_than_its_lender_keeps_most_of_its_own_spread():
+    random = np.random.default_rng(0)
+    calm = core.Samples(PLACES[:60], 100 * np.exp(0.2 * random.normal(size=60)))
+    wild = core.Samples(PLACES[60:75], 5 * np.exp(random.normal(size=15)))
+    none, lent = core.loans([calm, wild])
+    assert none is None
+    assert lent.mean == pytest.approx(wild.mean)
+    assert lent.std == pytest.approx(wild.std, rel=0.25)
+
+
+def test_presence_and_absence_with_a_barren_zone():
+    samples = SAMPLES.with_values(WEST & (SAMPLES.values > 100))
+    done = run("assess", "OUTPUT_ZONES", **zoned(samples, VARIOGRAM=None))
+    assert done.column("mean", "OUTPUT_ZONES")[:2] == pytest.approx(
+        [samples.values[WEST].mean(), 0], abs=0.12
+    )
+
+
+def test_our_own_names_do_not_take_a_zones():
+    shapes = {"all": box(0, 0, 30, 100), "outside the zones": box(60, 0, 100, 100)}
+    done = run("assess", "OUTPUT_ZONES", **zoned(shapes=shapes))
+    sizes = dict(zip(*(done.column(x, "OUTPUT_ZONES") for x in ("zone", "size"))))
+    assert sizes == {
+        "all (zone)": 3000,
+        "outside the zones (zone)": 4000,
+        "outside the zones": 3000,
+        "all": 10_000,
+    }

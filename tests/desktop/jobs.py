@@ -1,5 +1,9 @@
 """A small job on the Meuse data for every algorithm after the tutorial's two."""
 
+from pathlib import Path
+
+from qgis.utils import pluginDirectory
+
 SMALL = {"CELL_SIZE": 100, "REALIZATIONS": 20}
 SCORES = "0.1 nug + 0.9 sph(1000)"
 
@@ -7,7 +11,10 @@ SCORES = "0.1 nug + 0.9 sph(1000)"
 def jobs(samples, scratch):
     """What to fill in beyond the tutorial's choices, in an order where files are made first."""
     scores, table = str(scratch / "scores.tif"), str(scratch / "meuse.dat")
+    deposit = str(Path(pluginDirectory("geouncertainty"), "resources", "data", "deposit.gpkg"))
+    tables = {"COLLARS": "collars", "SURVEYS": "surveys", "INPUT": "assays"}
     return {
+        "composite": {key: f"{deposit}|layername={name}" for key, name in tables.items()},
         "exportgslib": {"FIELDS": ["zinc"], "OUTPUT": table},
         "importgslib": {"INPUT": table, "CRS": "EPSG:28992"},
         "decluster": {},
@@ -23,6 +30,7 @@ def jobs(samples, scratch):
         "indicatorkrige": {"CELL_SIZE": 100},
         "blocks": SMALL,
         "simulate": {**SMALL, "VARIOGRAM": SCORES, "OUTPUT_SCORES": scores},
+        "exportblocks": {"INPUT": scores, "OUTPUT": str(scratch / "blocks.csv")},
         "variogramreproduction": {
             "INPUT": scores,
             "SAMPLES": samples,

@@ -22,6 +22,7 @@ from ..files.tables import is_text_file, why_no_points
 from ..package import ICON, RESOURCES, core, libraries
 from .job import Job
 from .outputs import Loaded, loaded_layers
+from .parameters import solid_file
 
 
 class Group(Enum):
@@ -90,6 +91,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
+        if solid_file(parameters.get("SOLID")):
+            parameters = {**parameters, "SOLID": None}
         usable, message = super().checkParameterValues(parameters, context)
         # Of a text file that it cannot make sense of, QGIS says that it was not found.
         for value in parameters.values():

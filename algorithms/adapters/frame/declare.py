@@ -62,6 +62,14 @@ def field(name: str, label: str, help: str, of: str, *, optional: bool = True) -
     return described(definition, help)
 
 
+def fields(name: str, label: str, help: str, of: str) -> Definition:
+    """An optional list."""
+    definition = QgsProcessingParameterField(
+        name, label, None, of, allowMultiple=True, optional=True
+    )
+    return described(definition, help)
+
+
 def number(name: str, label: str, help: str, default: float | None = None) -> Definition:
     """A real number; optional if it has no default. The core checks its range, and says why."""
     definition = QgsProcessingParameterNumber(name, label, DOUBLE, default, default is None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -28,6 +29,12 @@ Option = TypeVar("Option")
 
 # Reading a parameter may open a layer, and QGIS deadlocks when two threads open one file at once.
 OPENING = threading.RLock()
+
+
+def solid_file(value: Any) -> str | None:
+    """The value, if it is a file of faces that we read ourselves, since QGIS may not."""
+    named = isinstance(value, str) and value.lower().endswith((".obj", ".dxf"))
+    return value if named and os.path.isfile(value) else None
 
 
 class Parameters:
@@ -224,18 +231,23 @@ class Parameters:
             found += own
         return found
 
+    def solid_file(self) -> str | None:
+        return solid_file(self.raw("SOLID"))
+
     def layer_sources(self, name: str) -> list[tuple[str, str]]:
         """The provider and the source of each layer of an input. A plain file has no provider."""
         value, kind = self.raw(name), self.algorithm.parameterDefinition(name).type()
-        if value is None or kind not in ("source", "raster", "file", "multilayer"):
+        if value is None or kind not in ("source", "raster", "layer", "file", "multilayer"):
             return []
+        if name == "SOLID" and self.solid_file():
+            return [("", value)]
         if kind == "file":
             return [("", self.read("File", name))]
         if kind == "multilayer":
             return [(each.providerType(), each.source()) for each in self.layers(name)]
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             value = value.source
-        reader = "parameterAsRasterLayer" if kind == "raster" else "parameterAsVectorLayer"
+        reader = "parameterAs{}Layer".format({"raster": "Raster", "layer": ""}.get(kind, "Vector"))
         with OPENING:
             layer = getattr(self.algorithm, reader)({name: value}, name, self.context)
         return [] if layer is None else [(layer.providerType(), layer.source())]

@@ -12,7 +12,7 @@ from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane
-from ..reading.domain import Area
+from ..reading.ground import Area
 from ..reading.rasters import read_raster
 from ..reading.records import features
 from .study import keep_model, read_tails

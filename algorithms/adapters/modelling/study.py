@@ -266,10 +266,13 @@ def model_text(studies: Studies) -> str:
 
 
 def model_tags(studies: Studies) -> dict[str, str]:
-    """For a raster that other algorithms may read. They refuse one with several zones."""
+    """For a raster that other algorithms may read, or must refuse."""
+    study = studies.parts[0].study
     if len(studies.parts) > 1:
-        return {"ZONES": model_text(studies)}
-    return {"VARIOGRAM": str(studies.parts[0].study.variogram)}
+        return {"OWN_SCORES": "zones"}
+    if getattr(study, "power", None) is not None:
+        return {"OWN_SCORES": "a power transform"}
+    return {"VARIOGRAM": str(study.variogram)}
 
 
 def keep_model(job: Job, text: str) -> None:

@@ -22,11 +22,16 @@ def validate(
     *,
     compare: bool,
 ) -> tuple[core.Validation, core.Validation | None]:
-    """``work`` gets each study, and the groups of its samples. By default each is its own.
+    """``work`` gets each study, and the groups of its samples. By default those are the holes.
 
     To ``compare``, the same is found without the covariates, if there are any.
     """
     compare = compare and any(each.study.covariates for each in studies.parts)
+    if groups is None and (groups := studies.layer.holes) is not None:
+        job.note(
+            "Cross-validation leaves out whole drillholes, of which there are "
+            f"{groups.max() + 1:,}."
+        )
 
     def one(inputs: Inputs, own: np.ndarray) -> list[core.Validation]:
         labels = np.arange(len(own)) if groups is None else groups[own]

@@ -92,14 +92,19 @@ class Variography:
 
     def columns(self) -> dict[str, np.ndarray]:
         """The table: a row per direction and lag."""
-        found, count = self.found, self.found.lags.count
-        return {
-            "direction": np.repeat([str(direction) for direction in found.directions], count),
-            "lag": np.tile(np.arange(count), len(found.directions)),
-            "distance": found.distance.ravel(),
-            "pairs": found.pairs.ravel(),
-            "gamma": found.gamma.ravel(),
-        }
+        return table_of(self.found)
+
+
+def table_of(found: core.ExperimentalVariogram, *names: str) -> dict[str, np.ndarray]:
+    """The directions may have other ``names`` than their own."""
+    count = found.lags.count
+    return {
+        "direction": np.repeat(names or [*map(str, found.directions)], count),
+        "lag": np.tile(np.arange(count), len(found.directions)),
+        "distance": found.distance.ravel(),
+        "pairs": found.pairs.ravel(),
+        "gamma": found.gamma.ravel(),
+    }
 
 
 def read_variography(job: Job) -> Variography:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +16,25 @@ from ..compat import POLYGON_GEOMETRY, POLYGONS, WKB, plain
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from .domain import Area
-from .polygons import Prism, Volume, area_of, prepared, read_polygons
+from .ground import Area
+from .polygons import (
+    BLOCK_COLUMNS,
+    Part,
+    Prism,
+    Volume,
+    area_of,
+    hull_of,
+    prepared,
+    rasterise,
+    read_polygons,
+)
 from .records import Rows
+from .records import features as features_of
+from .solids import Faces, may_be_solid
 
 MAX_LATTICE_BLOCKS = 200_000
 
-_CELLS_ACROSS = 10
+_CELLS_ACROSS, _TRIED, _STOPE_COLUMNS, _NOTHING = 10, 200, 20_000, 1e-6
 BLOCK_INPUTS = ("BLOCKS", "BLOCK_SIZE")
 
 
@@ -29,8 +43,8 @@ def block_parameters() -> list[declare.Definition]:
         declare.layer(
             "BLOCKS",
             "Blocks (parcels, panels or stopes)",
-            "Polygons whose averages are wanted. They may overlap. Only the part of a block that "
-            "lies in the domain counts.",
+            "Polygons, or solids in 3-D, whose averages are wanted. They may overlap. Only the "
+            "part of a block that lies in the domain counts.",
             POLYGONS,
         ),
         *declare.advanced(
@@ -46,7 +60,8 @@ def block_parameters() -> list[declare.Definition]:
             declare.number(
                 "BLOCK_HEIGHT",
                 "Height of 3-D blocks",
-                "Cuts each block into layers, from the top down. Empty is the grid's whole height.",
+                "Cuts each block into benches, at multiples of it, or down from the grid's top if "
+                "that is given. Empty is the grid's whole height.",
             ),
             declare.field("BOTTOM_FIELD", "Bottom field of 3-D blocks", "An elevation.", "BLOCKS"),
             declare.field("TOP_FIELD", "Top field of 3-D blocks", "An elevation.", "BLOCKS"),
@@ -62,17 +77,21 @@ class BlockLayer:
     prisms: list[Prism]
     labels: list[str]
     volume_of_row: np.ndarray
-    regions: list[Volume | None]
+    regions: Sequence[Volume | None]
+    solids: bool = False
 
     def within(self, job: Job, area: Area) -> list[Volume | None]:
         """The part of each volume that lies in an area."""
-        engine = prepared(area.outline)
-        job.progress.check()
-        parts = [
-            [_part(x, area, engine)[0] for x in each.prisms] if each else []
-            for each in self.regions
-        ]
+        cut = _Cutter(job, area)
+        parts = [[cut(x)[0] for x in each.prisms] if each else [] for each in self.regions]
         return [Volume(list(filter(None, own))) if any(own) else None for own in parts]
+
+    def volume_of_cells(self, domain: core.Domain) -> np.ndarray:
+        """For each cell the last volume that holds its centre, or -1."""
+        found = np.full(domain.size, -1)
+        for number, region in enumerate(self.regions):
+            found[core.cells_in(region, domain) if region else []] = number
+        return found
 
     def count_empty(self, job: Job, sizes: np.ndarray) -> None:
         """Warn of the blocks whose volume has no size."""
@@ -92,6 +111,8 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
     for name in ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD"):
         if job.given(name) and area.domain.grid.dimensions < 3:
             raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
+    if stopes := _stopes(job, area):
+        return stopes
     source = job.source("BLOCKS", POLYGON_GEOMETRY)
     if source is not None:
         found = read_polygons(job, source, area.plane, "the blocks")
@@ -111,17 +132,61 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
             prisms.append(Prism(geometry, span))
             keys.append((number if value in (None, "") else str(value), level))
             labels.append(_label(feature, number) if value in (None, "") else str(value))
+    cuts = _cut(job, prisms, area, warn=source is not None)
+    if source is None and area.body:  # a lattice is mostly outside such ground
+        kept = [row for row, part in enumerate(cuts) if part]
+        features, prisms = [features[n] for n in kept], [prisms[n] for n in kept]
+        keys, labels, cuts = (
+            [keys[n] for n in kept],
+            [labels[n] for n in kept],
+            [cuts[n] for n in kept],
+        )
     numbers = {key: volume for volume, key in enumerate(dict.fromkeys(keys))}
     volume_of_row = np.array([numbers[key] for key in keys])
-    parts: list[list[Prism]] = [[] for _ in numbers]
-    for volume, prism in zip(volume_of_row, _cut(job, prisms, area, warn=source is not None)):
+    parts: list[list[Part]] = [[] for _ in numbers]
+    for volume, prism in zip(volume_of_row, cuts):
         parts[volume] += [] if prism is None else [prism]
     regions = [Volume(each) if each else None for each in parts]
-    if not any(regions):
-        raise core.InputError(
-            "No block lies in the domain. Check the CRS and the elevations of BLOCKS."
-        )
     return BlockLayer(Rows(fields, kind, crs, features), prisms, labels, volume_of_row, regions)
+
+
+def _stopes(job: Job, area: Area) -> BlockLayer | None:
+    """The blocks, if they are solids. The features of a group make one."""
+    source: Any = job.source("BLOCKS")
+    if not may_be_solid(source, area.domain.grid.dimensions):
+        return None
+    own, column, groups = (
+        list(features_of(job, source)),
+        job.field("GROUP_FIELD", source),
+        defaultdict(list),
+    )
+    for number, feature in enumerate(own):
+        value = None if column is None else plain(feature[column])
+        groups[number if value in (None, "") else str(value)].append(number)
+    if not Faces.of_features(own[:_TRIED]).enclose:
+        return None
+    for name in ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD"):
+        if job.given(name):
+            raise core.InputError(f"BLOCKS are solids, which have their own heights. Empty {name}.")
+    volume_of_row, labels, prisms, bodies = np.empty(len(own), dtype=int), [], [], []
+    for volume, (key, rows) in enumerate(groups.items()):
+        labels.append(key if isinstance(key, str) else _label(own[key], key))
+        faces, what = Faces.of_features([own[row] for row in rows]), f"the block '{labels[-1]}'"
+        solid, volume_of_row[rows] = faces.solid(area.plane, source.sourceCrs(), what), volume
+        prisms.append(Prism(hull_of(solid.corners), (solid.bounds[0][2], solid.bounds[1][2])))
+        bodies.append(
+            solid.body(core.fine_plan(*solid.bounds, _STOPE_COLUMNS), job.progress.silent)
+        )
+    regions = [Volume([part]) if part else None for part in _cut(job, bodies, area, warn=True)]
+    shown = Rows(source.fields(), source.wkbType(), source.sourceCrs(), own)
+    return BlockLayer(
+        shown,
+        [prisms[n] for n in volume_of_row],
+        [labels[n] for n in volume_of_row],
+        volume_of_row,
+        regions,
+        solids=True,
+    )
 
 
 def lattice_grid(job: Job, area: Area) -> core.Grid:
@@ -133,7 +198,7 @@ def lattice_grid(job: Job, area: Area) -> core.Grid:
     if min(size, job.real("BLOCK_HEIGHT", 1)) <= 0:
         raise core.InputError("BLOCK_SIZE and BLOCK_HEIGHT must be above zero.")
     lower, upper = grid.bounds
-    lower[2:] = area.heights[:1]
+    lower[2:], upper[2:] = np.reshape(_benched(job, area), (2, -1))
     height = [job.real("BLOCK_HEIGHT", upper[2] - lower[2])] if grid.dimensions == 3 else []
     lattice = core.Grid.covering(lower, upper, [size, size, *height])
     if lattice.size > MAX_LATTICE_BLOCKS:
@@ -159,10 +224,19 @@ def _lattice(job: Job, area: Area) -> list[tuple[QgsFeature, QgsGeometry]]:
     return found
 
 
+def _benched(job: Job, area: Area) -> tuple[float, ...]:
+    """The bottom and the top of the blocks. Unless a top is set, benches are at round levels."""
+    height = job.real("BLOCK_HEIGHT", 0)
+    if height <= 0 or job.given("Z_MAX") or job.given("DOMAIN_RASTER"):
+        return area.heights
+    bottom, top = np.divide(area.heights, height).tolist()
+    return height * math.floor(bottom + _NOTHING), height * math.ceil(top - _NOTHING)
+
+
 def _layers(job: Job, area: Area, polygons: int) -> list[tuple[float, ...]]:
     if not area.heights:
         return [()]
-    bottom, top = area.heights
+    bottom, top = _benched(job, area)
     height = job.real("BLOCK_HEIGHT", top - bottom)
     if not height > 0 or polygons * (top - bottom) / height > MAX_LATTICE_BLOCKS + polygons:
         raise core.InputError(
@@ -192,34 +266,70 @@ def _heights_from_fields(
     return list(zip(bottoms.tolist(), tops.tolist()))
 
 
-def _cut(job: Job, prisms: list[Prism], area: Area, *, warn: bool) -> list[Prism | None]:
-    """The part of each prism that lies in the domain."""
-    engine = prepared(area.outline)
-    parts: list[Prism | None] = []
-    partial = 0
-    for prism in prisms:
-        job.progress.check()
-        part, share = _part(prism, area, engine)
-        parts.append(part)
-        partial += 1e-6 < share < 0.99
-    if partial:
+def _cut(job: Job, wholes: Sequence[Part], area: Area, *, warn: bool) -> list[Part | None]:
+    """The part of each that lies in the domain."""
+    parts, shares = zip(*map(_Cutter(job, area), wholes))
+    if not any(parts):
+        raise core.InputError(
+            "No block lies in the domain. Check the CRS and the elevations of BLOCKS."
+        )
+    if partial := sum(_NOTHING < share < 0.99 for share in shares):
         log = job.warn if warn else job.note
         log(f"Blocks that reach outside the domain, and are averaged over the rest: {partial:,}.")
-    return parts
+    return list(parts)
 
 
-def _part(prism: Prism, area: Area, engine: Any) -> tuple[Prism | None, float]:
-    """With its share of the whole. The ``engine`` is prepared on the area's outline."""
-    geometry, heights = prism.geometry, prism.heights
-    if geometry.isEmpty() or not engine.intersects(geometry.constGet()):
-        return None, 0.0
-    if not engine.contains(geometry.constGet()):
-        geometry = area_of(geometry.intersection(area.outline))
-    share = max(geometry.area(), 0) / prism.geometry.area()
-    if heights:
-        heights = (max(heights[0], area.heights[0]), min(heights[1], area.heights[1]))
-        share *= (heights[1] - heights[0]) / (prism.heights[1] - prism.heights[0])
-    return Prism(geometry, heights) if share > 1e-6 else None, share
+class _Cutter:
+    """Gives the part of a prism or a body that lies in an area, with its share of the whole."""
+
+    def __init__(self, job: Job, area: Area) -> None:
+        self._job, self._area, self._engine = job, area, prepared(area.outline)
+        self._last: tuple[QgsGeometry, QgsGeometry, core.Body | None] | None = None
+        self._filled: Any = None  # the columns of the last plan that lie in its polygon
+
+    def __call__(self, whole: Part) -> tuple[Part | None, float]:
+        self._job.progress.check()
+        part = self._of_prism(whole) if isinstance(whole, Prism) else self._of_body(whole)
+        share = part.size / whole.size if part and part.size > 0 else 0.0
+        if share <= _NOTHING:
+            return None, 0.0
+        return part.cropped() if isinstance(part, core.Body) else part, share
+
+    def _of_prism(self, prism: Prism) -> Part | None:
+        area, geometry = self._area, prism.geometry
+        if not self._last or self._last[0] is not geometry:  # the levels of a block share its plan
+            inside, column = geometry, None
+            if geometry.isEmpty() or not self._engine.intersects(geometry.constGet()):
+                inside = QgsGeometry()
+            elif not self._engine.contains(geometry.constGet()):
+                inside = area_of(geometry.intersection(area.outline))
+            if area.body and inside.area() > 0:
+                count = inside.boundingBox().area() / math.prod(area.body.plan.cell_size)
+                column = Prism(inside, area.heights).body(
+                    min(max(count, BLOCK_COLUMNS), _STOPE_COLUMNS)
+                )
+            self._last = geometry, inside, column and area.body and column & area.body
+            self._filled = column.thickness > 0 if column else None
+        _, inside, column = self._last
+        heights = prism.heights and (
+            max(prism.heights[0], area.heights[0]),
+            min(prism.heights[1], area.heights[1]),
+        )
+        if not inside.area() > 0 or (heights and heights[1] <= heights[0]):
+            return None
+        if not column:
+            return Prism(inside, heights)
+        part = column.clipped(*heights)
+        full = part.thickness[self._filled].min(initial=np.inf) > (1 - 1e-9) * (
+            heights[1] - heights[0]
+        )
+        return Prism(inside, heights) if full and part.size else part
+
+    def _of_body(self, body: core.Body) -> core.Body:
+        area = self._area
+        if area.body:
+            return body & area.body
+        return body.clipped(*area.heights).where(rasterise(area.outline, body.plan))
 
 
 def _label(feature: QgsFeature, number: int) -> str:

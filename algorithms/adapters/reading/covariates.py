@@ -1,4 +1,4 @@
-"""Rasters as covariates, of which only what is needed is ever read."""
+"""Rasters as covariates or surfaces, of which only what is needed is ever read."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..files.raster_files import read_tags
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from ..units import definition
+from ..units import definition, degrees_per_unit
 from .rasters import known_values, open_raster
 from .samples import SampleLayer
 
@@ -45,10 +45,12 @@ def covariate_parameters(*, advanced: bool = True) -> list[declare.Definition]:
 
 def read_covariates(job: Job, samples: SampleLayer) -> list[Raster]:
     rasters = [
-        Raster(job, name, layer, samples)
+        Raster(job, f"the covariate '{layer.name()}'", layer, samples, classes=name != "COVARIATES")
         for name in ("COVARIATES", "CLASS_COVARIATES")
         for layer in job.layers(name)
     ]
+    for each in rasters:
+        each.check_in_plan(samples)
     if rasters:
         names = [name for each in rasters for name in each.names]
         job.note(f"Covariates: {', '.join(map(repr, names[:20]))}{', …' if names[20:] else '.'}")
@@ -61,14 +63,16 @@ class Raster:
     ``corner`` is a corner of its pixels, if they are squares along the axes of the samples' plane.
     """
 
-    def __init__(self, job: Job, parameter: str, layer: Any, samples: SampleLayer) -> None:
-        self._job, self._layer, self._what = job, layer, f"the covariate '{layer.name()}'"
-        self.classes, file = parameter == "CLASS_COVARIATES", open_raster(layer, self._what)
-        placing = file.GetGeoTransform(can_return_null=True)
-        if not placing or "LEVELS" in read_tags(file):
-            reason = "has levels, but a covariate is a map in plan" if placing else "has no place"
-            remedy = "Extract one band" if placing else "Georeference it, or save it with Warp"
-            raise core.InputError(f"The covariate '{layer.name()}' {reason}. {remedy}.")
+    def __init__(
+        self, job: Job, what: str, layer: Any, samples: SampleLayer, *, classes: bool = False
+    ) -> None:
+        self._job, self._layer, self._what, self.classes = job, layer, what, classes
+        file = open_raster(layer, what)
+        placing, self.tags = file.GetGeoTransform(can_return_null=True), read_tags(file)
+        if not placing:
+            raise core.InputError(
+                f"The raster for {what} has no place. Georeference it, or save it with Warp."
+            )
         self._to_pixels = np.reshape(gdal.InvGeoTransform(placing), (2, 3))
         self._size = np.array([file.RasterXSize, file.RasterYSize])
         bands = {n: file.GetRasterBand(n) for n in range(1, file.RasterCount + 1)}
@@ -82,20 +86,41 @@ class Raster:
         ]
         move = samples.plane.transform(layer.crs(), self._what)
         self._systems = (move.sourceCrs(), move.destinationCrs()) if move else ()
+        # A raster in degrees may run from 0 to 360, or across the antimeridian.
+        self._turn = (
+            360 / degrees_per_unit(layer.crs()) if move and layer.crs().isGeographic() else 0
+        )
+        self._west = min(placing[0], placing[0] + placing[1] * file.RasterXSize)
         self._grids: dict[core.Grid, np.ndarray] = {}
         places = samples.samples.places()
-        if np.isnan(self.at(places)).all():
-            raise core.InputError(
-                f"No sample has a value of {self._what}. Check that the two overlap on the map, "
-                "and the CRS of each."
-            )
         step = 1e-3 * np.ptp(places, axis=0).max() or 1.0
         moved = self._pixels(np.median(places, axis=0) + step * np.eye(3, 2))
-        size = step / math.sqrt(abs(np.linalg.det(moved[:2] - moved[2])))
+        steps = moved[:2] - moved[2]
+        steps[:, 0] -= self._size[0] * np.rint(steps[:, 0] / self._size[0]) * bool(self._turn)
+        size = step / math.sqrt(abs(np.linalg.det(steps)))
         west, across, skew, north, other_skew, down = placing
         square = not (move or skew or other_skew) and math.isclose(across, abs(down))
         self.cell_size = across if square else float(f"{size:.2g}")
         self.corner = (west, north) if square else None
+
+    def check_in_plan(self, samples: SampleLayer) -> None:
+        """Refuse one that has levels, or that lies elsewhere."""
+        if "LEVELS" in self.tags:
+            raise core.InputError(
+                f"The raster for {self._what} has levels, but must be a map in plan."
+            )
+        if np.isnan(self.at(samples.samples.places())).all():
+            raise core.InputError(
+                f"No sample has a value of {self._what}. Check that the two overlap on the map, "
+                "and the CRS of each."
+            )
+
+    def snapped(self, lower: Any, upper: Any) -> tuple[list[float], list[float]]:
+        """A box, widened so that its top left is a ``corner`` of a pixel."""
+        (west, north), step = self.corner or (lower[0], upper[1]), self.cell_size
+        west += step * math.floor((lower[0] - west) / step + 1e-6)
+        north += step * math.ceil((upper[1] - north) / step - 1e-6)
+        return [west, lower[1]], [upper[0], north]
 
     def at(self, points: np.ndarray) -> np.ndarray:
         found, pixels = np.full((len(points), len(self._bands)), np.nan), self._pixels(points)
@@ -125,6 +150,8 @@ class Raster:
     def _warped(self, plan: core.Grid) -> np.ndarray | None:
         """None if the warper is of no use. It may fail, or shift datums otherwise than QGIS."""
         if math.prod(plan.cell_size) > _SPARSE * self.cell_size**2:
+            return None
+        if self._turn and self._layer.extent().xMaximum() > self._turn / 2:
             return None
         file, warped = open_raster(self._layer, self._what), None
         systems = dict(zip(("srcSRS", "dstSRS"), map(_flat_text, self._systems)))
@@ -166,13 +193,15 @@ class Raster:
                 with suppress(QgsCsException):
                     point = back.transform(QgsPointXY(x, y))
                     own[row] = point.x(), point.y()
+        if self._turn:
+            own[:, 0] = self._west + (own[:, 0] - self._west) % self._turn
         return self._to_pixels[:, 0] + np.einsum("pa,ba->pb", own, self._to_pixels[:, 1:])
 
     def _without_codes(self, values: np.ndarray) -> np.ndarray:
         for name, own in zip(self.names, values.T) if not self.classes else ():
             for code in core.raster_codes(own):
                 raise core.InputError(
-                    f"The covariate '{name}' holds {code:g}, which looks like a code for missing "
+                    f"The raster '{name}' holds {code:g}, which looks like a code for missing "
                     "data. Set it as the raster's nodata, under Transparency in its properties."
                 )
         return values

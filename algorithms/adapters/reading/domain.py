@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from qgis.core import (
@@ -19,12 +18,16 @@ from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane, reproject
 from .covariates import Raster
+from .ground import Area, Ground, ground_parameters
 from .outlines import Outlines
-from .polygons import Prism, area_of, corners, rasterise, read_polygons, union
+from .polygons import area_of, corners, hull_of, rasterise, read_polygons, union
 from .samples import SampleLayer
 
 _CELLS, _LEAST_CELLS_INSIDE, _MOST_CELLS, _FEW_CELLS = 50_000, 10_000, 4_000_000, 100
 _LEVELS, _LEAST_IF_FOLLOWING = 10, 2000
+_OWN_SHAPES = ("SOLID", "DOMAIN_RASTER")
+_SIDES = (("Z_MIN", "BOTTOM_SURFACE"), ("Z_MAX", "TOP_SURFACE"))
+_ACROSS_THIN, _MOST_LEVELS = 5, 100
 _REMOTE = 10  # times the span of the other samples
 
 
@@ -50,26 +53,9 @@ def domain_parameters(*, cell_size: bool = True) -> list[declare.Definition]:
                 QgsProcessingParameterExtent("EXTENT", "Extent", None, True),
                 "The grid, which starts at the top-left corner. Empty is the domain's box.",
             ),
-            declare.number("Z_MIN", "Bottom of a 3-D grid", "Empty is the lowest sample."),
-            declare.number("Z_MAX", "Top of a 3-D grid", "Empty is the highest sample."),
-            declare.number("Z_SIZE", "Height of a 3-D cell", "Empty gives about ten levels."),
+            *ground_parameters(),
         ),
     ]
-
-
-@dataclass(frozen=True, eq=False)
-class Area:
-    """The domain as cells, and as the polygon that they stand for; in 3-D, its bottom and top."""
-
-    domain: core.Domain
-    outline: QgsGeometry
-    plane: Plane
-    heights: tuple[float, ...] = ()
-
-    @property
-    def size(self) -> float:
-        """Its area, or its volume in 3-D."""
-        return Prism(self.outline, self.heights).size
 
 
 def read_area(
@@ -86,29 +72,32 @@ def read_area(
     The grid follows the ``finest`` covariate, and any ``zones`` stand in for a domain.
     """
     samples, plane = layer.samples, layer.plane
-    places = _places(job, layer)
-    hull = _hull(places)
-    outline, box = _outline(job, plane, places, hull, zones)
-    _check_near(outline, places, hull, plane)
+    ground = Ground(job, layer, zones.solids if zones else ())
+    placed, footprints = _placed(job, layer), ground.footprints()
+    places, hull, finest = placed.places(), hull_of(placed.coordinates), ground.flags or finest
+    outline, box = _outline(job, plane, places, hull, zones, footprints)
+    _check_near(outline, placed.coordinates[:, :2], hull, plane)
     lower, upper = corners(box)
     lengths = [upper[0] - lower[0], upper[1] - lower[1]]
-    share = outline.area() / box.area()
-    bottom_and_top, height = _levels(job, samples)
+    bottom_and_top, body = ground.body(outline)
+    height = _level_height(job, samples, bottom_and_top, body, ground.levels)
+    share = body.size / np.ptp(bottom_and_top) / box.area() if body else outline.area() / box.area()
     size_name = size_name if job.algorithm.parameterDefinition(size_name or "") else None
     size = job.number(size_name) if size_name else None
     if size is None:
-        levels = min(_LEVELS, round(np.ptp(bottom_and_top) / height[0])) if height else 1
-        cells = min(max(_CELLS, _LEAST_CELLS_INSIDE / share), _MOST_CELLS) / max(levels, 1)
+        levels = round(np.ptp(bottom_and_top) / height[0]) if height else 1
+        levels = min(levels, _LEVELS) if job.given("Z_SIZE") else levels
+        cells = min(
+            max(_CELLS, _LEAST_CELLS_INSIDE * (2 if body else 1) / share), _MOST_CELLS
+        ) / max(levels, 1)
         size = core.round_cell_size(lengths, cells)
         if finest:
             size = _in_step(finest.cell_size, size, outline.area())
         if size_name:
             job.chosen[size_name] = size
             job.note(f"Chose a cell size of {size:g} {plane.unit}.")
-    if finest and finest.corner and not job.given("EXTENT"):
-        (west, north), step = finest.corner, finest.cell_size
-        lower[0] = west + step * math.floor((lower[0] - west) / step + 1e-6)
-        upper[1] = north + step * math.ceil((upper[1] - north) / step - 1e-6)
+    if finest and not job.given("EXTENT"):
+        lower, upper = finest.snapped(lower, upper)
     grid = core.Grid.covering(
         [*lower, *bottom_and_top[:1]], [*upper, *bottom_and_top[1:]], [size, size, *height]
     )
@@ -117,7 +106,7 @@ def read_area(
     if height:
         centres = grid.corner[2] - (np.arange(grid.counts[2]) + 0.5) * height[0]
         mask = (centres >= bottom_and_top[0])[:, None, None] & mask
-    domain = core.Domain(grid, mask)
+    domain = core.Domain(grid, mask & body.mask(grid) if body else mask)
     job.note(
         f"The grid has {' x '.join(map(str, grid.counts))} cells, {domain.size:,} in the domain."
     )
@@ -127,7 +116,15 @@ def read_area(
     outside = int(np.sum(domain.locate(samples.coordinates) < 0))
     if outside and not zones:
         job.note(f"Samples outside the domain's cells, which still inform the result: {outside:,}.")
-    return Area(domain, outline, plane, tuple(bottom_and_top))
+        if job.given("SOLID") and outside > len(samples) / 10:
+            job.warn(
+                f"{100 * outside / len(samples):.0f} % of the samples lie outside SOLID, and still "
+                "inform it. If its boundary is a hard one, give it as ZONES instead."
+            )
+    area = Area(domain, outline, plane, bottom_and_top, body)
+    if height:
+        job.note(f"The domain's volume is {area.size:,.6g} {plane.unit}³.")
+    return area
 
 
 def warn_of_gaps(
@@ -154,17 +151,17 @@ def _in_step(pixel: float, usual: float, area: float) -> float:
     return pixel / math.ceil(pixel / max(math.sqrt(area / _LEAST_IF_FOLLOWING), usual))
 
 
-def _places(job: Job, layer: SampleLayer) -> np.ndarray:
-    """Where the samples are, less any that are so remote that no default may rest on them."""
+def _placed(job: Job, layer: SampleLayer) -> core.Samples:
+    """The samples, less any that are so remote that no default may rest on them."""
     points = layer.samples.coordinates
     remote = core.remoteness(points[:, :2]) > _REMOTE
-    if remote.any() and not any(map(job.given, ("DOMAIN", "EXTENT", "ZONES"))):
+    if remote.any() and not any(map(job.given, ("DOMAIN", "EXTENT", "ZONES", *_OWN_SHAPES))):
         raise core.InputError(
             f"Far from all the other samples: {layer.name_some(remote)}. The area around the "
             "samples would reach there. Correct the coordinates, filter the record out, or give "
             "DOMAIN or EXTENT."
         )
-    if points.shape[1] == 3 and not (job.given("Z_MIN") and job.given("Z_MAX")):
+    if points.shape[1] == 3 and not all(any(map(job.given, (*x, "SOLID"))) for x in _SIDES):
         deep = core.remoteness(points[:, 2:]) > _REMOTE
         if deep.any():
             raise core.InputError(
@@ -172,16 +169,21 @@ def _places(job: Job, layer: SampleLayer) -> np.ndarray:
                 "would reach there. Correct the elevation, filter the record out, or give Z_MIN "
                 "and Z_MAX."
             )
-    return (layer.samples.select(~remote) if remote.any() else layer.samples).places()
+    return layer.samples.select(~remote) if remote.any() else layer.samples
 
 
 def _outline(
-    job: Job, plane: Plane, places: np.ndarray, hull: QgsGeometry, zones: Outlines | None
+    job: Job,
+    plane: Plane,
+    places: np.ndarray,
+    hull: QgsGeometry,
+    zones: Outlines | None,
+    footprints: list[QgsGeometry],
 ) -> tuple[QgsGeometry, QgsGeometry]:
     """The domain's polygon, and the geometry whose box the grid covers."""
     source, extent = job.source("DOMAIN", POLYGON_GEOMETRY), _extent(job, plane)
     collinear = hull.area() <= 1e-4 * hull.length() ** 2
-    if collinear and source is None and extent is None and not zones:
+    if collinear and source is None and extent is None and not (zones or footprints):
         raise core.InputError(
             "The samples lie on one straight line (they are collinear), so they outline no area. "
             "Check their coordinates, or give DOMAIN or EXTENT."
@@ -196,6 +198,8 @@ def _outline(
         outline = union([area for _, area in read_polygons(job, source, plane, "the domain")])
     elif extent is not None:
         outline = extent
+    elif footprints:
+        outline = footprints[0]
     elif zones:
         outline = union(list(zones.polygons.values()))
         job.note("No domain was given, so it is all of the zones.")
@@ -214,15 +218,13 @@ def _outline(
             job.warn(
                 f"EXTENT keeps only {100 * outline.area() / whole:.1f} % of the domain's area."
             )
+    for footprint in footprints:
+        outline = area_of(outline.intersection(footprint))
+        if not outline.area() > 0:
+            raise core.InputError(
+                "What bounds the domain does not overlap. Check the CRS of each layer."
+            )
     return outline, outline if extent is None else extent
-
-
-def _hull(places: np.ndarray) -> QgsGeometry:
-    count = np.array([len(places)], dtype="<u4").tobytes()
-    line = QgsGeometry()
-    # Far quicker than adding points.
-    line.fromWkb(b"\x01\x02\x00\x00\x00" + count + places.astype("<f8").tobytes())
-    return line.convexHull()
 
 
 def _extent(job: Job, plane: Plane) -> QgsGeometry | None:
@@ -249,31 +251,36 @@ def _check_near(outline: QgsGeometry, places: np.ndarray, hull: QgsGeometry, pla
         )
 
 
-def _levels(job: Job, samples: core.Samples) -> tuple[list[float], list[float]]:
-    """The bottom and the top, and the cell's height; both empty in 2-D."""
-    if samples.dimensions < 3:
-        for name in ("Z_MIN", "Z_MAX", "Z_SIZE"):
-            if job.given(name):
-                raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
-        return [], []
-    elevations = samples.coordinates[:, 2]
-    bottom, top = job.real("Z_MIN", elevations.min()), job.real("Z_MAX", elevations.max())
-    if top <= bottom:
-        raise core.InputError(
-            f"The 3-D grid would run from {bottom:g} up to {top:g}, which is no height. Set Z_MIN "
-            "below Z_MAX, or work in 2-D."
-        )
+def _level_height(
+    job: Job,
+    samples: core.Samples,
+    heights: tuple[float, ...],
+    body: core.Body | None,
+    flagged: np.ndarray | None,
+) -> list[float]:
+    """The cells' height; empty in 2-D."""
+    if not heights:
+        return []
+    (bottom, top), elevations = heights, samples.coordinates[:, 2]
     if max(bottom - elevations.max(), elevations.min() - top) > np.ptp(elevations) + top - bottom:
         raise core.InputError(
             f"The grid runs from {bottom:g} to {top:g}, far from the samples at "
             f"{elevations.min():g} to {elevations.max():g}. Check Z_MIN and Z_MAX, and that depth "
             "is not taken for elevation."
         )
-    height = job.real("Z_SIZE", (top - bottom) / _LEVELS)
+    count = _LEVELS
+    if body:
+        thickness = np.average(body.thickness, weights=body.thickness)
+        count = int(
+            np.clip(round(_ACROSS_THIN * (top - bottom) / thickness), _LEVELS, _MOST_LEVELS)
+        )
+    height = job.real(
+        "Z_SIZE", (top - bottom) / count if flagged is None else flagged[0] - flagged[1]
+    )
     if not (top - bottom) / 10_000 <= height <= 2 * (top - bottom):
         raise core.InputError(
             f"Z_SIZE must cut the grid's height of {top - bottom:g} into 1 to 10,000 levels. "
             "Leave it empty for ten."
         )
     job.note(f"The levels are {height:g} high, from {top:g} down to {bottom:g}.")
-    return [bottom, top], [height]
+    return [height]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, Union
 
 import numpy as np
 from osgeo import gdal, ogr, osr
@@ -16,6 +17,8 @@ from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane, reproject
 from .records import features
+
+BLOCK_COLUMNS = 600
 
 _IN_MEMORY = "MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory"
 
@@ -64,6 +67,29 @@ def corners(geometry: QgsGeometry) -> tuple[list[float], list[float]]:
     """The least and the greatest x and y."""
     box = geometry.boundingBox()
     return [box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]
+
+
+def hull_of(places: np.ndarray) -> QgsGeometry:
+    """The convex hull of points, seen from above."""
+    count = np.array([len(places)], dtype="<u4").tobytes()
+    line = QgsGeometry()
+    # Far quicker than adding points.
+    line.fromWkb(b"\x01\x02\x00\x00\x00" + count + places[:, :2].astype("<f8").tobytes())
+    return line.convexHull()
+
+
+def outline_of(mask: np.ndarray, placing: Sequence[float]) -> QgsGeometry:
+    """The polygons of the true pixels of a raster, which has this geotransform."""
+    raster = gdal.GetDriverByName("MEM").Create("", *mask.shape[::-1], 1, gdal.GDT_Byte)
+    raster.SetGeoTransform(placing)
+    raster.WriteRaster(0, 0, *mask.shape[::-1], mask.astype(np.uint8).tobytes())
+    store, band = ogr.GetDriverByName(_IN_MEMORY).CreateDataSource(""), raster.GetRasterBand(1)
+    layer, parts = store.CreateLayer("polygons"), []
+    gdal.Polygonize(band, band, layer, -1)
+    for feature in layer:
+        parts.append(QgsGeometry())
+        parts[-1].fromWkb(bytes(feature.GetGeometryRef().ExportToWkb()))
+    return union([each.makeValid() for each in parts])
 
 
 def rings(geometry: QgsGeometry) -> list[np.ndarray]:
@@ -119,6 +145,15 @@ class Prism:
     def size(self) -> float:
         return self.geometry.area() * (self.heights[1] - self.heights[0] if self.heights else 1)
 
+    @property
+    def parts(self) -> list[Prism]:
+        polygons, whole = self.geometry.asGeometryCollection(), self.geometry.area()
+        return [Prism(each, self.heights) for each in polygons if each.area() > 1e-9 * whole]
+
+    def body(self, columns: float = BLOCK_COLUMNS) -> core.Body:
+        plan = core.fine_plan(*self.bounds, columns)
+        return core.Body.between(plan, *self.heights).where(rasterise(self.geometry, plan))
+
     def mask(self, grid: core.Grid) -> np.ndarray:
         plan = rasterise(self.geometry, grid)
         if not self.heights:
@@ -154,11 +189,18 @@ class Prism:
         return points, np.tile(areas.ravel(), len(levels)) * grid.cell_size[2]
 
 
+Part = Union[Prism, "core.Body"]
+
+
+def as_body(part: Part) -> core.Body:
+    return part.body() if isinstance(part, Prism) else part
+
+
 @dataclass(frozen=True)
 class Volume:
-    """The union of some prisms, as a region of the core."""
+    """The union of some prisms or bodies, as a region of the core."""
 
-    prisms: Sequence[Prism]
+    prisms: Sequence[Part]
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -166,26 +208,35 @@ class Volume:
         return np.min(lower, axis=0), np.max(upper, axis=0)
 
     @property
-    def parts(self) -> list[Prism]:
-        return [
-            Prism(polygon, prism.heights)
-            for prism in self.prisms
-            for polygon in prism.geometry.asGeometryCollection()
-            if polygon.area() > 1e-9 * prism.geometry.area()
-        ]
+    def parts(self) -> list[Part]:
+        return [part for each in self.prisms for part in getattr(each, "parts", [each])]
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The area, or the volume in 3-D, with overlaps counted once."""
-        if not self.prisms[0].heights:
-            return union([prism.geometry for prism in self.prisms]).area()
-        levels, total = sorted({z for prism in self.prisms for z in prism.heights}), 0.0
+        prisms = [each for each in self.prisms if isinstance(each, Prism)]
+        if len(self.prisms) == 1 or len(prisms) < len(self.prisms):
+            return sum(self._own_sizes())
+        if not prisms[0].heights:
+            return union([prism.geometry for prism in prisms]).area()
+        levels, total = sorted({z for prism in prisms for z in prism.heights}), 0.0
         for bottom, top in zip(levels, levels[1:]):
             spanning = [
-                each.geometry for each in self.prisms if each.heights[0] <= bottom < each.heights[1]
+                each.geometry for each in prisms if each.heights[0] <= bottom < each.heights[1]
             ]
             total += (top - bottom) * max(union(spanning).area(), 0)
         return total
+
+    def _own_sizes(self) -> Iterator[float]:
+        """Of each part, less those before it."""
+        lower, upper = np.swapaxes([each.bounds for each in self.prisms], 0, 1)
+        for number, part in enumerate(self.prisms):
+            slack = 1e-6 * (upper[number] - lower[number])
+            meets = (lower[:number] < upper[number] - slack) & (
+                lower[number] + slack < upper[:number]
+            )
+            earlier = [as_body(self.prisms[n]) for n in np.flatnonzero(meets.all(axis=1))]
+            yield reduce(operator.sub, earlier, as_body(part)).size if earlier else part.size
 
     def mask(self, grid: core.Grid) -> np.ndarray:
         mask = self.prisms[0].mask(grid)

@@ -25,6 +25,7 @@ class Stack:
     crs: QgsCoordinateReferenceSystem
     values: np.ndarray
     tags: dict[str, str]
+    titles: list[str]
 
 
 def open_raster(layer: Any, what: str) -> gdal.Dataset:
@@ -38,8 +39,11 @@ def open_raster(layer: Any, what: str) -> gdal.Dataset:
     return raster
 
 
-def read_raster(job: Job, name: str) -> Stack:
-    """Read every band. In 3-D, which our own rasters declare, each run of levels is one row."""
+def read_raster(job: Job, name: str, *, as_it_is: bool = False) -> Stack:
+    """Read every band. In 3-D, which our own rasters declare, each run of levels is one row.
+
+    One whose scores are of its own kind is refused, unless it is only wanted ``as_it_is``.
+    """
     layer = job.read("RasterLayer", name)
     raster = open_raster(layer, name)
     west, across, skew, north, other_skew, down = raster.GetGeoTransform()
@@ -50,10 +54,10 @@ def read_raster(job: Job, name: str) -> Stack:
         )
     width, height, tags = raster.RasterXSize, raster.RasterYSize, read_tags(raster)
     axes = [(west, across, width), (north + max(down, 0) * height, abs(down), height)]
-    if "ZONES" in tags:
+    if "OWN_SCORES" in tags and not as_it_is:
         raise core.InputError(
-            f"{name} was made with zones, whose scores each have a histogram and a variogram of "
-            "their own. Make it for one zone at a time."
+            f"{name} was made with {tags['OWN_SCORES']}, so no one table of normal scores and no "
+            "one variogram describes it. Make it without, or for one zone at a time."
         )
     levels = int(tags.get("LEVELS", 1))
     if "LEVELS" in tags and raster.RasterCount % levels == 0:
@@ -83,7 +87,10 @@ def read_raster(job: Job, name: str) -> Stack:
     values = core.Ensemble.empty(len(rows), domain.size).values
     for number in rows:
         values[number] = row(number).ravel()[domain.cells]
-    return Stack(domain, layer.crs(), values, tags)
+    titles = [
+        raster.GetRasterBand(n * levels + 1).GetDescription().partition(", z = ")[0] for n in rows
+    ]
+    return Stack(domain, layer.crs(), values, tags, titles)
 
 
 def known_values(

@@ -21,11 +21,14 @@ from qgis.core import (
 )
 
 from ..compat import ANY_GEOMETRY, POINT_GEOMETRY, WKB, plain
+from ..files.headings import usual_column
 from ..files.tables import discarded_rows, why_no_points
 from ..frame.job import Job
 from ..frame.parameters import OPENING
 from ..package import core
 from ..planes.crs import Plane
+
+HOLE = "hole"  # the key of a column that names drillholes
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,8 @@ class Records:
         if source is None:
             raise core.InputError(f"{layer} is needed.")
         indices = {name: job.field(name, source) for name in fields if job.given(name)}
+        if (hole := usual_column(source.fields().names(), "hole")) is not None:
+            indices[HOLE] = hole
         counts: list[int] = []
         points: list[float] = []
         attributes: dict[int | None, list[Any]] = {index: [] for index in indices.values()}

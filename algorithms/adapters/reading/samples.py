@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane
-from .records import Records
+from .records import HOLE, Records
 
 _KEY = re.compile(r"(.*[_ ]|[fgou]|object|sample|point|site)?id", re.IGNORECASE)
 
@@ -46,24 +47,35 @@ def sample_parameters(
                 "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z.",
                 False,
             ),
-            declare.number(
-                "DETECTION_LIMIT",
-                "Detection limit",
-                "For results such as ND or BDL, which state none.",
-            ),
-            declare.flag(
-                "NEGATIVE_IS_LIMIT",
-                "Negative values are detection limits",
-                "Reads -0.5 as below 0.5, as many surveys write it.",
-                False,
-                optional=True,
-            ),
-            *trim_parameters(),
-            declare.number(
-                "CAP", "Cap values at", "A top cut: higher values are lowered to it, and counted."
-            ),
+            *laboratory_parameters(),
         ),
     ]
+
+
+def laboratory_parameters() -> list[declare.Definition]:
+    return [
+        declare.number(
+            "DETECTION_LIMIT",
+            "Detection limit",
+            "For results such as ND or BDL, which state none.",
+        ),
+        declare.flag(
+            "NEGATIVE_IS_LIMIT",
+            "Negative values are detection limits",
+            "Reads -0.5 as below 0.5, as many surveys write it.",
+            False,
+            optional=True,
+        ),
+        *trim_parameters(),
+        declare.number(
+            "CAP", "Cap values at", "A top cut: higher values are lowered to it, and counted."
+        ),
+    ]
+
+
+def read_rules(job: Job) -> core.Rules:
+    trim, limit = (job.number("TRIM_MIN"), job.number("TRIM_MAX")), job.number("DETECTION_LIMIT")
+    return core.Rules(trim, limit, job.flag("NEGATIVE_IS_LIMIT"), job.number("CAP"))
 
 
 def trim_parameters() -> list[declare.Definition]:
@@ -115,6 +127,28 @@ class SampleLayer:
         shown = self.samples.values[self.sample_of_record] if values else None
         return self.records.names.some(np.append(which, False)[self.sample_of_record], most, shown)
 
+    def groups(self, column: str) -> tuple[np.ndarray, int]:
+        """The samples' labels in a column; and how many lack one, and get their own."""
+        labels: dict[int, str] = {}
+        for sample, value in zip(self.sample_of_record, self.records.columns[column]):
+            if sample >= 0 and value not in (None, ""):  # a merged sample takes its first label
+                labels[sample] = min(labels.get(sample, f"={value}"), f"={value}")
+        count = len(self.samples)
+        return np.array([labels.get(sample, str(sample)) for sample in range(count)]), count - len(
+            labels
+        )
+
+    @cached_property
+    def holes(self) -> np.ndarray | None:
+        """Each sample's drillhole: by a field of a usual name, or else as their places show."""
+        found = self.samples.holes()
+        if self.samples.dimensions == 3 and HOLE in self.records.columns:
+            labels, unnamed = self.groups(HOLE)
+            numbers = np.unique(labels, return_inverse=True)[1]
+            if not unnamed and 0 < numbers.max() < len(numbers) - 1:
+                return numbers
+        return found.numbers if found else None
+
     def select(self, numbers: np.ndarray) -> SampleLayer:
         """With only these samples."""
         new = np.full(len(self.samples) + 1, -1)
@@ -163,12 +197,9 @@ def read_samples(
         records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z")),
         numbers,
         records.numbers(job, "WEIGHT_FIELD") if job.given("WEIGHT_FIELD") else None,
-        trim=(job.number("TRIM_MIN"), job.number("TRIM_MAX")),
         progress=job.progress,
         sides=sides,
-        detection_limit=job.number("DETECTION_LIMIT"),
-        negative_is_limit=job.flag("NEGATIVE_IS_LIMIT"),
-        cap=job.number("CAP"),
+        **vars(read_rules(job)),
         names=records.names,
         errors=errors,
         defer=deferred.append if defer else None,
@@ -178,6 +209,14 @@ def read_samples(
         f"Using {len(values):,} samples of '{name}' in {clean.samples.dimensions}-D, "
         f"from {values.min():g} to {values.max():g}."
     )
+    if (
+        clean.samples.dimensions == 2
+        and HOLE in records.columns
+        and np.nan_to_num(records.points[:, 2]).any()
+    ):
+        job.warn(
+            "The samples seem to be from drillholes, but the study is 2-D. For 3-D, set USE_Z."
+        )
     _note_errors(job, clean.samples.errors, filled & (clean.sample_of_record >= 0))
     return SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
 

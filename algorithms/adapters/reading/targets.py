@@ -38,9 +38,9 @@ class Points:
     rows: Rows
 
 
-def read_points(job: Job, name: str, samples: SampleLayer) -> Points:
-    """Read a point layer onto the samples' plane, in as many dimensions as they have."""
-    what, deep = f"the {name.lower()}", samples.samples.dimensions == 3
+def read_points(job: Job, name: str, samples: SampleLayer, *, flat: bool = False) -> Points:
+    """Read a point layer onto the samples' plane; with elevations as they have, unless ``flat``."""
+    what, deep = f"the {name.lower()}", samples.samples.dimensions == 3 and not flat
     records = Records.read(job, name, [f"{name}_Z_FIELD"] if deep else [], whole=True)
     if len(np.unique(records.feature_numbers)) < len(records.points):
         raise core.InputError(

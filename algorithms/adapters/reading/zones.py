@@ -5,6 +5,7 @@ A run without zones has one, which has no name and is the whole.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,18 +14,17 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..compat import POLYGONS
+from ..compat import POLYGONS, plain
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from .covariates import Raster
-from .domain import Area, read_area, warn_of_gaps
-from .outlines import Outlines, read_outlines
+from .domain import read_area, warn_of_gaps
+from .ground import Area
+from .outlines import ALL, Outlines, read_outlines
 from .samples import SampleLayer
 
 Result = TypeVar("Result")
-
-ALL = "all"
 
 _NEGLIGIBLE = 0.001  # of the domain
 
@@ -34,7 +34,8 @@ def zone_parameters(*, advanced: bool = True) -> list[declare.Definition]:
         declare.layer(
             "ZONES",
             "Zones (rock or soil types)",
-            "Polygons with hard boundaries. Each zone gets its own histogram and variogram, from "
+            "Polygons, or solids in 3-D, with hard boundaries. Each zone gets its own histogram "
+            "and variogram, from "
             "its own samples alone. Without a domain or an extent, they are the domain.",
             POLYGONS,
         ),
@@ -129,6 +130,21 @@ class Zones(Generic[Part]):
         titles = [each.title for each in self.parts]
         return job.for_each(titles, start, end, work, self.parts, *more)
 
+    def numbers(self, job: Job, parameter: str) -> np.ndarray:
+        """Each zone's value in a field of its layer, or NaN."""
+        if not self.outlines:
+            raise core.InputError(f"{parameter} needs ZONES.")
+        column, name, found = job.field(parameter, job.source("ZONES")), job.text(parameter), []
+        for zone in self.parts:
+            own = [plain(each[column]) for each in self.outlines.features.get(str(zone.title), ())]
+            values = set(filter(math.isfinite, core.read_numbers(own, str(name)).tolist()))
+            if len(values) > 1:
+                raise core.InputError(
+                    f"The zone '{zone.title}' has several values of {parameter}. Give it one."
+                )
+            found.append(values.pop() if values else math.nan)
+        return np.array(found)
+
     def table(self, tables: Sequence[dict[str, Any]], *whole: dict[str, Any]) -> dict[str, Any]:
         """Each zone's columns, and any for all, one below the other; after one for the name."""
         if not self.outlines:
@@ -146,23 +162,22 @@ def read_zones(
     job: Job, layer: SampleLayer, realizations: int = 0, finest: Raster | None = None
 ) -> Zones[Zone]:
     """The domain on its grid, as `read_area` gives it, in zones."""
-    outlines, samples = read_outlines(job, layer.plane), layer.samples
+    outlines, samples = read_outlines(job, layer), layer.samples
     seed = job.integer("SEED") if job.given("SEED") else core.Settings.seed
     area = read_area(job, layer, realizations, finest=finest, zones=outlines)
     if not outlines:
         everyone = core.Patchwork.of([np.arange(len(samples))], len(samples))
         return Zones(layer, area, [Zone(None, layer, area, None, seed)], everyone)
-    outlines = outlines.over(job, area.outline, area.domain.grid, samples.coordinates)
+    outlines = outlines.over(job, area, samples.coordinates)
     titles, masks = outlines.locate(job, samples.coordinates), outlines.masks(area.domain)
     members, areas, left_out = {}, {}, {}
     for title, mask in masks.items():
-        own, outline = np.flatnonzero(titles == title), outlines.within(title, area.outline)
-        share = outline.area() / area.outline.area()
+        own, (outline, body) = np.flatnonzero(titles == title), outlines.ground([title], area)
+        part = replace(area, outline=outline, body=body)
+        share = part.size / area.size
         if len(own) and mask.any():
             members[title] = own
-            areas[title] = replace(
-                area, domain=core.Domain(area.domain.grid, mask), outline=outline
-            )
+            areas[title] = replace(part, domain=core.Domain(area.domain.grid, mask))
         elif len(own) and share > _NEGLIGIBLE:
             raise core.InputError(
                 f"No cell has its centre in the zone '{title}'. Use a smaller CELL_SIZE, or merge "
@@ -186,8 +201,8 @@ def read_zones(
         )
     if left_out:
         mask = np.any([masks[title] for title in members], axis=0)
-        outline = outlines.without(list(left_out), area.outline)
-        area = replace(area, domain=core.Domain(area.domain.grid, mask), outline=outline)
+        outline, body = outlines.ground(list(left_out), area, keep=False)
+        area = replace(area, domain=core.Domain(area.domain.grid, mask), outline=outline, body=body)
     layers = [layer.select(own) for own in members.values()]
     loans = core.loans([each.samples for each in layers], read_bounds(job))
     parts = [

@@ -11,6 +11,7 @@ from ..frame.look import Look
 from ..package import core
 from ..reading.blocks import BLOCK_INPUTS, BlockLayer
 from . import styles
+from .scene import extruded
 from .vectors import summary_columns, write_layer
 
 
@@ -35,7 +36,15 @@ def write_blocks(
     """Write ``OUTPUT_BLOCKS`` from a summary and other columns, each with a value per volume."""
     by_volume = {**summary_columns(summary), **(extra or {})}
     columns = {key: values[layer.volume_of_row] for key, values in by_volume.items()}
-    if layer.prisms[0].heights and not job.given("TOP_FIELD"):
-        columns["bottom"], columns["top"] = np.array([prism.heights for prism in layer.prisms]).T
-    look = look or styles.blocks(f"{name}: block averages", summary)
+    title = f"{name}: block averages"
+    if layer.prisms[0].heights:
+        own = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")] == [
+            "bottom",
+            "top",
+        ]
+        if not own:
+            columns["bottom"], columns["top"] = np.array([x.heights for x in layer.prisms]).T
+        fields = (None, None) if layer.solids else ("bottom", "top")
+        look = extruded(look or styles.graduated(title, "mean", summary.mean), *fields)
+    look = look or styles.blocks(title, summary)
     write_layer(job, "OUTPUT_BLOCKS", columns, look, layer.rows)

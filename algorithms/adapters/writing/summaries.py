@@ -10,7 +10,7 @@ import numpy as np
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from ..reading.domain import Area
+from ..reading.ground import Area
 from . import styles
 from .rasters import write_raster
 

@@ -11,8 +11,9 @@ from ..compat import POLYGONS, WKB
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
+from ..reading.outlines import ALL
 from ..reading.records import Rows
-from ..reading.zones import ALL, Zones
+from ..reading.zones import Zones
 from . import styles
 from .vectors import summary_columns, write_layer
 

@@ -193,3 +193,16 @@ def test_blocks_and_cells_leave_each_other_alone():
     np.testing.assert_array_equal(coarse.blocks.values, fine.blocks.values)
     np.testing.assert_array_equal(coarse.cells.values, bare.cells.values)
     assert np.isnan(fine.blocks.values).all(axis=0).tolist() == [False, True]
+
+
+def test_a_great_many_blocks_share_a_coarse_lattice_that_keeps_their_variance():
+    sides, model = np.array([30.0, 30, 15]), core.parse_variogram("1 exp(40, 25, 10)")
+    boxes = [core.Box(tuple(sides * at), tuple(sides * at + sides)) for at in np.ndindex(12, 12, 6)]
+    boxes.append(core.Box((360, 0, 0), (362, 30, 15)))
+    support = core.Support.of(boxes, model)
+    assert support.lattice.size < 200_000 and not len(support.points)
+    assert support.sizes[[0, -1]] == pytest.approx([13_500, 900])
+    own = support.coordinates()[support.weights[0].indices]
+    pairs = np.random.default_rng(0).random((2, 400_000, 3)) * sides
+    true = model.covariance(pairs[0] - pairs[1]).mean()
+    assert model.covariance_matrix(own).mean() ** 0.5 == pytest.approx(true**0.5, rel=0.05)

@@ -5,7 +5,7 @@ import pytest
 from geouncertainty import core
 from osgeo import gdal, osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsRasterLayer, QgsRasterRange
-from running import TEMPORARY, box, inputs, polygons, raster, refusal, run, survey
+from running import TEMPORARY, box, inputs, points, polygons, raster, refusal, run, survey
 
 ORIGIN = np.array([500_000.0, 5_700_000.0])
 CORNER = ORIGIN + np.array([-20, 120])
@@ -144,3 +144,16 @@ def test_what_cannot_serve_is_refused(tmp_path):
     assert run("krige", "MEAN", **job, COVARIATES=[]).raster("MEAN") == pytest.approx(
         run("krige", "MEAN", **job).raster("MEAN"), nan_ok=True
     )
+
+
+@pytest.mark.parametrize("longitude", [-100, 0, 180])
+def test_longitudes_from_0_to_360(tmp_path, longitude):
+    values = np.random.default_rng(2).normal(size=(180, 3600))
+    path = raster(tmp_path / "a.tif", values, crs="EPSG:4326", placing=(0, 0.1, 0, 50, 0, -0.1))
+    places = (survey(40).coordinates - 50) / 50 + [longitude, 40]
+    known = values[((50 - places[:, 1]) * 10).astype(int), (places[:, 0] % 360 * 10).astype(int)]
+    places[:, 0] = (places[:, 0] + 180) % 360 - 180
+    job = {"INPUT": points(places, "EPSG:4326", v=known), "FIELD": "v", "TRANSFORM": False}
+    done = run("krige", "MEAN", **job, COVARIATES=[path])
+    assert "values exactly" in done.log.text
+    assert "has no value" not in done.log.text

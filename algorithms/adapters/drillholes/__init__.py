@@ -1,0 +1,1 @@
+"""Reading collar, survey and interval tables."""

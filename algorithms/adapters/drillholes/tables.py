@@ -1,0 +1,96 @@
+"""A drillhole table as columns, and the list of what is wrong in such tables."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, cast
+
+import numpy as np
+
+from ..compat import plain
+from ..files.headings import name_of, usual_column
+from ..frame.job import Job
+from ..package import core
+from ..reading.records import features
+
+_LISTED = 10
+
+
+@dataclass
+class Problems:
+    """Rows of a hole, two depths and what is wrong."""
+
+    rows: list[tuple[str, float, float, str]] = field(default_factory=list)
+
+    def add(self, what: str, hole: str, start: float = math.nan, end: float = math.nan) -> None:
+        self.rows.append((hole, float(start), float(end), what))
+
+    def tell(self, job: Job) -> None:
+        for what in dict.fromkeys(row[3] for row in self.rows):
+            places = [
+                " ".join(
+                    [
+                        repr(hole),
+                        *(f"{word} {x:g}" for word, x in zip(("at", "to"), depths) if x == x),
+                    ]
+                )
+                for hole, *depths, own in self.rows
+                if own == what
+            ]
+            more = "; OUTPUT_PROBLEMS has the rest" if places[_LISTED:] else ""
+            job.warn(f"{what}: {len(places):,} ({'; '.join(places[:_LISTED])}{more}).")
+
+
+class Table:
+    """A layer as columns, which are found by their usual names unless a parameter names them."""
+
+    def __init__(self, job: Job, parameter: str) -> None:
+        self._job, self._parameter, self._guesses = job, parameter, dict[str, str]()
+        self.source = cast(Any, job.source(parameter))
+        self.features, self.names = list(features(job, self.source)), self.source.fields().names()
+        if self.features and all(name.startswith("Field") for name in self.names):
+            # In a sheet of nothing but text, GDAL takes the headings for a row.
+            self.names = [name_of(plain(each)) for each in self.features.pop(0).attributes()]
+        self.features = [x for x in self.features if any(map(name_of, map(plain, x.attributes())))]
+        if not self.features:
+            raise core.InputError(f"{parameter} has no rows. Check its selection and its filter.")
+
+    def index(self, name: str) -> int:
+        lowered = [each.lower() for each in self.names]
+        if name.lower() not in lowered:
+            raise core.InputError(f"{self._parameter} has no column '{name}'. {self._listed()}")
+        return self.names.index(name) if name in self.names else lowered.index(name.lower())
+
+    def find(self, parameter: str, *roles: str) -> int | None:
+        given = self._job.text(parameter)
+        found = self.index(given) if given else usual_column(self.names, *roles)
+        if found is not None and not given:
+            self._guesses[roles[0]] = self.names[found]
+        return found
+
+    def tell(self) -> None:
+        """Which columns were found by their names."""
+        if pairs := [f"{role} is '{name}'" for role, name in self._guesses.items()]:
+            self._job.note(f"In {self._parameter}: {', '.join(pairs)}.")
+
+    def need(self, parameter: str, *roles: str) -> int:
+        found = self.find(parameter, *roles)
+        if found is None:
+            raise core.InputError(
+                f"No column of {self._parameter} has a usual name for '{roles[0]}'. Choose it as "
+                f"{parameter}. {self._listed()}"
+            )
+        return found
+
+    def _listed(self) -> str:
+        return f"Its columns are: {', '.join(map(repr, self.names))}."
+
+    def cells(self, index: int) -> list[Any]:
+        return [plain(feature[index]) for feature in self.features]
+
+    def numbers(self, index: int) -> np.ndarray:
+        return core.read_numbers(self.cells(index), self.names[index], self._job.progress)
+
+    def holes(self, parameter: str) -> list[str]:
+        return [name_of(each) for each in self.cells(self.need(parameter, "hole", "name"))]

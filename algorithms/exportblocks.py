@@ -1,0 +1,140 @@
+"""Writing a block model for other programs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsProcessingParameterMapLayer, QgsRasterLayer
+
+from .adapters.compat import POLYGON_GEOMETRY, POLYGONS, RASTERS, plain
+from .adapters.files.block_models import BlockModel, short_names, write_csv, write_vtk, write_vtu
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.package import core
+from .adapters.reading.rasters import read_raster
+from .adapters.reading.records import features
+from .adapters.units import crs_name, defined
+
+
+class ExportBlocks(Algorithm):
+    """Writes blocks, or a raster with levels, as a block model for a mine package or ParaView."""
+
+    title = "Export a block model"
+    section = Group.DATA
+    keywords = "CSV, VTK, ParaView, Datamine, Leapfrog, Vulcan, Surpac"
+
+    def declare(self) -> list[declare.Definition]:
+        return [
+            declare.described(
+                QgsProcessingParameterMapLayer(
+                    "INPUT", "Blocks or raster", None, False, [POLYGONS, RASTERS]
+                ),
+                "Rectangular blocks with the fields bottom and top, or a map or realizations in "
+                "3-D.",
+            ),
+            declare.file_output(
+                "OUTPUT",
+                "Block model",
+                "A CSV file starts with each block's centre and size. VTK files hold hexahedra.",
+                "CSV files (*.csv);;VTK XML files (*.vtu);;Legacy VTK files (*.vtk)",
+            ),
+        ]
+
+    def perform(self, job: Job) -> None:
+        suffix = job.outputs.target("OUTPUT").suffix.lower() if job.outputs.wanted("OUTPUT") else ""
+        if suffix not in (".csv", ".vtu", ".vtk"):
+            raise core.InputError("OUTPUT must be a file that ends in .csv, .vtu or .vtk.")
+        layer = job.read("Layer", "INPUT")
+        if defined(layer.crs()).isGeographic():
+            raise core.InputError(
+                "INPUT is in degrees. Export it from the planar CRS in which it was made."
+            )
+        job.step("Reading the blocks", 0, 0.5)
+        model = _of_raster(job) if isinstance(layer, QgsRasterLayer) else _of_blocks(job)
+        if model.centres.shape[1] < 3:
+            job.warn(
+                "INPUT has no bottom and top, so its blocks are written from 0 to 1 in height."
+            )
+            centres, sizes = np.insert(model.centres, 2, 0.5, 1), np.insert(model.sizes, 2, 1, 1)
+            model = replace(model, centres=centres, sizes=sizes)
+        columns = {
+            x: own for x, own in model.columns.items() if suffix == ".csv" or own.dtype.kind == "f"
+        }
+        if left := [repr(name) for name in model.columns if name not in columns]:
+            job.warn(f"Fields of text, which only CSV takes: {', '.join(left)}.")
+        names = short_names(list(columns))
+        if changed := [f"'{old}' as {new}" for old, new in zip(columns, names) if old != new]:
+            job.note(
+                "Written under short names: "
+                f"{', '.join(changed[:30])}{', …' if changed[30:] else '.'}"
+            )
+        model, path = (
+            replace(model, columns=dict(zip(names, columns.values()))),
+            job.outputs.path("OUTPUT"),
+        )
+        job.step("Writing", 0.5, 1)
+        if suffix == ".csv":
+            write_csv(path, model, job.progress.check)
+        else:
+            (write_vtu if suffix == ".vtu" else write_vtk)(path, model)
+        crs = f", in {crs_name(layer.crs())}" if defined(layer.crs()).isValid() else ""
+        job.note(f"Wrote {len(model.centres):,} blocks{crs}.")
+
+
+def _of_raster(job: Job) -> BlockModel:
+    stack = read_raster(job, "INPUT", as_it_is=True)
+    centres = stack.domain.centres()
+    if stack.domain.grid.dimensions < 3 and len(stack.values) > 1:
+        job.warn("INPUT does not say that its bands are levels, so each is written as a column.")
+    names = [
+        title.replace("realization ", "real")
+        .replace("standard deviation", "std")
+        .partition(" limit")[0]
+        or f"band{n}"
+        for n, title in enumerate(stack.titles, 1)
+    ]
+    names = names if len(set(names)) == len(names) else [f"band{n + 1}" for n in range(len(names))]
+    sizes = np.tile(stack.domain.grid.cell_size, (len(centres), 1))
+    return BlockModel(centres, sizes, dict(zip(names, stack.values)))
+
+
+def _of_blocks(job: Job) -> BlockModel:
+    source: Any = job.source("INPUT", POLYGON_GEOMETRY)
+    own, boxes = list(features(job, source)), []
+    if not own:
+        raise core.InputError("INPUT has no blocks. Check its selection and its filter.")
+    for number, feature in enumerate(own, 1):
+        box = feature.geometry().boundingBox()
+        if not (
+            box.area() > 0 and math.isclose(feature.geometry().area(), box.area(), rel_tol=1e-4)
+        ):
+            raise core.InputError(
+                f"Record {number} is not a rectangle along the axes, as a block model needs. Make "
+                "regular blocks, with the block size of Resources or Assess uncertainty."
+            )
+        boxes.append([(box.xMinimum(), box.yMinimum()), (box.xMaximum(), box.yMaximum())])
+    columns = {}
+    for index, field in enumerate(source.fields()):
+        cells = [plain(feature[index]) for feature in own]
+        if field.isNumeric():
+            columns[field.name()] = np.array(
+                [math.nan if x is None else x for x in cells], dtype=float
+            )
+        else:
+            columns[field.name()] = np.array(["" if x is None else str(x) for x in cells])
+    ends, lowered = np.array(boxes), {name.lower(): name for name in columns}
+    columns.pop(lowered.get("fid", ""), None)
+    if "bottom" in lowered and "top" in lowered:
+        heights = [
+            core.read_numbers(columns.pop(lowered[x]).tolist(), x) for x in ("bottom", "top")
+        ]
+        if not np.all(heights[1] > heights[0]):
+            raise core.InputError(
+                "Some blocks have a top that is missing, or not above their bottom."
+            )
+        ends = np.dstack([ends, np.transpose(heights)])
+    return BlockModel(ends.mean(axis=1), ends[:, 1] - ends[:, 0], columns)

@@ -1,0 +1,129 @@
+"""A 3-D model in a report: plans, upright sections and swaths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..adapters.package import core
+from ..adapters.reading.ground import Area
+from ..adapters.writing.styles import VALUES, decimals
+from ..adapters.writing.summaries import Map
+from .document import Report
+from .figures import GREY, INK, TEAL, Axes, Panel, render
+from .maps import colour_bar, colouring, frame, render_maps
+
+_AXES = ("East", "North", "Elevation")
+_SHAPE, _MOST_DOTS = 0.3, 4000  # the least height of a section, over its length
+
+
+def add_sections(report: Report, area: Area, shown: Sequence[Map], samples: core.Samples) -> None:
+    """Three plans of the first map, and a section each way through all of them."""
+    grid, unit = area.domain.grid, area.plane.unit
+    if grid.dimensions < 3:
+        return
+    report.section("Plans and sections")
+    filled = area.domain.mask.sum(axis=(1, 2)).cumsum()
+    levels = np.unique(np.searchsorted(filled, np.array([0.2, 0.5, 0.8]) * filled[-1]))
+    report.figure(
+        render_maps(area, [_slice_panel(area, shown[0], samples, 2, n, 0.5) for n in levels]),
+        f"The {shown[0].title} on three levels. The dots are the samples on each, in the same "
+        "colours.",
+    )
+    cells = grid.locate(samples.coordinates)
+    indices, (lower, upper) = grid.indices(cells[cells >= 0]), grid.bounds
+    for axis in (1, 0):
+        width = max(samples.spacing() / 2 / grid.cell_size[axis], 0.5)
+        counts = np.bincount(indices[:, axis], minlength=grid.counts[axis])
+        near = np.abs(np.arange(len(counts))[:, None] - np.arange(len(counts))) <= width
+        best = int(np.argmax(np.sum(near * counts, axis=1) + 0.01 * counts))
+        shape = (upper[2] - lower[2]) / (upper[1 - axis] - lower[1 - axis])
+        stretch = max(round(_SHAPE / shape), 1)
+        panels = [_slice_panel(area, each, samples, axis, best, width, stretch) for each in shown]
+        wide = shape * stretch < 0.6
+        report.figure(
+            render(
+                *panels,
+                columns=1 if wide else 2,
+                height=min(1 + shape * stretch * (7.3 if wide else 3), 4.5),
+            ),
+            f"A section from {('south to north', 'west to east')[axis]}, with the holes that lie "
+            f"within {width * grid.cell_size[axis]:,.3g} {unit} of it."
+            + (f" Heights are stretched {stretch} times." if stretch > 1 else ""),
+        )
+
+
+def _slice_panel(
+    area: Area,
+    shown: Map,
+    samples: core.Samples,
+    axis: int,
+    index: int,
+    width: float,
+    stretch: int = 1,
+) -> Panel:
+    """The cells at an index along an axis, and the samples within a ``width`` of so many cells."""
+
+    def draw(axes: Axes) -> None:
+        grid, (across, up) = area.domain.grid, np.delete(np.arange(3), axis)
+        place, (lower, upper) = grid.corner[axis] + (index + 0.5) * grid.steps[axis], grid.bounds
+        array = area.domain.to_grid(shown.values).take(index, 2 - axis)
+        extent, style = (lower[across], upper[across], lower[up], upper[up]), colouring(shown.scale)
+        image = axes.imshow(
+            array[:, :: -1 if across else 1], extent=extent, interpolation="nearest", **style
+        )
+        near = np.flatnonzero(
+            np.abs(samples.coordinates[:, axis] - place) <= width * grid.cell_size[axis]
+        )
+        near = near[:: 1 + len(near) // _MOST_DOTS]
+        x, y = samples.coordinates[near][:, [across, up]].T
+        valued = shown.scale.colours is VALUES
+        axes.scatter(
+            x, y, 11 if valued else 2, color="white", edgecolors=INK, linewidths=0.4 * valued
+        )
+        if valued:
+            axes.scatter(x, y, 6, samples.values[near], linewidths=0, **style)
+        where = f"{_AXES[axis].lower()} {place:,.{decimals(10 * grid.cell_size[axis])}f}"
+        if axis == 2:
+            frame(axes, area, where)
+        else:
+            axes.set(
+                title=f"{shown.title.capitalize()}, at {where}",
+                xlabel=_AXES[across],
+                ylabel=_AXES[2],
+            )
+            axes.set(xlim=extent[:2], ylim=extent[2:], aspect=stretch)
+            _plain_ticks(axes)
+        colour_bar(axes, image, shown)
+
+    return draw
+
+
+def _plain_ticks(axes: Axes) -> None:
+    axes.locator_params(nbins=4)
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+
+
+def add_swaths(report: Report, found: Sequence[core.Swath], question: core.Question) -> None:
+    def panel(axis: int, swath: core.Swath) -> Panel:
+        def draw(axes: Axes) -> None:
+            model, sizes = swath.model, 4 + 40 * swath.counts / max(swath.counts.max(), 1)
+            axes.fill_between(swath.places, model.lower, model.upper, color=TEAL, alpha=0.25, lw=0)
+            axes.plot(swath.places, model.mean, color=TEAL, label=None if axis else "Model")
+            axes.scatter(
+                swath.places, swath.sampled, sizes, color=GREY, label=None if axis else "Samples"
+            )
+            axes.set(xlabel=_AXES[axis], ylabel="Mean value")
+            _plain_ticks(axes)
+            axes.locator_params(axis="x", nbins=3)
+
+        return draw
+
+    report.section("Swaths")
+    report.figure(
+        render(*(panel(axis, each) for axis, each in enumerate(found)), height=2.8),
+        f"The mean of each slice of the domain with its {question.interval:g} % interval, and that "
+        "of the samples in it. Larger dots rest on more. They should agree, except where holes "
+        "crowd.",
+    )

@@ -1,0 +1,48 @@
+"""The model against the samples, slice by slice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.samples import Samples
+from ..ensemble import Ensemble, Question, Summary
+from ..space.domain import Domain
+
+_SLICES = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Swath:
+    """For slices across one axis: their middles, the model's mean, and the plain mean and the
+    number of the samples in the domain there."""
+
+    places: np.ndarray
+    model: Summary
+    sampled: np.ndarray
+    counts: np.ndarray
+
+
+def swaths(
+    domain: Domain, realizations: Iterable[np.ndarray], samples: Samples, question: Question
+) -> list[Swath]:
+    """One for each axis, from rows of values by cell."""
+    grid, cells = domain.grid, domain.locate(samples.coordinates)
+    indices, values = grid.indices(domain.cells), samples.values[cells >= 0]
+    widths = -(-np.array(grid.counts) // _SLICES)
+    slices = [np.unique(axis, return_inverse=True)[1] for axis in (indices // widths).T]
+    sums = [[np.bincount(own, row) for own in slices] for row in realizations]
+    found = []
+    for axis, own in enumerate(slices):
+        sizes, inside = np.bincount(own), own[cells[cells >= 0]]
+        places = (
+            grid.corner[axis]
+            + (np.bincount(own, indices[:, axis]) / sizes + 0.5) * grid.steps[axis]
+        )
+        counts = np.bincount(inside, minlength=len(sizes))
+        sampled = np.bincount(inside, values, len(sizes)) / np.where(counts > 0, counts, np.nan)
+        model = Ensemble(np.array([each[axis] for each in sums]) / sizes).summary(question)
+        found.append(Swath(places, model, sampled, counts))
+    return found

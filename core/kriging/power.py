@@ -1,0 +1,58 @@
+"""A power transform, for values whose normal scores do not suit a drift.
+
+Where covariates part the values into groups far apart, normal scores close the gap between them.
+A residual then crosses it, and the lower group is given values of the higher.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import boxcox, inv_boxcox, ndtri
+
+from ..histogram.distribution import Distribution
+from ..histogram.tails import Tail
+
+Residuals = Callable[[np.ndarray], np.ndarray]  # of some scores, about their fitted drift
+
+_PARTS, _BIAS, _ERRORS = 4, 0.25, 4
+_POWERS, _MARGIN = np.arange(11) / 10, 7
+
+
+def misleads(histogram: Distribution, values: np.ndarray, residuals_of: Residuals) -> bool:
+    """Whether the values that a drift expects are far off, in some quarter of its range."""
+    scores = histogram.to_scores(values)
+    residuals = residuals_of(scores)
+    fitted, noise = scores - residuals, residuals.std() * ndtri((np.arange(200) + 0.5) / 200)
+    for part in np.array_split(np.argsort(fitted, kind="stable"), min(_PARTS, len(values))):
+        part = part[:: 1 + len(part) // 2000]
+        misses = histogram.from_scores(fitted[part, None] + noise).mean(axis=1) - values[part]
+        error = max(misses.std(), values[part].std()) / np.sqrt(len(part))
+        if len(part) > 4 and abs(misses.mean()) > max(
+            _BIAS * np.abs(values[part]).mean(), _ERRORS * error
+        ):
+            return True
+    return False
+
+
+def by_power(
+    values: np.ndarray, bounds: tuple[float, float], residuals_of: Residuals
+) -> tuple[Distribution, float]:
+    """Box and Cox's transform that makes the residuals most probable, and its power."""
+    least = values.min()
+    shift = 0.0 if least > 0 else np.quantile(values[values > least] - least, 0.1) - least
+    logs = np.log(values + shift).mean()
+
+    def misfit(power: float) -> float:
+        return np.log(residuals_of(boxcox(values + shift, power)).std() + 1e-300) - power * logs
+
+    power = float(min(_POWERS, key=misfit))
+    own = boxcox(values + shift, power)
+    margin = _MARGIN * residuals_of(own).std() + 1e-3 * own.std()
+    table = np.linspace(own.min() - margin, own.max() + margin, 1000)
+    found = np.nan_to_num(inv_boxcox(table, power)) - shift
+    found = np.clip(found, max(bounds[0], 0 if least >= 0 else -np.inf), bounds[1])
+    return Distribution(
+        found, (table - own.mean()) / own.std(), Tail(found[0]), Tail(found[-1])
+    ), power
