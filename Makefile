@@ -9,7 +9,7 @@ JOBS ?= $(shell nproc)
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test test-core pytest lint desktop test-current zip benchmark calibration covariates \
-	evidence reference interface screenshots
+	outlines evidence reference interface screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -62,6 +62,10 @@ calibration:
 covariates:
 	bash scripts/setup.sh benchmark
 	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/covariates.py $(OPTIONS)
+
+outlines:
+	bash scripts/setup.sh run
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/outlines.py $(OPTIONS)
 
 evidence:
 	bash scripts/setup.sh run

@@ -8,6 +8,7 @@ from .comparemethods import CompareMethods
 from .composite import Composite
 from .crossvalidate import CrossValidate
 from .decluster import Decluster
+from .delineate import Delineate
 from .domainvariance import DomainVariance
 from .exportblocks import ExportBlocks
 from .exportgslib import ExportGslib
@@ -46,6 +47,7 @@ ALGORITHMS = (
     Blocks,
     Simulate,
     CrossValidate,
+    Delineate,
     Resources,
     Infill,
 )

@@ -9,7 +9,8 @@ import numpy as np
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
-from .adapters.modelling.method import method_parameter, read_method
+from .adapters.modelling.method import method_parameter, read_method, uncertainty_parameter
+from .adapters.modelling.question import threshold_parameter
 from .adapters.modelling.study import Inputs, model_output
 from .adapters.package import core
 from .adapters.reading.samples import read_samples
@@ -19,8 +20,8 @@ from .adapters.writing.blocks import blocks_output
 from .adapters.writing.summaries import MAPS, map_outputs, mean_outputs
 from .adapters.writing.targets import targets_output, write_targets
 from .adapters.writing.zones import write_zones, zones_output
+from .reports.page.summaries import mean_sentence
 from .reports.simulation import report_assessment
-from .reports.summaries import mean_sentence
 
 
 class Assess(Algorithm):
@@ -29,20 +30,15 @@ class Assess(Algorithm):
     title = "Assess uncertainty"
     section = Group.START
     keywords = "map, interpolate, simulation, mean, probability, contamination, covariates, zones"
+    shown = ("CELL_SIZE", "COVARIATES", "CLASS_COVARIATES", "ZONES", "ZONE_FIELD")
 
     def declare(self) -> list[declare.Definition]:
-        uncertainty = declare.flag(
-            "PARAMETER_UNCERTAINTY",
-            "Include parameter uncertainty",
-            "Allow for the histogram and the variogram being estimated from the samples. Off is "
-            "usual practice, whose intervals are too narrow.",
-            True,
-        )
         return [
             *simulation_parameters(
+                threshold_parameter(),
                 *method_parameter(),
-                *declare.advanced(uncertainty, *target_parameters()),
-                shown=["covariates", "zones"],
+                *uncertainty_parameter(),
+                *declare.advanced(*target_parameters()),
             ),
             *map_outputs(),
             blocks_output(),
@@ -54,6 +50,9 @@ class Assess(Algorithm):
             declare.number_output("DOMAIN_UCL", "One-sided 95 % upper limit of that mean"),
             model_output(),
         ]
+
+    def check(self, job: Job) -> None:
+        job.refuse_without("PERCENTILES", "BLOCKS", "BLOCK_SIZE")
 
     def perform(self, job: Job) -> None:
         layer = read_samples(job, defer=True)
@@ -83,7 +82,7 @@ class Assess(Algorithm):
             _write_targets(job, request, realizations, targets)
         if job.outputs.wanted("REPORT"):
             report_assessment(job, request, answer, assessments)
-        job.note(mean_sentence(studies.name, answer.mean, question))
+        job.note(mean_sentence(job, studies.name, answer.mean, question))
 
 
 def _write_targets(

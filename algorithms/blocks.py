@@ -14,7 +14,12 @@ from .adapters.modelling.question import (
     random_parameters,
     read_question,
 )
-from .adapters.modelling.scores import SCORE_INPUTS, read_scores, score_parameters
+from .adapters.modelling.scores import (
+    KrigedScores,
+    read_score_points,
+    read_scores,
+    score_parameters,
+)
 from .adapters.modelling.study import (
     Inputs,
     model_output,
@@ -24,7 +29,14 @@ from .adapters.modelling.study import (
 )
 from .adapters.modelling.supports import read_supports, support_of
 from .adapters.package import core
-from .adapters.reading.blocks import BlockLayer, block_parameters, lattice_grid, read_blocks
+from .adapters.reading.blocks import (
+    BlockLayer,
+    any_blocks,
+    block_parameters,
+    lattice_grid,
+    read_blocks,
+    whole_block,
+)
 from .adapters.reading.ground import Area
 from .adapters.reading.polygons import Volume
 from .adapters.writing.blocks import blocks_output, write_blocks
@@ -39,6 +51,7 @@ class Blocks(Algorithm):
     title = "Block uncertainty"
     section = Group.MAPS
     keywords = "upscaling, change of support, block kriging, probability field, POSTMG"
+    shown = ("BLOCK_SIZE",)
 
     def declare(self) -> list[declare.Definition]:
         method = declare.choice(
@@ -54,9 +67,18 @@ class Blocks(Algorithm):
             "At least about so many. Empty gives enough for the true average.",
             None,
         )
+        kriging = declare.choice(
+            "KRIGING",
+            "Kriging",
+            "Simple takes the mean as known. Ordinary estimates it around each block, which "
+            "follows a trend, and widens the intervals where samples are few.",
+            ["Simple", "Ordinary"],
+            optional=True,
+        )
         return [
             *estimation_parameters(
                 points,
+                kriging,
                 *random_parameters(),
                 places=[*block_parameters(), method],
                 needs_samples=False,
@@ -72,14 +94,14 @@ class Blocks(Algorithm):
     def perform(self, job: Job) -> None:
         question, name = read_question(job), job.text("FIELD") or "value"
         question.check_count(job.integer("REALIZATIONS"), job.progress)
-        from_scores = any(map(job.given, SCORE_INPUTS)) or not job.given("INPUT")
-        area, layer, ensemble = _from_scores(job) if from_scores else _from_samples(job)
+        read = _from_samples if job.given("INPUT") else _from_scores
+        area, layer, ensemble = (_from_points if job.given("VARIANCE_FIELD") else read)(job)
         summary = ensemble.summary(question, job.step("Summarising", 0.85, 0.9))
         if np.isnan(summary.mean).all():
             raise core.InputError("No block has enough samples in reach. Widen the search.")
-        write_blocks(job, name, layer, summary)
-        if job.outputs.wanted(*MAPS) and job.given("BLOCKS"):
-            job.warn("Rasters are made only of regular blocks, not of BLOCKS.")
+        write_blocks(job, name, layer, ensemble, summary)
+        if job.outputs.wanted(*MAPS) and not layer.regular:
+            job.warn("Rasters are made only of regular blocks, as BLOCK_SIZE gives them.")
         elif job.outputs.wanted(*MAPS):
             _write_lattice(job, name, area, layer, summary)
         if job.outputs.wanted("REPORT"):
@@ -88,7 +110,7 @@ class Blocks(Algorithm):
 
 def _read_blocks(job: Job, area: Area) -> BlockLayer:
     layer = read_blocks(job, area)
-    if job.outputs.wanted(*MAPS) and not job.given("BLOCKS"):
+    if job.outputs.wanted(*MAPS) and layer.regular:
         check_rasters(job, lattice_grid(job, area), area.plane.crs)
     return layer
 
@@ -97,14 +119,19 @@ def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     search, studies = read_search(job), read_study(job)
     layer, count = _read_blocks(job, studies.area), job.integer("REALIZATIONS")
     supports = read_supports(job, studies, layer, shared=False)
+    ordinary = job.choice("KRIGING", [False, True])
 
     def simulate(inputs: Inputs, support: core.Support | None) -> core.Ensemble | None:
         study, seed, progress = inputs.study, inputs.seed, job.step("Simulating", 0.15, 0.85)
         if support is None:
             return None
         if job.choice("METHOD", ["conditional", "field"]) == "conditional":
-            return core.conditional_blocks(study, support, count, search, seed, progress)
-        local = core.krige(study, support.coordinates(), search, progress=progress.part(0, 0.35))
+            return core.conditional_blocks(
+                study, support, count, search, seed, progress, ordinary=ordinary
+            )
+        local = core.krige(
+            study, support.coordinates(), search, ordinary=ordinary, progress=progress.part(0, 0.35)
+        )
         rest = progress.part(0.35, 1)
         return core.probability_field_blocks(local, study.variogram, support, count, seed, rest)
 
@@ -114,22 +141,44 @@ def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
 
 def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     scores = read_scores(job)
-    if job.choice("METHOD", ["conditional", "field"]) == "conditional":
-        job.warn("The conditional method needs the samples, so the probability field is used.")
     layer, domain = _read_blocks(job, scores.area), scores.area.domain
     support = support_of(job, layer.regions, scores.variogram, None, shared=False)
     cells = domain.locate(support.coordinates())
-    support, local = support.where(cells >= 0), scores.local.select(cells[cells >= 0])
+    support = support.where(cells >= 0)
     layer.count_empty(job, support.counts)
-    count, seed, progress = (
+    return scores.area, layer, _probability_field(job, scores, support, cells[cells >= 0])
+
+
+def _from_points(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
+    """A block is the plain average of the points in it. Without blocks, they are all one volume."""
+    scores, points = read_score_points(job)
+    layer = _read_blocks(job, scores.area) if any_blocks(job) else whole_block(scores.area)
+    members = layer.members(job, points)
+    counts = np.array([len(each) for each in members])
+    if not counts.any():
+        raise core.InputError("No point lies in a block. Check the CRS of BLOCKS.")
+    layer.count_empty(job, counts, "with no point")
+    used = np.concatenate(members)
+    job.note(
+        f"The blocks hold {counts[counts > 0].min():,} to {counts.max():,} points each. Points in "
+        f"no block: {len(points) - len(np.unique(used)):,}."
+    )
+    places = [points[each] for each in members]
+    return scores.area, layer, _probability_field(job, scores, places, used)
+
+
+def _probability_field(
+    job: Job, scores: KrigedScores, points: core.Support | list[np.ndarray], rows: np.ndarray
+) -> core.Ensemble:
+    if job.choice("METHOD", ["conditional", "field"]) == "conditional":
+        job.warn("The conditional method needs the samples, so the probability field is used.")
+    return core.probability_field_blocks(
+        scores.local.select(rows),
+        scores.variogram,
+        points,
         job.integer("REALIZATIONS"),
         job.integer("SEED"),
         job.step("Simulating", 0.15, 0.85),
-    )
-    return (
-        scores.area,
-        layer,
-        core.probability_field_blocks(local, scores.variogram, support, count, seed, progress),
     )
 
 
@@ -143,6 +192,6 @@ def _write_lattice(
     lattice = core.Domain(grid, np.isin(np.arange(grid.size), cells).reshape(grid.shape))
     maps = {
         key: replace(each, title=f"block {each.title}", values=each.values[np.argsort(cells)])
-        for key, each in standard_maps(summary, read_question(job)).items()
+        for key, each in standard_maps(job, summary, read_question(job)).items()
     }
     write_maps(job, name, replace(area, domain=lattice), maps)

@@ -24,7 +24,7 @@ from .adapters.reading.samples import sample_parameters
 from .adapters.writing.summaries import mean_outputs, write_statistic
 from .adapters.writing.vectors import write_layer
 from .reports.mean import report_bootstrap
-from .reports.zones import write_means_by_zone
+from .reports.page.zones import write_means_by_zone
 
 
 class Bootstrap(Algorithm):

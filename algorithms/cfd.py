@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from .adapters.compat import POINTS, POLYGON_GEOMETRY, POLYGONS, TABLE
+from .adapters.compat import POINTS, TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
+from .adapters.modelling.moves import move_parameters, read_moves, read_start, start_parameters
 from .adapters.modelling.question import (
     interval_parameter,
     read_statistic,
@@ -20,17 +21,17 @@ from .adapters.modelling.question import (
     statistic_parameters,
 )
 from .adapters.modelling.study import Inputs, Studies, model_output, model_parameters, read_study
+from .adapters.modelling.variography import table_of
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
-from .adapters.reading.ground import Area
-from .adapters.reading.polygons import read_polygons, union, zone
+from .adapters.reading.polygons import zone
 from .adapters.reading.records import Rows
 from .adapters.reading.samples import sample_parameters
 from .adapters.writing import styles
 from .adapters.writing.summaries import mean_outputs, write_statistic
 from .adapters.writing.vectors import write_layer
 from .reports.mean import report_cfd
-from .reports.zones import write_means_by_zone
+from .reports.page.zones import write_means_by_zone
 
 _FEWEST = 5
 
@@ -50,11 +51,12 @@ class CFD(Algorithm):
                 "METHOD",
                 "Method",
                 "Per configuration, each has its own chain of histograms. Pooled, a realization's "
-                "histogram comes from all of them, which gives a smaller spread and takes longer.",
-                ["Per configuration", "Pooled"],
+                "histogram comes from all of them, which gives a smaller spread and takes longer. "
+                "Whole realizations take it from all the domain, and come nearest to the paper.",
+                ["Per configuration", "Pooled", "Whole realizations"],
             ),
             *statistic_parameters(),
-            *declare.advanced(*_move_parameters(), *_chain_parameters()),
+            *declare.advanced(*move_parameters(), *_chain_parameters(), *start_parameters()),
             *interval_parameter(),
             *seed_parameter(),
             *model_parameters(transform=False),
@@ -63,6 +65,21 @@ class CFD(Algorithm):
             ),
             declare.layer_output(
                 "OUTPUT_CONFIGURATIONS", "Configurations", "Where the moved samples fell.", POINTS
+            ),
+            declare.layer_output(
+                "OUTPUT_MEANS",
+                "Means by configuration and order",
+                "With realizations, their mean and std.",
+                TABLE,
+                made=False,
+            ),
+            declare.layer_output(
+                "OUTPUT_VARIOGRAMS",
+                "Variograms of the reference distributions",
+                "At the last order, a row per chain, direction and lag: gamma, the first model, "
+                "and the chain's own variogram.",
+                TABLE,
+                made=False,
             ),
             declare.report_output(),
             *mean_outputs(),
@@ -75,16 +92,20 @@ class CFD(Algorithm):
         statistic, question = read_statistic(job)
         chain = core.Chain(
             job.integer("ORDERS"),
-            job.choice("METHOD", [False, True]),
+            job.choice("METHOD", [False, True, True]),
             job.integer("REALIZATIONS"),
             job.integer("CLASSES"),
             job.flag("VARIOGRAM_UNCERTAINTY"),
             statistic,
             job.integer("SEED"),
+            over_domain=job.choice("METHOD", [False, False, True]),
+            update_variogram=job.flag("UPDATE_VARIOGRAM"),
         )
         studies = read_study(job)
         if job.given("WINDOW") and len(studies.parts) > 1:
             raise core.InputError("One WINDOW cannot serve several ZONES. Give MAX_SHIFT instead.")
+        if job.given("START_TABLE") and len(studies.parts) > 1:
+            raise core.InputError("One START_TABLE cannot serve several ZONES. Run each alone.")
 
         def move(inputs: Inputs) -> tuple[core.Configurations, core.FiniteDomain]:
             study, area = inputs.study, inputs.area
@@ -97,11 +118,13 @@ class CFD(Algorithm):
                 study.samples,
                 zone(area.outline, area.domain),
                 job.integer("CONFIGURATIONS"),
-                _read_moves(job, area),
+                read_moves(job, area),
                 inputs.seed,
                 job.step("Moving the samples", 0.1, 0.2),
             )
-            own, progress = replace(chain, seed=inputs.seed), job.step("Simulating", 0.2, 0.9)
+            chains = chain.realizations if chain.pooled else len(placed.points)
+            own = replace(chain, seed=inputs.seed, start=read_start(job, inputs, chains))
+            progress = job.step("Simulating", 0.2, 0.9)
             return placed, core.conditional_finite_domain(study, placed, own, progress)
 
         placed, found = zip(*studies.map(job, 0.1, 0.9, move))
@@ -123,6 +146,21 @@ class CFD(Algorithm):
         ]
         write_layer(job, "OUTPUT", studies.table(tables), Look(f"{studies.name}: CFD by order"))
         _write_configurations(job, studies, placed)
+        if job.outputs.wanted("OUTPUT_MEANS"):
+            look = Look(f"{studies.name}: CFD by configuration")
+            write_layer(job, "OUTPUT_MEANS", studies.table([*map(_by_configuration, found)]), look)
+        if not job.outputs.wanted("OUTPUT_VARIOGRAMS", "REPORT"):
+            return
+        variograms = [
+            core.reference_variograms(
+                x.study.samples, x.study.variogram, own.scores, job.progress.silent
+            )
+            for x, own in zip(studies.parts, found)
+        ]
+        look = Look(f"{studies.name}: variograms of CFD")
+        write_layer(
+            job, "OUTPUT_VARIOGRAMS", studies.table([*map(_by_chain, found, variograms)]), look
+        )
         if job.outputs.wanted("REPORT"):
             write_means_by_zone(
                 job,
@@ -130,55 +168,22 @@ class CFD(Algorithm):
                 partial(report_cfd, job, statistic, question),
                 placed,
                 found,
+                variograms,
                 subject=f"The {statistic} of {studies.name}",
                 summaries=summaries,
                 question=question,
             )
 
 
-def _move_parameters() -> list[declare.Definition]:
-    return [
-        declare.layer(
-            "WINDOW",
-            "Window for the centroid",
-            "Where the moved pattern's centroid lands.",
-            POLYGONS,
-        ),
-        declare.distance(
-            "MAX_SHIFT",
-            "Greatest shift",
-            "In place of a window. Empty is half the samples' spacing.",
-        ),
-        declare.number(
-            "MAX_ROTATION",
-            "Greatest rotation (degrees)",
-            "Either way; 0 is none. Empty moves a typical sample by about one spacing.",
-        ),
-        declare.choice(
-            "PIVOT",
-            "Centre of rotation",
-            "A random centre moves the centroid too.",
-            ["Centroid", "Random"],
-        ),
-        declare.layer("PIVOT_AREA", "Area of the random centres", "Empty is the domain.", POLYGONS),
-        declare.number(
-            "MAX_OUTSIDE",
-            "Share that may leave the domain (0 to 1)",
-            "Those points are dropped.",
-            0.2,
-        ),
-    ]
-
-
 def _chain_parameters() -> list[declare.Definition]:
     return [
         declare.count("CONFIGURATIONS", "Configurations", "How many moved patterns.", 100, 2),
         declare.count("ORDERS", "Orders", "How often the histograms are renewed.", 100, 4),
-        declare.count("REALIZATIONS", "Realizations", "For the pooled method.", 100, 2),
+        declare.count("REALIZATIONS", "Realizations", "For the last two methods.", 100, 2),
         declare.count(
             "CLASSES",
             "Histogram classes",
-            "For the pooled method. More give a larger spread.",
+            "For the last two methods. The paper does not state its own.",
             10,
             2,
         ),
@@ -188,28 +193,41 @@ def _chain_parameters() -> list[declare.Definition]:
             "The chains use plausible variograms.",
             False,
         ),
+        declare.flag(
+            "UPDATE_VARIOGRAM",
+            "Update the variogram at each order",
+            "Each chain refits it to its own values. That takes tens of times as long, and with "
+            "realizations hundreds: use fewer of those, and of the configurations and orders.",
+            False,
+            optional=True,
+        ),
     ]
 
 
-def _read_moves(job: Job, area: Area) -> core.Moves:
-    def read_zone(name: str, what: str) -> core.Zone | None:
-        source = job.source(name, POLYGON_GEOMETRY)
-        if source is None:
-            return None
-        return zone(union([polygon for _, polygon in read_polygons(job, source, area.plane, what)]))
+def _by_configuration(found: core.FiniteDomain) -> dict[str, np.ndarray]:
+    orders, realizations, count = found.table.shape
+    values = np.ma.masked_invalid(found.table).transpose(2, 0, 1)
+    spreads = values.std(axis=2, ddof=1) if realizations > 1 else np.ma.masked_all((count, orders))
+    return {
+        "config": np.repeat(np.arange(count) + 1, orders),
+        "order": np.tile(np.arange(orders) + 1, count),
+        "mean": values.mean(axis=2).filled(np.nan).ravel(),
+        "std": spreads.filled(np.nan).ravel(),
+        "burn_in": np.tile(np.arange(orders) < found.burn_in, count) * 1,
+    }
 
-    random_pivot = job.choice("PIVOT", [False, True])
-    if job.given("PIVOT_AREA") and not random_pivot:
-        raise core.InputError("PIVOT_AREA needs PIVOT set to random.")
-    if job.given("WINDOW") and job.given("MAX_SHIFT") and not random_pivot:
-        raise core.InputError("Give WINDOW or MAX_SHIFT, not both.")
-    return core.Moves(
-        job.number("MAX_SHIFT"),
-        job.number("MAX_ROTATION"),
-        job.real("MAX_OUTSIDE"),
-        read_zone("WINDOW", "the window"),
-        (read_zone("PIVOT_AREA", "the centres") or zone(area.outline)) if random_pivot else None,
-    )
+
+def _by_chain(
+    found: core.FiniteDomain, variograms: core.ReferenceVariograms
+) -> dict[str, np.ndarray]:
+    lags, count = table_of(variograms.model), len(found.variograms)
+    return {
+        "chain": np.repeat(np.arange(count) + 1, len(lags["lag"])),
+        **{key: np.tile(values, count) for key, values in lags.items()},
+        "gamma": variograms.gammas.ravel(),
+        "model": np.tile(lags["gamma"], count),
+        "variogram": np.repeat([*map(str, found.variograms)], len(lags["lag"])),
+    }
 
 
 def _write_configurations(

@@ -20,6 +20,7 @@ from .adapters.package import core
 from .adapters.reading.records import Rows
 from .adapters.reading.samples import laboratory_parameters
 from .adapters.writing import styles
+from .adapters.writing.colours import VALUES, Scale
 from .adapters.writing.vectors import write_layer
 
 _COLUMNS = {
@@ -143,7 +144,7 @@ class Composite(Algorithm):
         problems.tell(job)
         points = [traces[hole].at(scale * (x.starts + x.ends) / 2) for hole, x in found.items()]
         columns, first = _columns(job, intervals, found), intervals.names[0]
-        look = styles.graduated(f"{first}: composites", first, columns[first])
+        look = styles.graduated(f"{first}: composites", first, Scale.over(VALUES, columns[first]))
         write_layer(job, "OUTPUT", columns, look, Rows.at(np.vstack(points), crs))
         depths = {hole: float(intervals.ends[rows].max()) for hole, rows in intervals.rows.items()}
         lines = [_line(traces[hole], scale * depth) for hole, depth in depths.items()]

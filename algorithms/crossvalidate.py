@@ -8,7 +8,7 @@ from .adapters.compat import POINTS
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
-from .adapters.modelling.method import read_model
+from .adapters.modelling.method import check_method, read_model
 from .adapters.modelling.question import interval_parameter, read_question
 from .adapters.modelling.study import (
     kriging_parameter,
@@ -23,6 +23,7 @@ from .adapters.reading.covariates import covariate_parameters
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.samples import SampleLayer, error_parameters, read_samples, sample_parameters
 from .adapters.writing import styles
+from .adapters.writing.colours import SIGNED, Scale
 from .adapters.writing.vectors import write_layer
 from .reports.validation import report_validation
 
@@ -64,6 +65,10 @@ class CrossValidate(Algorithm):
             model_output(),
         ]
 
+    def check(self, job: Job) -> None:
+        job.refuse_both("GROUP_FIELD", "FOLDS")
+        check_method(job, job.choice("METHOD", [False, False, True]))
+
     def perform(self, job: Job) -> None:
         question, search = read_question(job), read_search(job)
         layer = read_samples(
@@ -93,7 +98,9 @@ class CrossValidate(Algorithm):
         by_sample.update({"fold": groups + 1} if job.given("FOLDS") and groups is not None else {})
         columns = {key: layer.per_feature(values) for key, values in by_sample.items()}
         look = styles.graduated(
-            f"{layer.name}: residuals", "residual", found.residuals, styles.SIGNED
+            f"{layer.name}: residuals",
+            "residual",
+            Scale.over(SIGNED, found.residuals, unit=job.unit),
         )
         write_layer(job, "OUTPUT", columns, look, layer.records.rows)
         if reported:
@@ -101,8 +108,6 @@ class CrossValidate(Algorithm):
 
 
 def _groups(job: Job, layer: SampleLayer) -> np.ndarray | None:
-    if job.given("GROUP_FIELD") and job.given("FOLDS"):
-        raise core.InputError("Give GROUP_FIELD or FOLDS, not both.")
     if job.given("FOLDS"):
         return core.spatial_folds(layer.samples, job.integer("FOLDS"), layer.holes)
     if not job.given("GROUP_FIELD"):

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from .adapters.compat import POINTS
+from .adapters.compat import POINTS, TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.frame.look import Look
 from .adapters.package import core
+from .adapters.reading.covariates import covariate_parameters, finest, read_covariates
 from .adapters.reading.domain import domain_parameters, read_area
 from .adapters.reading.ground import Area
 from .adapters.reading.samples import read_samples, sample_parameters
 from .adapters.writing import styles
+from .adapters.writing.colours import VALUES, Scale
 from .adapters.writing.vectors import write_layer
 from .reports.histogram import report_declustering
 
@@ -22,7 +25,7 @@ class Decluster(Algorithm):
 
     title = "Decluster"
     section = Group.DATA
-    keywords = "weights, preferential sampling, polygons of influence, Voronoi, declus"
+    keywords = "weights, preferential sampling, polygons of influence, Voronoi, declus, debias"
 
     def declare(self) -> list[declare.Definition]:
         return [
@@ -47,16 +50,25 @@ class Decluster(Algorithm):
                     ["Spacing of the sparse samples", "Least mean", "Greatest mean"],
                 )
             ),
+            *covariate_parameters(),
             declare.layer_output(
                 "OUTPUT", "Weighted samples", "The samples, with a weight that averages 1.", POINTS
             ),
+            declare.layer_output(
+                "TABLE",
+                "Debiased histogram",
+                "With covariates: a transformation table, with the fields value and score.",
+                TABLE,
+                needs=["COVARIATES", "CLASS_COVARIATES"],
+            ),
             declare.report_output(),
-            declare.number_output("DOMAIN_MEAN", "Declustered mean"),
+            declare.number_output("DOMAIN_MEAN", "Declustered or debiased mean"),
         ]
 
     def perform(self, job: Job) -> None:
         layer = read_samples(job, whole=job.outputs.wanted("OUTPUT"))
-        area, samples, scan = read_area(job, layer, size_name=None), layer.samples, None
+        covariates, samples, scan, debiased = read_covariates(job, layer), layer.samples, None, None
+        area = read_area(job, layer, size_name=None, finest=finest(covariates))
         progress = job.step("Declustering", 0.1, 0.8)
         if job.choice("METHOD", ["polygons", "cells"]) == "cells":
             weights, scan = _by_cells(job, samples, area, progress)
@@ -66,12 +78,21 @@ class Decluster(Algorithm):
             weights = core.polygon_weights(samples, area.domain, progress)
         samples = samples.with_weights(weights)
         job.outputs.results["DOMAIN_MEAN"] = samples.mean
+        if covariates:
+            debiased = core.debias(
+                samples, area.domain, covariates, job.step("Debiasing", 0.8, 0.9)
+            )
+            weights, job.outputs.results["DOMAIN_MEAN"] = debiased.weights, debiased.mean
+            table = {"value": debiased.values, "score": debiased.scores}
+            write_layer(job, "TABLE", table, Look(f"{layer.name}: debiased histogram"))
         column = layer.per_feature(weights, shared=True)
         column /= np.nanmean(column)
-        look = styles.graduated(f"{layer.name}: declustering weights", "weight", column)
+        look = styles.graduated(
+            f"{layer.name}: declustering weights", "weight", Scale.over(VALUES, column)
+        )
         write_layer(job, "OUTPUT", {"weight": column}, look, layer.records.rows)
         if job.outputs.wanted("REPORT"):
-            report_declustering(job, layer.name, samples, area, scan)
+            report_declustering(job, layer.name, samples, area, scan, debiased)
 
 
 def _by_cells(

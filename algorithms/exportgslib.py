@@ -53,10 +53,14 @@ class ExportGslib(Algorithm):
             declare.text_output("VARIOGRAM_LINES", "Variogram lines"),
         ]
 
+    def check(self, job: Job) -> None:
+        if job.given("INPUT") == job.given("RASTER") and (
+            job.given("INPUT") or not read_variogram(job)
+        ):
+            raise core.InputError("Give INPUT or RASTER, not both; or only VARIOGRAM.")
+
     def perform(self, job: Job) -> None:
         model = read_variogram(job)
-        if job.given("INPUT") == job.given("RASTER") and (job.given("INPUT") or model is None):
-            raise core.InputError("Give INPUT or RASTER, not both; or only VARIOGRAM.")
         if model is not None:
             lines = job.outputs.results["VARIOGRAM_LINES"] = core.variogram_to_gslib(model)
             job.note(f"The variogram lines are:\n{lines}")

@@ -24,6 +24,7 @@ from .adapters.reading.records import Rows
 from .adapters.reading.samples import trim_parameters
 from .adapters.units import defined
 from .adapters.writing import styles
+from .adapters.writing.colours import VALUES, Scale
 from .adapters.writing.rasters import check_rasters, write_raster
 from .adapters.writing.vectors import write_layer
 
@@ -171,5 +172,5 @@ def _write_grid(
     core.check_codes(values, job.given("TRIM_MIN") or job.given("TRIM_MAX"), job.progress)
     rows = (core.gslib_order(row, grid) for row in values.reshape(count, -1))
     labels = [f"{column} {number + 1}" for number in range(count)] if count > 1 else [column]
-    look = styles.raster(f"{name}: {column}", styles.Scale.over(styles.VALUES, values[: grid.size]))
+    look = styles.raster(f"{name}: {column}", Scale.over(VALUES, values[: grid.size]))
     write_raster(job, "OUTPUT_RASTER", core.Domain(grid), crs, rows, labels, look)

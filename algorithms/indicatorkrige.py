@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from .adapters.estimation import estimation_parameters
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
@@ -22,6 +24,7 @@ from .adapters.reading.domain import read_area
 from .adapters.reading.samples import read_samples
 from .adapters.reading.targets import read_points
 from .adapters.writing import styles
+from .adapters.writing.colours import Scale
 from .adapters.writing.rasters import check_rasters, write_raster
 from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps
 from .adapters.writing.targets import targets_output, write_targets
@@ -33,6 +36,7 @@ class IndicatorKrige(Algorithm):
     title = "Indicator krige"
     section = Group.MAPS
     keywords = "kriging, MIK, median indicator, probability, ik3d"
+    shown = ("CELL_SIZE",)
 
     def declare(self) -> list[declare.Definition]:
         return [
@@ -53,6 +57,14 @@ class IndicatorKrige(Algorithm):
                     "Variograms (empty: fit them)",
                     "One for all the indicators, or one for each with semicolons between. Their "
                     "sills do not matter.",
+                ),
+                declare.choice(
+                    "NON_DETECTS",
+                    "Non-detects",
+                    "An interval says only that the value lies below its limit. At a lower "
+                    "threshold it counts by the share of such values that lie below that.",
+                    ["Intervals", "Half the limit"],
+                    optional=True,
                 ),
                 declare.text(
                     "GLOBAL_CDF",
@@ -75,10 +87,22 @@ class IndicatorKrige(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        question, search, layer = read_question(job), read_search(job), read_samples(job)
+        question, search, layer = (
+            read_question(job),
+            read_search(job),
+            read_samples(job, defer=True),
+        )
         texts = [text for text in (job.text("VARIOGRAM") or "").split(";") if text.strip()]
         area = read_area(job, layer, realizations=60)
         samples = declustered(job, layer.samples, area.domain)
+        if samples.sides.any() and job.choice("NON_DETECTS", [True, False]):
+            job.note(
+                f"Results beyond a limit, taken as intervals: {np.abs(samples.sides).sum():,}."
+            )
+        else:
+            samples = samples.with_values(samples.values)
+            for warning in layer.deferred:
+                job.warn(warning)
         indicators = core.Indicators.prepare(
             samples,
             job.numbers("THRESHOLDS"),
@@ -91,7 +115,9 @@ class IndicatorKrige(Algorithm):
         check_rasters(job, area.domain.grid, area.plane.crs, CDF=len(indicators.thresholds))
         models = indicators.variograms[:1] if job.flag("MEDIAN") else indicators.variograms
         job.outputs.results["MODEL"] = "; ".join(map(str, models))
-        histogram = core.settle_histogram(samples, read_tails(job), job.progress)
+        histogram = core.settle_histogram(
+            core.spread_limits(samples, job.number("MIN_VALUE")), read_tails(job), job.progress
+        )
         ordinary = job.choice("METHOD", [False, True])
         krige = partial(
             core.indicator_krige, samples, indicators, histogram, search=search, ordinary=ordinary
@@ -104,11 +130,11 @@ class IndicatorKrige(Algorithm):
         if job.outputs.wanted(*MAPS, "CDF"):
             found = krige(area.domain.centres(), progress=job.step("Kriging", 0.4, 0.85))
             summary = found.summary(question, job.step("Summarising", 0.85, 0.9))
-            write_maps(job, layer.name, area, standard_maps(summary, question))
+            write_maps(job, layer.name, area, standard_maps(job, summary, question))
             labels = [f"probability up to {each:g}" for each in found.thresholds]
             look = styles.raster(
                 f"{layer.name}: cumulative probability",
-                styles.Scale(styles.CHANCE, 0, 1),
+                Scale.of_chance(),
                 visible=False,
             )
             write_raster(job, "CDF", area.domain, area.plane.crs, found.cdf, labels, look)

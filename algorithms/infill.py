@@ -14,7 +14,7 @@ from .adapters.modelling.study import model_output, model_parameters, read_study
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.records import Rows
-from .adapters.reading.samples import sample_parameters
+from .adapters.reading.samples import is_deep, sample_parameters
 from .adapters.reading.targets import point_parameters, read_points
 from .adapters.writing import styles
 from .adapters.writing.vectors import write_layer
@@ -63,11 +63,13 @@ class Infill(Algorithm):
             model_output(),
         ]
 
+    def check(self, job: Job) -> None:
+        if job.flag("HOLES") and not is_deep(job):
+            raise core.InputError("HOLES is for 3-D. Give Z_FIELD or USE_Z too, or turn it off.")
+
     def perform(self, job: Job) -> None:
         studies, holes, given = read_study(job), job.flag("HOLES"), None
         domain = studies.area.domain
-        if holes and domain.grid.dimensions < 3:
-            raise core.InputError("HOLES is for 3-D. Give Z_FIELD or USE_Z too, or turn it off.")
         if job.given("CANDIDATES"):
             given = read_points(job, "CANDIDATES", studies.layer, flat=holes)
         if holes:

@@ -26,6 +26,7 @@ from .adapters.reading.covariates import covariate_parameters
 from .adapters.reading.samples import error_parameters
 from .adapters.reading.targets import read_points
 from .adapters.writing import styles
+from .adapters.writing.colours import SIGNED, SPREAD, VALUES, Scale
 from .adapters.writing.rasters import check_rasters, write_raster
 from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps
 from .adapters.writing.targets import targets_output, write_targets
@@ -41,6 +42,7 @@ class Krige(Algorithm):
     keywords = (
         "kriging, interpolate, simple, ordinary, multi-Gaussian, external drift, regression, kt3d"
     )
+    shown = ("CELL_SIZE",)
 
     def declare(self) -> list[declare.Definition]:
         return [
@@ -77,6 +79,18 @@ class Krige(Algorithm):
             model_output(),
         ]
 
+    def check(self, job: Job) -> None:
+        mean, transform = job.number("KNOWN_MEAN"), job.flag("TRANSFORM")
+        if mean is not None and any(map(job.given, ("COVARIATES", "CLASS_COVARIATES", "ZONES"))):
+            raise core.InputError(
+                "With covariates or ZONES there is no one mean. Empty KNOWN_MEAN."
+            )
+        if bool(mean) if transform else mean is not None and job.choice("METHOD", [False, True]):
+            raise core.InputError(
+                "KNOWN_MEAN is for simple kriging with TRANSFORM off. Normal scores have a mean of "
+                "zero, and ordinary kriging needs none."
+            )
+
     def perform(self, job: Job) -> None:
         question, search = read_question(job), read_search(job)
         ordinary, percentiles = job.choice("METHOD", [False, True]), job.numbers("PERCENTILES")
@@ -93,7 +107,7 @@ class Krige(Algorithm):
                 if not len(own):
                     return None
                 study, progress = (
-                    _with_known_mean(job, inputs.study, ordinary),
+                    _with_known_mean(job, inputs.study),
                     job.step("Kriging", start, end),
                 )
                 targets = None if points is None else points[own]
@@ -111,10 +125,14 @@ class Krige(Algorithm):
             found = krige(targets.coordinates, places, 0.1, 0.2)
             names = [f"q{each:g}".replace(".", "_") for each in percentiles]
             extra = dict(zip(names, found.quantiles(quantiles)))
+            if "VARIOGRAM" in model_tags(studies) and job.flag("TRANSFORM"):
+                local = found.parts[0]
+                extra["score_mean"] = places.join([local.score_mean])
+                extra["score_var"] = places.join([local.score_variance])
             write_targets(job, studies.name, targets, found.summary, extra)
         if job.outputs.wanted(*MAPS, "QUANTILES", *_SCORE_MAPS):
             found = krige(None, studies.cells, 0.2, 0.9)
-            write_maps(job, studies.name, area, standard_maps(found.summary, question))
+            write_maps(job, studies.name, area, standard_maps(job, found.summary, question))
             _write_distributions(job, studies, found, percentiles)
 
 
@@ -130,17 +148,10 @@ class _Kriged:
         return [self.places.join(x.quantiles([p])[0] for x in self.parts) for p in probabilities]
 
 
-def _with_known_mean(job: Job, study: core.Study, ordinary: bool) -> core.Study:
+def _with_known_mean(job: Job, study: core.Study) -> core.Study:
     mean = job.number("KNOWN_MEAN")
-    if mean is not None and (study.covariates or job.given("ZONES")):
-        raise core.InputError("With covariates or ZONES there is no one mean. Empty KNOWN_MEAN.")
-    if mean is None or (study.transformed and mean == 0):
+    if mean is None or not isinstance(study.histogram, core.Normal):
         return study
-    if ordinary or not isinstance(study.histogram, core.Normal):
-        raise core.InputError(
-            "KNOWN_MEAN is for simple kriging with TRANSFORM off. Normal scores have a mean of "
-            "zero, and ordinary kriging needs none."
-        )
     return replace(study, histogram=replace(study.histogram, mean=mean))
 
 
@@ -148,8 +159,8 @@ def _write_distributions(
     job: Job, studies: Studies, found: _Kriged, percentiles: list[float]
 ) -> None:
     scores = (
-        ("kriged score", found.places.join(x.score_mean for x in found.parts), styles.SIGNED),
-        ("score variance", found.places.join(x.score_variance for x in found.parts), styles.SPREAD),
+        ("kriged score", found.places.join(x.score_mean for x in found.parts), SIGNED),
+        ("score variance", found.places.join(x.score_variance for x in found.parts), SPREAD),
     )
     stacks = {
         name: (title, [values], [title], ramp)
@@ -161,12 +172,14 @@ def _write_distributions(
             "quantiles",
             rows,
             [f"P{each:g}" for each in percentiles],
-            styles.VALUES,
+            VALUES,
         )
     area, tags = studies.area, model_tags(studies)
     for name in filter(job.outputs.wanted, stacks):
         title, rows, labels, ramp = stacks[name]
         look = styles.raster(
-            f"{studies.name}: {title}", styles.Scale.over(ramp, *rows), visible=False
+            f"{studies.name}: {title}",
+            Scale.over(ramp, *rows, unit=job.unit * (ramp is VALUES)),
+            visible=False,
         )
         write_raster(job, name, area.domain, area.plane.crs, rows, labels, look, tags)

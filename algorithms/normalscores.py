@@ -18,6 +18,7 @@ from .adapters.package import core
 from .adapters.reading.domain import domain_parameters, read_area
 from .adapters.reading.samples import read_samples, sample_parameters
 from .adapters.writing import styles
+from .adapters.writing.colours import SIGNED, Scale
 from .adapters.writing.vectors import write_layer
 from .reports.histogram import report_scores
 
@@ -55,7 +56,7 @@ class NormalScores(Algorithm):
         distribution = core.settle_histogram(samples, read_tails(job), job.progress)
         job.outputs.results.update(zip(("TAIL_MIN", "TAIL_MAX"), distribution.limits))
         scores = layer.per_feature(distribution.to_scores(samples.values))
-        look = styles.graduated(f"{layer.name}: normal scores", "score", scores)
+        look = styles.graduated(f"{layer.name}: normal scores", "score", Scale.over(SIGNED, scores))
         write_layer(job, "OUTPUT", {"score": scores}, look, layer.records.rows)
         table = {"value": distribution.values, "score": distribution.scores}
         write_layer(job, "TABLE", table, Look(f"{layer.name}: transformation table"))

@@ -13,21 +13,23 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
+from .adapters.modelling.amounts import amount_parameters, read_amounts
+from .adapters.modelling.economics import economic_parameters, find_profits, metal_factor
 from .adapters.modelling.method import method_parameter, read_method
-from .adapters.modelling.study import Inputs, Studies, model_output
+from .adapters.modelling.study import model_output
 from .adapters.modelling.supports import Supports
 from .adapters.package import core
 from .adapters.reading.blocks import BlockLayer
 from .adapters.reading.outlines import ALL
-from .adapters.reading.polygons import Volume
-from .adapters.simulation import Request, read_request, simulation_parameters
+from .adapters.simulation import Request, read_request, simulate_blocks, simulation_parameters
 from .adapters.writing import styles
 from .adapters.writing.blocks import blocks_output, write_blocks
+from .adapters.writing.summaries import interval_outputs, write_interval
 from .adapters.writing.vectors import write_layer
 from .adapters.writing.zones import write_zones, zones_output
 from .reports.resources import Classes, Inventory, Part, report_resources
 
-_RULE_LIMIT, _DENSEST = 15, 23
+_RULE_LIMIT = 15
 _RULE = {1: "within ± 15 % over a quarter", 2: "within ± 15 % over a year", 3: "less precise"}
 
 
@@ -36,17 +38,15 @@ class Resources(Algorithm):
 
     title = "Resources"
     section = Group.DECISIONS
-    keywords = "grade-tonnage curve, cut-off, metal, classification, volume to remediate"
+    keywords = "grade-tonnage curve, cut-off, metal, classification, volume to remediate, profit"
+    shown = ("BLOCK_SIZE", "ZONES", "ZONE_FIELD")
 
     def declare(self) -> list[declare.Definition]:
         own = [
             declare.text(
                 "CUTOFFS", "Cut-offs (with commas between)", "Empty is the deciles of the blocks."
             ),
-            declare.distance(
-                "THICKNESS", "Thickness", "In 2-D, turns areas into volumes.", horizontal=False
-            ),
-            declare.number("DENSITY", "Density (t/m³)", "Turns volumes into tonnes."),
+            *amount_parameters(),
             *method_parameter(),
             *declare.advanced(
                 declare.number(
@@ -63,26 +63,25 @@ class Resources(Algorithm):
                     "and so on.",
                     "15, 30",
                 ),
-                declare.choice(
-                    "GRADE_UNITS",
-                    "Units of the grade",
-                    "Metal is the amount times the grade, divided by 1, 100 or a million.",
-                    ["Leave as they are", "Per cent", "ppm, g/t or mg/kg"],
-                ),
             ),
+            *economic_parameters(),
         ]
         return [
-            *simulation_parameters(*own, threshold=False, shown=["zones"]),
-            *declare.advanced(
-                declare.field(
-                    "DENSITY_FIELD",
-                    "Density field of the zones (t/m³)",
-                    "Each zone's own. Where it is empty, the density for all serves.",
-                    "ZONES",
-                )
+            *simulation_parameters(*own),
+            declare.layer_output(
+                "OUTPUT",
+                "Grade and tonnage",
+                "A row per cut-off: amount, grade and metal, each with _lo and _hi. With a price "
+                "also profit, and planned, which is the profit if blocks are chosen on their "
+                "estimates.",
+                TABLE,
             ),
-            declare.layer_output("OUTPUT", "Grade and tonnage", "A row per cut-off.", TABLE),
-            blocks_output(always=True),
+            blocks_output(
+                "the mean, std, lower and upper of each one's average; p_above, which is empty; "
+                "and its amount, precision and class. A production adds quarter, year and rule, "
+                "and a price ore",
+                always=True,
+            ),
             zones_output("the amount of its blocks, their average grade and their metal"),
             declare.layer_output(
                 "OUTPUT_BREAKDOWN",
@@ -93,30 +92,27 @@ class Resources(Algorithm):
                 needs=["ZONES", "BLOCK_HEIGHT", "TOP_FIELD"],
             ),
             declare.report_output(),
+            declare.number_output("BEST_CUTOFF", "Best cut-off on the blocks' estimates"),
+            *interval_outputs("PROFIT", "PROFIT", "Profit at that cut-off"),
             model_output(),
         ]
 
+    def check(self, job: Job) -> None:
+        job.numbers("CUTOFFS")
+        core.precision_classes(np.empty(0), job.numbers("CLASS_LIMITS"))
+        if job.real("PRODUCTION", 1) <= 0:
+            raise core.InputError("PRODUCTION must be above zero.")
+
     def perform(self, job: Job) -> None:
         cutoffs, limits = job.numbers("CUTOFFS"), job.numbers("CLASS_LIMITS")
-        core.precision_classes(np.empty(0), limits)  # refuses bad limits before the long work
         request = read_request(job, read_method(job))
-        studies, layer, question = (
-            request.studies,
-            cast(BlockLayer, request.blocks),
-            request.question,
-        )
-        volumes, unit, densities = _amounts(job, studies, layer)
-        shares, density = cast(Supports, request.supports).blocks.weighted(densities)
-        amounts = volumes * density
-
-        def simulate(inputs: Inputs, settings: core.Settings) -> core.Ensemble | None:
-            if not settings.blocks:
-                return None
-            progress = job.step("Simulating", 0.32, 0.85)
-            return core.assess(inputs.study, settings, progress=progress).realizations.blocks
-
-        parts = studies.map(job, 0.32, 0.85, simulate, request.settings)
+        studies, question = request.studies, request.question
+        layer = cast(BlockLayer, request.blocks)
+        held = read_amounts(job, studies, layer, cast(Supports, request.supports).blocks)
+        amounts, unit, shares = held.kinds[held.main], held.units[held.main], held.shares
+        parts = simulate_blocks(job, request)
         blocks = shares.ensemble(parts)
+        summary = blocks.summary(question)
         found = core.grade_tonnage(
             blocks, amounts, cutoffs, question, job.step("Adding up", 0.85, 0.9)
         )
@@ -130,26 +126,27 @@ class Resources(Algorithm):
         if job.given("PRODUCTION"):
             extra.update(_by_production(job, blocks, amounts, layer))
             classes["rule"], title = Classes(extra["rule"], _RULE), "class by production"
-        factor, zones = (
-            job.choice("GRADE_UNITS", [1, 0.01, 1e-6]),
-            shares.totals(parts, amounts, question),
-        )
+        factor, zones = metal_factor(job), shares.totals(parts, amounts, question)
+        profits = find_profits(job, blocks, summary.mean, amounts, found.cutoffs)
+        if profits:
+            extra["ore"] = _known((summary.mean > profits.best) * 1, amounts)
+            job.outputs.results["BEST_CUTOFF"] = profits.best
+            write_interval(job, "PROFIT", "PROFIT", profits.planned.summary(question))
         breakdown = _breakdown(
             job, request, _Simulated(parts, blocks, shares, amounts), found.cutoffs
         )
         inventory = Inventory(found, unit, factor, amounts, classes, *zones, breakdown)
 
-        write_layer(
-            job, "OUTPUT", inventory.table(found), Look(f"{studies.name}: grade and tonnage")
-        )
+        table = {**inventory.table(found), **(profits.columns() if profits else {})}
+        write_layer(job, "OUTPUT", table, Look(f"{studies.name}: grade and tonnage"))
         write_zones(job, studies, inventory.grades, inventory.by_zone())
         look = Look(f"{studies.name}: grade and tonnage by zone and bench")
         write_layer(job, "OUTPUT_BREAKDOWN", inventory.by_part(), look)
-        field, summary = list(classes)[-1], blocks.summary(question)
+        field = list(classes)[-1]
         look = styles.categories(f"{studies.name}: {title}", field, classes[field].labels)
-        write_blocks(job, studies.name, layer, summary, extra, look)
+        write_blocks(job, studies.name, layer, blocks, summary, extra, look)
         if job.outputs.wanted("REPORT"):
-            report_resources(job, request, inventory, summary)
+            report_resources(job, request, inventory, summary, profits)
 
 
 def _known(classes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -223,54 +220,3 @@ def _breakdown(
                     chosen_on=whole,
                 )
     return rows
-
-
-def _amounts(job: Job, studies: Studies, layer: BlockLayer) -> tuple[np.ndarray, str, np.ndarray]:
-    """Each block's area or volume in the domain; the unit of amounts; and each zone's density."""
-    area, ones = studies.area, np.ones(len(studies.parts))
-    amounts = np.array([region.size if region else 0.0 for region in layer.regions])
-    together = Volume([prism for region in layer.regions if region for prism in region.prisms])
-    if job.given("BLOCKS") and amounts.sum() > 1.001 * together.size:
-        raise core.InputError(
-            "Some BLOCKS overlap, so they would be counted twice. Remove the overlaps."
-        )
-    deep, thickness = area.domain.grid.dimensions == 3, job.number("THICKNESS")
-    weighed, densities = (
-        job.given("DENSITY") or job.given("DENSITY_FIELD"),
-        ones * job.real("DENSITY"),
-    )
-    if job.given("DENSITY_FIELD"):
-        own = studies.numbers(job, "DENSITY_FIELD")
-        densities = np.where(np.isnan(own), densities, own)
-        for zone, density in zip(studies.parts, densities):
-            if np.isnan(density):
-                raise core.InputError(
-                    f"The zone '{zone.title}' has no DENSITY_FIELD. Fill it in, or give DENSITY."
-                )
-            job.note(f"The density of the zone '{zone.title}' is {density:g} t/m³.")
-    if (
-        min(job.real("THICKNESS", 1), job.real("PRODUCTION", 1)) <= 0
-        or np.any(densities <= 0)
-        or (deep and thickness)
-    ):
-        raise core.InputError(
-            "THICKNESS, DENSITY and PRODUCTION must be above zero, and THICKNESS is for 2-D only."
-        )
-    if np.any(densities > _DENSEST):
-        job.warn(
-            f"No rock has a density of {densities.max():g} t/m³. If it is in kg/m³, divide it by "
-            "1,000."
-        )
-    if not (deep or thickness):
-        if weighed:
-            raise core.InputError("In 2-D, DENSITY needs THICKNESS.")
-        return amounts, f"{area.plane.unit}²", ones
-    if not weighed:
-        return amounts * (thickness or 1), f"{area.plane.unit}³", ones
-    if not area.plane.crs.isValid():
-        job.warn(
-            "The samples have no CRS, so the tonnes assume that coordinates and heights are in "
-            "metres. If they are not, set the layer's true CRS. For a local grid in feet, "
-            "multiply DENSITY by 0.0283168."
-        )
-    return amounts * (thickness or 1) * area.plane.metres**3, "t", densities

@@ -15,16 +15,20 @@ from .adapters.frame.parameters import OPENING
 from .adapters.package import RESOURCES, core
 from .adapters.reading.records import Rows
 from .adapters.writing import styles
+from .adapters.writing.colours import VALUES, Scale
 from .adapters.writing.rasters import write_raster
 from .adapters.writing.vectors import write_layer
 
 _LAYERS = {"OUTPUT_DOMAIN": "outline", "OUTPUT_BLOCKS": "blocks", "OUTPUT": "samples"}
-_DEPOSIT = {
-    "collars": (POINTS, "50 invented holes, in fans."),
-    "surveys": (TABLE, "Their directions."),
-    "assays": (TABLE, "Invented copper, in per cent, with the rock type."),
-    "solid": (POLYGONS, "The invented ore lens, with its density."),
+_OTHERS = {
+    ("dioxin", "samples"): (POINTS, "127 results in µg/kg along a highway, with 55 non-detects."),
+    ("dioxin", "outline"): (POLYGONS, "The strip around them."),
+    ("deposit", "collars"): (POINTS, "50 invented holes, in fans."),
+    ("deposit", "surveys"): (TABLE, "Their directions."),
+    ("deposit", "assays"): (TABLE, "Invented copper, in per cent, with the rock type."),
+    ("deposit", "solid"): (POLYGONS, "The invented ore lens, with its density."),
 }
+_SITES = {"dioxin": "Missouri dioxin", "deposit": "Synthetic deposit"}
 _RASTERS = {
     "OUTPUT_DISTANCE": ("dist", "Distance to the river", "From 0 to 1, for Covariates."),
     "OUTPUT_SOIL": ("soil", "Soil type", "Three classes, for Class covariates."),
@@ -37,7 +41,7 @@ _RASTERS = {
 
 
 class SampleData(Algorithm):
-    """Loads the Meuse soil survey with its covariates, or a synthetic deposit, to try."""
+    """Loads the Meuse soil survey with its covariates, a dioxin site, or a synthetic deposit."""
 
     title = "Load the sample data"
     section = Group.START
@@ -53,9 +57,9 @@ class SampleData(Algorithm):
             *(declare.raster_output(name, *texts[1:]) for name, texts in _RASTERS.items()),
             *(
                 declare.layer_output(
-                    f"DEPOSIT_{name.upper()}", f"Synthetic deposit: {name}", help, kind, made=False
+                    f"{site}_{name}".upper(), f"{_SITES[site]}: {name}", help, kind, made=False
                 )
-                for name, (kind, help) in _DEPOSIT.items()
+                for (site, name), (kind, help) in _OTHERS.items()
             ),
         ]
 
@@ -71,17 +75,13 @@ class SampleData(Algorithm):
                 band_values(file.GetRasterBand(1)),
             )
             cells = core.Domain(core.Grid((west, north), (size, size), values.shape[::-1]))
-            scale = styles.Scale.over(styles.VALUES, values)
+            scale = Scale.over(VALUES, values)
             look = styles.raster(f"Meuse {label.lower()}", scale, visible=False)
             write_raster(job, output, cells, rows.crs, [values.ravel()], [label], look)
-        for name, (kind, _) in _DEPOSIT.items():
-            title = f"Synthetic deposit: {name}"
-            look = (
-                Look(f"{title} (invented)")
-                if kind == TABLE
-                else styles.outlined(f"{title} (invented)")
-            )
-            write_layer(job, f"DEPOSIT_{name.upper()}", {}, look, _rows("deposit", name))
+        for (site, name), (kind, _) in _OTHERS.items():
+            title = f"{_SITES[site]}: {name}"
+            look = Look(title) if kind == TABLE else styles.outlined(title)
+            write_layer(job, f"{site}_{name}".upper(), {}, look, _rows(site, name))
         job.note(f"The example models are in {RESOURCES / 'models'}")
 
 

@@ -11,15 +11,18 @@ import numpy as np
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
+from .adapters.modelling.method import check_method
+from .adapters.modelling.question import threshold_parameter
 from .adapters.modelling.study import Inputs, Studies, model_output, model_tags
 from .adapters.package import core
 from .adapters.simulation import Answer, Request, read_request, simulation_parameters, write_answer
 from .adapters.writing import styles
 from .adapters.writing.blocks import blocks_output
+from .adapters.writing.colours import SIGNED, VALUES, Scale
 from .adapters.writing.rasters import write_raster
 from .adapters.writing.summaries import MAPS, Map, map_outputs, mean_outputs, write_maps
+from .reports.page.summaries import mean_sentence
 from .reports.simulation import report_simulation
-from .reports.summaries import mean_sentence
 
 
 class Simulate(Algorithm):
@@ -28,6 +31,7 @@ class Simulate(Algorithm):
     title = "Simulate"
     section = Group.MAPS
     keywords = "sequential Gaussian simulation, SGS, sgsim, realizations, stochastic"
+    shown = ("CELL_SIZE",)
 
     def declare(self) -> list[declare.Definition]:
         histogram = declare.choice(
@@ -62,7 +66,13 @@ class Simulate(Algorithm):
             True,
         )
         return [
-            *simulation_parameters(histogram, mean_std, variogram, *declare.advanced(conditional)),
+            *simulation_parameters(
+                threshold_parameter(),
+                histogram,
+                mean_std,
+                variogram,
+                *declare.advanced(conditional),
+            ),
             declare.raster_output(
                 "OUTPUT",
                 "Realizations",
@@ -88,14 +98,20 @@ class Simulate(Algorithm):
             model_output(),
         ]
 
-    def perform(self, job: Job) -> None:
-        histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
-        posterior = histogram is core.HistogramChoice.POSTERIOR
+    def check(self, job: Job) -> None:
         if job.given("ZONES") and job.given("MEAN_STD"):
             raise core.InputError(
                 "MEAN_STD is one number, but each of the ZONES has a mean of its own. Choose "
                 "another HISTOGRAM, or run one zone at a time."
             )
+        job.refuse_without("PERCENTILES", "BLOCKS", "BLOCK_SIZE")
+        histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
+        core.check_mean_std(histogram, job.number("MEAN_STD"))
+        check_method(job, histogram is core.HistogramChoice.POSTERIOR)
+
+    def perform(self, job: Job) -> None:
+        histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
+        posterior = histogram is core.HistogramChoice.POSTERIOR
         request = read_request(job, posterior, *MAPS, "OUTPUT", "INCREASE", "REPORT")
         studies = request.studies
         end = 0.6 if job.outputs.wanted("INCREASE") else 0.85
@@ -124,7 +140,7 @@ class Simulate(Algorithm):
             report_simulation(
                 job, request, replace(answer, maps={**answer.maps, **increase}), realizations
             )
-        job.note(mean_sentence(studies.name, answer.mean, request.question))
+        job.note(mean_sentence(job, studies.name, answer.mean, request.question))
 
 
 def _warn_of_fixed(job: Job, histogram: core.HistogramChoice) -> None:
@@ -152,7 +168,7 @@ def _increase(job: Job, request: Request, answer: Answer) -> dict[str, Map]:
         request.studies.map(job, 0.65, 0.9, increase, request.settings, cells.places)
     )
     return {
-        "INCREASE": Map("increase in deviation", values, styles.Scale.over(styles.SIGNED, values))
+        "INCREASE": Map("increase in deviation", values, Scale.over(SIGNED, values, unit=job.unit))
     }
 
 
@@ -163,7 +179,7 @@ def _write_stack(
         return
     rows = studies.cells.rows(parts)
     first, labels = next(rows), [f"realization {n + 1}" for n in range(job.integer("REALIZATIONS"))]
-    scale, area = styles.Scale.over(styles.VALUES, first), studies.area
+    scale, area = Scale.over(VALUES, first, unit=job.unit * (output == "OUTPUT")), studies.area
     look = styles.raster(f"{studies.name}: {title}", scale, visible=not job.outputs.wanted("MEAN"))
     tags = {"CONDITIONAL": str(job.flag("CONDITIONAL")), **model_tags(studies)}
     if studies.parts[0].study.covariates:  # the variogram is that of only a part of them

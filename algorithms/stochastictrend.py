@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -16,14 +17,17 @@ from .adapters.modelling.question import interval_parameter, random_parameters, 
 from .adapters.modelling.study import declustered, weight_parameters
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
-from .adapters.reading.samples import read_samples, sample_parameters
-from .adapters.reading.zones import Zone, read_zones, zone_parameters
+from .adapters.reading.samples import is_deep, read_samples, sample_parameters
+from .adapters.reading.zones import Zone, Zones, read_zones, zone_parameters
 from .adapters.writing import styles
-from .adapters.writing.rasters import check_rasters
+from .adapters.writing.colours import SPREAD, VALUES, Scale
+from .adapters.writing.rasters import check_rasters, write_raster
 from .adapters.writing.summaries import Map, mean_outputs, write_maps, write_mean
 from .adapters.writing.vectors import write_layer
+from .reports.page.zones import write_means_by_zone
 from .reports.trend import report_trend
-from .reports.zones import write_means_by_zone
+
+_FOLDS = 10
 
 
 class StochasticTrend(Algorithm):
@@ -40,11 +44,15 @@ class StochasticTrend(Algorithm):
             declare.choice(
                 "TREND",
                 "Trend",
-                "Quadratic adds the squares and products.",
-                ["Linear", "Quadratic", "Chosen terms"],
+                "Quadratic adds the squares and products. Cross-validation leaves out areas in "
+                "turn, and keeps the terms, up to the fourth degree, that clearly lower the error "
+                "there.",
+                ["Linear", "Quadratic", "Chosen terms", "Cubic", "By cross-validation"],
             ),
             declare.text(
-                "TERMS", "Chosen terms", "Such as x, y, xy, zz. A constant is always included."
+                "TERMS",
+                "Chosen terms",
+                "Such as x, y, xy, xxy, up to the fourth degree. A constant is always included.",
             ),
             *interval_parameter(),
             *random_parameters(),
@@ -57,30 +65,47 @@ class StochasticTrend(Algorithm):
             declare.layer_output(
                 "OUTPUT", "Coefficients", "With their deviations and correlations.", TABLE
             ),
+            declare.layer_output(
+                "OUTPUT_REALIZATIONS",
+                "Drawn coefficients and means",
+                "A row per realization: its mean over the domain, and a_1, a_x and so on.",
+                TABLE,
+                made=False,
+            ),
+            declare.raster_output(
+                "OUTPUT_MAPS", "Drawn trend maps", "A band for each of those rows.", made=False
+            ),
             declare.report_output(),
             *mean_outputs(),
             declare.number_output("R_SQUARED", "Share of the variance explained"),
         ]
 
-    def perform(self, job: Job) -> None:
-        question, layer = read_question(job), read_samples(job)
-        degree, dimensions = job.choice("TREND", [1, 2, 0]), layer.samples.dimensions
-        if job.given("TERMS") == bool(degree):
+    def check(self, job: Job) -> None:
+        if job.given("TERMS") != (job.read("Enum", "TREND") == 2):
             raise core.InputError(
                 "TERMS goes with the third option of TREND. Set both, or neither."
             )
-        terms = core.polynomial_terms(dimensions, degree) or core.parse_terms(
+        core.parse_terms(job.text("TERMS") or "", 2 + is_deep(job))
+
+    def perform(self, job: Job) -> None:
+        question, layer = read_question(job), read_samples(job)
+        degree, dimensions = job.choice("TREND", [1, 2, 0, 3, None]), layer.samples.dimensions
+        terms = core.polynomial_terms(dimensions, degree or 0) or core.parse_terms(
             job.text("TERMS") or "", dimensions
         )
         zones = read_zones(job, layer)
-        check_rasters(job, zones.area.domain.grid, zones.area.plane.crs)
+        check_rasters(
+            job,
+            zones.area.domain.grid,
+            zones.area.plane.crs,
+            OUTPUT_MAPS=job.integer("REALIZATIONS"),
+        )
 
         def fit(zone: Zone) -> core.Trend:
             samples = declustered(job, zone.layer.samples, zone.area.domain)
             progress = job.step("Fitting", 0.1, 0.6)
-            trend = core.stochastic_trend(
-                samples, zone.area.domain, terms, progress, lent=zone.lent
-            )
+            own = terms if degree is not None else _cross_validated(samples, zone, progress)
+            trend = core.stochastic_trend(samples, zone.area.domain, own, progress, lent=zone.lent)
             scalings = (
                 f"({axis} - {c:.10g}) / {s:.10g}"
                 for axis, c, s in zip("xyz", trend.centre, trend.scale)
@@ -96,26 +121,67 @@ class StochasticTrend(Algorithm):
         cells = (
             zones.cells.join(getattr(x, name) for x in trends) for name in ("cell_mean", "cell_std")
         )
-        write_maps(job, layer.name, zones.area, _maps(*cells))
+        write_maps(job, layer.name, zones.area, _maps(job, *cells))
         table = zones.table([_coefficients(each) for each in trends])
         write_layer(job, "OUTPUT", table, Look(f"{layer.name}: trend coefficients"))
+        if job.outputs.wanted("OUTPUT_REALIZATIONS", "OUTPUT_MAPS"):
+            _write_realizations(job, zones, trends)
         if job.outputs.wanted("REPORT"):
             write_means_by_zone(
                 job,
                 zones,
                 partial(report_trend, job, question),
                 trends,
-                [list(_maps(each.cell_mean, each.cell_std).values()) for each in trends],
+                [list(_maps(job, each.cell_mean, each.cell_std).values()) for each in trends],
                 subject=f"Mean {layer.name}",
                 summaries=means,
                 question=question,
             )
 
 
-def _maps(mean: np.ndarray, std: np.ndarray) -> dict[str, Map]:
+def _cross_validated(samples: core.Samples, zone: Zone, progress: core.Progress) -> tuple[str, ...]:
+    holes = zone.layer.holes
+    places = len(samples.places()) if holes is None else len(np.unique(holes))
+    if places < 2:
+        return ()
+    folds = core.spatial_folds(samples, min(places, _FOLDS), holes)
+    return core.choose_terms(samples, folds, progress)
+
+
+def _write_realizations(job: Job, zones: Zones, trends: Sequence[core.Trend]) -> None:
+    count, name = job.integer("REALIZATIONS"), zones.name
+    core.Settings(count)  # refuses too many
+    drawn = [trend.draw(count, zone.seed) for trend, zone in zip(trends, zones.parts)]
+    numbers, means = (
+        {"number": np.arange(count) + 1},
+        [a @ x.domain_terms for a, x in zip(drawn, trends)],
+    )
+    tables = [
+        {**numbers, "mean": mean, **{f"a_{term}": row for term, row in zip(trend.terms, own.T)}}
+        for trend, own, mean in zip(trends, drawn, means)
+    ]
+    table = zones.table(tables, {**numbers, "mean": zones.shares @ means})
+    write_layer(job, "OUTPUT_REALIZATIONS", table, Look(f"{name}: drawn trends"))
+    if job.outputs.wanted("OUTPUT_MAPS"):
+        parts = (
+            x.surfaces(z.area.domain.centres(), a) for x, z, a in zip(trends, zones.parts, drawn)
+        )
+        scale = Scale.over(VALUES, *(each.cell_mean for each in trends), unit=job.unit)
+        write_raster(
+            job,
+            "OUTPUT_MAPS",
+            zones.area.domain,
+            zones.area.plane.crs,
+            map(zones.cells.join, zip(*parts)),
+            [f"realization {n + 1}" for n in range(count)],
+            styles.raster(f"{name}: drawn trend maps", scale, visible=False),
+        )
+
+
+def _maps(job: Job, mean: np.ndarray, std: np.ndarray) -> dict[str, Map]:
     return {
-        "MEAN": Map("trend", mean, styles.Scale.over(styles.VALUES, mean)),
-        "STD": Map("deviation of the trend", std, styles.Scale.over(styles.SPREAD, std)),
+        "MEAN": Map("trend", mean, Scale.over(VALUES, mean, unit=job.unit)),
+        "STD": Map("deviation of the trend", std, Scale.over(SPREAD, std, unit=job.unit)),
     }
 
 

@@ -17,6 +17,7 @@ from .adapters.modelling.variography import Variography, lag_parameters, read_va
 from .adapters.package import core
 from .adapters.reading.samples import sample_parameters
 from .adapters.writing import styles
+from .adapters.writing.colours import VALUES, Scale
 from .adapters.writing.rasters import write_raster
 from .adapters.writing.vectors import write_layer
 from .reports.variogram import report_variogram
@@ -73,10 +74,12 @@ class Variogram(Algorithm):
             model_output(),
         ]
 
+    def check(self, job: Job) -> None:
+        if job.read("Enum", "SECOND_SHAPE") and not job.read("Enum", "SHAPE"):
+            raise core.InputError("SECOND_SHAPE needs a SHAPE for the first structure.")
+
     def perform(self, job: Job) -> None:
         shapes = [job.choice(name, [None, *core.Shape]) for name in ("SHAPE", "SECOND_SHAPE")]
-        if shapes[1] and not shapes[0]:
-            raise core.InputError("SECOND_SHAPE needs a SHAPE for the first structure.")
         options = core.FitOptions(
             tuple(filter(None, shapes)), job.number("NUGGET"), job.flag("ANISOTROPY")
         )
@@ -119,9 +122,7 @@ def _write_map(job: Job, data: Variography, surface: core.VariogramMap) -> None:
     domain = core.Domain(replace(surface.grid, corner=tuple(centre + surface.grid.corner)))
     if job.outputs.wanted("MAP") and not surface.pairs.all():
         job.note("Cells of the variogram map that have no pairs are nodata.")
-    look = styles.raster(
-        f"{data.layer.name}: variogram map", styles.Scale.over(styles.VALUES, surface.gamma)
-    )
+    look = styles.raster(f"{data.layer.name}: variogram map", Scale.over(VALUES, surface.gamma))
     write_raster(
         job, "MAP", domain, data.layer.plane.crs, [surface.gamma.ravel()], ["semivariance"], look
     )

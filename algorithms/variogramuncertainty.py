@@ -18,6 +18,7 @@ from .adapters.modelling.study import (
 )
 from .adapters.modelling.variography import lag_parameters, read_variography
 from .adapters.package import core
+from .adapters.reading.domain import domain_parameters, read_area
 from .adapters.reading.samples import sample_parameters
 from .adapters.writing.vectors import write_layer
 from .reports.variogram_uncertainty import Findings, report_variogram_uncertainty
@@ -34,6 +35,7 @@ class VariogramUncertainty(Algorithm):
         return [
             *sample_parameters(),
             variogram_parameter(),
+            read_variogram,
             declare.choice(
                 "METHOD",
                 "Method",
@@ -42,6 +44,25 @@ class VariogramUncertainty(Algorithm):
                 ["Theory", "Local simulation", "Global simulation"],
             ),
             *lag_parameters(),
+            *declare.advanced(
+                declare.flag(
+                    "FREE_SILL",
+                    "Scenarios may differ in sill",
+                    "Allows for the histogram's spread being uncertain. Without the transform they "
+                    "always do.",
+                    False,
+                    optional=True,
+                ),
+                declare.flag(
+                    "WHOLE_FIELD",
+                    "Simulate the whole field too",
+                    "Shows how much of the uncertainty would stay if every cell of the domain were "
+                    "sampled. Adds field, field_var, field_lo and field_hi to the table.",
+                    False,
+                    optional=True,
+                ),
+                *domain_parameters(),
+            ),
             *transform_parameter(),
             *interval_parameter(),
             *random_parameters(),
@@ -65,6 +86,15 @@ class VariogramUncertainty(Algorithm):
     def perform(self, job: Job) -> None:
         given, interval = read_variogram(job), read_question(job).interval
         data = read_variography(job)
+        domain = (
+            read_area(job, data.layer, job.integer("REALIZATIONS")).domain
+            if job.flag("WHOLE_FIELD")
+            else None
+        )
+        for unused in filter(
+            job.given, [] if domain else [x.name() for x in domain_parameters() if not callable(x)]
+        ):
+            job.warn(f"{unused} changes nothing while WHOLE_FIELD is off.")
         found, name, progress = data.found, data.layer.name, job.step("Fitting", 0.25, 0.3)
         model = core.settle_variogram(
             data.layer.samples, given, data.transformed, progress, lags=found.lags
@@ -85,7 +115,12 @@ class VariogramUncertainty(Algorithm):
         p_value = analysis.p_value(
             model, fitted=given is None, progress=job.step("Testing", 0.6, 0.7)
         )
-        low, high = analysis.scenarios(model, interval, job.step("Finding scenarios", 0.7, 0.9))
+        low, high = analysis.scenarios(
+            model,
+            interval,
+            job.step("Finding scenarios", 0.7, 0.8),
+            free_sill=job.flag("FREE_SILL"),
+        )
         job.outputs.results.update(
             MODEL=str(model), MODEL_LOW=str(low), MODEL_HIGH=str(high), P_VALUE=p_value
         )
@@ -93,6 +128,17 @@ class VariogramUncertainty(Algorithm):
 
         columns, (lower, upper) = data.columns(), lags.band(interval)
         added = {"model": lags.expected, "variance": lags.variance, "lower": lower, "upper": upper}
+        field = None
+        if domain:
+            settings = core.Settings(
+                job.integer("REALIZATIONS"), job.integer("SEED"), conditional=False
+            )
+            progress = job.step("Simulating whole fields", 0.8, 0.9)
+            field = core.field_variograms(
+                domain, model, found.lags, found.directions, settings, progress
+            )
+            added.update(field=field.expected, field_var=field.variance)
+            added.update(zip(("field_lo", "field_hi"), field.band(interval)))
         columns.update({key: values.ravel() for key, values in added.items()})
         write_layer(job, "OUTPUT", columns, Look(f"{name}: variogram with its limits"))
         write_layer(
@@ -102,7 +148,9 @@ class VariogramUncertainty(Algorithm):
             Look(f"{name}: covariance between lags"),
         )
         if job.outputs.wanted("REPORT"):
-            report_variogram_uncertainty(job, data, Findings(model, low, high, lags, p_value))
+            report_variogram_uncertainty(
+                job, data, Findings(model, low, high, lags, p_value, field)
+            )
 
 
 def _covariance_table(

@@ -18,8 +18,12 @@ from .continuity.bigaussian import BiGaussianCheck, check_bigaussian
 from .continuity.comparable import comparable_scores, snap_to_cells
 from .continuity.draws import draw_variograms
 from .continuity.plausible import PlausibleVariograms, plausible_variograms
+from .continuity.references import ReferenceVariograms as ReferenceVariograms
+from .continuity.references import reference_variograms as reference_variograms
 from .continuity.reproduction import Hotelling, Reproduction, hotelling, variogram_reproduction
 from .continuity.uncertainty import LagMethod, LagUncertainty, VariogramAnalysis
+from .covariates.debiasing import Debiased as Debiased
+from .covariates.debiasing import debias as debias
 from .covariates.effects import Effect as Effect
 from .covariates.sources import Covariate
 from .covariates.sources import Source as Source
@@ -39,6 +43,9 @@ from .decisions.infill import Infill, propose_infill
 from .decisions.infill import candidate_cells as candidate_cells
 from .decisions.infill import candidate_holes as candidate_holes
 from .decisions.infill import propose_in_zones as propose_in_zones
+from .decisions.outlines import Delineation, delineate
+from .decisions.outlines import misses_allowed as misses_allowed
+from .decisions.profit import Economics as Economics
 from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
 from .decisions.resources import panel_precision as panel_precision
 from .decisions.swaths import Swath as Swath
@@ -60,7 +67,9 @@ from .histogram.coverage import sampled_part as sampled_part
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.declustering import shares_below as shares_below
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
+from .histogram.intervals import spread_limits as spread_limits
 from .histogram.tails import Tail, TailModel
+from .histogram.tails import refuse_tails as refuse_tails
 from .kriging.external import ExternalDrift as ExternalDrift
 from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
 from .kriging.multigaussian import LocalDistributions, krige
@@ -70,14 +79,17 @@ from .mean.chain import Chain
 from .mean.configurations import Configurations, Moves, Zone, find_configurations
 from .mean.histograms import plausible_histograms
 from .mean.statistic import Measure, Statistic
+from .mean.terms import choose_terms as choose_terms
+from .mean.terms import parse_terms, polynomial_terms
 from .mean.transfer import histograms_with_mean_std
-from .mean.trend import Trend, parse_terms, polynomial_terms, stochastic_trend
+from .mean.trend import Trend, stochastic_trend
 from .mean.variance import DomainVariance, domain_variance
 from .posterior.draws import Posterior
 from .posterior.inference import better_resampled as better_resampled
 from .posterior.inference import beyond_posterior as beyond_posterior
 from .posterior.inference import infer
 from .runtime.backend import backend
+from .runtime.backend import numba_advice as numba_advice
 from .runtime.progress import Progress
 from .runtime.seeds import Seed as Seed
 from .runtime.seeds import child as child
@@ -117,8 +129,10 @@ from .variography.principal import downhole_variogram as downhole_variogram
 from .variography.principal import model_over_pairs, principal_directions, principal_variograms
 from .variography.surface import VariogramMap, variogram_map
 from .workflows.assessment import Assessment, HistogramChoice, assess, draw_parameters, std_increase
+from .workflows.assessment import check_mean_std as check_mean_std
 from .workflows.comparison import Comparison, compare_methods
 from .workflows.comparison import compared_over as compared_over
+from .workflows.fields import field_variograms as field_variograms
 from .zones.contacts import Side as Side
 from .zones.contacts import contacts as contacts
 from .zones.lending import FEW_SAMPLES as FEW_SAMPLES
@@ -141,6 +155,7 @@ __all__ = [
     "Comparison",
     "Configurations",
     "Covariate",
+    "Delineation",
     "Direction",
     "Distribution",
     "Domain",
@@ -212,6 +227,7 @@ __all__ = [
     "conditional_blocks",
     "conditional_finite_domain",
     "cross_validate",
+    "delineate",
     "domain_variance",
     "draw_parameters",
     "draw_variograms",

@@ -32,6 +32,11 @@ DEPOSIT = {
     name: f"{ROOT / 'resources/data/deposit.gpkg'}|layername={name}"
     for name in ("collars", "surveys", "assays", "solid")
 }
+DIOXIN = {
+    "INPUT": f"{ROOT / 'resources/data/dioxin.gpkg'}|layername=samples",
+    "DOMAIN": f"{ROOT / 'resources/data/dioxin.gpkg'}|layername=outline",
+    "FIELD": "dioxin",
+}
 HOLES = {"COLLARS": DEPOSIT["collars"], "SURVEYS": DEPOSIT["surveys"], "INPUT": DEPOSIT["assays"]}
 MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")
 

@@ -10,6 +10,7 @@ from typing import Any
 from osgeo import gdal
 from qgis.core import (
     Qgis,
+    QgsColorRampShader,
     QgsCoordinateReferenceSystem,
     QgsField,
     QgsPalLayerSettings,
@@ -50,6 +51,11 @@ else:
     WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     WKB = QgsWkbTypes.Type
     LABEL_CENTRED = QgsPalLayerSettings.MultiLineAlign.MultiCenter
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    DISCRETE = Qgis.ShaderInterpolationMethod.Discrete
+else:
+    DISCRETE = QgsColorRampShader.Type.Discrete
 
 
 def new_field(name: str, kind: str) -> QgsField:

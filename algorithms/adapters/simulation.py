@@ -12,7 +12,6 @@ from .modelling.question import (
     interval_parameter,
     random_parameters,
     read_question,
-    threshold_parameter,
 )
 from .modelling.study import Inputs, Studies, model_parameters, read_search, search_parameters
 from .modelling.supports import Supports, read_supports
@@ -28,22 +27,18 @@ from .writing.summaries import MAPS, Map, standard_maps, write_maps, write_mean
 
 
 def simulation_parameters(
-    *own: declare.Definition, threshold: bool = True, shown: Sequence[str] = ()
+    *own: declare.Definition, realizations: int = 200
 ) -> list[declare.Definition]:
-    """The common inputs, with an algorithm's own after the essential ones.
-
-    Covariates and zones are advanced, unless they are ``shown``.
-    """
+    """The common inputs, with an algorithm's own after the essential ones."""
     return [
         *sample_parameters(),
         *domain_parameters(),
         *block_parameters(),
-        *([threshold_parameter()] if threshold else []),
         *own,
-        *covariate_parameters(advanced="covariates" not in shown),
-        *zone_parameters(advanced="zones" not in shown),
+        *covariate_parameters(),
+        *zone_parameters(),
         *interval_parameter(),
-        *random_parameters(),
+        *random_parameters(realizations),
         *declare.advanced(
             declare.choice(
                 "ENGINE",
@@ -118,6 +113,22 @@ def read_request(
     return Request(studies, blocks, supports, question, settings)
 
 
+def simulate_blocks(job: Job, request: Request) -> list[core.Ensemble | None]:
+    """Each zone's joint realizations of its blocks, to 85 % of the progress."""
+
+    def simulate(inputs: Inputs, settings: core.Settings) -> core.Ensemble | None:
+        if not settings.blocks:
+            return None
+        return core.assess(
+            inputs.study,
+            settings,
+            parameter_uncertainty=job.flag("PARAMETER_UNCERTAINTY", default=True),
+            progress=job.step("Simulating", 0.32, 0.85),
+        ).realizations.blocks
+
+    return request.studies.map(job, 0.32, 0.85, simulate, request.settings)
+
+
 def write_answer(
     job: Job, request: Request, realizations: Sequence[core.Realizations], start: float = 0.85
 ) -> Answer:
@@ -135,9 +146,10 @@ def write_answer(
 
     if job.outputs.wanted(*MAPS, "INCREASE", "REPORT"):
         parts = studies.map(job, start, start + 0.05, summarise, [x.cells for x in realizations])
-        maps = standard_maps(studies.cells.summary(parts), question)
+        maps = standard_maps(job, studies.cells.summary(parts), question)
         write_maps(job, studies.name, studies.area, maps)
     if request.blocks and request.supports:
-        blocks = request.supports.blocks.ensemble(x.blocks for x in realizations).summary(question)
-        write_blocks(job, studies.name, request.blocks, blocks)
+        ensemble = request.supports.blocks.ensemble(x.blocks for x in realizations)
+        blocks = ensemble.summary(question)
+        write_blocks(job, studies.name, request.blocks, ensemble, blocks)
     return Answer(means, mean, maps, blocks)

@@ -8,10 +8,11 @@ from ..adapters.frame.job import Job
 from ..adapters.package import core
 from ..adapters.reading.blocks import BlockLayer
 from ..adapters.reading.ground import Area
+from ..adapters.writing.colours import with_unit
 from ..adapters.writing.summaries import standard_maps
-from .document import Report, figure_text
-from .maps import block_panel, render_maps
-from .summaries import add_blocks, interval_sentence
+from .page.document import Report, figure_text
+from .page.maps import add_block_maps
+from .page.summaries import add_blocks, interval_sentence
 
 
 def report_blocks(
@@ -27,14 +28,14 @@ def report_blocks(
         only = core.Summary(
             *(part[known[0]] for part in (summary.mean, summary.std, summary.lower, summary.upper))
         )
-        answer = interval_sentence(f"Mean {name} over the block", only, question)
+        answer = interval_sentence(f"Mean {name} over the block", only, question, job.unit)
     else:
         half = float(np.median(summary.upper[known] - summary.lower[known]) / 2)
         least, greatest = (figure_text(f(summary.mean[known]), half) for f in (np.min, np.max))
         answer = (
-            f"The {len(known):,} blocks average between {least} and {greatest} in {name}. A "
-            f"typical one is known to within ± {figure_text(half, half)} with "
-            f"{question.interval:g} % probability."
+            f"The {len(known):,} blocks average between {least} and "
+            f"{with_unit(greatest, job.unit)} of {name}. A typical one is known to within ± "
+            f"{figure_text(half, half)} with {question.interval:g} % probability."
         )
     report = Report(job, answer)
     report.text(
@@ -42,16 +43,8 @@ def report_blocks(
         "group to get their total. The histogram and the variogram are taken as known; Assess "
         "uncertainty allows for them too, which matters with few samples."
     )
-    report.section("Maps")
-    maps = [
-        each
-        for key, each in standard_maps(summary, question).items()
-        if key not in ("LOWER", "UPPER")
-    ]
-    report.figure(
-        render_maps(area, [block_panel(area, layer, each) for each in maps]),
-        "The blocks, seen from above."
-        + (" Where they are stacked, the top one shows." if layer.prisms[0].heights else ""),
-    )
+    maps = standard_maps(job, summary, question)
+    shown = [maps[key] for key in ("MEAN", "STD", "PROBABILITY") if key in maps]
+    add_block_maps(report, area, layer, shown)
     add_blocks(report, layer, summary, question)
     report.write()

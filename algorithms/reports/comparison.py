@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from ..adapters.frame.job import Job
 from ..adapters.modelling.study import Studies
 from ..adapters.package import core
-from .document import Report, figure_text
-from .figures import ORANGE, TEAL, Axes, render
-from .summaries import SUMMARY_HEADER, summary_cells
-from .zones import add_zones
+from .page.document import Report, figure_text
+from .page.figures import ORANGE, TEAL, Axes, render
+from .page.summaries import SUMMARY_HEADER, summary_cells
+from .page.zones import add_zones
 
 
 def report_comparison(

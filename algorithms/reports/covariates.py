@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..adapters.package import core
-from .document import Report, figure_text, percent
-from .figures import GREY, TEAL, Axes, Panel, render
+from .page.document import Report, figure_text, percent
+from .page.figures import GREY, TEAL, Axes, Panel, render
 
 _MOST_PANELS, _MOST_CODES = 9, 12
 _CLEAR = 0.03  # a share of the error

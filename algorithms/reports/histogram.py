@@ -9,11 +9,11 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.package import core
 from ..adapters.reading.ground import Area
-from ..adapters.writing.styles import VALUES, Scale
+from ..adapters.writing.colours import VALUES, Scale, with_unit
 from ..adapters.writing.summaries import Map
-from .document import Report, figure_text
-from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render, use_log_scale
-from .maps import point_panel
+from .page.document import Report, figure_text
+from .page.figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render, use_log_scale
+from .page.maps import point_panel
 
 
 def bars_panel(samples: core.Samples) -> Panel:
@@ -114,9 +114,13 @@ def add_posterior_histogram(
     report.figure(render(bars_panel(samples), cumulative), caption)
 
 
-def _statistics(report: Report, samples: core.Samples) -> None:
-    rows = []
-    for label, each in (("As sampled", samples.with_weights(None)), ("Weighted", samples)):
+def _statistics(
+    report: Report, samples: core.Samples, debiased: core.Debiased | None = None
+) -> None:
+    rows, kinds = [], {"As sampled": samples.with_weights(None), "Declustered": samples}
+    if debiased:
+        kinds["Debiased"] = core.Samples(debiased.scores, debiased.values)
+    for label, each in kinds.items():
         quartiles = core.Distribution.from_values(each.values, each.weights).quantile(
             [0.25, 0.5, 0.75]
         )
@@ -130,19 +134,23 @@ def report_declustering(
     samples: core.Samples,
     area: Area,
     scan: tuple[np.ndarray, np.ndarray] | None,
+    debiased: core.Debiased | None,
 ) -> None:
+    kind, mean = ("debiased", debiased.mean) if debiased else ("declustered", samples.mean)
     report = Report(
         job,
-        f"The declustered mean of {name} is {figure_text(samples.mean)}, where the samples "
-        f"themselves average {figure_text(samples.values.mean())}.",
+        f"The {kind} mean of {name} is {with_unit(figure_text(mean), job.unit)}, where the "
+        f"samples themselves average {figure_text(samples.values.mean())}.",
     )
-    _statistics(report, samples)
+    _statistics(report, samples, debiased)
     report.section("Weights")
-    weights = samples.weights * len(samples)
+    weighted = samples.with_weights(debiased.weights) if debiased else samples
+    weights = weighted.weights * len(samples)
     shown = Map("weight", weights, Scale.over(VALUES, weights))
     report.figure(
-        render(point_panel(area, samples.coordinates, shown), bars_panel(samples), height=3.8),
-        "Samples in clusters weigh less than 1, and lone ones more.",
+        render(point_panel(area, samples.coordinates, shown), bars_panel(weighted), height=3.8),
+        "Samples in clusters weigh less than 1, and lone ones more."
+        + (" So do those whose values the covariates show to be commoner." if debiased else ""),
     )
     if scan is not None:
 

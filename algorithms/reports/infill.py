@@ -5,9 +5,9 @@ from __future__ import annotations
 from ..adapters.frame.job import Job
 from ..adapters.modelling.study import Studies
 from ..adapters.package import core
-from .document import Report
-from .figures import GREY, ORANGE, TEAL, Axes, render
-from .maps import frame, scale_bar
+from .page.document import Report
+from .page.figures import GREY, ORANGE, TEAL, Axes, render
+from .page.maps import add_lead, frame
 
 
 def report_infill(job: Job, inputs: Studies, found: core.Infill) -> None:
@@ -38,7 +38,6 @@ def report_infill(job: Job, inputs: Studies, found: core.Infill) -> None:
         for zone in inputs.parts:
             frame(axes, zone.area, "")
         frame(axes, area, f"new {what}")
-        scale_bar(axes, area)
 
     def curve(axes: Axes) -> None:
         axes.plot(gained, "o-", color=TEAL, markersize=4)
@@ -47,9 +46,8 @@ def report_infill(job: Job, inputs: Studies, found: core.Infill) -> None:
         )
         axes.xaxis.get_major_locator().set_params(integer=True)
 
-    report.figure(
-        render(places, curve, height=4), "Stop where one more sample is no longer worth its cost."
-    )
+    add_lead(report, area, places, f"The new {what} by rank, among the present samples in grey.")
+    report.figure(render(curve), "Stop where one more sample is no longer worth its cost.")
     report.table(
         ["Rank", *"xyz"[: found.points.shape[1]], "Reduction so far"],
         [

@@ -10,12 +10,12 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.modelling.study import Inputs, Studies
 from ..adapters.package import core
-from .document import Report, figure_text
-from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
-from .maps import frame, render_maps, scale_bar
-from .summaries import add_outcomes, interval_sentence
-from .variogram import add_variogram
-from .zones import write_by_zone
+from .page.document import Report, figure_text
+from .page.figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
+from .page.maps import frame, render_maps, scale_bar
+from .page.summaries import add_outcomes, interval_sentence, unit_of
+from .page.zones import write_by_zone
+from .variogram import add_variogram, direction_title
 
 
 def report_bootstrap(
@@ -29,7 +29,9 @@ def report_bootstrap(
 ) -> Report:
     samples, subject = inputs.study.samples, f"The {statistic} of {inputs.name}"
     spread = core.with_loan(samples, inputs.lent).std
-    report = Report(job, interval_sentence(subject, found.statistics.summary(question), question))
+    report = Report(
+        job, interval_sentence(subject, found.statistics.summary(question), question, unit_of(job))
+    )
     report.text(
         f"The {len(samples):,} samples are worth {figure_text(found.effective_count, 9)} "
         f"independent ones, for their {'correlation and their ' if spatial else ''}weights. In "
@@ -57,12 +59,16 @@ def report_cfd(
     inputs: Inputs,
     placed: core.Configurations,
     found: core.FiniteDomain,
+    variograms: core.ReferenceVariograms,
 ) -> Report:
     summary, area = found.summary(question), inputs.area
     report = Report(
         job,
         interval_sentence(
-            f"The {statistic} of {inputs.name} over {inputs.ground}", summary, question
+            f"The {statistic} of {inputs.name} over {inputs.ground}",
+            summary,
+            question,
+            unit_of(job),
         ),
     )
     report.text(
@@ -107,6 +113,24 @@ def report_cfd(
         f"{100 * placed.acceptance:.0f} % of the moves tried were accepted.",
     )
     add_variogram(report, inputs.study, area.plane.unit)
+    lags = variograms.model
+
+    def references(row: int) -> Panel:
+        def draw(axes: Axes) -> None:
+            known = lags.pairs[row] > 0
+            distances, gammas = lags.distance[row, known], variograms.gammas[:100, row, known]
+            axes.plot(distances, gammas.T, color=GREY, alpha=0.35, linewidth=0.6)
+            axes.plot(distances, lags.gamma[row, known], color=TEAL, linewidth=2.2, label="Model")
+            axes.set(xlabel=f"Distance ({area.plane.unit})", ylabel="Semivariance", ylim=(0, None))
+            axes.set(title=direction_title(lags.directions[row]), xlim=(0, None))
+
+        return draw
+
+    report.figure(
+        render(*map(references, range(len(lags.directions)))),
+        "The variograms of the scores behind the last reference distributions. Where they stray "
+        "from the model, its uncertainty matters.",
+    )
     return report
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..adapters.frame.job import Job
 from ..adapters.package import core
-from .document import Report, figure_text
-from .figures import GREY, INK, ORANGE, TEAL, Axes, Panel, accuracy_panel, render
+from .page.document import Report, figure_text
+from .page.figures import GREY, INK, ORANGE, TEAL, Axes, Panel, accuracy_panel, render
 from .variogram import direction_title
 
 

@@ -8,16 +8,19 @@ from typing import Any, cast
 import numpy as np
 
 from ..adapters.frame.job import Job
+from ..adapters.modelling.economics import Profits
 from ..adapters.package import core
 from ..adapters.reading.blocks import BlockLayer
 from ..adapters.reading.outlines import ALL
 from ..adapters.simulation import Request
-from ..adapters.writing.styles import SPREAD, VALUES, Scale
-from ..adapters.writing.summaries import Map
-from .document import Report, figure_text
-from .figures import TEAL, Axes, Panel, render
-from .sections import add_sections
-from .zones import add_zones
+from ..adapters.writing.colours import with_unit
+from ..adapters.writing.summaries import standard_maps
+from .page.document import Report, figure_text, percent
+from .page.figures import GREY, ORANGE, TEAL, Axes, Panel, render
+from .page.maps import add_block_maps
+from .page.sections import add_block_sections
+from .page.summaries import headed, interval_sentence, span_cell, span_texts
+from .page.zones import add_zones
 
 Part = tuple[str, tuple[float, ...]]  # a zone; and a bench's bottom and top, or nothing for all
 
@@ -88,7 +91,7 @@ class Inventory:
 
 
 def report_resources(
-    job: Job, request: Request, inventory: Inventory, blocks: core.Summary
+    job: Job, request: Request, inventory: Inventory, blocks: core.Summary, profits: Profits | None
 ) -> None:
     cutoffs, curves, unit = (
         inventory.found.cutoffs,
@@ -97,28 +100,29 @@ def report_resources(
     )
     interval, total = request.question.interval, inventory.amounts.sum()
 
-    def texts(mean: float, lower: float, upper: float) -> list[str]:
-        spread = max(upper - lower, abs(mean) / 1000)
-        return [figure_text(each, spread) for each in (mean, lower, upper)]
-
-    def cell(*figures: float) -> str:
-        return "{} ({} to {})".format(*texts(*figures))
-
     middle = len(cutoffs) // 2
-    mean, lower, upper = texts(*curves["amount"][:, middle])
+    mean, lower, upper = span_texts(*curves["amount"][:, middle])
     report = Report(
         job,
-        f"Blocks with {request.studies.name} above {cutoffs[middle]:g} amount to {mean} {unit}, "
-        f"and to between {lower} and {upper} {unit} with {interval:g} % probability.",
+        f"Blocks with {request.studies.name} above {with_unit(f'{cutoffs[middle]:g}', job.unit)} "
+        f"amount to {mean} {unit}, and to between {lower} and {upper} {unit} with {interval:g} % "
+        "probability.",
     )
     report.text(
         f"The blocks total {figure_text(total)} {unit}. The figures include the uncertainty of the "
         "histogram and the variogram, but not of the outline, the thickness or the density. They "
         "assume that each block is chosen on its true grade, with no loss or dilution."
     )
+    area, layer, samples = (
+        request.studies.area,
+        cast(BlockLayer, request.blocks),
+        request.studies.layer.samples,
+    )
+    maps = standard_maps(job, blocks, request.question)
+    add_block_maps(report, area, layer, [maps["MEAN"]], samples)
     titles = {
         "amount": f"Amount ({unit})",
-        "grade": "Grade",
+        "grade": headed("Grade", job.unit),
         "metal": f"Metal ({unit}{' × grade' if inventory.metal_factor == 1 else ''})",
     }
 
@@ -135,7 +139,7 @@ def report_resources(
                 ms=3,
                 elinewidth=0.6,
             )
-            axes.set(title=titles[name], xlabel="Cut-off")
+            axes.set(title="Grade" if name == "grade" else titles[name], xlabel="Cut-off")
 
         return draw
 
@@ -146,13 +150,15 @@ def report_resources(
     report.table(
         ["Cut-off", *titles.values()],
         [
-            [f"{cutoff:g}", *(cell(*curves[name][:, n]) for name in curves)]
+            [f"{cutoff:g}", *(span_cell(*curves[name][:, n]) for name in curves)]
             for n, cutoff in enumerate(cutoffs)
         ],
     )
     grades, metal = inventory.grades, list(inventory.by_zone().values())[-3:]
     figures = zip(inventory.held, zip(grades.mean, grades.lower, grades.upper), zip(*metal))
-    totals = [[figure_text(held), cell(*grade), cell(*own)] for held, grade, own in figures]
+    totals = [
+        [figure_text(held), span_cell(*grade), span_cell(*own)] for held, grade, own in figures
+    ]
     add_zones(report, request.studies, list(titles.values()), totals)
     parts = {
         "Bench {:.6g} to {:.6g}".format(*bench) if bench else f"Zone {zone}": inventory.curves(
@@ -167,10 +173,13 @@ def report_resources(
             "A block is chosen on its whole grade. The estimates add up, but their limits do not.",
         )
         rows = [
-            [label, *(cell(*own[name][:, middle]) for name in own)] for label, own in parts.items()
+            [label, *(span_cell(*own[name][:, middle]) for name in own)]
+            for label, own in parts.items()
         ]
         report.table(["", *titles.values()], rows, most=60)
-    _add_blocks(report, request, blocks)
+    if profits:
+        _add_profits(report, cutoffs, profits, request.question)
+    add_block_sections(report, area, layer, [maps["MEAN"], maps["STD"]], samples)
     report.section("Precision of the blocks")
     for kind, classes in inventory.classes.items():
         own = {
@@ -187,15 +196,35 @@ def report_resources(
     report.write()
 
 
-def _add_blocks(report: Report, request: Request, blocks: core.Summary) -> None:
-    """In 3-D, as the cells that they hold."""
-    area, layer = request.studies.area, cast(BlockLayer, request.blocks)
-    if not area.heights:
-        return
-    volumes = layer.volume_of_cells(area.domain)
-    mean, std = (np.append(each, np.nan)[volumes] for each in (blocks.mean, blocks.std))
-    shown = [
-        Map("block grade", mean, Scale.over(VALUES, blocks.lower, blocks.upper)),
-        Map("standard deviation", std, Scale.over(SPREAD, blocks.std)),
-    ]
-    add_sections(report, area, shown, request.studies.layer.samples)
+def _add_profits(
+    report: Report, cutoffs: np.ndarray, profits: Profits, question: core.Question
+) -> None:
+    planned, best = (
+        profits.planned.summary(question),
+        with_unit(f"{profits.best:.3g}", report.job.unit),
+    )
+    gain = float(profits.ideal.values.mean() - planned.mean)
+    report.section(
+        "Profit",
+        f"Blocks must be chosen on their estimates, and the best cut-off on those is {best}. "
+        + interval_sentence("The profit", planned, question, "")
+        + f" The probability of a loss is {percent(np.mean(profits.planned.values < 0))}. Knowing "
+        f"every block's true grade would add {figure_text(gain, gain)}, which is the most that "
+        "more samples can be worth. There is no schedule, no discounting and no capital.",
+    )
+    kinds = {
+        "Chosen on the estimates": profits.on_estimates,
+        "Chosen on the true grades": profits.on_truth,
+    }
+
+    def draw(axes: Axes) -> None:
+        for (label, own), colour in zip(kinds.items(), (TEAL, GREY)):
+            axes.fill_between(cutoffs, own.lower, own.upper, color=colour, alpha=0.2, lw=0)
+            axes.plot(cutoffs, own.mean, "o-", color=colour, ms=3, label=label)
+        axes.plot(profits.best, planned.mean, "D", color=ORANGE, label="Best")
+        axes.set(xlabel="Cut-off", ylabel="Profit")
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+
+    report.figure(render(draw), f"The mean and the {question.interval:g} % interval.")
+    cells = ([*map(span_cell, own.mean, own.lower, own.upper)] for own in kinds.values())
+    report.table(["Cut-off", *kinds], zip((f"{each:g}" for each in cutoffs), *cells))

@@ -5,25 +5,22 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import islice
 
-import numpy as np
-
 from ..adapters.frame.job import Job
 from ..adapters.modelling.study import Inputs, Studies
-from ..adapters.modelling.validation import validate
 from ..adapters.package import core
 from ..adapters.reading.polygons import rings
 from ..adapters.simulation import Answer, Request
-from ..adapters.writing.styles import VALUES, Scale
+from ..adapters.writing.colours import VALUES, Scale, with_unit
 from ..adapters.writing.summaries import Map
-from .covariates import add_effects, add_gain
-from .document import Report, figure_text
+from .covariates import add_effects
 from .histogram import add_histogram, add_posterior_histogram
-from .maps import add_maps
-from .sections import add_sections, add_swaths
-from .summaries import add_blocks, add_outcomes, mean_sentence
+from .page.document import Report, figure_text
+from .page.maps import add_lead, add_maps, level_shown, raster_panel
+from .page.sections import add_sections, add_swaths
+from .page.summaries import add_blocks, add_outcomes, mean_sentence
+from .page.zones import add_each_zone, add_zone_means
 from .validation import add_check
 from .variogram import add_variogram
-from .zones import add_each_zone, add_zone_means
 
 
 def _start(
@@ -31,7 +28,7 @@ def _start(
 ) -> Report:
     """The answer, the maps, the blocks and the zones."""
     studies, question, blocks = request.studies, request.question, request.blocks
-    report = Report(job, mean_sentence(studies.name, answer.mean, question))
+    report = Report(job, mean_sentence(job, studies.name, answer.mean, question))
     area, count = studies.area, sum(len(each.study.samples) for each in studies.parts)
     described = "each zone" if studies.outlines else "the whole domain"
     if _any_covariates(studies):
@@ -42,19 +39,25 @@ def _start(
         "It assumes that the "
         f"measurements are unbiased, and that one histogram and one variogram describe {described}."
     )
+    shown = dict(answer.maps)
+    parcels = blocks.prisms if blocks and not blocks.regular and len(blocks.prisms) <= 200 else []
+    add_lead(
+        report,
+        area,
+        raster_panel(area, shown.pop("MEAN"), [x for own in parcels for x in rings(own.geometry)]),
+        f"The expected value of {studies.name}{', with the blocks in blue' * bool(parcels)}."
+        + level_shown(area),
+        studies.layer.samples,
+    )
     report.section("Maps")
-    few = blocks is not None and len(blocks.prisms) <= 200
+    caption = "In the second map the colour is the value, and fades as its interval widens."
+    add_maps(report, area, [shown.pop("COMBINED")], caption, studies.layer.samples)
     add_maps(
         report,
         area,
-        list(answer.maps.values()),
+        list(shown.values()),
         f"A new sample of {studies.name} would fall between the lower and the upper limit of its "
-        f"cell with about {question.interval:g} % probability. North is up."
-        + (" The blocks are outlined in red." if few else ""),
-        studies.layer.samples,
-        [ring for prism in blocks.prisms for ring in rings(prism.geometry)]
-        if blocks and few
-        else [],
+        f"cell with about {question.interval:g} % probability.",
     )
     if area.heights:
         add_sections(report, area, [answer.maps["MEAN"], answer.maps["STD"]], studies.layer.samples)
@@ -116,17 +119,10 @@ def report_assessment(
     median, limit = (figure_text(each, float(answer.mean.std)) for each in quantiles)
     report.text(
         f"The mean is as likely to lie below {median} as above it. Its one-sided 95 % upper limit "
-        f"is {limit}."
+        f"is {with_unit(limit, job.unit)}."
     )
     _add_declustered(report, studies, answer.mean)
-
-    def check(study: core.Study, groups: np.ndarray) -> core.Validation:
-        return core.cross_validate(study, groups, question=question, progress=job.progress.silent)
-
-    found, without = validate(job, studies, 0.92, 0.92, check, compare=True)
-    add_check(report, found, question, "sample" if studies.layer.holes is None else "drillhole")
-    if without:
-        add_gain(report, found, without)
+    add_check(report, studies, question)
     _add_models(report, request, realizations)
     report.write()
 
@@ -157,7 +153,7 @@ def report_simulation(
 ) -> None:
     report, studies = _start(job, request, answer, realizations), request.studies
     first = list(islice(studies.cells.rows(each.cells for each in realizations), 3))
-    scale = Scale.over(VALUES, *first)
+    scale = Scale.over(VALUES, *first, unit=job.unit)
     report.section("Realizations")
     add_maps(
         report,

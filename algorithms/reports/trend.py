@@ -9,45 +9,52 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.package import core
 from ..adapters.reading.zones import Zone
-from ..adapters.writing.styles import SIGNED, Scale
+from ..adapters.writing.colours import SIGNED, Scale
 from ..adapters.writing.summaries import Map
-from .document import Report, figure_text
-from .figures import GREY, TEAL, Axes, render
-from .maps import add_maps, point_panel
-from .summaries import add_outcomes, interval_sentence
+from .page.document import Report, figure_text
+from .page.figures import GREY, TEAL, Axes, render
+from .page.maps import add_lead, add_maps, level_shown, point_panel, raster_panel
+from .page.summaries import add_outcomes, interval_sentence
 
 
 def report_trend(
     job: Job, question: core.Question, zone: Zone, trend: core.Trend, maps: Sequence[Map]
 ) -> Report:
     layer, area, subject = zone.layer, zone.area, f"Mean {zone.name} over {zone.ground}"
-    report = Report(job, interval_sentence(subject, trend.domain_mean(question), question))
+    report = Report(
+        job, interval_sentence(subject, trend.domain_mean(question), question, job.unit)
+    )
     report.text(
         "This is the mean of the trend. It takes the residuals around the trend as independent."
+    )
+    add_lead(
+        report,
+        area,
+        raster_panel(area, maps[0]),
+        f"The fitted trend.{level_shown(area)}",
+        layer.samples,
     )
     report.section("Maps")
     add_maps(
         report,
         area,
-        maps,
+        maps[1:],
         "The trend is least certain far from the samples' centre.",
         layer.samples,
     )
-    report.section("Coefficients", "The last columns are their correlations.")
+    report.section("Coefficients", "The output layer has their correlations.")
     deviations = np.sqrt(np.diag(trend.covariance))
     report.table(
-        ["Term", "Value", "Standard deviation", *trend.terms],
+        ["Term", "Value", "Standard deviation"],
         [
             [
                 term,
                 figure_text(value, std),
                 figure_text(std, std),
-                *(figure_text(rho, 0.5) for rho in row),
             ]
-            for term, value, std, row in zip(
-                trend.terms, trend.coefficients, deviations, trend.correlation
-            )
+            for term, value, std in zip(trend.terms, trend.coefficients, deviations)
         ],
+        most=None,
     )
     report.section(
         "Adequacy of the fit",
@@ -61,7 +68,7 @@ def report_trend(
         axes.plot(layer.samples.values - trend.residuals, trend.residuals, ".", color=TEAL)
         axes.set(xlabel="Trend", ylabel="Residual")
 
-    residuals = Map("residual", trend.residuals, Scale.over(SIGNED, trend.residuals))
+    residuals = Map("residual", trend.residuals, Scale.over(SIGNED, trend.residuals, unit=job.unit))
     report.figure(
         render(point_panel(area, layer.samples.coordinates, residuals), against_trend, height=3.8),
         "Patches of one colour, or a curve or a fan, show what the trend misses.",

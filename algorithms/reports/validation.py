@@ -8,14 +8,15 @@ import numpy as np
 
 from ..adapters.frame.job import Job
 from ..adapters.modelling.study import Studies
+from ..adapters.modelling.validation import validate
 from ..adapters.package import core
-from ..adapters.writing.styles import SIGNED, Scale
+from ..adapters.writing.colours import SIGNED, Scale, with_unit
 from ..adapters.writing.summaries import Map
 from .covariates import add_gain
-from .document import Report, figure_text
-from .figures import GREY, TEAL, Axes, accuracy_panel, render
-from .maps import point_panel, render_maps
-from .zones import add_zones
+from .page.document import Report, figure_text
+from .page.figures import GREY, TEAL, Axes, accuracy_panel, render
+from .page.maps import add_lead, point_panel
+from .page.zones import add_zones
 
 
 def _verdict(found: core.Validation, question: core.Question) -> str:
@@ -43,17 +44,25 @@ def _add_figure(report: Report, found: core.Validation) -> None:
     )
 
 
-def add_check(report: Report, found: core.Validation, question: core.Question, unit: str) -> None:
-    """The short form, for a newcomer. The ``unit`` is what was left out."""
+def add_check(report: Report, studies: Studies, question: core.Question) -> None:
+    """Cross-validate, and give the short form, for a newcomer."""
+
+    def check(study: core.Study, groups: np.ndarray) -> core.Validation:
+        return core.cross_validate(study, groups, question=question, progress=job.progress.silent)
+
+    job, unit = report.job, "sample" if studies.layer.holes is None else "drillhole"
+    found, without = validate(job, studies, 0.92, 0.92, check, compare=True)
     report.section(
         "A check against the samples",
         f"Each {unit} was hidden in turn, and predicted from the others. The "
         f"{question.interval:g} % interval held the measured value {100 * found.coverage:.0f} % of "
         f"the time. {_verdict(found, question)} A typical prediction was off by "
-        f"{figure_text(found.rmse, found.rmse)}, where guessing the average would be off by "
-        f"{figure_text(np.nanstd(found.observed), found.rmse)}.",
+        f"{with_unit(figure_text(found.rmse, found.rmse), job.unit)}, where guessing the average "
+        f"would be off by {figure_text(np.nanstd(found.observed), found.rmse)}.",
     )
     _add_figure(report, found)
+    if without:
+        add_gain(report, found, without)
 
 
 def _zone_cells(found: core.Validation, which: np.ndarray) -> list[str]:
@@ -86,7 +95,7 @@ def report_validation(
         "Mean width of the interval": np.nanmean(found.predicted.upper - found.predicted.lower),
     }
     report.table(
-        ["", "In the units of the values"],
+        ["", f"In {job.unit or 'the units of the values'}"],
         [[key, figure_text(x, found.rmse / 10)] for key, x in figures.items()],
     )
     report.text(
@@ -105,13 +114,13 @@ def report_validation(
         add_gain(report, found, without)
     rows = [_zone_cells(found, own) for own in (*inputs.samples.places, np.flatnonzero(known))]
     add_zones(report, inputs, ["Root mean square error", "Inside the interval"], rows)
-    report.section("Residuals")
     shown = Map(
-        "measured less predicted", found.residuals[known], Scale.over(SIGNED, found.residuals)
+        "measured less predicted",
+        found.residuals[known],
+        Scale.over(SIGNED, found.residuals, unit=job.unit),
     )
     panel = point_panel(inputs.area, inputs.layer.samples.coordinates[known], shown)
-    report.figure(
-        render_maps(inputs.area, [panel]),
-        "Patches of one colour show a trend that the model misses.",
+    add_lead(
+        report, inputs.area, panel, "Patches of one colour show a trend that the model misses."
     )
     report.write()

@@ -9,10 +9,10 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.modelling.variography import Variography
 from ..adapters.package import core
-from ..adapters.writing.styles import VALUES, Scale
-from .document import Report, figure_text
-from .figures import GREY, INK, SERIES, TEAL, Axes, Panel, add_colour_bar, render
-from .maps import colouring
+from ..adapters.writing.colours import VALUES, Scale
+from .page.document import Report, figure_text
+from .page.figures import GREY, INK, SERIES, TEAL, Axes, Panel, render
+from .page.maps import colour_bar, colouring
 
 _FEWEST_TO_SHOW = 5
 
@@ -163,16 +163,16 @@ def report_variogram(
 
     def variogram_map(axes: Axes) -> None:
         edge = surface.grid.corner[1]
-        scale = Scale(VALUES, 0, 1.5 * model.sill)
+        scale = Scale.over(VALUES, surface.gamma)
         image = axes.imshow(surface.gamma, extent=(-edge, edge, -edge, edge), **colouring(scale))
-        add_colour_bar(axes, image, label="Semivariance", extend="max")
+        colour_bar(axes, image, scale).set_label("Semivariance")
         axes.locator_params(nbins=5)
         axes.set(xlabel=f"Separation east ({unit})", ylabel=f"Separation north ({unit})")
 
     report.section("Variogram map")
     report.figure(
         render(variogram_map, height=4, width=5.5),
-        "The dark centre is drawn out along the direction in which values stay alike the longest.",
+        "The pale centre is drawn out along the direction in which values stay alike the longest.",
     )
     _add_bigaussian(
         report, core.check_bigaussian(data.samples, model, found.lags, job.progress.silent), unit

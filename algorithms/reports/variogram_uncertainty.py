@@ -9,10 +9,10 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.modelling.variography import Variography
 from ..adapters.package import core
-from ..adapters.writing.styles import SIGNED, Scale
-from .document import Report, figure_text
-from .figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, add_colour_bar, render
-from .maps import colouring
+from ..adapters.writing.colours import SIGNED, Scale
+from .page.document import Report, figure_text
+from .page.figures import INK, ORANGE, PURPLE, TEAL, Axes, Panel, add_colour_bar, render
+from .page.maps import colouring
 from .variogram import direction_title, model_curves, variogram_panel
 
 _MOST_HISTOGRAMS = 60
@@ -20,13 +20,17 @@ _MOST_HISTOGRAMS = 60
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """A model, its scenarios, the uncertainty of its lags, and its goodness of fit."""
+    """A model, its scenarios, the uncertainty of its lags, and its goodness of fit.
+
+    ``field`` is the uncertainty that would stay if every cell were sampled.
+    """
 
     model: core.Variogram
     low: core.Variogram
     high: core.Variogram
     lags: core.LagUncertainty
     p_value: float
+    field: core.LagUncertainty | None
 
 
 def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings) -> None:
@@ -57,6 +61,17 @@ def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings
         "The bands hold for one lag at a time, so a curve along their edge is not a plausible "
         "model.",
     )
+    if findings.field:
+        report.section("The whole field")
+        report.figure(
+            render(
+                *(_beside(data, row, findings.lags, findings.field) for row in rows),
+                columns=min(len(rows), 2),
+            ),
+            "The 95 % bands at the samples, and over every cell of the domain. More samples can "
+            "only close the gap between them: the rest is how much a finite field strays from its "
+            "model.",
+        )
     report.section(
         "Scenarios",
         "Fields were simulated from the model, refitted, and ranked by continuity. Simulate with "
@@ -107,11 +122,31 @@ def _bands(
     return draw
 
 
+def _beside(
+    data: Variography, row: int, sampled: core.LagUncertainty, field: core.LagUncertainty
+) -> Panel:
+    def draw(axes: Axes) -> None:
+        for lags, colour, label in (
+            (sampled, TEAL, "At the samples"),
+            (field, PURPLE, "Whole field"),
+        ):
+            known = np.isfinite(lags.expected[row] + data.found.distance[row])
+            style = {"color": colour, "alpha": 0.35, "lw": 0, "label": None if row else label}
+            axes.fill_between(
+                data.found.distance[row, known], *lags.band(95)[:, row, known], **style
+            )
+        axes.set(title=direction_title(data.found.directions[row]), xlim=(0, None), ylim=(0, None))
+        axes.set(xlabel=f"Distance ({data.layer.plane.unit})", ylabel="Semivariance")
+
+    return draw
+
+
 def _correlations(data: Variography, lags: core.LagUncertainty) -> Panel:
     def draw(axes: Axes) -> None:
         deviations = np.sqrt(np.diag(lags.covariance))
         image = axes.imshow(
-            lags.covariance / np.outer(deviations, deviations), **colouring(Scale(SIGNED, -1, 1))
+            lags.covariance / np.outer(deviations, deviations),
+            **colouring(Scale(SIGNED, (-0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8))),
         )
         add_colour_bar(axes, image, label="Correlation")
         directions, numbers = np.nonzero(np.isfinite(lags.expected))

@@ -45,6 +45,9 @@ class Refitter:
         points, classes = self.classes.points, self.classes
         exact = classes.averaging @ model.gamma(points[classes.heads] - points[classes.tails])
         self.curves *= np.maximum(exact, 1e-9 * model.sill) / self.curves[0]
+        self._floor = 2e-3 * model.sill
+        self._pulls = classes.weights / (self.curves + self._floor)
+        self._costs = product(np.log(self.curves + self._floor), classes.weights)
 
     def _draw(self, nugget: float, rng: np.random.Generator) -> None:
         boldness = np.exp(rng.uniform(np.log(0.05), 0, (_CANDIDATES, 1)))
@@ -83,12 +86,14 @@ class Refitter:
 
     def refit(self, fields: np.ndarray, progress: Progress) -> list[Variogram]:
         """The best candidate for each column of values at ``classes.points``."""
-        weights, floor = self.classes.weights, 2e-3 * self._sill
-        curves = self.curves + floor
-        misfit = product(weights / curves, self.classes.gamma(fields, progress) + floor)
-        factors = np.ones_like(misfit) if self._fixed_sill else misfit / weights.sum()
-        deviance = misfit / factors + weights.sum() * np.log(factors)
-        best = np.argmin(deviance + product(np.log(curves), weights)[:, None], axis=0)
+        return self.fit(self.classes.gamma(fields, progress))
+
+    def fit(self, gamma: np.ndarray) -> list[Variogram]:
+        """The best candidate for each column of semivariances by class."""
+        misfit = product(self._pulls, gamma + self._floor)
+        total = self.classes.weights.sum()
+        factors = np.ones_like(misfit) if self._fixed_sill else misfit / total
+        best = np.argmin(misfit / factors + total * np.log(factors) + self._costs[:, None], axis=0)
         sills = self._sill * factors[best, np.arange(len(best))]
         models = {choice: self._model(*choice) for choice in set(zip(best, sills))}
         return [models[choice] for choice in zip(best, sills)]

@@ -147,18 +147,24 @@ class VariogramAnalysis:
         )
 
     def scenarios(
-        self, model: Variogram, interval: float = 90, progress: Progress = QUIET
+        self,
+        model: Variogram,
+        interval: float = 90,
+        progress: Progress = QUIET,
+        *,
+        free_sill: bool = False,
     ) -> tuple[Variogram, Variogram]:
         """A less and a more continuous model, which the samples do not reject.
 
         They are refits from the two ends of the ``interval`` of continuity, or from as near to
         those as passes the test at 5 %. Refits that stay on one side of the model come first.
+        Normal scores keep their sill unless it is ``free``, and it then stays within 0.5 to 2.
         """
         plausible = plausible_variograms(
             self._samples,
             model,
             _REFITS,
-            fixed_sill=self._transformed,
+            fixed_sill=self._transformed and not free_sill,
             seed=self._seed,
             progress=progress.part(0, 0.3),
         )
@@ -168,6 +174,7 @@ class VariogramAnalysis:
         for sign, name, share in ((-1, "low", (0.3, 0.65)), (1, "high", (0.65, 1))):
             inwards = plausible.models[::-sign][beyond:]
             side = [each for each in inwards if sign * (plausible.continuity(each) - own) > 0]
+            side = [each for each in side if not self._transformed or 0.5 <= each.sill <= 2]
             crossing = [np.max(sign * (each.gamma(plausible.separations) - curve)) for each in side]
             apart = [each for each, gap in zip(side, crossing) if gap < 0.01 * model.sill]
             passed = self._first_passing(apart or side, progress.part(*share))

@@ -62,13 +62,7 @@ def grade_tonnage(
     cuts = np.unique(np.array(cutoffs, dtype=float))
     if len(cuts) > MAX_CUTOFFS:
         raise InputError(f"Use at most {MAX_CUTOFFS} cut-offs.")
-    totals = np.empty((2, len(blocks), len(cuts)))
-    for number, (row, whole) in enumerate(zip(blocks.values, (chosen_on or blocks).values)):
-        progress(number / len(blocks))
-        passed = np.searchsorted(cuts, whole[known], side="left")
-        for total, weights in zip(totals, (amounts[known], amounts[known] * row[known])):
-            total[number] = np.cumsum(np.bincount(passed, weights, len(cuts) + 1)[::-1])[-2::-1]
-    amount, metal = totals
+    amount, metal = totals_above(blocks, amounts, cuts, chosen_on, progress)
     interval, grades = Question(question.interval), np.full((4, len(cuts)), np.nan)
     for column in np.flatnonzero(amount.any(axis=0)):
         some = amount[:, column] > 0
@@ -84,6 +78,23 @@ def grade_tonnage(
         Summary(*grades),
         Ensemble(metal).summary(interval),
     )
+
+
+def totals_above(
+    blocks: Ensemble,
+    amounts: np.ndarray,
+    cuts: np.ndarray,
+    chosen_on: Ensemble | None,
+    progress: Progress,
+) -> np.ndarray:
+    """The amount and the metal, by realization and by rising cut-off."""
+    known, totals = np.isfinite(blocks.values[0]), np.empty((2, len(blocks), len(cuts)))
+    for number, (row, whole) in enumerate(zip(blocks.values, (chosen_on or blocks).values)):
+        progress(number / len(blocks))
+        passed = np.searchsorted(cuts, whole[known], side="left")
+        for total, weights in zip(totals, (amounts[known], amounts[known] * row[known])):
+            total[number] = np.cumsum(np.bincount(passed, weights, len(cuts) + 1)[::-1])[-2::-1]
+    return totals
 
 
 def relative_precision(blocks: Ensemble, interval: float = 90) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..ensemble import Question, Summary
 from ..errors import InputError
 from ..gaussian.local import krige_locally
 from ..histogram.distribution import Distribution
+from ..histogram.intervals import indicators_of, spread_limits
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import run_in_threads
 from ..space.search import Search
@@ -48,17 +49,22 @@ class Indicators:
 
         One variogram serves all thresholds; with ``median`` that is the one fitted at the median.
         Automatic thresholds take in ``including``, so that its probability is not interpolated.
+        A sample beyond a limit is an interval, as in `indicators_of`.
         """
+        spread, lowest = (
+            spread_limits(samples),
+            samples.limits[samples.sides < 0].min(initial=np.inf),
+        )
         if not len(thresholds):
-            thresholds = _deciles(samples, including)
+            thresholds = _deciles(spread, including, lowest)
             progress.note(f"Chose the thresholds {', '.join(f'{each:g}' for each in thresholds)}.")
         cuts, least, greatest = (
             np.array(thresholds, dtype=float),
-            samples.values.min(),
+            min(samples.values.min(), spread.values.min()),
             samples.values.max(),
         )
         if (
-            len(cuts) > MAX_THRESHOLDS
+            not 0 < len(cuts) <= MAX_THRESHOLDS
             or np.any(np.diff(cuts) <= 0)
             or cuts[0] < least
             or cuts[-1] >= greatest
@@ -67,7 +73,12 @@ class Indicators:
                 f"THRESHOLDS must rise, from the least sample ({least:g}) to below the greatest "
                 f"({greatest:g}), and number at most {MAX_THRESHOLDS}."
             )
-        below = samples.values <= cuts[:, None]
+        if min(cuts[0], np.inf if including is None else including) < lowest < np.inf:
+            progress.warn(
+                f"A threshold lies below every detection limit, the least of which is {lowest:g}. "
+                "The non-detects cannot tell which side they are on, and are spread evenly there."
+            )
+        below = indicators_of(samples, cuts)
         shares = (
             np.array(probabilities, dtype=float) if len(probabilities) else below @ samples.weights
         )
@@ -91,13 +102,14 @@ class Indicators:
         return cls(cuts, tuple(variograms) * (len(cuts) // len(variograms)), shares)
 
 
-def _deciles(samples: Samples, including: float | None) -> list[float]:
-    """Round deciles, less those that would leave a class without samples."""
+def _deciles(samples: Samples, including: float | None, lowest: float) -> list[float]:
+    """Round deciles, from the ``lowest`` detection limit up, with samples in every class."""
     histogram = Distribution.from_values(samples.values, samples.weights)
     digits = 3 + max(int(np.log10(np.abs(samples.values).max() / np.ptp(samples.values))), 0)
     deciles = histogram.quantile(np.arange(1, 10) / 10)
     cuts = [each if each in samples.values else significant(each, digits) for each in deciles]
     cuts += [samples.values.min()] if not any(each < samples.values.max() for each in cuts) else []
+    cuts = [lowest, *(each for each in cuts if each > lowest)] if lowest < np.inf else cuts
     cuts += [] if including is None else [including]
     by_count = {int(np.sum(samples.values <= each)): float(each) for each in cuts}
     return [by_count[count] for count in sorted(by_count) if 0 < count < len(samples)]
@@ -173,10 +185,7 @@ def indicator_krige(
 
     The estimates are clipped to [0, 1], and an upward and a downward pass are averaged.
     """
-    below, means = (
-        samples.values <= indicators.thresholds[:, None],
-        indicators.probabilities[:, None],
-    )
+    below, means = indicators_of(samples, indicators.thresholds), indicators.probabilities[:, None]
     kriged = krige_locally(
         samples.coordinates,
         below - means,
@@ -199,5 +208,5 @@ def indicator_krige(
     starts = np.append(-np.inf, np.nextafter(indicators.thresholds, np.inf))
     ends = np.append(indicators.thresholds, np.inf)
     classes = np.clip(histogram.quantile(nodes), starts[:, None], ends[:, None])
-    exact = np.append(samples.values, np.nan)[kriged.on_sample]
+    exact = np.append(np.where(samples.sides, np.nan, samples.values), np.nan)[kriged.on_sample]
     return IndicatorDistributions(indicators.thresholds, cdf, classes, exact)

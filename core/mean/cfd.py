@@ -1,31 +1,36 @@
 """Conditional finite domain: what the same pattern of samples would have found elsewhere.
 
 The pooled variant is from Babak and Deutsch, *A Conditional Finite-Domain (CFD) Approach to
-Parameter Uncertainty*. The variant per configuration is from Villalba's 2011 thesis.
+Parameter Uncertainty*. The variant per configuration is from Villalba Matamoros, *Uncertainty in
+the Global Mean for Improved Geostatistical Modeling* (2011).
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import location_order, slices
 from ..continuity.draws import draw_variograms
+from ..continuity.plausible import Refitter
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
 from ..gaussian.averages import covariance_factor, covariance_matrix
-from ..histogram.distribution import Distribution
+from ..histogram.distribution import Distribution, Transform
+from ..histogram.tails import TailModel
 from ..runtime.products import Factor, product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import generator
 from ..runtime.threads import in_threads, thread_limit
 from ..study import Study
 from ..variogram.model import Variogram
-from .chain import Chain
+from ..variography.experimental import Lags
+from ..variography.fitting import MIN_FIT_SAMPLES
+from .chain import Chain, Continuity
 from .configurations import Configurations
 from .pooled import pooled_outcomes
 from .statistic import Measure, defined
@@ -52,6 +57,10 @@ class FiniteDomain:
         Those after the burn-in, less the drift: only their spread is believed.
     limits
         The least and the greatest value that the statistic can have.
+    table
+        The statistic by order, by pooled realization or else in one row, and by configuration.
+    variograms, scores
+        Each chain's after the last order; the scores are for `reference_variograms`.
     """
 
     means: np.ndarray
@@ -62,6 +71,9 @@ class FiniteDomain:
     drift: float
     outcomes: Ensemble
     limits: tuple[float, float]
+    table: np.ndarray = field(default_factory=lambda: np.empty((0, 0, 0)))
+    variograms: Sequence[Variogram] = ()
+    scores: Sequence[np.ndarray] = ()
 
     def summary(self, question: Question = Question()) -> Summary:
         found = self.outcomes.summary(question)
@@ -85,14 +97,18 @@ def conditional_finite_domain(
             f"has {len(samples):,} and {outcomes:,}. Use fewer orders, or the spatial bootstrap."
         )
     order = location_order(samples.coordinates)
-    study = replace(study, samples=samples.select(order))
+    histogram = _enclosing(histogram, chain.start, progress)
+    study = replace(study, samples=samples.select(order), histogram=histogram)
     points, inside = configurations.points[:, order], configurations.inside[:, order]
     variograms = (study.variogram,) * chains
     if chain.variogram_uncertainty:
         variograms = draw_variograms(study, chains, chain.seed, progress.silent)
     _check_anchor(study, points[:5].reshape(-1, samples.dimensions), progress)
     run = pooled_outcomes if chain.pooled else _per_configuration
-    values = run(study, points, inside, variograms, chain, progress)
+    continuity = Continuity(
+        variograms, _refitter(study, progress) if chain.update_variogram else None
+    )
+    values = run(study, points, inside, continuity, chain, progress)
 
     known = [row[np.isfinite(row)] for row in values]
     means = np.array([row.mean() if len(row) else np.nan for row in known])
@@ -115,19 +131,55 @@ def conditional_finite_domain(
         )
     limits = (0.0, 1.0) if chain.statistic.measure is Measure.PROPORTION_ABOVE else histogram.limits
     return FiniteDomain(
-        means, spreads, burn_in, plateau, estimate, drift, Ensemble(settled - drift), limits
+        means,
+        spreads,
+        burn_in,
+        plateau,
+        estimate,
+        drift,
+        Ensemble(settled - drift),
+        limits,
+        values.reshape(chain.orders, -1, len(points)),
+        continuity.variograms,
+        [each[:, order.argsort()] for each in continuity.scores],
     )
+
+
+def _enclosing(
+    histogram: Distribution, start: Sequence[Transform], progress: Progress
+) -> Distribution:
+    """With tails that reach as far as those of the first reference distributions."""
+    ends = np.array([histogram.limits, *(x.limits for x in start if isinstance(x, Distribution))])
+    low, high = float(ends.min()), float(ends.max())
+    if (low, high) == histogram.limits:
+        return histogram
+    progress.note(f"To hold the starting distributions, the tails end at {low:.5g} and {high:.5g}.")
+    tails = (
+        replace(tail, limit=limit, model=TailModel.LINEAR if tail.follows_samples else tail.model)
+        for tail, limit in ((histogram.lower, low), (histogram.upper, high))
+    )
+    return Distribution(histogram.values, histogram.scores, *tails)
+
+
+def _refitter(study: Study, progress: Progress) -> Refitter:
+    if len(study.samples) < MIN_FIT_SAMPLES:
+        raise InputError(
+            f"A variogram cannot be refitted to fewer than {MIN_FIT_SAMPLES} samples. Turn "
+            "UPDATE_VARIOGRAM off."
+        )
+    reach = Lags.choose(study.samples).reach
+    return Refitter(study.samples, study.variogram.with_sill(1), reach, True, progress.silent)
 
 
 def _per_configuration(
     study: Study,
     points: np.ndarray,
     inside: np.ndarray,
-    variograms: Sequence[Variogram],
+    continuity: Continuity,
     chain: Chain,
     progress: Progress,
 ) -> np.ndarray:
-    samples = study.samples
+    samples, start = study.samples, chain.start or [study.histogram]
 
     @lru_cache(maxsize=2)
     def factor(variogram: Variogram) -> Factor:
@@ -135,15 +187,20 @@ def _per_configuration(
 
     def run(number: int) -> np.ndarray:
         moved, weights = points[number, inside[number]], samples.weights[inside[number]]
-        variogram = variograms[number]
-        kriging, left = _given(factor(variogram), samples.coordinates, moved, variogram, progress)
-        noise = generator(chain.seed, "cfd", number).standard_normal((chain.orders, len(moved)))
-        values, reference = left.correlate(noise.T).T, study.histogram
-        for row in values:
-            progress.check()
-            row += product(kriging, reference.to_scores(samples.values))
-            row[:] = reference.from_scores(row)
-            reference = reference.resampled(row, weights)
+        values = generator(chain.seed, "cfd", number).standard_normal((chain.orders, len(moved)))
+        reference, scores = start[number % len(start)], np.zeros(len(samples))
+        for run in slices(chain.orders, 1 if continuity.refitter else chain.orders):
+            variogram = continuity.variograms[number]
+            kriging, left = _given(
+                factor(variogram), samples.coordinates, moved, variogram, progress
+            )
+            values[run] = left.correlate(values[run].T).T
+            for row in values[run]:
+                progress.check()
+                row += product(kriging, reference.to_scores(samples.values))
+                scores[inside[number]], row[:] = row, reference.from_scores(row)
+                reference = study.histogram.resampled(row, weights)
+            continuity.renew(number, scores[None], inside[number][None])
         return chain.statistic.of(values, weights)
 
     with thread_limit(1) if len(samples) < _THREADED_SAMPLES else nullcontext():

@@ -1,4 +1,4 @@
-"""The chains of pooled CFD: each realization renews its histogram from all the configurations."""
+"""The chains of pooled CFD: each realization renews one histogram, of all its values."""
 
 from __future__ import annotations
 
@@ -16,17 +16,18 @@ from ..runtime import blas
 from ..runtime.progress import Progress
 from ..runtime.seeds import child, generator
 from ..runtime.threads import in_threads
+from ..space.domain import Domain
 from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
-from .chain import Chain
+from .chain import Chain, Continuity
 from .levels import at_levels
 from .repeated import RepeatedSimulation, stored_bytes
 
 MAX_STORED_BYTES = 600_000_000
 
 _FIELDS, _BATCH_VALUES = 100, 4_000_000
-_LEVELS = 1000
+_LEVELS, _SPREAD = 1000, 2500
 
 # An order, some realizations, and what turns their sample scores into batches of fields, in rows.
 _Step = tuple[int, slice, Callable[[np.ndarray], Iterable[np.ndarray]]]
@@ -36,20 +37,20 @@ def pooled_outcomes(
     study: Study,
     points: np.ndarray,
     inside: np.ndarray,
-    variograms: Sequence[Variogram],
+    continuity: Continuity,
     chain: Chain,
     progress: Progress,
 ) -> np.ndarray:
     """The statistic of every realization and configuration, with a row per order."""
-    samples, weights = study.samples, study.samples.weights * inside
-    layout = Layout.of(
-        samples.coordinates, points[inside], study.variogram.main_ellipsoid, progress.silent
-    )
+    samples, variograms = study.samples, continuity.variograms
+    spread = _over(study.domain) if chain.over_domain else points[0, :0]
+    targets, metric = np.vstack([points[inside], spread]), study.variogram.main_ellipsoid
+    layout = Layout.of(samples.coordinates, targets, metric, progress.silent)
     # A point that is dropped has no weight, and repeats another so as not to widen the classes.
-    wanted = np.maximum(np.cumsum(inside) - 1, 0)
-    fits = stored_bytes(len(samples), len(wanted)) <= MAX_STORED_BYTES
+    wanted = np.append(np.maximum(np.cumsum(inside) - 1, 0), inside.sum() + np.arange(len(spread)))
+    fits = stored_bytes(len(samples), len(wanted)) <= MAX_STORED_BYTES and not continuity.refitter
     steps = (_stored_steps if fits else _fresh_steps)(layout, wanted, variograms, chain, progress)
-    chains, done = _Chains(study, weights, chain, progress), 0
+    chains, done = _Chains(study, inside, continuity, chain, progress), 0
     outcomes = np.empty((chain.orders, chain.realizations, len(points)))
     with blas.single_threaded():  # or its rounding, and so the chains, would follow its threads
         for order, members, simulate in steps:
@@ -62,22 +63,41 @@ def pooled_outcomes(
     return outcomes.reshape(chain.orders, -1)
 
 
+def _over(domain: Domain) -> np.ndarray:
+    """Points that stand for all of it."""
+    points = domain.points_within(slice(0, domain.size), -(-_SPREAD // domain.size))
+    return points[np.sort(np.random.default_rng(0).permutation(len(points))[:_SPREAD])]
+
+
 class _Chains:
     """Each realization's reference distribution, and the samples' ``scores`` in it."""
 
-    def __init__(self, study: Study, weights: np.ndarray, chain: Chain, progress: Progress) -> None:
-        self._study, self._weights, self._classes = study, weights, chain.classes
+    def __init__(
+        self,
+        study: Study,
+        inside: np.ndarray,
+        continuity: Continuity,
+        chain: Chain,
+        progress: Progress,
+    ) -> None:
+        self._study, self._inside, self._continuity = study, inside, continuity
+        weights, self._classes = study.samples.weights * inside, chain.classes
         self._statistic, self._look_up = chain.statistic.weighted(weights), at_levels.load(progress)
-        self._references: list[Transform] = [study.histogram] * chain.realizations
-        scores = study.histogram.to_scores(study.samples.values)
-        self.scores = np.tile(scores, (chain.realizations, 1))
+        self._weights = weights.ravel()
+        if chain.over_domain:
+            self._weights = np.append(np.zeros(inside.size), np.ones(_SPREAD))
+        start = chain.start or [study.histogram]
+        self._references: list[Transform] = [
+            start[n % len(start)] for n in range(chain.realizations)
+        ]
+        self.scores = np.array([x.to_scores(study.samples.values) for x in self._references])
 
     def advance(self, first: int, fields: np.ndarray) -> list[np.ndarray]:
         """Renew the references from ``first`` on, a field each; and give the fields' statistics.
 
         The small tables and the long fields have loops of their own, which suits the CPU's cache.
         """
-        known, weights = self._study.samples.values, self._weights
+        known, inside = self._study.samples.values, self._inside
         count = _LEVELS + 2 * len(known)  # more samples have a smaller spread to resolve
         least, greatest = fields.min(axis=1).astype(float), fields.max(axis=1).astype(float)
         levels = least[:, None] + (greatest - least)[:, None] * np.linspace(0, 1, count)
@@ -85,8 +105,11 @@ class _Chains:
         scales = (count - 1) / np.maximum(greatest - least, 1e-30)
         shares, outcomes = np.empty_like(tables), []
         for row, given in enumerate(zip(fields, least, scales, tables)):
-            values, shares[row] = self._look_up(*given, weights.ravel())
-            outcomes.append(self._statistic(values.reshape(weights.shape)))
+            values, shares[row] = self._look_up(*given, self._weights)
+            outcomes.append(self._statistic(values[: inside.size].reshape(inside.shape)))
+            self._continuity.renew(
+                first + row, given[0][: inside.size].reshape(inside.shape), inside
+            )
         classes = zip(*_histograms(tables, shares, self._classes))
         for number, (totals, middles) in enumerate(classes, first):
             totals, middles = totals[totals > 0], middles[totals > 0]
@@ -144,7 +167,7 @@ def _fresh_steps(
     chain: Chain,
     progress: Progress,
 ) -> Iterator[_Step]:
-    """Where the weights are too many to keep, each order is a simulation of its own."""
+    """Where the weights are too many, or the variograms change, each order is simulated anew."""
 
     def simulate(order: int, members: slice, scores: np.ndarray) -> Iterator[np.ndarray]:
         seed = child(chain.seed, "pooled", order, members.start)

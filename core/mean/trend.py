@@ -1,13 +1,11 @@
 """The stochastic trend: a polynomial in the coordinates whose coefficients are uncertain.
 
-After Villalba's 2011 thesis on parameter uncertainty.
+After Villalba Matamoros, *Uncertainty in the Global Mean for Improved Geostatistical Modeling*.
 """
 
 from __future__ import annotations
 
-import itertools
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,41 +16,12 @@ from ..arrays import slices
 from ..data.samples import Samples
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
+from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
 from ..space.domain import Domain
 from ..zones.lending import LOAN
-
-_AXES = "xyz"
-
-
-def polynomial_terms(dimensions: int, degree: int) -> tuple[str, ...]:
-    """Every term up to a degree, without the constant.
-
-    >>> polynomial_terms(2, 2)
-    ('x', 'y', 'xx', 'xy', 'yy')
-    """
-    return tuple(
-        "".join(axes)
-        for power in range(1, degree + 1)
-        for axes in itertools.combinations_with_replacement(_AXES[:dimensions], power)
-    )
-
-
-def parse_terms(text: str, dimensions: int) -> tuple[str, ...]:
-    """Read terms as people write them. The constant is always included, so it is dropped here.
-
-    >>> parse_terms("1, X, y^2, y*x", 2)
-    ('x', 'yy', 'xy')
-    """
-    allowed, terms = polynomial_terms(dimensions, 2), []
-    for word in re.split(r"[\s,;+]+", re.sub(r"\s*[*^]+\s*", "", text.lower())):
-        term = "".join(sorted(re.sub(r"([xyz])[2²]", r"\1\1", word)))
-        if term in allowed:
-            terms.append(term)
-        elif term not in ("", "1"):
-            raise InputError(f"'{word[:20]}' is not a term. Choose among 1, {', '.join(allowed)}.")
-    return tuple(dict.fromkeys(terms))
+from .terms import columns_of, scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +71,19 @@ class Trend:
         reach = std * stdtrit(self.freedom, question.probabilities[1])
         return Summary(mean, std, mean - reach, mean + reach)
 
+    def draw(self, count: int, seed: Seed = DEFAULT_SEED) -> np.ndarray:
+        """Correlated normal coefficients, a row for each realization."""
+        rng = generator(seed, "trend")
+        return rng.multivariate_normal(self.coefficients, self.covariance, count)
+
     def draw_means(self, count: int, seed: Seed = DEFAULT_SEED) -> Ensemble:
-        """Draw coefficients, and average each trend over the domain."""
-        drawn = generator(seed, "trend").multivariate_normal(
-            self.coefficients, self.covariance, count
-        )
-        return Ensemble(drawn @ self.domain_terms)
+        """The average over the domain of each trend that `draw` gives."""
+        return Ensemble(self.draw(count, seed) @ self.domain_terms)
+
+    def surfaces(self, points: np.ndarray, drawn: np.ndarray) -> Iterator[np.ndarray]:
+        """The trend at some points, for each row of coefficients."""
+        columns = columns_of(self.terms[1:], (points - self.centre) / self.scale)
+        return (product(columns, row) for row in drawn)
 
 
 def stochastic_trend(
@@ -132,7 +108,7 @@ def stochastic_trend(
         terms = ()
     borrowed = (LOAN, LOAN * lent.std**2) if lent else (0, 0.0)
     points, weights, count = samples.coordinates, samples.weights, len(samples)
-    centre, scale = points.mean(axis=0), np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1)
+    centre, scale = scaling(points)
     freedom = count - len(terms) - 1 + borrowed[0]
     if freedom < 2:
         raise InputError(
@@ -141,9 +117,7 @@ def stochastic_trend(
         )
 
     def design(points: np.ndarray) -> np.ndarray:
-        axes = dict(zip(_AXES, ((points - centre) / scale).T))
-        products = [np.prod([axes[axis] for axis in term], axis=0) for term in terms]
-        return np.column_stack([np.ones(len(points)), *products])
+        return columns_of(terms, (points - centre) / scale)
 
     known, roots = design(points), np.sqrt(weights)
     if np.linalg.cond(known) > 1e6:

@@ -17,11 +17,6 @@ from .progress import Progress
 Function = Callable[..., Any]
 
 _VARIABLE = "GEOUNCERTAINTY_BACKEND"
-_ADVICE = (
-    "The results are the same, but some steps take longer. For the faster path, install numba "
-    "into the Python that runs this (in the OSGeo4W Shell: python -m pip install numba; on Debian "
-    "or Ubuntu: apt install python3-numba), and restart."
-)
 _LOCK = threading.Lock()
 
 
@@ -46,6 +41,16 @@ def backend() -> str:
     return "numpy" if _forced() or _import_failure() else "numba"
 
 
+def numba_advice() -> str | None:
+    """How to get the faster kernels, if they are missing."""
+    if _forced() or not _import_failure():
+        return None
+    return (
+        f"numba is not available ({_import_failure()}). The results are the same without it, but "
+        "some steps take longer. Its package is python3-numba, in OSGeo4W's setup and on Debian."
+    )
+
+
 @dataclass(eq=False)
 class Kernel:
     """A hot loop in two forms that take the same arguments and give the same result.
@@ -63,11 +68,7 @@ class Kernel:
 
     def load(self, progress: Progress) -> Function:
         """The form to call, compiled if need be. The wait for the compiler can be cancelled."""
-        if _forced():
-            progress.note(f"Using the NumPy kernels, as {_VARIABLE} asks. {_ADVICE}")
-            return self.twin
-        if _import_failure():
-            progress.note(f"numba is not available ({_import_failure()}). {_ADVICE}")
+        if backend() == "numpy":
             return self.twin
         with _LOCK:
             if self._compiled is None:
@@ -80,7 +81,9 @@ class Kernel:
                 announced = True
         error = self._compiled.exception()
         if error is not None:
-            progress.note(f"numba could not compile ({type(error).__name__}: {error}). {_ADVICE}")
+            progress.note(
+                f"numba could not compile ({type(error).__name__}: {error}). That only costs time."
+            )
             return self.twin
         return self._compiled.result()
 

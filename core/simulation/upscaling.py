@@ -17,8 +17,8 @@ from scipy.linalg import cholesky, solve_triangular
 from ..arrays import in_three_dimensions, slices, touching_distance
 from ..ensemble import Ensemble
 from ..errors import InputError
-from ..gaussian.averages import covariance_matrix
-from ..gaussian.fields import field_batches
+from ..gaussian.averages import covariance_factor, covariance_matrix
+from ..gaussian.fields import DENSE_POINTS, field_batches
 from ..gaussian.layout import Layout
 from ..gaussian.sequential import separate_nugget, simulate_batch
 from ..histogram.smoothing import Smoothed
@@ -82,11 +82,14 @@ def conditional_blocks(
     search: Search = Search(),
     seed: Seed = DEFAULT_SEED,
     progress: Progress = QUIET,
+    *,
+    ordinary: bool = False,
 ) -> Ensemble:
     """Each block's points are their kriged mean plus a draw from ``C22 - C21 C11^-1 C12``.
 
     A block uses every sample that is in the neighbourhood of any of its points, and is NaN if those
     are too few. A volume too large for one matrix is simulated sequentially, from all the samples.
+    With ``ordinary`` kriging, each realization first draws the mean that those samples leave open.
     """
     study.check_no_covariates()
     samples = study.samples.in_location_order()
@@ -102,15 +105,24 @@ def conditional_blocks(
         own = blocks.points[number]
         near = np.unique(around.nearest(in_three_dimensions(own[:: 1 + len(own) // 2000] - origin)))
         near = near[near >= 0]
-        if len(near) < search.minimum:
+        if len(near) < max(search.minimum, ordinary):
             return
+        levels = np.zeros(realizations)
+        if ordinary:
+            rng, some = generator(seed, "mean"), near[:: 1 + len(near) // DENSE_POINTS]
+            known = covariance_factor(model, samples.coordinates[some], progress)
+            weights = known.solve(np.ones((len(some), 1)))[:, 0]
+            levels = rng.normal(weights @ scores[some], weights.sum() ** 0.5, realizations)
+            levels /= weights.sum()
         if max(len(own), len(near)) > _DENSE_POINTS:
             layout = Layout.of(samples.coordinates, own, model.main_ellipsoid, progress)
             for batch in slices(realizations, layout.batch_size):
                 models = [model] * (batch.stop - batch.start)
-                known = np.repeat(scores[:, None], len(models), axis=1)
+                rest = scores[:, None] - levels[batch]
                 stream, share = child(seed, batch.start), progress.silent
-                yield simulate_batch(layout, known, models, Search(), stream, share, nugget=plain)
+                field = simulate_batch(layout, rest, models, Search(), stream, share, nugget=plain)
+                field += levels[batch]
+                yield field
             return
         # The factor of the joint matrix holds both the kriging and the factor of what is left.
         places = np.vstack([samples.coordinates[near], own])
@@ -125,6 +137,11 @@ def conditional_blocks(
         noise = generator(seed).standard_normal((len(own), realizations))
         field = product(factor[len(near) :, len(near) :], noise)
         field += np.einsum("ij,j->i", factor[len(near) :, : len(near)], whitened)[:, None]
+        if ordinary:
+            ones = solve_triangular(
+                factor[: len(near), : len(near)], np.ones(len(near)), lower=True
+            )
+            field += np.outer(1 - product(factor[len(near) :, : len(near)], ones), levels)
         if plain:
             gaps = np.abs(own[:, None] - samples.coordinates[near]).max(axis=2)
             on, sample = np.nonzero(gaps <= touching_distance(places))

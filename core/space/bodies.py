@@ -108,6 +108,11 @@ class Body:
         corner, counts = plan.corner + ends[:, 0] * plan.steps, np.diff(ends).ravel() + 1
         return self.on(Grid(tuple(corner.tolist()), plan.cell_size, tuple(counts.tolist())))
 
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        columns, levels = self.plan.locate(points[:, :2]), points[:, 2:]
+        spanned = (self.lower[columns] <= levels) & (levels < self.upper[columns])
+        return (columns >= 0) & spanned.any(axis=1)
+
     def mask(self, grid: Grid) -> np.ndarray:
         own, inside = self.on(grid.plan), np.zeros((grid.counts[2], grid.plan.size), dtype=bool)
         levels = (

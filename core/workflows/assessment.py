@@ -53,6 +53,11 @@ class HistogramChoice(Enum):
     POSTERIOR = "posterior"
 
 
+def check_mean_std(histogram: HistogramChoice, mean_std: float | None) -> None:
+    if (mean_std is not None) != (histogram is HistogramChoice.GIVEN_MEAN_STD):
+        raise InputError("MEAN_STD goes with the third option of HISTOGRAM. Set both, or neither.")
+
+
 def draw_parameters(
     study: Study,
     settings: Settings,
@@ -66,8 +71,7 @@ def draw_parameters(
 
     Those of a `Posterior` are its draws.
     """
-    if (mean_std is not None) != (histogram is HistogramChoice.GIVEN_MEAN_STD):
-        raise InputError("MEAN_STD goes with the third option of HISTOGRAM. Set both, or neither.")
+    check_mean_std(histogram, mean_std)
     count, seed, rest = settings.realizations, settings.seed, progress.part(0.5, 1)
     if isinstance(study, Posterior):
         if histogram not in (HistogramChoice.PLAUSIBLE, HistogramChoice.POSTERIOR):

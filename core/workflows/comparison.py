@@ -19,7 +19,8 @@ from ..mean.bootstrap import bootstrap
 from ..mean.cfd import conditional_finite_domain
 from ..mean.chain import Chain
 from ..mean.configurations import Zone, find_configurations
-from ..mean.trend import polynomial_terms, stochastic_trend
+from ..mean.terms import polynomial_terms
+from ..mean.trend import stochastic_trend
 from ..mean.variance import EVEN_SCORES, domain_variance, slope_of
 from ..posterior.inference import infer
 from ..runtime.progress import QUIET, Progress

@@ -28,4 +28,4 @@ def empty_project():
 @pytest.fixture
 def blank_figures(monkeypatch):
     """For a test that reads only the words of a report which other tests draw."""
-    monkeypatch.setattr("geouncertainty.algorithms.reports.figures._draw", lambda *_: bytes(24))
+    monkeypatch.setattr("geouncertainty.algorithms.reports.page.figures._draw", lambda *_: [b""])

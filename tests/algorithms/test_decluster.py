@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from known import cluster, table, walker
-from running import box, inputs, points, polygons, run
+from known import bound, cluster, table, walker
+from running import box, inputs, points, polygons, raster, run
 
 
 def test_cell_weights_match_gslib():
@@ -54,3 +54,35 @@ def test_sparse_ground_among_clusters_keeps_its_weight():
     done = run("decluster", INPUT=layer, FIELD="v", EXTENT="0,100,0,100")
     assert done["DOMAIN_MEAN"] < 0.1
     assert "no samples" not in done.log.text
+
+
+def sloping(tmp_path, reach):
+    """Values whose logarithm falls eastwards, sampled only so far east; and their true mean."""
+    random, east = np.random.default_rng(0), np.arange(0.5, 100)
+    places = random.random((400, 2)) * [reach, 100]
+    values = np.exp(3 - 0.03 * (places[:, 0] // 1 + 0.5) + random.normal(0, 0.2, 400))
+    covariate = raster(tmp_path / "east.tif", np.tile(east, (100, 1)), size=1)
+    job = {"INPUT": points(places, v=values), "FIELD": "v", "EXTENT": "0,100,0,100"}
+    return job, [covariate], np.mean(np.exp(3 - 0.03 * east + 0.02))
+
+
+def test_a_covariate_debiases_a_histogram_whose_low_values_were_never_sampled(tmp_path):
+    job, covariates, true = sloping(tmp_path, 50)
+    done = run("decluster", "TABLE", "OUTPUT", "REPORT", COVARIATES=covariates, **job)
+    assert run("decluster", **job)["DOMAIN_MEAN"] > 1.4 * true
+    error = bound(3) * 0.2 * np.sqrt(2 / 400)
+    assert done["DOMAIN_MEAN"] == pytest.approx(true, rel=error)
+    assert done.column("value", "TABLE").mean() == pytest.approx(done["DOMAIN_MEAN"])
+    median = np.interp(0, done.column("score", "TABLE"), done.column("value", "TABLE"))
+    assert median == pytest.approx(np.exp(1.5), rel=2 * error)
+    assert "reaches beyond the values that were sampled" in done.log.text
+    assert "debiased mean" in done.report
+
+
+def test_where_the_samples_span_the_covariate_their_weights_carry_the_debiased_mean(tmp_path):
+    job, covariates, true = sloping(tmp_path, 100)
+    done = run("decluster", "OUTPUT", COVARIATES=covariates, **job)
+    weighted = np.mean(done.column("weight") * done.column("v"))
+    assert [done["DOMAIN_MEAN"], weighted] == pytest.approx(
+        [true] * 2, rel=bound(2) * 0.2 * (2 / 400) ** 0.5
+    )

@@ -26,9 +26,14 @@ QUICK = {
     "CONFIGURATIONS": 5,
     "COUNT": 2,
 }
-QUICK.update(BLOCK_SIZE=40, THRESHOLD=8.005)
+QUICK.update(BLOCK_SIZE=40, THRESHOLD=8.005, WHOLE_FIELD=True)
 SLOW = {"comparemethods"}  # it reads through the same calls as the methods that it compares
-INFERRING = {"assess", "resources", "comparemethods"}  # to which a limit is not twice a value
+INFERRING = {
+    "assess",
+    "delineate",
+    "resources",
+    "comparemethods",
+}  # to which a limit is not twice a value
 
 
 def declared(kind):
@@ -146,8 +151,9 @@ def test_messy_records_in_any_order_give_the_clean_result_and_are_counted(name, 
     ]
     done = attempt(name, layer("MultiPointZM", shapes[::-1], v=texts[::-1]))
     plain = points(PLACES, v=[f"<{2 * VALUES[0]:.2f}", *map(str, VALUES[1:])])
-    same(name, done, clean=attempt(name, plain) if name in INFERRING else None)
+    same(name, done, clean=attempt(name, plain) if name in {*INFERRING, "indicatorkrige"} else None)
     limit = "below its own: 1" if name in INFERRING - SLOW else "taken as half of it: 1"
+    limit = "taken as intervals: 1" if name == "indicatorkrige" else limit
     for count in ("no value: 3", "no location: 1", "2 became 1", limit):
         assert count in done.log.text
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from known import cluster, table
+from geouncertainty import core
+from known import cluster, dense_kriging, survey, table
 from running import MODEL, ZINC, inputs, points, run
 
 SQUARE = {"FIELD": "v", "EXTENT": "0,100,0,100"}
@@ -47,3 +48,37 @@ def test_the_check_that_is_advised_for_many_zeros_is_unbiased():
         assert "Check it against Decluster and Indicator krige" in done.log.text
         ratios.append(done.raster("MEAN").mean() / run("decluster", **job)["DOMAIN_MEAN"])
     assert abs(np.mean(ratios) - 1) < 0.05
+
+
+def test_a_non_detect_is_an_interval_that_is_coded_by_kaplan_and_meiers_shares():
+    samples = survey(30)
+    limits = np.resize([4.0, 7, 10], 30)
+    hidden = samples.values < limits
+    reported, cuts = np.where(hidden, limits, samples.values), [4, 6, 9, 12]
+
+    def share(level):
+        """Of the values up to a level, as the product over the measured ones above it."""
+        higher = samples.values[~hidden & (samples.values > level)]
+        return np.prod([1 - 1 / np.sum(reported <= each) for each in higher])
+
+    texts = [f"<{x:g}" if below else repr(x) for x, below in zip(reported.tolist(), hidden)]
+    targets = np.array([[50.0, 50], [20, 70]])
+    job = {"INPUT": points(samples.coordinates, v=texts), "FIELD": "v", "TARGETS": points(targets)}
+    job.update(THRESHOLDS="4, 6, 9, 12", VARIOGRAM=MODEL, DECLUSTER=False, NEIGHBOURS=30)
+    done, raw = run("indicatorkrige", "OUTPUT", **job), []
+    for cut in cuts:
+        soft = [min(share(cut) / share(each), 1) for each in limits]
+        coded = samples.with_values(np.where(hidden, soft, reported <= cut) - share(cut))
+        raw.append(share(cut) + dense_kriging(coded, targets, core.parse_variogram(MODEL))[0])
+    raw = np.clip(raw, 0, 1)
+    expected = (np.maximum.accumulate(raw) + np.minimum.accumulate(raw[::-1])[::-1]) / 2
+    found = np.array([done.column(f"cdf_{number}") for number in (1, 2, 3, 4)])
+    assert found == pytest.approx(expected, abs=1e-6)
+    assert "half of it" not in done.log.text
+
+    halves = points(samples.coordinates, v=np.where(hidden, limits / 2, reported))
+    former, literal = (
+        run("indicatorkrige", "OUTPUT", **{**job, **x})
+        for x in ({"NON_DETECTS": 1}, {"INPUT": halves})
+    )
+    assert former.column("mean") == pytest.approx(literal.column("mean"))

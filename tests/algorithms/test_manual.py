@@ -69,6 +69,8 @@ def test_it_runs_on_meuse_with_what_the_dialog_asks_for_and_names_its_layers(nam
 
     algorithm = QgsApplication.processingRegistry().algorithmById(f"geouncertainty:{name}")
     job = {"INPUT": MEUSE["samples"], "FIELD": "zinc"}
+    if name == "delineate":
+        job["THRESHOLD"] = 500
     if name == "composite":
         job = dict(HOLES)
     if name in ("variogramreproduction", "exportblocks"):

@@ -37,6 +37,7 @@ def jobs(samples, scratch):
             "VARIOGRAM": SCORES,
         },
         "crossvalidate": {},
+        "delineate": {**SMALL, "COST_TREAT": 1, "COST_MISS": 5},
         "resources": {**SMALL, "THICKNESS": 0.2, "DENSITY": 1.5},
         "infill": {"CELL_SIZE": 100, "COUNT": 2},
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import Enum
 from typing import Any, ClassVar
 
@@ -15,14 +16,18 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
+    QgsSettings,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from ..files.tables import is_text_file, why_no_points
 from ..package import ICON, RESOURCES, core, libraries
 from .job import Job
+from .layout import arranged
 from .outputs import Loaded, loaded_layers
 from .parameters import solid_file
+
+_ADVISED = "geouncertainty/advised"
 
 
 class Group(Enum):
@@ -42,10 +47,11 @@ class Algorithm(QgsProcessingAlgorithm):
     title: ClassVar[str]
     section: ClassVar[Group]
     keywords: ClassVar[str]
+    shown: ClassVar[Sequence[str]] = ()  # inputs that are advanced elsewhere, but not here
     _loaded: Sequence[Loaded] = ()
 
     def declare(self) -> list[Any]:
-        """The parameters and the outputs, in the order of the dialog."""
+        """The parameters and the outputs; and any function of the job that checks a combination."""
         raise NotImplementedError
 
     def perform(self, job: Job) -> None:
@@ -82,23 +88,41 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for definition in self.declare():
-            if isinstance(definition, QgsProcessingOutputDefinition):
-                self.addOutput(definition)
-            else:
-                self.addParameter(definition)
+        declared = [each for each in self.declare() if not callable(each)]
+        outputs = [each for each in declared if isinstance(each, QgsProcessingOutputDefinition)]
+        for definition in arranged([x for x in declared if x not in outputs], self.shown):
+            self.addParameter(definition)
+        for output in outputs:
+            self.addOutput(output)
+
+    def check(self, job: Job) -> None:
+        """Refuse a combination of this algorithm's own parameters. It must open no layer."""
+
+    def _check(self, job: Job) -> None:
+        for rule in filter(callable, self.declare()):
+            rule(job)
+        self.check(job)
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        if solid_file(parameters.get("SOLID")):
-            parameters = {**parameters, "SOLID": None}
-        usable, message = super().checkParameterValues(parameters, context)
+        others = {"SOLID": None} if solid_file(parameters.get("SOLID")) else {}
+        usable, message = super().checkParameterValues({**parameters, **others}, context)
         # Of a text file that it cannot make sense of, QGIS says that it was not found.
         for value in parameters.values():
             if not usable and isinstance(value, str) and is_text_file(value) and value in message:
                 return False, f"'{value}' could not be read as a layer. {why_no_points(value)}"
-        return usable, message
+        if not usable:
+            return False, message
+        with suppress(ImportError):  # which the run explains
+            job = Job(self, parameters, context, QgsProcessingFeedback())
+            try:
+                self._check(job)
+            except core.InputError as error:
+                return False, job.with_labels(str(error))
+            finally:
+                job.release()
+        return True, message
 
     def prepareAlgorithm(
         self,
@@ -123,11 +147,13 @@ class Algorithm(QgsProcessingAlgorithm):
         job.outputs.loaded = self._loaded
         threads = getattr(context, "maximumThreads", QgsApplication.maxThreads)()
         try:
+            self._check(job)  # a model does not ask before it runs a step
             with core.thread_limit(threads), job.outputs:
                 _prepare_report(job)
                 self.perform(job)
                 job.progress(1.0)
                 job.progress.check()
+            _advise_once(job)
             return job.outputs.results
         except QgsProcessingException:
             raise
@@ -160,6 +186,12 @@ def _prepare_report(job: Job) -> None:
     except ImportError as error:
         job.outputs.skip("REPORT")
         job.warn(f"The report is not made. {_missing(error)}")
+
+
+def _advise_once(job: Job) -> None:
+    if not QgsSettings().value(_ADVISED) and (advice := core.numba_advice()):
+        QgsSettings().setValue(_ADVISED, True)
+        job.feedback.pushInfo(f"{advice} This is said only once.")
 
 
 def _missing(error: ImportError) -> str:

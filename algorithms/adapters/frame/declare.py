@@ -25,8 +25,6 @@ from ..compat import ADVANCED, DOUBLE, INTEGER, RASTERS
 
 Definition = Any
 
-UNITS_HELP = "On the ground, in the layer's units, or in metres if it is in longitude and latitude."
-
 
 def described(definition: Definition, help: str) -> Definition:
     """Any definition, with its help."""
@@ -37,7 +35,8 @@ def described(definition: Definition, help: str) -> Definition:
 def advanced(*definitions: Definition) -> list[Definition]:
     """The same definitions, folded away under Advanced Parameters."""
     for definition in definitions:
-        definition.setFlags(definition.flags() | ADVANCED)
+        if not callable(definition):
+            definition.setFlags(definition.flags() | ADVANCED)
     return list(definitions)
 
 
@@ -70,9 +69,13 @@ def fields(name: str, label: str, help: str, of: str) -> Definition:
     return described(definition, help)
 
 
-def number(name: str, label: str, help: str, default: float | None = None) -> Definition:
-    """A real number; optional if it has no default. The core checks its range, and says why."""
-    definition = QgsProcessingParameterNumber(name, label, DOUBLE, default, default is None)
+def number(
+    name: str, label: str, help: str, default: float | None = None, *, optional: bool = True
+) -> Definition:
+    """One with a default is never ``optional``. The core checks its range, and says why."""
+    definition = QgsProcessingParameterNumber(
+        name, label, DOUBLE, default, optional and default is None
+    )
     if default is not None:
         definition.setMetadata({"widget_wrapper": {"decimals": 2}})
     return described(definition, help)
@@ -84,7 +87,7 @@ def distance(name: str, label: str, help: str, *, horizontal: bool = True) -> De
     A ``horizontal`` one is refused if it seems to be typed in degrees.
     """
     label = f"{label} (layer units; metres if in degrees)"
-    definition = number(name, label, f"{help} {UNITS_HELP}")
+    definition = number(name, label, help)
     definition.setMetadata({"horizontal": horizontal})
     return definition
 

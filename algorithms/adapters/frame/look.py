@@ -1,19 +1,22 @@
-"""What a layer is called and how it is drawn, and applying that once it is loaded."""
+"""What a layer is called and how it is drawn, and applying that in its run's group once loaded."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from qgis.core import (
-    QgsProcessingLayerPostProcessorInterface,
-)
+from qgis.core import QgsLayerTree, QgsProcessingLayerPostProcessorInterface, QgsSettings
+
+from ..compat import POINT_GEOMETRY
+
+_RUN, _PLACE = "geouncertainty/run", "geouncertainty/place"
 
 
 @dataclass(frozen=True)
 class Look:
-    """A layer's name and style."""
+    """A layer's name and style. One that is ``on_top`` hides nothing, as outlines do."""
 
     name: str
     style: Callable[[Any], None] | None = None
@@ -21,26 +24,61 @@ class Look:
     on_top: bool = False
 
 
+@dataclass(frozen=True)
+class Group:
+    """The layers of one run. Its node is found by the ``key``, since the user may rename it."""
+
+    name: str
+    key: str
+
+    def take(self, root: Any, node: Any, place: int) -> Any:
+        """Move a layer's node in, below those of lesser places. Gives the new node."""
+        results = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME")
+        parent = (root.findGroup(results) if results else None) or root
+        groups = [each for each in parent.children() if QgsLayerTree.isGroup(each)]
+        own = next((each for each in groups if each.customProperty(_RUN) == self.key), None)
+        if own is None:
+            taken = {each.name() for each in groups}
+            names = (f"{self.name} ({number})" for number in itertools.count(2))
+            name = next(x for x in itertools.chain([self.name], names) if x not in taken)
+            own = parent.insertGroup(0, name)
+            own.setCustomProperty(_RUN, self.key)
+        moved = node.clone()
+        moved.setCustomProperty(_PLACE, place)
+        own.insertChildNode(
+            sum(int(x.customProperty(_PLACE, 0)) <= place for x in own.children()), moved
+        )
+        node.parent().removeChildNode(node)
+        return moved
+
+
+def _storey(layer: Any, look: Look) -> int:
+    """Points, outlines, other shapes, rasters and tables, from the top down."""
+    if not layer.isSpatial():
+        return 4
+    if not hasattr(layer, "geometryType"):
+        return 3
+    return 0 if layer.geometryType() == POINT_GEOMETRY else 1 if look.on_top else 2
+
+
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, look: Look) -> None:
+    def __init__(self, look: Look, group: Group, number: int) -> None:
         super().__init__()
-        self._look = look
+        self._look, self._group, self._number = look, group, number
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         look, self._look = self._look, Look("")  # let go of the arrays that the style holds
         try:
+            root = context.project() and context.project().layerTreeRoot()
+            node = None if root is None else root.findLayer(layer.id())
+            if node is not None:
+                node = self._group.take(root, node, 100 * _storey(layer, look) + self._number)
+                node.setItemVisibilityChecked(look.visible)
             if look.style is not None:
                 look.style(layer)
                 layer.triggerRepaint()
-            node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
             if node is not None:
-                node.setItemVisibilityChecked(look.visible)
                 node.setExpanded(look.visible)
-                group = node.parent()
-                # With a layer selected, QGIS 3.40 stacks results by their sort keys upside down.
-                if look.on_top and group.children()[0] is not node:
-                    group.insertChildNode(0, node.clone())
-                    group.removeChildNode(node)
         except Exception as error:  # the result is worth more than its colours
             feedback.pushWarning(f"'{look.name}' is loaded, but could not be styled: {error}")
 
@@ -48,7 +86,9 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
 _KEPT: list[_PostProcessor] = []
 
 
-def post_processor(look: Look) -> QgsProcessingLayerPostProcessorInterface:
+def post_processor(
+    look: Look, group: Group, number: int
+) -> QgsProcessingLayerPostProcessorInterface:
     """What applies a look on the main thread. It is kept, or Python would free it too soon."""
-    _KEPT.append(_PostProcessor(look))
+    _KEPT.append(_PostProcessor(look, group, number))
     return _KEPT[-1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from ..compat import TABLE
 from ..files import places, raster_files, staging, vector_files
 from ..files.formats import Unfit, write_failure
 from ..package import core
-from .look import Look, post_processor
+from .look import Group, Look, post_processor
 from .parameters import Parameters
 
 
@@ -44,7 +45,7 @@ class Outputs:
     """A context manager around a run. Nothing reaches its place unless the run succeeds."""
 
     def __init__(self, job: Parameters) -> None:
-        self._job = job
+        self._job, self._key = job, uuid.uuid4().hex
         self._wanted: list[str] = []
         self._stages: dict[str, staging.Stage] = {}
         self._in_place: dict[str, Any] = {}
@@ -125,9 +126,8 @@ class Outputs:
         details = context.layerToLoadOnCompletionDetails(layer)
         if details.name in ("", self._job.algorithm.parameterDefinition(name).description()):
             details.name, details.forceName = look.name, True
-        if hasattr(details, "layerSortKey"):
-            details.layerSortKey = -self._wanted.index(name) + 100 * look.on_top
-        details.setPostProcessor(post_processor(look))
+        group = Group(self._job.title, self._key)
+        details.setPostProcessor(post_processor(look, group, self._wanted.index(name)))
 
     def _discard(self) -> None:
         for stage in self._stages.values():

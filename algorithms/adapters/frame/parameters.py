@@ -56,11 +56,23 @@ class Parameters:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.chosen: dict[str, Any] = {}
+        self.facts: dict[str, Any] = {}  # what was read, for the report's head and its methods
         self._share = 0.0, 1.0  # where a step's own progress starts, and how fast it goes
         self._held: list[tuple[Callable[[str], None], str]] | None = None
         self.progress = core.Progress(
             lambda done: feedback.setProgress(100 * done), feedback.isCanceled, self.note, self.warn
         )
+
+    @property
+    def title(self) -> str:
+        """What the report and the group of layers are called."""
+        own, field = self.algorithm.displayName(), self.text("FIELD")
+        return (self.text("TITLE") or "").strip() or (f"{own}: {field}" if field else own)
+
+    @property
+    def unit(self) -> str:
+        """That of the values, if it was given."""
+        return (self.text("UNIT") or "").strip()
 
     def note(self, message: str) -> None:
         """Log an automatic choice or a fact, once."""
@@ -145,6 +157,14 @@ class Parameters:
 
     def given(self, name: str) -> bool:
         return self.raw(name) is not None
+
+    def refuse_both(self, first: str, second: str) -> None:
+        if self.given(first) and self.given(second):
+            raise core.InputError(f"Give {first} or {second}, not both.")
+
+    def refuse_without(self, name: str, *needed: str) -> None:
+        if self.given(name) and not any(map(self.given, needed)):
+            raise core.InputError(f"{name} needs {' or '.join(needed)}.")
 
     def read(self, kind: str, name: str) -> Any:
         """Call the algorithm's ``parameterAs<kind>``."""

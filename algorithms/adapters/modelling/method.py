@@ -24,6 +24,19 @@ def method_parameter() -> list[declare.Definition]:
             "Automatic takes the first unless it cannot serve, and then says why.",
             list(_METHODS),
             optional=True,
+        ),
+        lambda job: check_method(job, read_method(job)),
+    )
+
+
+def uncertainty_parameter() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.flag(
+            "PARAMETER_UNCERTAINTY",
+            "Include parameter uncertainty",
+            "Allow for the histogram and the variogram being estimated from the samples. Off is "
+            "usual practice, whose intervals are too narrow.",
+            True,
         )
     )
 
@@ -40,8 +53,7 @@ def read_model(
 
     A ``layer`` that is passed must have been read with its warnings deferred.
     """
-    variograms, _ = read_variograms(job), read_tails(job)  # either is refused before any work
-    layer = layer or read_samples(job, defer=True)
+    variograms, layer = read_variograms(job), layer or read_samples(job, defer=True)
     chosen = _choose(job, layer.samples, posterior)
     if posterior is None:
         job.chosen["METHOD"] = list(_METHODS.values()).index(chosen)
@@ -68,25 +80,44 @@ def read_model(
         _warn_of_erratic(job, zone.layer, study)
         return Inputs.of(zone, study)
 
-    studies = zones.with_parts(zones.map(job, 0.03, 0.3, infer, by_zone(variograms, zones)))
+    studies = job.facts["studies"] = zones.with_parts(
+        zones.map(job, 0.03, 0.3, infer, by_zone(variograms, zones))
+    )
     job.outputs.results["MODEL"] = model_text(studies)
     return studies
 
 
-def _choose(job: Job, samples: core.Samples, posterior: bool | None) -> bool:
+def check_method(
+    job: Job, posterior: bool | None, samples: core.Samples | None = None
+) -> tuple[bool, str | None]:
+    """Whether something needs the posterior model, and what rules it out. Both is refused."""
     own = [name for name in ("COVARIATES", "CLASS_COVARIATES") if job.given(name)]
-    own += ["ERROR_STD", "ERROR_FIELD"] if samples.errors.any() else []
+    noisy = (
+        samples.errors.any()
+        if samples
+        else job.number("ERROR_STD") and not job.given("ERROR_FIELD")
+    )
+    own += ["ERROR_STD", "ERROR_FIELD"] if noisy else []
     names = " and ".join(own)
     if posterior is False:
         if own:
             raise core.InputError(
                 f"Only the posterior model honours {names} here. Choose it, or leave them empty."
             )
-        return False
-    reason = setting_against(job) or core.beyond_posterior(samples, read_bounds(job))
+        return False, None
+    reason = setting_against(job) or (
+        core.beyond_posterior(samples, read_bounds(job)) if samples else None
+    )
     if reason and (posterior or own):
         remedy = f"Leave {names} empty" if own else "Choose another method"
         raise core.InputError(f"The posterior model cannot serve, since {reason}. {remedy}.")
+    return bool(own), reason
+
+
+def _choose(job: Job, samples: core.Samples, posterior: bool | None) -> bool:
+    own, reason = check_method(job, posterior, samples)
+    if posterior is False:
+        return False
     if not (reason or posterior or own):
         reason = core.better_resampled(samples)
         if not job.flag("PARAMETER_UNCERTAINTY", True) and not samples.sides.any():

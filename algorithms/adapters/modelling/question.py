@@ -7,11 +7,12 @@ from ..frame.job import Job
 from ..package import core
 
 
-def threshold_parameter() -> declare.Definition:
+def threshold_parameter(*, optional: bool = True) -> declare.Definition:
     return declare.number(
         "THRESHOLD",
         "Threshold (action level or cut-off)",
         "The value whose probability of being exceeded is wanted.",
+        optional=optional,
     )
 
 
@@ -22,7 +23,8 @@ def interval_parameter() -> list[declare.Definition]:
             "Probability of the interval (%)",
             "90 gives the interval from the 5th to the 95th percentile.",
             90,
-        )
+        ),
+        read_question,
     )
 
 
@@ -58,6 +60,7 @@ def statistic_parameters() -> list[declare.Definition]:
         *declare.advanced(
             declare.number("PERCENTILE", "Percentile of the quantile (%)", "50 is the median.", 50)
         ),
+        read_statistic,
     ]
 
 

@@ -61,6 +61,7 @@ def tail_parameters() -> list[declare.Definition]:
             "tail, 1.5 is usual, and less is heavier.",
             1.5,
         ),
+        read_tails,
     )
 
 
@@ -82,7 +83,7 @@ def variogram_parameter() -> declare.Definition:
         "The variogram of the normal scores, such as 0.2 nug + 0.8 sph(400), or "
         "0.1 nug + 0.9 exp(900, 300, azimuth=30). Shapes are nug, sph, exp and gau. Ranges are "
         "practical ranges: gstat's exponential range is a third of ours, and its Gaussian range "
-        f"is ours over √3. {declare.UNITS_HELP}",
+        "is ours over √3. They are in layer units, or metres if it is in degrees.",
     )
 
 
@@ -94,7 +95,14 @@ def model_parameters(*, transform: bool = True, zones: bool = True) -> list[decl
         *(transform_parameter() if transform else []),
         *weight_parameters(),
         *tail_parameters(),
+        _check_model,
     ]
+
+
+def _check_model(job: Job) -> None:
+    read_variograms(job)
+    if not job.flag("TRANSFORM", default=True):
+        core.refuse_tails(read_tails(job))
 
 
 def model_output() -> declare.Definition:
@@ -119,6 +127,7 @@ def search_parameters(*, minimum: bool = True) -> list[declare.Definition]:
             "In place of the radius: ranges and angles as in a variogram, such as 1200, 800, 30, "
             "azimuth=30.",
         ),
+        read_search,
     )
 
 
@@ -252,7 +261,9 @@ def read_study(
         )
         return Inputs.of(zone, study)
 
-    studies = zones.with_parts(zones.map(job, 0.02, 0.1, prepare, by_zone(variograms, zones)))
+    studies = job.facts["studies"] = zones.with_parts(
+        zones.map(job, 0.02, 0.1, prepare, by_zone(variograms, zones))
+    )
     keep_model(job, model_text(studies))
     return studies
 

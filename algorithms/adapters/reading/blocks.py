@@ -30,11 +30,13 @@ from .polygons import (
 )
 from .records import Rows
 from .records import features as features_of
+from .samples import refuse_in_plan
 from .solids import Faces, may_be_solid
 
 MAX_LATTICE_BLOCKS = 200_000
 
 _CELLS_ACROSS, _TRIED, _STOPE_COLUMNS, _NOTHING = 10, 200, 20_000, 1e-6
+_HEIGHTS = ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD")
 BLOCK_INPUTS = ("BLOCKS", "BLOCK_SIZE")
 
 
@@ -48,6 +50,11 @@ def block_parameters() -> list[declare.Definition]:
             POLYGONS,
         ),
         *declare.advanced(
+            declare.text(
+                "PERCENTILES",
+                "Percentiles of the blocks (%)",
+                "10, 50, 90 adds the fields p10, p50 and p90. Empty adds none.",
+            ),
             declare.field(
                 "GROUP_FIELD",
                 "Group field of the blocks",
@@ -66,7 +73,20 @@ def block_parameters() -> list[declare.Definition]:
             declare.field("BOTTOM_FIELD", "Bottom field of 3-D blocks", "An elevation.", "BLOCKS"),
             declare.field("TOP_FIELD", "Top field of 3-D blocks", "An elevation.", "BLOCKS"),
         ),
+        _check,
     ]
+
+
+def _check(job: Job) -> None:
+    job.refuse_both(*BLOCK_INPUTS)
+    if not job.given("SCORE_MEAN"):
+        refuse_in_plan(job, *_HEIGHTS)
+    ends = [job.given(name) for name in _HEIGHTS[1:]]
+    if any(ends) and (not all(ends) or job.given("BLOCK_HEIGHT")):
+        raise core.InputError("Give both BOTTOM_FIELD and TOP_FIELD, or else BLOCK_HEIGHT.")
+    for name in filter(job.given, () if job.given("BLOCKS") else ("GROUP_FIELD", "TOP_FIELD")):
+        job.warn(f"{name} changes nothing without BLOCKS.")
+    read_percentiles(job)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +99,7 @@ class BlockLayer:
     volume_of_row: np.ndarray
     regions: Sequence[Volume | None]
     solids: bool = False
+    regular: bool = False
 
     def within(self, job: Job, area: Area) -> list[Volume | None]:
         """The part of each volume that lies in an area."""
@@ -93,24 +114,65 @@ class BlockLayer:
             found[core.cells_in(region, domain) if region else []] = number
         return found
 
-    def count_empty(self, job: Job, sizes: np.ndarray) -> None:
+    def shares_inside(self) -> np.ndarray:
+        """Of each volume, in the domain. A solid counts as whole."""
+        sizes = np.array([each.size if each else 0.0 for each in self.regions])
+        wholes = np.bincount(self.volume_of_row, [each.size for each in self.prisms])
+        return (sizes > 0) * 1.0 if self.solids else sizes / np.maximum(wholes, 1e-300)
+
+    def members(self, job: Job, points: np.ndarray) -> list[np.ndarray]:
+        """For each volume, the numbers of its points. One on a boundary goes east, north or up."""
+        moved = points + 1e-7 * np.ptp(points, axis=0).max() * np.sqrt([1, 2, 3])[: points.shape[1]]
+        order, found = np.argsort(moved[:, 0], kind="stable"), []
+        eastings = moved[order, 0]
+        for region in self.regions:
+            job.progress.check()
+            inside = [order[:0]]
+            for part in region.prisms if region else ():
+                near = order[slice(*eastings.searchsorted([x[0] for x in part.bounds]))]
+                inside.append(near[part.holds(moved[near])])
+            found.append(np.unique(np.concatenate(inside)))
+        return found
+
+    def count_empty(self, job: Job, sizes: np.ndarray, why: str = "outside the domain") -> None:
         """Warn of the blocks whose volume has no size."""
         outside = int(np.sum(sizes[self.volume_of_row] == 0))
         if outside:
-            job.warn(f"Blocks outside the domain, which get NULL: {outside:,}.")
+            job.warn(f"Blocks {why}, which get NULL: {outside:,}.")
 
 
 def any_blocks(job: Job) -> bool:
     return any(map(job.given, BLOCK_INPUTS))
 
 
+def read_percentiles(job: Job) -> dict[str, float]:
+    """The probability for each field of percentiles."""
+    percentiles = sorted(job.numbers("PERCENTILES"))
+    if not all(0 < each < 100 for each in percentiles):
+        raise core.InputError("PERCENTILES must lie above 0 and below 100.")
+    if percentiles and percentiles[-1] < 1:
+        job.warn("PERCENTILES are in per cent: the median is 50, not 0.5.")
+    count = job.integer("REALIZATIONS")
+    if beyond := [f"{x:g}" for x in percentiles if min(x, 100 - x) * (count + 1) < 100 - 1e-9]:
+        job.warn(
+            f"{count:,} realizations do not reach the percentile {', '.join(beyond)}, which is "
+            "then only the most extreme of them. Use more REALIZATIONS."
+        )
+    return {f"p{each:.10g}".replace(".", "_"): each / 100 for each in percentiles}
+
+
+def whole_block(area: Area) -> BlockLayer:
+    """The area as one block."""
+    feature, prism = QgsFeature(), Prism(area.outline, area.heights)
+    feature.setGeometry(area.outline)
+    rows = Rows(QgsFields(), WKB.Polygon, area.plane.crs, [feature])
+    return BlockLayer(rows, [prism], ["All"], np.zeros(1, dtype=int), [Volume([prism])])
+
+
 def read_blocks(job: Job, area: Area) -> BlockLayer:
     """The blocks, cut to the domain; a lattice if no polygons are given."""
-    if all(map(job.given, BLOCK_INPUTS)):
-        raise core.InputError("Give BLOCKS or BLOCK_SIZE, not both.")
-    for name in ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD"):
-        if job.given(name) and area.domain.grid.dimensions < 3:
-            raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
+    if not area.heights:
+        refuse_in_plan(job, *_HEIGHTS)
     if stopes := _stopes(job, area):
         return stopes
     source = job.source("BLOCKS", POLYGON_GEOMETRY)
@@ -127,11 +189,12 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
     features, prisms, keys, labels = [], [], [], []
     for number, (feature, geometry) in enumerate(found):
         value = None if group is None else plain(feature[group])
+        name = _centre(geometry) if source is None else _label(feature, number)
         for level, span in enumerate(layers if heights is None else [heights[number]]):
             features.append(feature)
             prisms.append(Prism(geometry, span))
             keys.append((number if value in (None, "") else str(value), level))
-            labels.append(_label(feature, number) if value in (None, "") else str(value))
+            labels.append(name if value in (None, "") else str(value))
     cuts = _cut(job, prisms, area, warn=source is not None)
     if source is None and area.body:  # a lattice is mostly outside such ground
         kept = [row for row, part in enumerate(cuts) if part]
@@ -147,7 +210,8 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
     for volume, prism in zip(volume_of_row, cuts):
         parts[volume] += [] if prism is None else [prism]
     regions = [Volume(each) if each else None for each in parts]
-    return BlockLayer(Rows(fields, kind, crs, features), prisms, labels, volume_of_row, regions)
+    rows = Rows(fields, kind, crs, features)
+    return BlockLayer(rows, prisms, labels, volume_of_row, regions, regular=source is None)
 
 
 def _stopes(job: Job, area: Area) -> BlockLayer | None:
@@ -165,7 +229,7 @@ def _stopes(job: Job, area: Area) -> BlockLayer | None:
         groups[number if value in (None, "") else str(value)].append(number)
     if not Faces.of_features(own[:_TRIED]).enclose:
         return None
-    for name in ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD"):
+    for name in _HEIGHTS:
         if job.given(name):
             raise core.InputError(f"BLOCKS are solids, which have their own heights. Empty {name}.")
     volume_of_row, labels, prisms, bodies = np.empty(len(own), dtype=int), [], [], []
@@ -212,11 +276,12 @@ def lattice_grid(job: Job, area: Area) -> core.Grid:
 
 def _lattice(job: Job, area: Area) -> list[tuple[QgsFeature, QgsGeometry]]:
     plan, found = lattice_grid(job, area).plan, []
-    half = plan.cell_size[0] / 2
     engine = prepared(area.outline)
-    for x, y in plan.centres(np.arange(plan.size)):
+    for place in plan.indices(np.arange(plan.size)):
         job.progress.check()
-        square = QgsGeometry.fromRect(QgsRectangle(x - half, y - half, x + half, y + half))
+        # Neighbours share their edges to the last digit, so that they join without slivers.
+        ends = plan.corner + (place + np.array([[0, 1], [1, 0]])) * plan.steps
+        square = QgsGeometry.fromRect(QgsRectangle(*ends.ravel().tolist()))
         if engine.intersects(square.constGet()) and not engine.touches(square.constGet()):
             feature = QgsFeature()
             feature.setGeometry(square)
@@ -252,8 +317,6 @@ def _heights_from_fields(
     names = ("BOTTOM_FIELD", "TOP_FIELD")
     if not any(map(job.given, names)):
         return None
-    if not all(map(job.given, names)) or job.given("BLOCK_HEIGHT"):
-        raise core.InputError("Give both BOTTOM_FIELD and TOP_FIELD, or else BLOCK_HEIGHT.")
     bottoms, tops = (
         core.read_numbers([plain(each[index]) for each in features], name, job.progress)
         for name, index in ((job.text(name) or "", job.field(name, source)) for name in names)
@@ -332,7 +395,13 @@ class _Cutter:
         return body.clipped(*area.heights).where(rasterise(area.outline, body.plan))
 
 
+def _centre(square: QgsGeometry) -> str:
+    box = square.boundingBox()
+    digits = max(1 - math.floor(math.log10(box.width())), 0)
+    return f"{box.center().x():.{digits}f} E, {box.center().y():.{digits}f} N"
+
+
 def _label(feature: QgsFeature, number: int) -> str:
     """The first text that a feature holds, or else its number."""
     texts = (value for value in feature.attributes() if isinstance(value, str) and value.strip())
-    return next(texts, str(number + 1))
+    return next(texts, f"Record {number + 1}")

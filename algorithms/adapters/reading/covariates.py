@@ -25,8 +25,8 @@ _SPARSE = 200  # pixels for each cell, beyond which the warper would read mostly
 _CHECKED = 24
 
 
-def covariate_parameters(*, advanced: bool = True) -> list[declare.Definition]:
-    both = [
+def covariate_parameters() -> list[declare.Definition]:
+    return declare.advanced(
         declare.rasters(
             "COVARIATES",
             "Covariates (rasters of numbers)",
@@ -39,8 +39,7 @@ def covariate_parameters(*, advanced: bool = True) -> list[declare.Definition]:
             "Rasters whose whole numbers name classes, such as a soil map. The values may differ "
             "in level between classes, but samples still inform across their boundaries.",
         ),
-    ]
-    return declare.advanced(*both) if advanced else both
+    )
 
 
 def read_covariates(job: Job, samples: SampleLayer) -> list[Raster]:

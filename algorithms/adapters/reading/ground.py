@@ -18,7 +18,7 @@ from ..planes.crs import Plane, reproject
 from .covariates import Raster
 from .polygons import Prism, hull_of, outline_of, rasterise, union
 from .rasters import known_values, open_raster
-from .samples import SampleLayer
+from .samples import SampleLayer, refuse_in_plan
 from .solids import read_solid
 
 COLUMNS = 250_000
@@ -53,6 +53,7 @@ def ground_parameters() -> list[declare.Definition]:
             "still inform the result; for a hard boundary give it as the zones.",
             POLYGONS,
         ),
+        lambda job: refuse_in_plan(job, "Z_MIN", "Z_MAX", "Z_SIZE", *_SURFACES, "SOLID"),
     ]
 
 
@@ -83,9 +84,6 @@ class Ground:
 
     def __init__(self, job: Job, layer: SampleLayer, zones: Sequence[core.Solid] = ()) -> None:
         self._job, self._layer, self._deep = job, layer, layer.samples.dimensions == 3
-        for name in ("Z_MIN", "Z_MAX", "Z_SIZE", *_SURFACES, "SOLID") if not self._deep else ():
-            if job.given(name):
-                raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
         self._in_plan = any(map(job.given, ("DOMAIN", "EXTENT", "SOLID", "DOMAIN_RASTER")))
         self._zones, self._solids = zones, () if self._in_plan else zones
         if job.given("SOLID"):

@@ -171,8 +171,6 @@ def _judge(job: Job, overlaps: dict[str, tuple[float, float]], rest: float) -> b
 def read_outlines(job: Job, layer: SampleLayer) -> Outlines | None:
     source = job.source("ZONES")
     if source is None:
-        if job.given("ZONE_FIELD"):
-            raise core.InputError("ZONE_FIELD needs ZONES.")
         return None
     column = job.field("ZONE_FIELD", source)
     if may_be_solid(source, layer.samples.dimensions):

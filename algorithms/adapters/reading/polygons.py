@@ -154,6 +154,12 @@ class Prism:
         plan = core.fine_plan(*self.bounds, columns)
         return core.Body.between(plan, *self.heights).where(rasterise(self.geometry, plan))
 
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        (lower, upper), engine = self.bounds, prepared(self.geometry)
+        inside = np.all((points >= lower) & (points < upper), axis=1)
+        inside[inside] = [engine.intersects(QgsPoint(*x)) for x in points[inside, :2].tolist()]
+        return inside
+
     def mask(self, grid: core.Grid) -> np.ndarray:
         plan = rasterise(self.geometry, grid)
         if not self.heights:

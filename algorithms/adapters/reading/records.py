@@ -63,6 +63,18 @@ def features(
         yield feature
 
 
+def table_columns(job: Job, table: str, *names: str) -> dict[str, np.ndarray]:
+    """Those of these fields that a table has, as numbers."""
+    source: Any = job.source(table)
+    indices = {name: source.fields().lookupField(name) for name in names}
+    rows = list(features(job, source))
+    return {
+        name: core.read_numbers([plain(row[index]) for row in rows], name)
+        for name, index in indices.items()
+        if index >= 0
+    }
+
+
 def _warn_of_discarded_rows(job: Job, layer: str, found: int) -> None:
     provider, stored = next(iter(job.layer_sources(layer)), ("", ""))
     with OPENING:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -29,8 +29,8 @@ def sample_parameters(
             "FIELD",
             "Value field",
             "The measured value, as numbers or as the laboratory wrote it. Empty values are "
-            "skipped. A value below a detection limit counts as half the limit, except in the "
-            "posterior model, which takes it as unknown below that.",
+            "skipped. A non-detect is unknown below its limit in the posterior model and in "
+            "indicator kriging, and elsewhere counts as half of it.",
             layer,
             optional=optional,
         ),
@@ -49,7 +49,24 @@ def sample_parameters(
             ),
             *laboratory_parameters(),
         ),
+        partial(_check, layer),
     ]
+
+
+def _check(layer: str, job: Job) -> None:
+    job.refuse_without(layer, "FIELD")
+    if job.given("Z_FIELD") and job.flag("USE_Z"):
+        raise core.InputError("Give the elevation by Z_FIELD or by USE_Z, not by both.")
+
+
+def is_deep(job: Job) -> bool:
+    """Whether the samples will be 3-D."""
+    return job.given("Z_FIELD") or job.flag("USE_Z")
+
+
+def refuse_in_plan(job: Job, *names: str) -> None:
+    for name in filter(job.given, () if is_deep(job) else names):
+        raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
 
 
 def laboratory_parameters() -> list[declare.Definition]:
@@ -179,10 +196,6 @@ def read_samples(
     The ``whole`` features are kept too, if an output is to carry them.
     """
     job.step("Reading the samples", 0, 0.02)
-    if not job.given("FIELD"):
-        raise core.InputError(f"{layer} needs FIELD.")
-    if job.given("Z_FIELD") and job.flag("USE_Z"):
-        raise core.InputError("Give the elevation by Z_FIELD or by USE_Z, not by both.")
     records = Records.read(
         job, layer, ["FIELD", "Z_FIELD", "WEIGHT_FIELD", "ERROR_FIELD", *extra_fields], whole=whole
     )
@@ -218,7 +231,9 @@ def read_samples(
             "The samples seem to be from drillholes, but the study is 2-D. For 3-D, set USE_Z."
         )
     _note_errors(job, clean.samples.errors, filled & (clean.sample_of_record >= 0))
-    return SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
+    found = SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
+    job.facts["samples"] = found
+    return found
 
 
 def _read_errors(job: Job, records: Records) -> tuple[np.ndarray | float, np.ndarray | bool]:

@@ -29,14 +29,14 @@ Result = TypeVar("Result")
 _NEGLIGIBLE = 0.001  # of the domain
 
 
-def zone_parameters(*, advanced: bool = True) -> list[declare.Definition]:
-    both = [
+def zone_parameters() -> list[declare.Definition]:
+    return declare.advanced(
         declare.layer(
             "ZONES",
             "Zones (rock or soil types)",
             "Polygons, or solids in 3-D, with hard boundaries. Each zone gets its own histogram "
-            "and variogram, from "
-            "its own samples alone. Without a domain or an extent, they are the domain.",
+            "and variogram, from its own samples alone. Without a domain or an extent, they are "
+            "the domain.",
             POLYGONS,
         ),
         declare.field(
@@ -45,8 +45,8 @@ def zone_parameters(*, advanced: bool = True) -> list[declare.Definition]:
             "Polygons that share a value are one zone. Empty makes each polygon a zone.",
             "ZONES",
         ),
-    ]
-    return declare.advanced(*both) if advanced else both
+        lambda job: job.refuse_without("ZONE_FIELD", "ZONES"),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,20 @@ from ..frame import declare
 from ..frame.job import Job
 from ..frame.look import Look
 from ..package import core
-from ..reading.blocks import BLOCK_INPUTS, BlockLayer
+from ..reading.blocks import BLOCK_INPUTS, BlockLayer, read_percentiles
 from . import styles
+from .colours import VALUES, Scale
 from .scene import extruded
 from .vectors import summary_columns, write_layer
 
+FIELDS = "the mean, std, lower, upper and p_above of each one's average"
 
-def blocks_output(*, always: bool = False) -> declare.Definition:
+
+def blocks_output(fields: str = FIELDS, *, always: bool = False) -> declare.Definition:
     return declare.layer_output(
         "OUTPUT_BLOCKS",
         "Block averages",
-        "The blocks, with the mean, std, lower, upper and p_above of each one's average.",
+        f"The blocks, with {fields}.",
         POLYGONS,
         needs=() if always else BLOCK_INPUTS,
     )
@@ -29,12 +32,13 @@ def write_blocks(
     job: Job,
     name: str,
     layer: BlockLayer,
+    ensemble: core.Ensemble,
     summary: core.Summary,
     extra: dict[str, np.ndarray] | None = None,
     look: Look | None = None,
 ) -> None:
     """Write ``OUTPUT_BLOCKS`` from a summary and other columns, each with a value per volume."""
-    by_volume = {**summary_columns(summary), **(extra or {})}
+    by_volume, percentiles = {**summary_columns(summary), **(extra or {})}, read_percentiles(job)
     columns = {key: values[layer.volume_of_row] for key, values in by_volume.items()}
     title = f"{name}: block averages"
     if layer.prisms[0].heights:
@@ -45,6 +49,10 @@ def write_blocks(
         if not own:
             columns["bottom"], columns["top"] = np.array([x.heights for x in layer.prisms]).T
         fields = (None, None) if layer.solids else ("bottom", "top")
-        look = extruded(look or styles.graduated(title, "mean", summary.mean), *fields)
-    look = look or styles.blocks(title, summary)
+        scale = Scale.over(VALUES, summary.mean, unit=job.unit)
+        look = extruded(look or styles.graduated(title, "mean", scale), *fields)
+    if percentiles:
+        found = ensemble.quantiles(list(percentiles.values()))
+        columns.update(zip(percentiles, found[:, layer.volume_of_row]))
+    look = look or styles.blocks(title, summary, job.unit)
     write_layer(job, "OUTPUT_BLOCKS", columns, look, layer.rows)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from qgis.core import (
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
     QgsMarkerSymbol,
+    QgsPalettedRasterRenderer,
     QgsPalLayerSettings,
     QgsRasterShader,
     QgsRendererCategory,
@@ -27,113 +27,68 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ..compat import LABEL_CENTRED, POINT_GEOMETRY
+from ..compat import DISCRETE, LABEL_CENTRED, POINT_GEOMETRY
 from ..frame.look import Look
 from ..package import core
-
-# Even steps along perceptually uniform ramps: viridis, magma and inferno by van der Walt and Smith,
-# and ColorBrewer's blue to red for values with a sign.
-VALUES = (
-    "#440154",
-    "#472d7b",
-    "#3b528b",
-    "#2c728e",
-    "#21918c",
-    "#28ae80",
-    "#5ec962",
-    "#addc30",
-    "#fde725",
-)
-SPREAD = (
-    "#000004",
-    "#1d1147",
-    "#51127c",
-    "#832681",
-    "#b73779",
-    "#e75263",
-    "#fc8961",
-    "#fec488",
-    "#fcfdbf",
-)
-CHANCE = ("#fcffa4", "#f9cb35", "#f98e09", "#e45a31", "#bc3754", "#8a226a", "#57106e", "#210c4a")
-SIGNED = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+from .colours import SPREAD, VALUES, Bivariate, Scale, along, with_unit
 
 _MOST_LABELS = 60
 
 
-@dataclass(frozen=True)
-class Scale:
-    """Colours, and the values at their two ends."""
-
-    colours: tuple[str, ...]
-    low: float
-    high: float
-
-    @classmethod
-    def over(cls, colours: tuple[str, ...], *arrays: np.ndarray) -> Scale:
-        """Round limits around all but the most extreme 2 % of the values."""
-        known = [array[np.isfinite(array)] for array in arrays]
-        ends = np.array([np.percentile(each, [2, 98]) for each in known if each.size] or [[0, 1]])
-        low, high = float(ends.min()), float(ends.max())
-        if colours is SIGNED:
-            low, high = -max(-low, high), max(-low, high)
-        if high - low <= 1e-6 * abs(high):
-            low, high = low - (abs(low) or 1) / 10 * (low != 0), high + (abs(high) or 1) / 10
-        step = 10.0 ** math.floor(math.log10((high - low) / 3))
-        return cls(colours, math.floor(low / step) * step, math.ceil(high / step) * step)
-
-    def ramp(self) -> QgsGradientColorRamp:
-        places = np.linspace(0, 1, len(self.colours))
-        stops = [QgsGradientStop(at, QColor(colour)) for at, colour in zip(places, self.colours)]
-        return QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
-
-
-def raster(name: str, scale: Scale, *, visible: bool = True) -> Look:
+def raster(name: str, scale: Scale | Bivariate, *, visible: bool = True) -> Look:
     def style(layer: Any) -> None:
-        places = np.linspace(scale.low, scale.high, len(scale.colours)).tolist()
-        colouring = QgsColorRampShader(scale.low, scale.high, scale.ramp())
+        if isinstance(scale, Bivariate):
+            classes = [
+                QgsPalettedRasterRenderer.Class(n, QColor(x), text) for n, x, text in scale.legend()
+            ]
+            layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+            return
+        low, high, colours = scale.edges[0], scale.edges[-1], [*map(QColor, scale.colours)]
+        stops = [*map(QgsGradientStop, np.linspace(0, 1, len(colours)).tolist(), colours)]
+        ramp = QgsGradientColorRamp(colours[0], colours[-1], False, stops[1:-1])
+        colouring = QgsColorRampShader(low, high, ramp, DISCRETE)
         colouring.setColorRampItemList(
             [
-                QgsColorRampShader.ColorRampItem(value, QColor(colour), f"{value:.4g}")
-                for value, colour in zip(places, scale.colours)
+                *map(
+                    QgsColorRampShader.ColorRampItem,
+                    [*scale.edges, math.inf],
+                    colours,
+                    scale.labels,
+                )
             ]
         )
-        shader = QgsRasterShader(scale.low, scale.high)
+        shader = QgsRasterShader(low, high)
         shader.setRasterShaderFunction(colouring)
         renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
-        renderer.setClassificationMin(scale.low)
-        renderer.setClassificationMax(scale.high)
+        renderer.setClassificationMin(low)
+        renderer.setClassificationMax(high)
         layer.setRenderer(renderer)
 
     return Look(name, style, visible)
 
 
-def graduated(name: str, field: str, values: np.ndarray, colours: tuple[str, ...] = VALUES) -> Look:
-    """Points or polygons in five classes of a field, with about as many in each."""
+def graduated(name: str, field: str, scale: Scale) -> Look:
+    """Points or polygons in the classes of a field."""
 
     def style(layer: Any) -> None:
-        known = values[np.isfinite(values)]
-        edges = np.unique(np.quantile(known, np.linspace(0, 1, 6))).tolist()
-        edges = edges * 2 if len(edges) == 1 else edges
-        digits = decimals(edges[-1] - edges[0])
-        ramp, ranges = Scale(colours, 0, 1).ramp(), []
-        slack = 1e-6 * max(map(abs, edges))  # a format that rounds must not lose the extremes
-        for number, (low, high) in enumerate(zip(edges, edges[1:])):
-            symbol = plain_symbol(layer, ramp.color((number + 0.5) / (len(edges) - 1)))
-            label = f"{low:.{digits}f} to {high:.{digits}f}"
-            ranges.append(QgsRendererRange(low - slack, high + slack, symbol, label))
+        far = 1e9 * max(map(abs, scale.edges))  # QGIS cannot filter on an infinite bound
+        edges, symbols = (
+            [-far, *scale.edges, far],
+            [plain_symbol(layer, QColor(x)) for x in scale.colours],
+        )
+        ranges = [*map(QgsRendererRange, edges, edges[1:], symbols, scale.labels)]
         layer.setRenderer(QgsGraduatedSymbolRenderer(QgsExpression.quotedColumnRef(field), ranges))
 
-    return Look(name, style, on_top=True)
+    return Look(name, style)
 
 
-def blocks(name: str, summary: core.Summary, title: str | None = None) -> Look:
+def blocks(name: str, summary: core.Summary, unit: str, title: str | None = None) -> Look:
     """Many blocks are coloured by their mean. A few are outlined and labelled, so the map shows.
 
     The label starts with any field that holds a ``title``.
     """
     if len(summary.mean) > _MOST_LABELS:
-        return graduated(name, "mean", summary.mean)
+        return graduated(name, "mean", Scale.over(VALUES, summary.mean, unit=unit))
 
     def style(layer: Any) -> None:
         symbol = QgsFillSymbol.createSimple(
@@ -147,6 +102,7 @@ def blocks(name: str, summary: core.Summary, title: str | None = None) -> Look:
         digits = decimals(float(np.nanmedian(summary.upper - summary.lower)))
         mean, lower, upper = (f'round("{part}", {digits})' for part in ("mean", "lower", "upper"))
         start = f"{QgsExpression.quotedColumnRef(title)} || ': ' || " if title else ""
+        mean += f" || {QgsExpression.quotedString(with_unit('', unit))}"
         label(layer, f"{start}{mean} || '\\n(' || {lower} || ' to ' || {upper} || ')'")
 
     return Look(name, style, on_top=True)
@@ -156,12 +112,28 @@ def categories(name: str, field: str, labels: dict[int, str]) -> Look:
     """A colour for each whole number of a field, from light to dark."""
 
     def style(layer: Any) -> None:
-        ramp = Scale(VALUES[::-1], 0, 1).ramp()
-        colours = [ramp.color(share) for share in np.linspace(0, 0.85, len(labels))]
+        colours = [QColor(along(SPREAD, share)) for share in np.linspace(0.15, 0.9, len(labels))]
         classes = [
             QgsRendererCategory(value, plain_symbol(layer, colour), text)
             for (value, text), colour in zip(labels.items(), colours)
         ]
+        layer.setRenderer(
+            QgsCategorizedSymbolRenderer(QgsExpression.quotedColumnRef(field), classes)
+        )
+
+    return Look(name, style)
+
+
+def outlines(name: str, field: str, kinds: dict[str, tuple[str, str, str]]) -> Look:
+    """For each text in a field, a line with no fill: its label, its colour and its style."""
+
+    def style(layer: Any) -> None:
+        classes = []
+        for value, (text, colour, dashes) in kinds.items():
+            line = {"outline_color": colour, "outline_style": dashes, "joinstyle": "miter"}
+            width = "0.9" if dashes == "solid" else "0.45"
+            symbol = QgsFillSymbol.createSimple({"style": "no", "outline_width": width, **line})
+            classes.append(QgsRendererCategory(value, symbol, text))
         layer.setRenderer(
             QgsCategorizedSymbolRenderer(QgsExpression.quotedColumnRef(field), classes)
         )
@@ -190,7 +162,7 @@ def outlined(name: str) -> Look:
             symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": "#333333"})
         layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
-    return Look(name, style)
+    return Look(name, style, on_top=True)
 
 
 def dots(name: str) -> Look:
@@ -208,7 +180,7 @@ def plain_symbol(layer: Any, colour: QColor) -> Any:
     properties = {"color": colour.name(), "outline_color": "#333333", "outline_width": "0.1"}
     if layer.geometryType() == POINT_GEOMETRY:
         return QgsMarkerSymbol.createSimple({**properties, "size": "2.4"})
-    return QgsFillSymbol.createSimple(properties)
+    return QgsFillSymbol.createSimple({**properties, "outline_color": "51,51,51,70"})
 
 
 def label(layer: Any, expression: str) -> None:

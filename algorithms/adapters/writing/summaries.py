@@ -12,9 +12,10 @@ from ..frame.job import Job
 from ..package import core
 from ..reading.ground import Area
 from . import styles
+from .colours import SPREAD, VALUES, Bivariate, Scale
 from .rasters import write_raster
 
-MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY")
+MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY", "COMBINED")
 
 
 def map_outputs(*, made: bool = True, of_blocks: bool = False) -> list[declare.Definition]:
@@ -36,6 +37,13 @@ def map_outputs(*, made: bool = True, of_blocks: bool = False) -> list[declare.D
             made=main,
             needs=["THRESHOLD"],
         ),
+        declare.raster_output(
+            "COMBINED",
+            "Map of the value and its uncertainty",
+            "Four classes of the mean, which fade as the interval widens. A cell holds ten times "
+            "the first class, plus the second.",
+            made=made,
+        ),
     ]
 
 
@@ -53,30 +61,49 @@ def write_mean(job: Job, summary: core.Summary) -> None:
         job.outputs.results[f"DOMAIN_{part.upper()}"] = float(getattr(summary, part))
 
 
+def interval_outputs(name: str, stem: str, label: str) -> list[declare.Definition]:
+    """A number, and the two limits whose names start with a ``stem``."""
+    limits = (
+        declare.number_output(f"{stem}_{x.upper()}", f"{label}: {x} limit")
+        for x in ("lower", "upper")
+    )
+    return [declare.number_output(name, label), *limits]
+
+
+def write_interval(job: Job, name: str, stem: str, summary: core.Summary) -> None:
+    names, figures = (
+        (name, f"{stem}_LOWER", f"{stem}_UPPER"),
+        (summary.mean, summary.lower, summary.upper),
+    )
+    job.outputs.results.update(zip(names, map(float, figures)))
+
+
 @dataclass(frozen=True, eq=False)
 class Map:
     """Values by cell, with what both the canvas and the report need to show them."""
 
     title: str
     values: np.ndarray
-    scale: styles.Scale
+    scale: Scale | Bivariate
 
 
-def standard_maps(summary: core.Summary, question: core.Question) -> dict[str, Map]:
-    """The maps of a summary, by output name."""
-    shared = styles.Scale.over(styles.VALUES, summary.lower, summary.upper)
+def standard_maps(job: Job, summary: core.Summary, question: core.Question) -> dict[str, Map]:
+    """The maps of a summary, by output name. The mean and its limits share their colours."""
+    mean, lower, upper, unit = summary.mean, summary.lower, summary.upper, job.unit
+    shared = Scale.over(VALUES, *[mean] * 6, lower, upper, unit=unit)
     low, high = (f"P{100 * probability:g}" for probability in question.probabilities)
     maps = {
-        "MEAN": Map("mean", summary.mean, shared),
-        "STD": Map(
-            "standard deviation", summary.std, styles.Scale.over(styles.SPREAD, summary.std)
-        ),
-        "LOWER": Map(f"lower limit ({low})", summary.lower, shared),
-        "UPPER": Map(f"upper limit ({high})", summary.upper, shared),
+        "MEAN": Map("mean", mean, shared),
+        "STD": Map("standard deviation", summary.std, Scale.over(SPREAD, summary.std, unit=unit)),
+        "LOWER": Map(f"lower limit ({low})", lower, shared),
+        "UPPER": Map(f"upper limit ({high})", upper, shared),
     }
     if summary.probability is not None:
         title = f"probability above {question.threshold:g}"
-        maps["PROBABILITY"] = Map(title, summary.probability, styles.Scale(styles.CHANCE, 0, 1))
+        maps["PROBABILITY"] = Map(title, summary.probability, Scale.of_chance())
+    if job.outputs.wanted("COMBINED", "REPORT"):
+        key, codes = Bivariate.of(mean, lower, upper, unit)
+        maps["COMBINED"] = Map("value and uncertainty", codes, key)
     return maps
 
 

@@ -12,6 +12,7 @@ from ..frame.job import Job
 from ..package import core
 from ..reading.targets import Points
 from . import styles
+from .colours import VALUES, Scale
 from .vectors import summary_columns, write_layer
 
 
@@ -37,6 +38,8 @@ def write_targets(
         job,
         "OUTPUT",
         columns,
-        styles.graduated(f"{name}: estimates", "mean", summary.mean),
+        styles.graduated(
+            f"{name}: estimates", "mean", Scale.over(VALUES, summary.mean, unit=job.unit)
+        ),
         targets.rows,
     )

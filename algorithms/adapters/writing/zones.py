@@ -53,5 +53,5 @@ def write_zones(
         outline.get().dropMValue()
         feature.setGeometry(outline)
     rows = Rows(QgsFields(), WKB.MultiPolygon, zones.area.plane.crs, features)
-    look = styles.blocks(f"{zones.name}: zone averages", means, title="zone")
+    look = styles.blocks(f"{zones.name}: zone averages", means, job.unit, title="zone")
     write_layer(job, "OUTPUT_ZONES", columns, look, rows)

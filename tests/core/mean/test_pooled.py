@@ -7,6 +7,7 @@ import pytest
 from geouncertainty import core
 from geouncertainty.core.gaussian.layout import Layout
 from geouncertainty.core.mean import pooled
+from geouncertainty.core.mean.chain import Continuity
 from geouncertainty.core.mean.levels import at_levels
 from geouncertainty.core.mean.repeated import RepeatedSimulation, _fill_with_noise
 from geouncertainty.core.mean.statistic import Measure, Statistic
@@ -100,7 +101,7 @@ def test_the_chain_is_that_of_exact_fields_and_exact_histograms(stored, monkeypa
         row[:] = np.average(values, axis=1, weights=weights)
     chain = core.Chain(4, True, count)
     found = pooled.pooled_outcomes(
-        study, placed.points, placed.inside, [MODEL] * count, chain, QUIET
+        study, placed.points, placed.inside, Continuity([MODEL] * count), chain, QUIET
     )[-1].reshape(count, -1)
     for figure in (np.mean, np.std):  # realizations are independent, and configurations are not
         assert stats.ks_2samp(figure(found, axis=1), figure(expected, axis=1)).pvalue > 1e-3
@@ -126,7 +127,7 @@ def test_each_realization_takes_its_own_variogram():
         study,
         placed.points,
         placed.inside,
-        [models[0]] * 3 + [models[1]] * 2 + [models[0]],
+        Continuity([models[0]] * 3 + [models[1]] * 2 + [models[0]]),
         core.Chain(4, True, 6),
         QUIET,
     )

@@ -37,6 +37,7 @@ samples = core.Samples([[1, 1], [8, 2], [4, 9]], [1, 2, 4])
 domain = core.Domain(core.Grid.covering((0, 0), (10, 10), 1))
 study = core.Study.prepare(samples, domain, core.parse_variogram("0.2 nug + 0.8 sph(8)"))
 done = core.simulate(study, progress=core.Progress(note=print))
+print(core.numba_advice())
 print(core.backend(), done.domain_mean.values.mean().round(4))
 """
 
@@ -58,7 +59,7 @@ def test_a_numba_that_is_absent_or_broken_gives_the_same_answer_and_advice(tmp_p
     (tmp_path / "numba.py").write_text(f"raise {error}('not for this NumPy')")
     log = in_new_process(tmp_path)
     assert f"numba is not available ({error}" in log
-    assert "pip install numba" in log
+    assert log.count("python3-numba") == 1
     assert log.split()[-2:] == ["numpy", expected]
 
 
@@ -66,6 +67,6 @@ def test_kernels_compile_once_and_are_cached_across_restarts(tmp_path):
     pytest.importorskip("numba")
     cache = str(tmp_path / "cache")
     assert "Compiling" in in_new_process(tmp_path, NUMBA_CACHE_DIR=cache)
-    engine, result = in_new_process(tmp_path, NUMBA_CACHE_DIR=cache).splitlines()
+    engine, _, result = in_new_process(tmp_path, NUMBA_CACHE_DIR=cache).splitlines()
     assert "engine" in engine
     assert result.startswith("numba ")

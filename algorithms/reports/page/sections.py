@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adapters.package import core
-from ..adapters.reading.ground import Area
-from ..adapters.writing.styles import VALUES, decimals
-from ..adapters.writing.summaries import Map
+from ...adapters.package import core
+from ...adapters.reading.blocks import BlockLayer
+from ...adapters.reading.ground import Area
+from ...adapters.writing.colours import VALUES
+from ...adapters.writing.styles import decimals
+from ...adapters.writing.summaries import Map
 from .document import Report
-from .figures import GREY, INK, TEAL, Axes, Panel, render
+from .figures import GREY, INK, TEAL, WIDTH, Axes, Panel, render
 from .maps import colour_bar, colouring, frame, render_maps
 
 _AXES = ("East", "North", "Elevation")
@@ -46,12 +48,25 @@ def add_sections(report: Report, area: Area, shown: Sequence[Map], samples: core
             render(
                 *panels,
                 columns=1 if wide else 2,
+                width=WIDTH,
                 height=min(1 + shape * stretch * (7.3 if wide else 3), 4.5),
             ),
             f"A section from {('south to north', 'west to east')[axis]}, with the holes that lie "
             f"within {width * grid.cell_size[axis]:,.3g} {unit} of it."
             + (f" Heights are stretched {stretch} times." if stretch > 1 else ""),
         )
+
+
+def add_block_sections(
+    report: Report, area: Area, layer: BlockLayer, maps: Sequence[Map], samples: core.Samples
+) -> None:
+    """The same of blocks, as the cells that they hold."""
+    if area.heights:
+        volumes = layer.volume_of_cells(area.domain)
+        shown = [
+            Map(f"block {x.title}", np.append(x.values, np.nan)[volumes], x.scale) for x in maps
+        ]
+        add_sections(report, area, shown, samples)
 
 
 def _slice_panel(
@@ -78,7 +93,7 @@ def _slice_panel(
         )
         near = near[:: 1 + len(near) // _MOST_DOTS]
         x, y = samples.coordinates[near][:, [across, up]].T
-        valued = shown.scale.colours is VALUES
+        valued = getattr(shown.scale, "ramp", None) is VALUES
         axes.scatter(
             x, y, 11 if valued else 2, color="white", edgecolors=INK, linewidths=0.4 * valued
         )
@@ -95,7 +110,7 @@ def _slice_panel(
             )
             axes.set(xlim=extent[:2], ylim=extent[2:], aspect=stretch)
             _plain_ticks(axes)
-        colour_bar(axes, image, shown)
+        colour_bar(axes, image, shown.scale)
 
     return draw
 

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import base64
+import datetime
 import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis
+from qgis.core import QgsProviderRegistry
 
-from ..adapters.frame.job import Job
-from ..adapters.package import RESOURCES, version
-from ..adapters.writing.styles import decimals
-from .figures import DPI, WIDTH
+from ...adapters.frame.job import Job
+from ...adapters.package import RESOURCES
+from ...adapters.writing.styles import decimals
+from .figures import WIDTH, Figure
+from .methods import methods, versions
 
 _MAX_ROWS = 25
 _SECRET = re.compile(r"""(password|pwd)=(\\?'.*?\\?'|[^\s&'"]+)|(?<=://)[^/@\s]+@""", re.IGNORECASE)
@@ -46,6 +48,7 @@ class Report:
     job: Job
     answer: str
     parts: list[dict[str, Any]] = field(default_factory=list)
+    lead: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         self.job.step("Writing the report", 0.92, 1.0)
@@ -62,7 +65,7 @@ class Report:
     def take(self, other: Report) -> None:
         """Add the answer and the parts of another."""
         self.text(other.answer)
-        self.parts += other.parts
+        self.parts += [*filter(None, [other.lead]), *other.parts]
 
     def text(self, *paragraphs: str) -> None:
         self.parts += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
@@ -70,18 +73,14 @@ class Report:
     def code(self, text: str) -> None:
         self.parts.append({"kind": "code", "text": text})
 
-    def figure(self, image: str, caption: str) -> None:
-        """Add a picture from `figures.render`."""
+    def figure(self, figure: Figure, caption: str, *, first: bool = False) -> None:
+        """Add a picture. The ``first`` one stands beside the answer."""
         self.job.progress.check()
-        pixels = int.from_bytes(base64.b64decode(image[:32])[16:20], "big")  # in a PNG's header
-        self.parts.append(
-            {
-                "kind": "figure",
-                "width": round(100 * pixels / DPI / WIDTH),
-                "image": image,
-                "text": caption,
-            }
-        )
+        part = {"kind": "figure", "text": caption, "share": figure.inches / WIDTH, **vars(figure)}
+        if first and not self.lead:
+            self.lead = part
+        else:
+            self.parts.append(part)
 
     def table(
         self, header: Sequence[str], rows: Iterable[Sequence[Any]], most: int | None = _MAX_ROWS
@@ -95,22 +94,47 @@ class Report:
         """Write the output ``REPORT``."""
         from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-        job = self.job
+        job, kinds = self.job, [part["kind"] for part in self.parts]
+        opening = next((n for n, kind in enumerate(kinds) if kind != "text"), len(kinds))
         environment = Environment(
             loader=FileSystemLoader(RESOURCES), autoescape=True, undefined=StrictUndefined
         )
         html = environment.get_template("report.html").render(
-            title=job.algorithm.displayName(),
+            title=job.title,
+            date=datetime.date.today().isoformat(),
+            source=_source(job),
+            opening=self.parts[:opening],
+            lead=self.lead,
+            methods=methods(job),
             answer=self.answer,
             warnings=job.warnings,
-            parts=self.parts,
+            parts=self.parts[opening:],
             notes=job.notes,
             command=_command(job),
-            versions=f"GeoUncertainty {version()}, QGIS {Qgis.QGIS_VERSION.partition('-')[0]}",
+            algorithm=job.algorithm.displayName(),
+            versions=versions(),
         )
         job.outputs.path("REPORT").write_text(
             re.sub(r"(?<=\d) %", "\N{NO-BREAK SPACE}%", html), encoding="utf-8"
         )
+
+
+def _source(job: Job) -> str:
+    """Where the data are from, without a folder or a password, which are not for a client."""
+    layer, parts = job.facts.get("samples"), []
+    if layer:
+        parts.append(
+            f"{len(layer.samples):,} samples of {layer.name}" + f" in {job.unit}" * bool(job.unit)
+        )
+    for provider, source in job.layer_sources("INPUT"):
+        path = QgsProviderRegistry.instance().decodeUri(provider, source).get("path") or ""
+        own = layer and not job.given("SAMPLES")
+        names = [
+            layer.records.source.sourceName() if layer and own else "",
+            Path(path).name or "the project",
+        ]
+        parts.append(f"{'from' if own else 'realizations from'} {' in '.join(filter(None, names))}")
+    return ", ".join([*parts, *filter(None, [layer and layer.plane.crs.authid()])])
 
 
 def _command(job: Job) -> str:

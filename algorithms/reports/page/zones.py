@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.frame.job import Job
-from ..adapters.package import core
-from ..adapters.reading.zones import Zone, Zones
+from ...adapters.frame.job import Job
+from ...adapters.package import core
+from ...adapters.reading.zones import Zone, Zones
 from .document import Report, figure_text
 from .figures import GREY, SERIES, Axes, Panel, render, use_log_scale
 from .maps import frame, fullest_level, render_maps, scale_bar
-from .summaries import interval_sentence, summary_cells, summary_header
+from .summaries import interval_sentence, summary_cells, summary_header, unit_of
 
 _MOST_CONTACTS, _MOST_IN_DETAIL = 6, 8
 
@@ -67,7 +67,7 @@ def add_zone_means(
     report: Report, zones: Zones, means: core.Summary, question: core.Question
 ) -> None:
     rows = [summary_cells(means, n) for n in range(len(means.mean))]
-    add_zones(report, zones, summary_header(question), rows)
+    add_zones(report, zones, summary_header(report.job, question), rows)
 
 
 def _map_panel(zones: Zones) -> Panel:
@@ -169,9 +169,11 @@ def write_means_by_zone(
     question: core.Question,
 ) -> None:
     """As `write_by_zone`, from a summary for each zone and a last one for all, which may be NaN."""
-    answer = interval_sentence(f"{subject} over all the zones", summaries[-1], question)
+    answer = interval_sentence(
+        f"{subject} over all the zones", summaries[-1], question, unit_of(job)
+    )
     if np.isnan(summaries[-1].mean):
         answer = f"{subject} is given for each zone. It does not add up across them."
     rows = [summary_cells(each) for each in summaries]
-    header = summary_header(question)[: len(rows[0])]
+    header = summary_header(job, question)[: len(rows[0])]
     write_by_zone(job, zones, build, *more, answer=answer, header=header, rows=rows)

@@ -10,11 +10,12 @@ import base64
 import io
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..adapters.package import libraries
+from ...adapters.package import libraries
 
 Axes = Any
 Panel = Callable[[Axes], None]
@@ -23,28 +24,44 @@ INK, GREY, TEAL, ORANGE, PURPLE = "#1f2430", "#8a91a0", "#21918c", "#e08214", "#
 SERIES = (TEAL, ORANGE, PURPLE, "#c2415d", "#4d9221", "#3288bd")
 
 WIDTH, DPI = 9.0, 150
-_GAP, _TICK, _BAR_GAP, _BAR_WIDTH = 0.06, 0.1, 0.12, 0.11
-_LONG_TAIL = 10
+_GAP, _TICK, _BAR_GAP = 0.06, 0.1, 0.12
+_ALONE, _LONG_TAIL = 6.4, 10
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe
 
 
+@dataclass(frozen=True)
+class Figure:
+    """A PNG in base 64 for each panel, so that a narrow screen can stack them; and their width."""
+
+    images: Sequence[str]
+    inches: float
+
+
 def render(
-    *panels: Panel, columns: int | None = None, height: float = 3.3, width: float = WIDTH
-) -> str:
-    """Draw panels in rows of ``columns``, each row ``height`` inches; a PNG in base 64."""
+    *panels: Panel, columns: int | None = None, height: float = 3.3, width: float | None = None
+) -> Figure:
+    """Draw panels in rows of ``columns``, each row ``height`` inches."""
+    across = columns or len(panels)
+    whole = width or (WIDTH if across > 1 else _ALONE)
     # matplotlib imports more as it draws, which is safe only on a thread of Python's own.
-    drawing = libraries.in_background(lambda: _draw(panels, columns or len(panels), height, width))
-    return base64.b64encode(drawing.result()).decode()
+    drawing = libraries.in_background(lambda: _draw(panels, across, height, whole))
+    return Figure([base64.b64encode(each).decode() for each in drawing.result()], whole / across)
 
 
-def _draw(panels: Sequence[Panel], columns: int, height: float, width: float) -> bytes:
+def drawable(text: str) -> str:
+    """A user's short text as matplotlib should get it; nothing if its font may lack the letters."""
+    known = len(text) <= 12 and all(" " <= x <= "~" or x in "°µμ²³‰·" for x in text)
+    return text.replace("$", r"\$") if known else ""
+
+
+def _draw(panels: Sequence[Panel], columns: int, height: float, width: float) -> list[bytes]:
     """The margins are worked out here: matplotlib's own layout takes as long as all the rest."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Sheet
 
     rows = -(-len(panels) // columns)
     with _ONE_AT_A_TIME:
-        figure = Figure(figsize=(width, height * rows), dpi=DPI)
+        figure = Sheet(figsize=(width, height * rows), dpi=DPI)
         canvas, size = FigureCanvasAgg(figure), np.array([width / columns, height])
         cells = [
             _Cell(figure, panel, size * (number % columns, rows - 1 - number // columns), size)
@@ -55,7 +72,9 @@ def _draw(panels: Sequence[Panel], columns: int, height: float, width: float) ->
             sides = np.max([each.margins[0] for each in cells[number % columns :: columns]], axis=0)
             cell.place(np.array([sides, ends]))
         canvas.draw()
-        return _png(np.asarray(canvas.buffer_rgba()))
+        strips = np.array_split(np.asarray(canvas.buffer_rgba()), rows)
+        parts = [part for strip in strips for part in np.array_split(strip, columns, axis=1)]
+        return [_png(part) for part in parts[: len(panels)]]
 
 
 class _Cell:
@@ -72,7 +91,7 @@ class _Cell:
         axes.tick_params(labelsize=8.5, color=GREY)
         panel(axes)
         axes.set_title(axes.get_title(), fontsize=10.5, y=1)  # a given height is not searched for
-        if axes.get_legend_handles_labels()[0]:
+        if axes.get_legend_handles_labels()[0] and not axes.get_legend():
             axes.legend(frameon=False, fontsize=8.5)
         self.margins = np.full((2, 2), _GAP)
         self.margins[1, 1] += 0.21 * len(axes.get_title().splitlines()) or 0.1
@@ -86,7 +105,9 @@ class _Cell:
         if figure.axes[-1] is not axes:
             self._bar = figure.axes[-1]
             self.place(self.margins)
-            self.margins[0, 1] += _BAR_GAP + _BAR_WIDTH + _settle(self._bar.yaxis, 1)
+            self.margins[0, 1] += (
+                _BAR_GAP + self._bar.inches[0] + max(_settle(self._bar.yaxis, 1), 0.36)
+            )
 
     def place(self, margins: np.ndarray) -> None:
         whole = np.tile(self._axes.figure.get_size_inches(), 2)
@@ -95,8 +116,8 @@ class _Cell:
         self._axes.apply_aspect()
         if self._bar is not None:
             left, bottom, width, height = self._axes.get_position().bounds * whole
-            length = 0.75 * inner[1]
-            box = (left + width + _BAR_GAP, bottom + (height - length) / 2, _BAR_WIDTH, length)
+            across, length = self._bar.inches[0], min(0.72 * inner[1], self._bar.inches[1])
+            box = (left + width + _BAR_GAP, bottom + (height - length) / 2, across, length)
             self._bar.set_position(box / whole)
 
 
@@ -134,9 +155,15 @@ def _png(pixels: np.ndarray) -> bytes:
 
 def add_colour_bar(axes: Axes, image: Any, **options: Any) -> Any:
     """The key to a panel's colours, which `render` puts on its right."""
-    own = axes.figure.add_axes((0, 0, 1, 1), label=f"key to {axes.get_label()}")
-    own.tick_params(labelsize=8)
-    return axes.figure.colorbar(image, cax=own, **options)
+    return axes.figure.colorbar(image, cax=add_key(axes), **options)
+
+
+def add_key(axes: Axes, inches: tuple[float, float] = (0.11, 2.2)) -> Axes:
+    """Room on a panel's right, which is at most so wide and high."""
+    key = axes.figure.add_axes((0, 0, 1, 1), label=f"key to {axes.get_label()}")
+    key.tick_params(labelsize=8)
+    key.inches = inches
+    return key
 
 
 def use_log_scale(axes: Axes, axis: str, values: np.ndarray) -> bool:

@@ -1,0 +1,49 @@
+"""The order of a dialog: the few main inputs, then the advanced ones by subject, then outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..compat import ADVANCED
+from . import declare
+
+_OWN = "what only this algorithm has"
+_SUBJECTS = {
+    "wording": "TITLE UNIT",
+    _OWN: "",
+    "the question": "METHOD PARAMETER_UNCERTAINTY INTERVAL TARGETS TARGETS_Z_FIELD",
+    "the laboratory": "DETECTION_LIMIT NEGATIVE_IS_LIMIT TRIM_MIN TRIM_MAX CAP ERROR_STD "
+    "ERROR_FIELD",
+    "other knowledge": "COVARIATES CLASS_COVARIATES ZONES ZONE_FIELD DENSITY_FIELD",
+    "the grid": "CELL_SIZE EXTENT DOMAIN_RASTER",
+    "blocks": "BLOCK_SIZE GROUP_FIELD PERCENTILES POINTS",
+    "3-D": "Z_FIELD USE_Z Z_MIN Z_MAX Z_SIZE TOP_SURFACE BOTTOM_SURFACE SOLID BLOCK_HEIGHT "
+    "BOTTOM_FIELD TOP_FIELD",
+    "the model": "VARIOGRAM TRANSFORM DECLUSTER WEIGHT_FIELD MIN_VALUE MAX_VALUE LOWER_TAIL "
+    "LOWER_TAIL_EXPONENT UPPER_TAIL UPPER_TAIL_EXPONENT",
+    "computing": "REALIZATIONS SEED ENGINE NEIGHBOURS MIN_NEIGHBOURS RADIUS ELLIPSOID",
+}
+_ORDER = [name for subject, names in _SUBJECTS.items() for name in names.split() or [subject]]
+
+
+def arranged(
+    definitions: Sequence[declare.Definition], shown: Sequence[str]
+) -> list[declare.Definition]:
+    """With a title and a unit where they serve. Inputs that are ``shown`` are not advanced here."""
+    names, definitions = {each.name() for each in definitions}, list(definitions)
+    if "REPORT" in names:
+        help = "Heads the report, and names the group of layers."
+        definitions += declare.advanced(declare.text("TITLE", "Title", help))
+    if "FIELD" in names:
+        help = "Such as mg/kg, for legends and the report. Nothing is converted."
+        definitions += declare.advanced(declare.text("UNIT", "Unit of the values", help))
+    for each in definitions:
+        if each.name() in shown:
+            each.setFlags(each.flags() & ~ADVANCED)
+
+    def place(each: declare.Definition) -> int:
+        if each.isDestination() or not each.flags() & ADVANCED:
+            return len(_ORDER) if each.isDestination() else -1
+        return _ORDER.index(each.name() if each.name() in _ORDER else _OWN)
+
+    return sorted(definitions, key=place)

@@ -1,0 +1,126 @@
+"""Where to dig."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+import numpy as np
+
+from .adapters.compat import POLYGONS
+from .adapters.frame import declare
+from .adapters.frame.base import Algorithm, Group
+from .adapters.frame.job import Job
+from .adapters.modelling.amounts import Amounts, amount_parameters, read_amounts
+from .adapters.modelling.method import method_parameter, read_method, uncertainty_parameter
+from .adapters.modelling.question import read_question, threshold_parameter
+from .adapters.modelling.study import model_output
+from .adapters.modelling.supports import Supports
+from .adapters.package import core
+from .adapters.reading.blocks import BlockLayer
+from .adapters.simulation import read_request, simulate_blocks, simulation_parameters
+from .adapters.writing import styles
+from .adapters.writing.blocks import FIELDS, blocks_output, write_blocks
+from .adapters.writing.colours import Scale
+from .adapters.writing.outlines import write_outlines
+from .adapters.writing.summaries import interval_outputs, write_interval
+from .reports.delineation import Decision, decision_sentence, report_delineation
+
+
+class Delineate(Algorithm):
+    """Outlines that hold the ground above a threshold, and the blocks that are worth treating."""
+
+    title = "Where to dig"
+    section = Group.DECISIONS
+    keywords = "delineate, outline, remediation, excavation, exceedance, excursion, expected loss"
+    shown = ("BLOCK_SIZE",)
+
+    def declare(self) -> list[declare.Definition]:
+        own = [
+            threshold_parameter(optional=False),
+            *amount_parameters(),
+            declare.number(
+                "COST_TREAT",
+                "Cost of treating a block",
+                "Whether it needs it or not. A block that the domain cuts costs in proportion.",
+            ),
+            declare.number(
+                "COST_MISS",
+                "Cost of missing a block",
+                "Of leaving one that is above the threshold. Only the ratio of the two costs "
+                "decides what is treated.",
+            ),
+            *method_parameter(),
+            *uncertainty_parameter(),
+        ]
+        return [
+            *simulation_parameters(*own, realizations=1000),
+            declare.layer_output(
+                "OUTPUT",
+                "Outlines",
+                "Outer, inner and, with costs, treat; each with its blocks, area, volume and "
+                "tonnes. In 3-D there is a row for each bench.",
+                POLYGONS,
+            ),
+            blocks_output(
+                f"{FIELDS}; its amount; and inner, outer and treat, each 0 or 1. Without costs, "
+                "treat is outer",
+                always=True,
+            ),
+            declare.report_output(),
+            *interval_outputs("AREA_ABOVE", "AREA", "Area above the threshold; in 3-D the volume"),
+            *interval_outputs("VOLUME_ABOVE", "VOLUME", "Volume above the threshold"),
+            *interval_outputs("TONNES_ABOVE", "TONNES", "Tonnes above the threshold"),
+            *interval_outputs("LOSS", "LOSS", "Cost of what is treated and what is missed"),
+            declare.number_output("SAVING", "What perfect knowledge would save"),
+            model_output(),
+        ]
+
+    def check(self, job: Job) -> None:
+        job.refuse_without("COST_TREAT", "COST_MISS")
+        job.refuse_without("COST_MISS", "COST_TREAT")
+        if min(job.real("COST_TREAT", 1), job.real("COST_MISS", 1)) <= 0:
+            raise core.InputError("COST_TREAT and COST_MISS must be above zero.")
+        if job.real("COST_MISS") <= job.real("COST_TREAT"):
+            job.warn("Missing a block costs no more than treating it, so none is worth treating.")
+        core.misses_allowed(read_question(job), job.integer("REALIZATIONS"))
+
+    def perform(self, job: Job) -> None:
+        request = read_request(job, read_method(job))
+        studies, question, layer = (
+            request.studies,
+            request.question,
+            cast(BlockLayer, request.blocks),
+        )
+        amounts = read_amounts(job, studies, layer, cast(Supports, request.supports).blocks)
+        blocks = amounts.shares.ensemble(simulate_blocks(job, request))
+        found = core.delineate(blocks, question, job.step("Drawing the outlines", 0.85, 0.9))
+        decision, summary = _decide(job, found, amounts, layer), blocks.summary(question)
+        for stem, above in {"area": next(iter(decision.above.values())), **decision.above}.items():
+            write_interval(job, f"{stem.upper()}_ABOVE", stem.upper(), above)
+        known, marks = np.isfinite(summary.mean), {"treat": found.outer, **decision.chosen}
+        extra = {"amount": amounts.kinds[amounts.main]}
+        for name in ("inner", "outer", "treat"):
+            extra[name] = np.where(known, (1 * marks[name]).astype(object), cast(Any, None))
+        title = f"{studies.name}: probability above {question.threshold:g}"
+        look = styles.graduated(title, "p_above", Scale.of_chance())
+        write_blocks(job, studies.name, layer, blocks, summary, extra, look)
+        write_outlines(job, studies.name, studies.area, layer, decision.chosen, amounts.kinds)
+        if job.outputs.wanted("REPORT"):
+            report_delineation(job, request, decision, summary)
+        job.note(decision_sentence(job, studies.name, decision))
+
+
+def _decide(job: Job, found: core.Delineation, amounts: Amounts, layer: BlockLayer) -> Decision:
+    question = core.Question(job.real("INTERVAL"))
+    above = {kind: found.amount(own).summary(question) for kind, own in amounts.kinds.items()}
+    chosen = {"outer": found.outer, "inner": found.inner}
+    if not job.given("COST_TREAT"):
+        job.note("Without costs, the blocks to treat are those of the outer outline.")
+        return Decision(found, amounts, above, chosen, {})
+    costs, inside = (job.real("COST_TREAT"), job.real("COST_MISS")), layer.shares_inside()
+    chosen["treat"] = found.to_treat(*costs)
+    ways = {**chosen, "likely": found.probability > 0.5, "known": None}
+    losses = {key: found.loss(own, *costs, inside).summary(question) for key, own in ways.items()}
+    write_interval(job, "LOSS", "LOSS", losses["treat"])
+    job.outputs.results["SAVING"] = float(losses["treat"].mean - losses["known"].mean)
+    return Decision(found, amounts, above, chosen, losses)

@@ -1,0 +1,182 @@
+"""The report on where to dig."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from ..adapters.frame.job import Job
+from ..adapters.modelling.amounts import Amounts
+from ..adapters.package import core
+from ..adapters.reading.blocks import BlockLayer
+from ..adapters.reading.ground import Area
+from ..adapters.reading.polygons import rings
+from ..adapters.simulation import Request
+from ..adapters.writing.colours import with_unit
+from ..adapters.writing.outlines import outline_around
+from ..adapters.writing.summaries import standard_maps
+from .page.document import Report, figure_text, percent
+from .page.figures import INK, Axes, Panel
+from .page.maps import STACKED, add_block_maps, add_lead, fill_blocks, frame
+from .page.sections import add_block_sections
+from .page.summaries import add_blocks, span_cell, span_texts
+from .page.zones import add_each_zone
+from .validation import add_check
+from .variogram import add_variogram
+
+_FILLS = {"Outside": "#eef0f3", "Outer outline": "#fdc777", "Inner outline": "#d7301f"}
+_WAYS = {
+    "treat": "The least expected loss",
+    "outer": "The outer outline",
+    "inner": "The inner outline",
+    "likely": "Blocks that are more likely above than not",
+    "known": "With perfect knowledge",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The amounts ``above`` the threshold, the ``chosen`` sets of blocks, and any ``losses``."""
+
+    found: core.Delineation
+    amounts: Amounts
+    above: dict[str, core.Summary]
+    chosen: dict[str, np.ndarray]
+    losses: dict[str, core.Summary]
+
+    def totals(self, blocks: np.ndarray) -> list[str]:
+        return [figure_text(*[own[blocks].sum()] * 2) for own in self.amounts.kinds.values()]
+
+
+def decision_sentence(job: Job, name: str, decision: Decision) -> str:
+    limit, sure = with_unit(f"{job.real('THRESHOLD'):g}", job.unit), f"{job.real('INTERVAL'):g} %"
+    blocks, amounts = decision.chosen.get("treat", decision.found.outer), decision.amounts
+    total, count = f"{decision.totals(blocks)[-1]} {amounts.units[amounts.main]}", blocks.sum()
+    what = (
+        f"Treat {count:,} block{'s' * int(count > 1)}, {total} in all"
+        if count
+        else "Treat no block"
+    )
+    if decision.losses:
+        loss = decision.losses["treat"]
+        mean, lower, upper = span_texts(*map(float, (loss.mean, loss.lower, loss.upper)))
+        return (
+            f"{what}. That has the least expected loss: {mean}, and between {lower} and {upper} "
+            f"with {sure} probability."
+        )
+    return f"{what}. With {sure} probability, that leaves no block with {name} above {limit}."
+
+
+def report_delineation(
+    job: Job, request: Request, decision: Decision, blocks: core.Summary
+) -> None:
+    studies, question, layer = request.studies, request.question, cast(BlockLayer, request.blocks)
+    area, amounts, samples = studies.area, decision.amounts, studies.layer.samples
+    report, limit = (
+        Report(job, decision_sentence(job, studies.name, decision)),
+        with_unit(f"{question.threshold:g}", job.unit),
+    )
+    above, unit = decision.above[amounts.main], amounts.units[amounts.main]
+    mean, lower, upper = span_texts(*map(float, (above.mean, above.lower, above.upper)))
+    report.text(
+        f"The blocks with {studies.name} above {limit} amount to {mean} {unit}, and to between "
+        f"{lower} and {upper} {unit} with {question.interval:g} % probability. Which ones they are "
+        "is known less well than how many.",
+        "A block is judged on its average, so one that is left may still hold higher spots.",
+    )
+    caption = (
+        f"With {question.interval:g} % probability, no block outside the outer outline is above "
+        f"{limit}; and likewise every block in the inner one is.{STACKED * bool(area.heights)}"
+    )
+    add_lead(report, area, _decision_panel(area, layer, decision), caption, samples)
+    _add_outlines(report, decision, question, limit)
+    if decision.losses:
+        _add_losses(report, decision, question)
+    maps = standard_maps(job, blocks, question)
+    add_block_maps(report, area, layer, [maps["PROBABILITY"], maps["MEAN"]])
+    add_block_sections(report, area, layer, [maps["PROBABILITY"], maps["MEAN"]], samples)
+    add_blocks(report, layer, blocks, question)
+    add_check(report, studies, question)
+    add_each_zone(
+        report, studies, lambda own, zone: add_variogram(own, zone.study, area.plane.unit)
+    )
+    report.write()
+
+
+def _decision_panel(area: Area, layer: BlockLayer, decision: Decision) -> Panel:
+    found, held = decision.found, decision.amounts.kinds[decision.amounts.main] > 0
+    treated = np.flatnonzero(decision.chosen.get("treat", held & False)[layer.volume_of_row])
+    outline = outline_around(area, layer, treated)
+
+    def draw(axes: Axes) -> None:
+        from matplotlib.colors import ListedColormap, Normalize
+
+        classes = np.where(held, 1.0 * found.outer + found.inner, np.nan)
+        colours = ListedColormap([*_FILLS.values()])
+        fill_blocks(axes, area, layer, classes, cmap=colours, norm=Normalize(0, 2))
+        for label, colour in list(_FILLS.items())[:0:-1]:
+            axes.fill([], [], color=colour, label=label)
+        for number, ring in enumerate([] if outline.isEmpty() else rings(outline)):
+            axes.plot(*ring.T, color=INK, linewidth=1.2, label=None if number else "To treat")
+        frame(axes, area, " ")
+        axes.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 0.98),
+            ncol=3,
+            frameon=False,
+            fontsize=8.5,
+            columnspacing=1,
+            handlelength=1.2,
+        )
+
+    return draw
+
+
+def _add_outlines(report: Report, decision: Decision, question: core.Question, limit: str) -> None:
+    found, amounts = decision.found, decision.amounts
+    titles = [f"{kind.capitalize()} ({amounts.units[kind]})" for kind in amounts.kinds]
+    report.section(
+        "Outlines",
+        "Many blocks that are each nearly sure to be below are not surely all below. So the outer "
+        "outline is mostly wider than a line on the probability map.",
+    )
+    sets = {
+        **{_WAYS[key]: own for key, own in decision.chosen.items()},
+        "The line at 5 % probability": found.probability >= 0.05,
+        "All the blocks": amounts.kinds[amounts.main] > 0,
+    }
+
+    def held(blocks: np.ndarray) -> str:
+        """The outer outline was drawn on these realizations, which would flatter it."""
+        return f"{question.interval:g} %" if blocks is found.outer else percent(found.holds(blocks))
+
+    report.table(
+        ["", "Blocks", *titles, "Probability that none is missed"],
+        [[key, f"{own.sum():,}", *decision.totals(own), held(own)] for key, own in sets.items()],
+    )
+    report.table(
+        [f"Above {limit}", f"Expected, with its {question.interval:g} % interval"],
+        zip(titles, (span_cell(x.mean, x.lower, x.upper) for x in decision.above.values())),
+    )
+
+
+def _add_losses(report: Report, decision: Decision, question: core.Question) -> None:
+    job, losses = report.job, decision.losses
+    treating, missing = job.real("COST_TREAT"), job.real("COST_MISS")
+    saving = float(losses["treat"].mean - losses["known"].mean)
+    report.section(
+        "Costs",
+        f"Treating a block costs {treating:,.10g}, and missing one {missing:,.10g}. So a block is "
+        f"worth treating if its probability of being above exceeds {100 * treating / missing:.3g} "
+        f"%. Perfect knowledge would save {figure_text(saving, saving)}, which is the most that "
+        "more samples can be worth.",
+    )
+    report.table(
+        ["What is treated", f"Loss, with its {question.interval:g} % interval"],
+        [
+            [text, span_cell(*(getattr(losses[key], x) for x in ("mean", "lower", "upper")))]
+            for key, text in _WAYS.items()
+        ],
+    )

@@ -1,0 +1,1 @@
+"""What every report is made of: its frame, figures, maps and methods paragraph."""

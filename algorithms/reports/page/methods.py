@@ -1,0 +1,181 @@
+"""A paragraph on the methods, from the run's own settings, with the works that it cites."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qgis.core import Qgis
+
+from ...adapters.frame.job import Job
+from ...adapters.package import core, version
+from ...adapters.reading.samples import SampleLayer
+from ...adapters.writing.colours import with_unit
+
+_WORKS = {
+    "Babak and Deutsch 2009": "Babak, O. and Deutsch, C. V. (2009). Accounting for Parameter "
+    "Uncertainty in Reservoir Uncertainty Assessment: The Conditional Finite-Domain Approach. "
+    "Natural Resources Research 18.",
+    "Bolin and Lindgren 2015": "Bolin, D. and Lindgren, F. (2015). Excursion and Contour "
+    "Uncertainty Regions for Latent Gaussian Models. Journal of the Royal Statistical Society B "
+    "77.",
+    "De Oliveira, Kedem and Short 1997": "De Oliveira, V., Kedem, B. and Short, D. A. (1997). "
+    "Bayesian Prediction of Transformed Gaussian Random Fields. Journal of the American "
+    "Statistical Association 92.",
+    "Deutsch and Journel 1998": "Deutsch, C. V. and Journel, A. G. (1998). GSLIB: Geostatistical "
+    "Software Library and User's Guide, 2nd edition. Oxford University Press.",
+    "Dietrich and Newsam 1997": "Dietrich, C. R. and Newsam, G. N. (1997). Fast and Exact "
+    "Simulation of Stationary Gaussian Processes through Circulant Embedding of the Covariance "
+    "Matrix. SIAM Journal on Scientific Computing 18.",
+    "Hotelling 1931": "Hotelling, H. (1931). The Generalization of Student's Ratio. Annals of "
+    "Mathematical Statistics 2.",
+    "Ortiz and Deutsch 2002": "Ortiz C., J. and Deutsch, C. V. (2002). Calculation of Uncertainty "
+    "in the Variogram. Mathematical Geology 34.",
+    "Ortiz and Deutsch, undated": "Ortiz, J. M. and Deutsch, C. V. (undated). Uncertainty "
+    "Upscaling. University of Alberta.",
+    "Villalba Matamoros 2011": "Villalba Matamoros, M. E. (2011). Uncertainty in the Global Mean "
+    "for Improved Geostatistical Modeling. MSc thesis, University of Alberta.",
+}
+_GSLIB, _THESIS = "(Deutsch and Journel 1998)", "(Villalba Matamoros 2011)"
+# In braces, the value of a parameter, or the text of its option.
+_OWN = {
+    "blocks": "Each block's average was simulated {REALIZATIONS} times, apart from the others, "
+    "after Ortiz and Deutsch's upscaling (Ortiz and Deutsch, undated).",
+    "bootstrap": f"The {{METHOD}} bootstrap drew {{REALIZATIONS}} resamples {_THESIS}.",
+    "cfd": "The conditional finite domain method (Babak and Deutsch 2009; Villalba Matamoros 2011) "
+    "ran in its variant “{METHOD}”, with {CONFIGURATIONS} configurations and {ORDERS} orders.",
+    "comparemethods": "The bootstrap, the stochastic trend, the conditional finite domain (Babak "
+    f"and Deutsch 2009) and simulation were run side by side {_THESIS}.",
+    "crossvalidate": f"Samples were left out in turn, and predicted from the others {_GSLIB}.",
+    "decluster": f"The samples were weighted by {{METHOD}} {_GSLIB}.",
+    "delineate": "The outer outline holds every block above {THRESHOLD}, and the inner one only "
+    "such blocks, each with {INTERVAL} % probability (Bolin and Lindgren 2015).",
+    "domainvariance": f"The variance of the domain's mean was found in closed form {_THESIS}.",
+    "infill": "{COUNT} new locations were chosen one by one, each for its gain under simple "
+    f"kriging {_GSLIB}.",
+    "normalscores": f"They were transformed to normal scores {_GSLIB}.",
+    "resources": "The blocks above each cut-off were added up in each realization.",
+    "stochastictrend": "A polynomial trend ({TREND}) was fitted by least squares, and the "
+    f"covariance of its coefficients was carried to the domain's mean {_THESIS}.",
+    "variogram": f"A model was fitted to their experimental variogram {_GSLIB}.",
+    "variogramreproduction": "The realizations' variograms were set against the model's, over all "
+    "lags together, by the T² test (Hotelling 1931).",
+    "variogramuncertainty": "The uncertainty of each lag was found by {METHOD} (Ortiz and Deutsch "
+    "2002).",
+}
+
+
+def versions() -> str:
+    return f"GeoUncertainty {version()} in QGIS {Qgis.QGIS_VERSION.partition('-')[0]}"
+
+
+def methods(job: Job) -> tuple[str, list[str]]:
+    """The paragraph, and its references."""
+    sentences = [*_data(job, job.facts.get("samples")), *_model(job), *_simulation(job)]
+    sentences += [_OWN.get(job.algorithm.name(), "").format_map(_Settings(job)), *_money(job)]
+    text = " ".join(filter(None, [*sentences, f"The software was {versions()}."]))
+    return text, [work for key, work in _WORKS.items() if key in text]
+
+
+class _Settings:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def __getitem__(self, name: str) -> str:
+        job, definition = self._job, self._job.algorithm.parameterDefinition(name)
+        if definition.type() == "enum":
+            return job.choice(name, definition.options()).lower()
+        return with_unit(f"{job.real(name):,.10g}", job.unit if name == "THRESHOLD" else "")
+
+
+def _is_posterior(job: Job) -> bool:
+    return "studies" in job.facts and isinstance(
+        job.facts["studies"].parts[0].study, core.Posterior
+    )
+
+
+def _data(job: Job, layer: SampleLayer | None) -> Iterator[str]:
+    if layer is None:
+        return
+    samples, unit = layer.samples, f" ({job.unit})" if job.unit else ""
+    yield f"The data were {len(samples):,} samples of {layer.name}{unit} in {samples.dimensions}-D."
+    for side, word, stand_in in ((-1, "below", "half of it"), (1, "above", "that limit")):
+        if count := int((samples.sides == side).sum()):
+            how = f"unknown {word} it" if _is_posterior(job) else stand_in
+            yield f"Results {word} a laboratory's limit ({count:,}) were taken as {how}."
+    for name, done in (
+        ("TRIM_MIN", "below {} were left out"),
+        ("TRIM_MAX", "above {} were left out"),
+        ("CAP", "were capped at {}"),
+    ):
+        if job.given(name):
+            yield f"Values {done.format(with_unit(f'{job.real(name):g}', job.unit))}."
+    if samples.errors.any():
+        yield "Their measurement error was filtered out."
+
+
+def _model(job: Job) -> Iterator[str]:
+    studies = job.facts.get("studies")
+    if job.given("COVARIATES") or job.given("CLASS_COVARIATES"):
+        names = [x.name() for key in ("COVARIATES", "CLASS_COVARIATES") for x in job.layers(key)]
+        yield f"The covariates were: {', '.join(names)}."
+    if studies is None:
+        return
+    if studies.outlines:
+        yield f"Each of {len(studies.parts)} zones was modelled from its own samples."
+    study, given = studies.parts[0].study, job.given("VARIOGRAM")
+    if _is_posterior(job):
+        yield (
+            "The values were modelled as a transformed Gaussian random field, whose transform and "
+            "variogram were inferred by Markov chain Monte Carlo (De Oliveira, Kedem and Short "
+            f"1997){', starting from a given variogram' if given else ''}."
+        )
+        return
+    weights = (
+        "given weights"
+        if job.given("WEIGHT_FIELD")
+        else "polygonal declustering weights"
+        if job.flag("DECLUSTER")
+        else "equal weights"
+    )
+    scored = ", and were transformed to normal scores" * study.transformed
+    yield f"The samples had {weights}{scored} {_GSLIB}."
+    if not studies.outlines and (given or study.variogram.structures):
+        yield f"The {'given' if given else 'fitted'} variogram was {study.variogram}."
+
+
+def _simulation(job: Job) -> Iterator[str]:
+    if job.algorithm.parameterDefinition("ENGINE") is None:
+        return
+    ways = {
+        core.Engine.FOURIER: "circulant embedding (Dietrich and Newsam 1997)",
+        core.Engine.SEQUENTIAL: f"sequential Gaussian simulation {_GSLIB}",
+    }
+    used = [
+        text for key, text in ways.items() if any(f"{key.value} engine" in x for x in job.notes)
+    ]
+    kind = "conditional" if job.flag("CONDITIONAL", default=True) else "unconditional"
+    yield f"{job.integer('REALIZATIONS'):,} {kind} realizations were drawn by {' and '.join(used)}."
+    histogram = variogram = job.flag("PARAMETER_UNCERTAINTY", default=True)
+    if job.given("HISTOGRAM"):
+        histogram, variogram = job.read("Enum", "HISTOGRAM") > 0, job.flag("VARIOGRAM_UNCERTAINTY")
+    source = "from the posterior" if _is_posterior(job) else f"by resampling {_THESIS}"
+    drawn = [name for name, own in (("histogram", histogram), ("variogram", variogram)) if own]
+    yield (
+        f"Their {' and '.join(f'{name}s' for name in drawn)} were drawn {source}, so the "
+        f"{job.real('INTERVAL'):g} % intervals allow for that uncertainty."
+        if drawn
+        else "The histogram and the variogram were taken as known."
+    )
+
+
+def _money(job: Job) -> Iterator[str]:
+    if job.given("COST_TREAT"):
+        yield (
+            "Blocks were marked for the least expected loss, at {COST_TREAT} to treat one and "
+            "{COST_MISS} to miss one."
+        ).format_map(_Settings(job))
+    if job.given("PRICE"):
+        yield (
+            "Profit is at a price of {PRICE} and a cost of {COST_ORE} for ore, with no schedule "
+            "and no discounting."
+        ).format_map(_Settings(job))
