@@ -51,9 +51,6 @@ class Assess(Algorithm):
             model_output(),
         ]
 
-    def check(self, job: Job) -> None:
-        job.refuse_without("PERCENTILES", "BLOCKS", "BLOCK_SIZE")
-
     def perform(self, job: Job) -> None:
         layer = read_samples(job, defer=True)
         targets = read_points(job, "TARGETS", layer) if job.outputs.wanted("OUTPUT") else None

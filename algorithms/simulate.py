@@ -104,7 +104,6 @@ class Simulate(Algorithm):
                 "MEAN_STD is one number, but each of the ZONES has a mean of its own. Choose "
                 "another HISTOGRAM, or run one zone at a time."
             )
-        job.refuse_without("PERCENTILES", "BLOCKS", "BLOCK_SIZE")
         histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
         core.check_mean_std(histogram, job.number("MEAN_STD"))
         check_method(job, histogram is core.HistogramChoice.POSTERIOR)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from geouncertainty import core
@@ -96,27 +98,41 @@ def reproduction() -> Iterator[str]:
 
 
 def cfd() -> Iterator[str]:
-    places = [[23.5, 18.5], [28.5, 44.5], [3.5, 23.5], [43.5, 10.5], [47.5, 44.5]]
-    samples = core.Samples(places, [0.16, 5.05, 1.38, 2.47, 3.35])
+    """Two of the five data each have two possible places in GSLIB's cluster.dat."""
     domain, pivots = (
         core.Domain(core.Grid.covering((a, a), (50 - a, 50 - a), 0.5)) for a in (0, 5)
     )
-    placed = core.find_configurations(
-        samples, core.Zone(domain), 100, core.Moves(0, 90, 0, pivots=core.Zone(pivots))
-    )
-    for reach in (5, 10, 20, 50):
-        model, spreads = core.parse_variogram(f"0.3 nug + 0.7 sph({reach})"), []
-        for limits, pooled in (((0.1, 10.27), True), ((0.16, 5.05), False), ((0.16, 5.05), True)):
+    moves = core.Moves(0, 90, 0, pivots=core.Zone(pivots))
+
+    def row(first: Any, third: Any, limits: Any, chain: core.Chain | None) -> str:
+        places = [first, (28.5, 44.5), third, (43.5, 10.5), (47.5, 44.5)]
+        samples, spreads = core.Samples(places, [0.16, 5.05, 1.38, 2.47, 3.35]), []
+        placed = core.find_configurations(samples, core.Zone(domain), 100, moves)
+        for reach in (5, 10, 20, 50):
+            model = core.parse_variogram(f"0.3 nug + 0.7 sph({reach})")
             study = core.Study.prepare(samples, domain, model, tails=tuple(map(core.Tail, limits)))
-            spreads.append(
-                core.conditional_finite_domain(study, placed, core.Chain(pooled=pooled))
-                .summary()
-                .std
+            found = (
+                core.conditional_finite_domain(study, placed, chain)
+                if chain
+                else core.bootstrap(study, 2000).statistics
             )
-        spreads.append(core.bootstrap(study, 2000).statistics.summary().std)
-        yield "range {}: wide tails {:.2f}, apart {:.2f}, pooled {:.2f}, bootstrap {:.2f}".format(
-            reach, *spreads
-        )
+            spreads.append(f"{found.summary().std:.2f}")
+        return ", ".join(spreads)
+
+    whole, placings = (
+        core.Chain(pooled=True, over_domain=True),
+        [*itertools.product([(23.5, 18.5), (0.5, 25.5)], [(3.5, 23.5), (30.5, 22.5)])],
+    )
+    others = {
+        "pooled": core.Chain(pooled=True),
+        "per configuration": core.Chain(),
+        "bootstrap": None,
+    }
+    for limits in ((0.16, 5.05), (0.1, 10.27)):
+        for name, chain in others.items():
+            yield f"tails {limits}, {name}: {row(*placings[0], limits, chain)}"
+        for placing in placings:
+            yield f"tails {limits}, whole realizations, {placing}: {row(*placing, limits, whole)}"
 
 
 def walker_blocks(side: int) -> tuple[list[core.Box], np.ndarray]:

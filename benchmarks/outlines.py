@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import logging
 import multiprocessing
+from functools import partial
 
 import numpy as np
 from geouncertainty import core
@@ -22,13 +23,15 @@ HEADER = (
 )
 
 
-def run(task: tuple[Case, int]) -> list[float]:
+def run(resampled: bool, task: tuple[Case, int]) -> list[float]:
     logging.disable(logging.WARNING)
     trial = Trial(*task, REALIZATIONS)
     (boxes, truth), places = trial.truth.blocks(), trial.samples.coordinates
     threshold, ones = float(np.quantile(truth, 0.8)), np.ones(len(truth))
     with core.thread_limit(1):
-        study = core.infer(trial.samples, trial.domain, seed=trial.number)
+        study = (
+            trial.study if resampled else core.infer(trial.samples, trial.domain, seed=trial.number)
+        )
         support = core.Support.of(boxes, study.variogram, places)
         settings = core.Settings(
             REALIZATIONS, trial.number, blocks=support, keep_cells=False, keep_mean=False
@@ -66,13 +69,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=3, help="for each case")
     parser.add_argument("--only", default="", help="truths whose name holds this text")
+    parser.add_argument("--resampled", action="store_true", help="in place of the posterior model")
     parser.add_argument("--processes", type=int)
     given = parser.parse_args()
     names = [name for name in TRUTHS if given.only in name]
     cases = [(name, design, n) for name in names for design in designs_of(name) for n in COUNTS]
     tasks = [(case, number) for number in range(given.trials) for case in cases]
     with multiprocessing.get_context("spawn").Pool(given.processes) as pool:
-        table = np.array(pool.map(run, tasks, 1), dtype=float)
+        table = np.array(pool.map(partial(run, given.resampled), tasks, 1), dtype=float)
     truths, counts = (np.array([case[part] for case, _ in tasks]) for part in (0, 2))
     print(HEADER, "|---" * (HEADER.count("|") - 1) + "|", sep="\n")
     for count in COUNTS:

@@ -83,8 +83,8 @@ class Run:
 
     @property
     def report(self):
-        """The report's text."""
-        page = Path(self["REPORT"]).read_text(encoding="utf-8").partition("<main>")[2]
+        """The report's text, from its answer on."""
+        page = Path(self["REPORT"]).read_text(encoding="utf-8").partition("</header>")[2]
         return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
 
 

@@ -94,6 +94,8 @@ def read_request(
     area = studies.area
     check_rasters(job, area.domain.grid, area.plane.crs, OUTPUT=count, OUTPUT_SCORES=count)
     blocks = read_blocks(job, area) if blocks_only or any_blocks(job) else None
+    if job.given("PERCENTILES") and not blocks:
+        job.warn("PERCENTILES changes nothing without BLOCKS or BLOCK_SIZE.")
     supports = read_supports(job, studies, blocks, shared=True, start=0.3) if blocks else None
     settings = [
         core.Settings(

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky
 from scipy.spatial import cKDTree
 from scipy.special import fdtrc, stdtrit
 
@@ -73,8 +74,9 @@ class Trend:
 
     def draw(self, count: int, seed: Seed = DEFAULT_SEED) -> np.ndarray:
         """Correlated normal coefficients, a row for each realization."""
-        rng = generator(seed, "trend")
-        return rng.multivariate_normal(self.coefficients, self.covariance, count)
+        noise = generator(seed, "trend").standard_normal((count, len(self.terms)))
+        factor = cholesky(self.correlation + 1e-12 * np.eye(len(self.terms)))
+        return self.coefficients + product(noise, factor) * np.sqrt(np.diag(self.covariance))
 
     def draw_means(self, count: int, seed: Seed = DEFAULT_SEED) -> Ensemble:
         """The average over the domain of each trend that `draw` gives."""

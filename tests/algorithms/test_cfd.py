@@ -87,7 +87,9 @@ def test_a_start_from_the_bootstrap_doubles_the_first_variance_and_leaves_the_li
 @pytest.mark.parametrize("method", [0, 1])
 def test_configurations_that_do_not_move_have_the_samples_own_variogram(method):
     samples, model = survey(30), core.parse_variogram("1 sph(40)")
-    job = {"MAX_SHIFT": 1e-5, "MAX_ROTATION": 0, "VARIOGRAM": str(model), "CLASSES": 1000}
+    samples = samples.with_values(10 + samples.values.argsort().argsort())  # no two share a class
+    job = {"MAX_SHIFT": 1e-8, "MAX_ROTATION": 0, "VARIOGRAM": str(model), "CLASSES": 1000}
+    job.update(inputs(samples))
     done = chained("OUTPUT_VARIOGRAMS", METHOD=method, DECLUSTER=False, CONFIGURATIONS=3, **job)
     scores = norm.ppf((samples.values.argsort().argsort() + 0.5) / 30)
     lengths, halves = pdist(samples.coordinates), pdist(scores[:, None]) ** 2 / 2 / scores.var()

@@ -55,7 +55,7 @@ def test_every_algorithm_that_takes_a_study_takes_zones():
         for x in map(declared, ALGORITHMS)
         if x.parameterDefinition("VARIOGRAM") and x.parameterDefinition("DOMAIN")
     }
-    assert set(ZONED) == studies - {"indicatorkrige"} | {"stochastictrend"}
+    assert set(ZONED) == studies - {"indicatorkrige", "variogramuncertainty"} | {"stochastictrend"}
 
 
 @pytest.mark.parametrize("method", [1, 2])

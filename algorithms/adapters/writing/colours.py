@@ -103,14 +103,14 @@ def _round_edges(values: np.ndarray, shares: Sequence[float]) -> tuple[float, ..
     if len(np.unique(cuts)) < len(cuts):  # a heap of equal values would take several classes
         cuts = np.quantile(np.unique(values), shares)
     gaps = np.maximum(np.diff(cuts), 1e-6 * np.abs(cuts).max())
-    edges, least = [], values.min()
+    edges, least, greatest = [], values.min(), values.max()
     for cut, gap in zip(cuts, np.minimum(np.append(gaps, gaps[-1]), np.append(gaps[0], gaps))):
         steps = 10.0 ** math.ceil(math.log10(gap) + 1) / np.array([1, 2, 10, 20, 100, 200, 1000])
         near = np.round(cut / steps) * steps
-        fits = (np.abs(near - cut) < 0.45 * gap) & (near >= least)
+        fits = (np.abs(near - cut) < 0.45 * gap) & (least <= near) & (near < greatest)
         edges.append(float(f"{near[fits.argmax()] if fits.any() else cut:.9g}"))
     edges = sorted(set(edges))
-    return tuple(edges) if edges[1:] else (float(values.min()), float(values.max()))
+    return tuple(edges) if edges[1:] else (float(least), float(greatest))
 
 
 @dataclass(frozen=True)

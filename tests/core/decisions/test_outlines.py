@@ -16,9 +16,9 @@ def test_the_outlines_hold_new_realizations_as_often_as_they_claim_however_few_d
         found, above = core.delineate(core.Ensemble(values[:count]), QUESTION), values[count:] > 1
         held.append([1 - above[:, ~found.outer].any(1).mean(), above[:, found.inner].all(1).mean()])
     errors = bound(4) * np.std(held, axis=0) / np.sqrt(len(held))
-    # With the order set by one realization fewer, they err a little on the safe side.
     assert np.all(np.mean(held, axis=0) > 0.9 - errors)
-    assert np.all(np.mean(held, axis=0) < 0.9 + 0.5 / (count + 1) + errors)
+    # A level that is set by rank can err on the safe side by one rank.
+    assert np.all(np.mean(held, axis=0) < 0.9 + 1 / (count + 1) + errors)
 
 
 def test_independent_blocks_are_left_out_until_the_product_of_their_chances_is_the_probability():
