@@ -79,6 +79,9 @@ interface:
 	bash scripts/setup.sh test
 	$(NAMED):scripts $(VENV)/bin/python tests/interface.py tests/released/$$(git rev-parse --short=7 HEAD)
 
+# The manual's examples in the desktop of QGIS 3.40, and its pictures from that run.
 screenshots: zip
+	bash scripts/on_qgis.sh 3.40 bash -c 'bash scripts/setup.sh desktop && \
+		$(PYTHON) scripts/desktop.py build/geouncertainty.zip scripts/examples.py build/examples'
 	bash scripts/setup.sh pictures
-	$(PYTHON) scripts/screenshots.py build/geouncertainty.zip docs/images
+	$(PYTHON) scripts/screenshots.py build/examples docs/images

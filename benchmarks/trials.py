@@ -66,9 +66,10 @@ def _posterior(trial: Trial) -> Scores:
 
 
 def _plain(trial: Trial) -> Scores:
-    values = trial.samples.values
-    means = trial.random.choice(values, (1000, len(values))).mean(axis=1)
-    return {"mean": scores(core.Ensemble(means).summary(), trial.mean)}
+    """The conventional method of the algorithm bootstrap, with no declustering."""
+    study = core.Study.prepare(trial.samples, trial.domain, core.Variogram(1.0))
+    found = core.bootstrap(study, 1000, spatial=False, seed=trial.number)
+    return {"mean": scores(found.statistics.summary(), trial.mean)}
 
 
 def _for_the_mean(name: str, trial: Trial) -> Scores:

@@ -19,13 +19,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-# From the bottom of the legend to its top.
 FILES = {
-    "PROBABILITY": "probability.tif",
-    "UPPER": "upper.tif",
-    "LOWER": "lower.tif",
-    "STD": "std.tif",
-    "MEAN": "mean.tif",
+    **{
+        name: f"{name.lower()}.tif"
+        for name in ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY", "COMBINED")
+    },
     "OUTPUT_BLOCKS": "blocks.gpkg",
 }
 
@@ -54,6 +52,8 @@ def demonstrate(folder: Path) -> None:
         "DOMAIN": f"{data}|layername=outline",
         "BLOCKS": f"{data}|layername=blocks",
         "THRESHOLD": 500,
+        "TITLE": "Zinc in the Meuse flood plain",
+        "UNIT": "mg/kg",
         "REPORT": str(folder / "report.html"),
     }
     for name, file in FILES.items():
@@ -70,8 +70,7 @@ def demonstrate(folder: Path) -> None:
         details = context.layerToLoadOnCompletionDetails(results[name])
         layer = QgsProcessingUtils.mapLayerFromString(results[name], context)
         layer.setName(details.name)
-        project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer), False)
-        project.layerTreeRoot().insertLayer(0, layer)
+        project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
         details.postProcessor().postProcessLayer(layer, context, feedback)
     for name, symbol in {
         "outline": QgsFillSymbol.createSimple({"style": "no", "outline_color": "#222222"}),
@@ -80,7 +79,7 @@ def demonstrate(folder: Path) -> None:
         layer = QgsVectorLayer(f"{data}|layername={name}", f"Meuse {name}")
         layer.renderer().setSymbol(symbol)
         project.addMapLayer(layer, False)
-        project.layerTreeRoot().insertLayer(1, layer)
+        project.layerTreeRoot().insertLayer(0, layer)
     project.setCrs(layer.crs())
     view = QgsReferencedRectangle(layer.extent().buffered(300), layer.crs())
     project.viewSettings().setDefaultViewExtent(view)

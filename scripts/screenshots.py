@@ -1,5 +1,5 @@
-"""Follow the tutorial in the real desktop, and save the pictures that the docs show:
-screenshots.py ZIP FOLDER."""
+"""Open the reports that examples.py left in Chromium, and copy the manual's pictures:
+screenshots.py MADE FOLDER. Each report is also left as a PDF, and as seen on a screen."""
 
 from __future__ import annotations
 
@@ -10,22 +10,38 @@ import sys
 import tempfile
 from pathlib import Path
 
-import desktop
+PICTURES = {
+    "soil": "desktop",
+    "combined": "combined",
+    "dioxin": "dioxin",
+    "soil-assess": "report",
+    "dioxin-delineate": "dioxin-report",
+    "deposit-resources": "deposit-report",
+    "papers-variogramuncertainty": "variogram-report",
+}
+
+
+def chromium(page: Path, *options: str) -> None:
+    quiet = ["background-networking", "component-update", "sync", "quic", "gpu"]
+    browser = ["chromium", "--headless", "--no-first-run", *(f"--disable-{x}" for x in quiet)]
+    browser += ["--no-sandbox"] if os.geteuid() == 0 else []
+    with tempfile.TemporaryDirectory() as profile:
+        browser += [
+            f"--user-data-dir={profile}",
+            "--enable-logging=stderr",
+            *options,
+            page.as_uri(),
+        ]
+        log = subprocess.run(browser, capture_output=True, text=True, timeout=60, check=True).stderr
+    if errors := [line for line in log.splitlines() if "CONSOLE" in line]:
+        sys.exit("\n".join([page.name, *errors]))
+
 
 if __name__ == "__main__":
-    archive, folder = (Path(argument).resolve() for argument in sys.argv[1:3])
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as made:
-        desktop.run(archive, Path(__file__).with_name("tutorial.py"), Path(made))
-        shutil.copyfile(Path(made, "desktop.png"), folder / "desktop.png")
-        browser = ["chromium", "--headless", "--disable-background-networking", "--hide-scrollbars"]
-        browser += [
-            "--disable-component-update",
-            "--disable-sync",
-            "--no-first-run",
-            "--disable-quic",
-        ]
-        browser += ["--no-sandbox"] if os.geteuid() == 0 else []
-        browser += [f"--user-data-dir={made}/browser", "--window-size=960,1500"]
-        browser += [f"--screenshot={folder / 'report.png'}", Path(made, "report.html").as_uri()]
-        subprocess.run(browser, capture_output=True, timeout=60, check=True)
+    made, folder = (Path(argument).resolve() for argument in sys.argv[1:3])
+    for page in made.glob("*.html"):
+        screen = ["--hide-scrollbars", "--window-size=980,1100"]
+        chromium(page, *screen, f"--screenshot={page.with_suffix('.png')}")
+        chromium(page, "--no-pdf-header-footer", f"--print-to-pdf={page.with_suffix('.pdf')}")
+    for name, shown in PICTURES.items():
+        shutil.copyfile(made / f"{name}.png", folder / f"{shown}.png")

@@ -11,7 +11,7 @@ case "$1" in
   test) packages+=(python3-venv git make) ;;
   benchmark) packages+=(r-cran-gstat r-cran-ranger python3-pip) ;;
   desktop) packages+=(xvfb xauth) ;;
-  pictures) packages+=(xvfb xauth chromium) ;;
+  pictures) packages+=(chromium) ;;
 esac
 
 missing=()

@@ -121,7 +121,7 @@ def test_the_demo_leaves_a_project_that_opens_styled(installed, tmp_path, qgis_a
     )
     folder, project = (tmp_path / "made").rename(tmp_path / "moved"), QgsProject()
     assert project.read(str(folder / "meuse.qgz"))
-    assert [layer.isValid() for layer in project.mapLayers().values()] == [True] * 8
+    assert [layer.isValid() for layer in project.mapLayers().values()] == [True] * 9
     assert project.mapLayersByName("zinc: mean")[0].renderer().type() == "singlebandpseudocolor"
     assert project.mapLayersByName("zinc: block averages")[0].labelsEnabled()
     assert "Mean zinc over the domain" in (folder / "report.html").read_text(encoding="utf-8")

@@ -5,7 +5,9 @@ import runpy
 
 import numpy as np
 import pytest
+from geouncertainty import core
 from geouncertainty.algorithms import ALGORITHMS
+from geouncertainty.algorithms.adapters.package import version
 from known import ROOT
 from qgis.core import (
     QgsApplication,
@@ -128,3 +130,35 @@ def test_every_link_in_the_manual_leads_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.usefixtures("blank_figures")
+@pytest.mark.parametrize(
+    ("name", "check"),
+    [
+        ("soil", lambda x: 340 < x["DOMAIN_LOWER"] < x["DOMAIN_UPPER"] < 470),
+        ("dioxin", lambda x: 0 < x["TONNES_LOWER"] < x["TONNES_UPPER"] < 3560 * 70 * 0.5 * 0.0453),
+        (
+            "deposit",
+            lambda x: x["BEST_CUTOFF"] == pytest.approx(60 / 90 / 0.88) and x["PROFIT"] > 0,
+        ),
+        (
+            "papers",
+            lambda x: "p90" in QgsProject.instance().mapLayer(x["OUTPUT_BLOCKS"]).fields().names(),
+        ),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_worked_example_runs(name, check):
+    assert check(runpy.run_path(str(ROOT / "docs" / "examples" / f"{name}.py"))["result"])
+
+
+def test_the_page_on_the_core_has_each_public_name_once():
+    page = (ROOT / "docs" / "core.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"`(\w+)`", "".join(re.findall(r"^\|.*", page, re.M)))) == sorted(
+        core.__all__
+    )
+
+
+def test_the_plugin_and_the_wheel_have_one_version():
+    assert f'version = "{version()}"' in (ROOT / "pyproject.toml").read_text(encoding="utf-8")

@@ -2,10 +2,31 @@
 
 from pathlib import Path
 
+from qgis.core import QgsProject
 from qgis.utils import pluginDirectory
 
 SMALL = {"CELL_SIZE": 100, "REALIZATIONS": 20}
 SCORES = "0.1 nug + 0.9 sph(1000)"
+
+
+def named(name):
+    (found,) = QgsProject.instance().mapLayersByName(f"Meuse {name}")
+    return found
+
+
+def zinc():
+    """What the tutorial fills in."""
+    layers = {"INPUT": "samples", "DOMAIN": "outline", "BLOCKS": "blocks"}
+    return {**{key: named(name) for key, name in layers.items()}, "FIELD": "zinc", "THRESHOLD": 500}
+
+
+def covariates():
+    """And the rasters that it ticks."""
+    names = {
+        "COVARIATES": ["distance to the river"],
+        "CLASS_COVARIATES": ["flooding class", "soil type"],
+    }
+    return {key: [named(name).id() for name in own] for key, own in names.items()}
 
 
 def jobs(samples, scratch):

@@ -6,7 +6,7 @@
 import tempfile
 from pathlib import Path
 
-import tutorial
+from examples import photograph
 from in_desktop import (
     IMPORTED_BY_PLUGIN,
     layer,
@@ -18,7 +18,7 @@ from in_desktop import (
     wait_for_end,
     wait_until,
 )
-from jobs import SMALL, jobs
+from jobs import SMALL, covariates, jobs, zinc
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.tools.dataobjects import createContext
 from qgis.core import (
@@ -46,6 +46,7 @@ def run_and_check(dialog):
     """Press Run. Every output that the dialog asks for must arrive, a layer in the project."""
     asked, before = dialog.createProcessingParameters(), set(PROJECT.mapLayers())
     results = press_run(dialog)
+    assert "could not be styled" not in shown_text(dialog), shown_text(dialog)
     new = [found for key, found in PROJECT.mapLayers().items() if key not in before]
     arrived = []
     for output in dialog.algorithm().destinationParameterDefinitions():
@@ -70,6 +71,7 @@ def close(dialog):
     dialog.close()
     layers = PROJECT.mapLayers().items()
     PROJECT.removeMapLayers([key for key, found in layers if not found.name().startswith("Meuse")])
+    PROJECT.layerTreeRoot().removeChildrenGroupWithoutLayers()
 
 
 def check_the_start():
@@ -91,18 +93,19 @@ def run_every_algorithm(folder, scratch):
     assert not unmatched, f"The tour's jobs and the Toolbox differ in {unmatched}."
 
     step("assess")
-    dialog = open_dialog("assess", {**tutorial.zinc(), **tutorial.covariates()})
+    dialog = open_dialog("assess", {**zinc(), **covariates()})
     results = run_and_check(dialog)
     assert 300 < results["DOMAIN_LOWER"] < results["DOMAIN_UPPER"] < 550, results
     assert "'Meuse soil type'" in shown_text(dialog), shown_text(dialog)
-    stack = [found.name() for found in PROJECT.layerTreeRoot().layerOrder()]
-    assert stack.index("zinc: block averages") < stack.index("zinc: mean"), stack
-    tutorial.save_assessment(dialog, results, folder)
+    group = PROJECT.layerTreeRoot().children()[0]
+    stack = [group.name(), *(node.name() for node in group.children())]
+    assert stack[:3] == ["Assess uncertainty: zinc", "zinc: block averages", "zinc: mean"], stack
+    photograph("desktop", folder, dialog)
     close(dialog)
 
     for name, job in entries.items():
         step(name)
-        dialog = open_dialog(name, {**tutorial.zinc(), **job})
+        dialog = open_dialog(name, {**zinc(), **job})
         unknown = [key for key in job if not dialog.algorithm().parameterDefinition(key)]
         assert not unknown, f"{name} has no {unknown}."
         run_and_check(dialog)
@@ -117,7 +120,7 @@ def run_with_zones(folder):
         "ZONE_FIELD": "name",
         "TARGETS": layer("Meuse samples"),
     }
-    job = {**tutorial.zinc(), **tutorial.covariates(), **zones, "REALIZATIONS": 20, "BLOCKS": None}
+    job = {**zinc(), **covariates(), **zones, "REALIZATIONS": 20, "BLOCKS": None}
     dialog = open_dialog("assess", job)
     run_and_check(dialog)
     assert "outside the zones" in shown_text(dialog), shown_text(dialog)
@@ -131,7 +134,7 @@ def run_with_zones(folder):
         ("krige", {}),
     ):
         step(f"{name} with covariates")
-        dialog = open_dialog(name, {**tutorial.zinc(), **tutorial.covariates(), **SMALL, **own})
+        dialog = open_dialog(name, {**zinc(), **covariates(), **SMALL, **own})
         run_and_check(dialog)
         close(dialog)
 
@@ -141,7 +144,7 @@ def run_a_model():
     model, models = QgsProcessingModelAlgorithm(), Path(pluginDirectory("geouncertainty"))
     assert model.fromFile(str(models / "resources" / "models" / "variogram_kriging_blocks.model3"))
     model.setProvider(REGISTRY.providerById("model"))
-    dialog = open_dialog(model, tutorial.zinc())
+    dialog = open_dialog(model, zinc())
     run_and_check(dialog)
     close(dialog)
 
@@ -154,7 +157,7 @@ def run_a_batch(scratch):
     panel, context, metals = dialog.mainWidget(), createContext(), ("zinc", "cadmium")
     panel.addRow()
     for row, metal in enumerate(metals):
-        for name, value in {**tutorial.zinc(), **SMALL, "FIELD": metal}.items():
+        for name, value in {**zinc(), **SMALL, "FIELD": metal}.items():
             panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(value, context)
         # No report: on 3.22 and 3.40 the batch dialog itself raises an error for any HTML output.
         cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["MEAN"])
@@ -173,7 +176,7 @@ def cancel_a_run(scratch):
     folder, before = scratch / "cancelled", set(PROJECT.mapLayers())
     folder.mkdir()
     files = {"MEAN": str(folder / "mean.tif"), "REPORT": str(folder / "report.html")}
-    dialog = open_dialog("assess", {**tutorial.zinc(), **files, "REALIZATIONS": 2000})
+    dialog = open_dialog("assess", {**zinc(), **files, "REALIZATIONS": 2000})
     dialog.runButton().click()
     bar = dialog.findChild(QProgressBar, "progressBar")
     wait_until(lambda: bar.value() > 12 or dialog.runButton().isEnabled())
