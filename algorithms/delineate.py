@@ -118,9 +118,12 @@ def _decide(job: Job, found: core.Delineation, amounts: Amounts, layer: BlockLay
         job.note("Without costs, the blocks to treat are those of the outer outline.")
         return Decision(found, amounts, above, chosen, {})
     costs, inside = (job.real("COST_TREAT"), job.real("COST_MISS")), layer.shares_inside()
+    wholes = next(iter(amounts.kinds.values()))[inside > 0] / inside[inside > 0]
+    if not layer.regular and wholes.max() > 2 * wholes.min():
+        job.warn("BLOCKS differ much in size, but each costs the same. The loss assumes that.")
     chosen["treat"] = found.to_treat(*costs)
     ways = {**chosen, "likely": found.probability > 0.5, "known": None}
     losses = {key: found.loss(own, *costs, inside).summary(question) for key, own in ways.items()}
     write_interval(job, "LOSS", "LOSS", losses["treat"])
-    job.outputs.results["SAVING"] = float(losses["treat"].mean - losses["known"].mean)
+    job.outputs.results["SAVING"] = max(0.0, float(losses["treat"].mean - losses["known"].mean))
     return Decision(found, amounts, above, chosen, losses)

@@ -110,6 +110,7 @@ class IndicatorKrige(Algorithm):
             job.numbers("GLOBAL_CDF"),
             median=job.flag("MEDIAN"),
             including=question.threshold,
+            floor=job.number("MIN_VALUE"),
             progress=job.step("Fitting the indicators", 0.05, 0.3),
         )
         check_rasters(job, area.domain.grid, area.plane.crs, CDF=len(indicators.thresholds))

@@ -190,13 +190,8 @@ def _breakdown(
 ) -> dict[Part, core.Resources]:
     """A block is chosen on its whole grade, and its parts count for their zones."""
     layer, everyone = cast(BlockLayer, request.blocks), np.arange(len(found.amounts))
-    firsts = np.unique(layer.volume_of_row, return_index=True)[1]
-    heights = np.array([layer.prisms[row].heights or (0, 0) for row in firsts]).round(6)
-    benches = (
-        np.unique(heights, axis=0)[::-1]
-        if job.given("BLOCK_HEIGHT") or job.given("TOP_FIELD")
-        else []
-    )
+    benched = job.given("BLOCK_HEIGHT") or job.given("TOP_FIELD")
+    benches = {span: shares for span, _, shares in (layer.benches() if benched else ())}
     zones = [(ALL, found.blocks, everyone, found.amounts)]
     for zone, part, places, shares in zip(
         request.studies.parts, found.parts, found.shares.places, found.shares.shares
@@ -207,13 +202,14 @@ def _breakdown(
     for title, part, places, amounts in (
         zones if job.outputs.wanted("OUTPUT_BREAKDOWN", "REPORT") else ()
     ):
-        for bench in [*map(tuple, benches), ()]:
-            own = (amounts > 0) & (np.all(heights[places] == bench, axis=1) if bench else True)
+        for bench, within in {**benches, (): np.ones(len(everyone))}.items():
+            held = amounts * within[places]
+            own = held > 0
             if own.any():
                 whole = found.blocks.select(places[own])
                 rows[title, bench] = core.grade_tonnage(
                     part.select(own),
-                    amounts[own],
+                    held[own],
                     cutoffs.tolist(),
                     request.question,
                     quiet,

@@ -64,6 +64,7 @@ class SampleData(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
+        job.facts["title"] = "Sample data"
         for output, name in _LAYERS.items():
             rows = _rows("meuse", name)
             write_layer(job, output, {}, styles.outlined(f"Meuse {name}"), rows)

@@ -19,7 +19,7 @@ from qgis.utils import iface
 
 SCRIPTS = Path(__file__).resolve().parents[1] / "docs" / "examples"
 # The part of the results' extent that is shown, as shares of it: west, south, east and north.
-VIEWS = {"dioxin": (0.06, -1, 0.24, 2)}
+VIEWS = {"dioxin": (-0.005, -1, 0.2, 2)}
 
 
 def follow(name: str, folder: Path) -> QDialog:
@@ -58,8 +58,9 @@ def photograph(name: str, folder: Path, dialog: QDialog | None) -> None:
         dialog.findChild(QTabWidget).setCurrentIndex(0)
         dialog.findChild(QScrollArea).verticalScrollBar().setValue(0)
     pause(1)
-    box = root.children()[0].findLayers()[0].layer().extent()
-    west, south, east, north = VIEWS.get(name, (-0.03, -0.03, 2.45 if dialog else 1.03, 1.03))
+    extents = (node.layer().extent() for node in root.children()[0].findLayers())
+    box = max((each for each in extents if not each.isEmpty()), key=QgsRectangle.area)
+    west, south, east, north = VIEWS.get(name, (-0.03, -0.03, 2.9 if dialog else 1.03, 1.03))
     x, y = box.xMinimum(), box.yMinimum()
     ends = (
         x + west * box.width(),

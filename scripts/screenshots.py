@@ -13,7 +13,6 @@ from pathlib import Path
 PICTURES = {
     "soil": "desktop",
     "combined": "combined",
-    "dioxin": "dioxin",
     "soil-assess": "report",
     "dioxin-delineate": "dioxin-report",
     "deposit-resources": "deposit-report",

@@ -150,7 +150,11 @@ def _add_outlines(report: Report, decision: Decision, question: core.Question, l
 
     def held(blocks: np.ndarray) -> str:
         """The outer outline was drawn on these realizations, which would flatter it."""
-        return f"{question.interval:g} %" if blocks is found.outer else percent(found.holds(blocks))
+        return (
+            f"{question.interval:g} % or more"
+            if np.array_equal(blocks, found.outer)
+            else percent(found.holds(blocks))
+        )
 
     report.table(
         ["", "Blocks", *titles, "Probability that none is missed"],
@@ -165,13 +169,13 @@ def _add_outlines(report: Report, decision: Decision, question: core.Question, l
 def _add_losses(report: Report, decision: Decision, question: core.Question) -> None:
     job, losses = report.job, decision.losses
     treating, missing = job.real("COST_TREAT"), job.real("COST_MISS")
-    saving = float(losses["treat"].mean - losses["known"].mean)
+    saving = job.outputs.results["SAVING"]
     report.section(
         "Costs",
         f"Treating a block costs {treating:,.10g}, and missing one {missing:,.10g}. So a block is "
-        f"worth treating if its probability of being above exceeds {100 * treating / missing:.3g} "
-        f"%. Perfect knowledge would save {figure_text(saving, saving)}, which is the most that "
-        "more samples can be worth.",
+        "worth treating if its probability of being above exceeds "
+        f"{min(100 * treating / missing, 100):.3g} %. Perfect knowledge would save "
+        f"{figure_text(saving, saving)}, which is the most that more samples can be worth.",
     )
     report.table(
         ["What is treated", f"Loss, with its {question.interval:g} % interval"],

@@ -108,6 +108,14 @@ def report_resources(
         f"amount to {mean} {unit}, and to between {lower} and {upper} {unit} with {interval:g} % "
         "probability.",
     )
+    if profits:
+        best = with_unit(f"{profits.best:.3g}", job.unit)
+        subject = f"At the best cut-off, {best}, the profit"
+        report.text(
+            interval_sentence(
+                subject, profits.planned.summary(request.question), request.question, ""
+            )
+        )
     report.text(
         f"The blocks total {figure_text(total)} {unit}. The figures include the uncertainty of the "
         "histogram and the variogram, but not of the outline, the thickness or the density. They "
@@ -140,6 +148,7 @@ def report_resources(
                 elinewidth=0.6,
             )
             axes.set(title="Grade" if name == "grade" else titles[name], xlabel="Cut-off")
+            axes.yaxis.set_major_formatter("{x:,.10g}")
 
         return draw
 
@@ -207,8 +216,7 @@ def _add_profits(
     report.section(
         "Profit",
         f"Blocks must be chosen on their estimates, and the best cut-off on those is {best}. "
-        + interval_sentence("The profit", planned, question, "")
-        + f" The probability of a loss is {percent(np.mean(profits.planned.values < 0))}. Knowing "
+        f"The probability of a loss is {percent(np.mean(profits.planned.values < 0))}. Knowing "
         f"every block's true grade would add {figure_text(gain, gain)}, which is the most that "
         "more samples can be worth. There is no schedule, no discounting and no capital.",
     )

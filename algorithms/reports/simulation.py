@@ -50,7 +50,9 @@ def _start(
         studies.layer.samples,
     )
     report.section("Maps")
-    caption = "In the second map the colour is the value, and fades as its interval widens."
+    caption = (
+        "In the second map the colour is the value, and fades with the doubt, as its key shows."
+    )
     add_maps(report, area, [shown.pop("COMBINED")], caption, studies.layer.samples)
     add_maps(
         report,

@@ -102,6 +102,7 @@ def _principal_panels(
         variogram_panel(found, row, model, unit, others)
         for found in core.principal_variograms(samples, model, report.job.progress.silent)
         for row in range(len(found.directions))
+        if found.pairs[row].any() or not row
     ]
 
 

@@ -75,7 +75,9 @@ def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings
     report.section(
         "Scenarios",
         "Fields were simulated from the model, refitted, and ranked by continuity. Simulate with "
-        "each of these to see how much the variogram matters to your decision.",
+        "each of these to see how much the variogram matters to your decision. High continuity is "
+        "a low semivariance between near samples, so where sills differ it may be that of a low "
+        "sill, and not of a long range.",
     )
     report.code(f"Low continuity:  {findings.low}\nHigh continuity: {findings.high}")
 

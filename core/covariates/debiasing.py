@@ -24,6 +24,7 @@ from .sources import Source
 
 _POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
 _CELLS, _RESIDUALS, _ROWS, _SAMPLES_PER_TERM = 10_000, 200, 1000, 5
+_NATURAL_BOUND = 3  # so many equal values at an end
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +56,28 @@ def debias(
             f"The covariates have {terms - 1:,} terms, too many for {len(values):,} samples. Give "
             "fewer, or use Assess uncertainty, which finds those that matter."
         )
-    fit = _Fit(values, weights, rows)
-    cells = design.columns(design.at(domain))
-    pooled = fit.values_at(cells, np.ones(len(cells)))
-    if fit.positive:  # so that samples which do stand for the domain keep their mean
-        pooled *= samples.mean / fit.values_at(design.rows, weights).mean()
+    fit, cells = _Fit(values, weights, rows), design.columns(design.at(domain))
+    sampled, whole = fit.sums(design.rows, weights), fit.sums(cells, np.ones(len(cells)))
+    distinct, members, counts = np.unique(samples.values, return_inverse=True, return_counts=True)
+    shares = np.bincount(members, samples.weights)
+    # Each value stands for the same ranks of the model's, which cancels what the model misfits.
+    edges = np.quantile(sampled, np.minimum(shares.cumsum()[:-1], 1))
+    classes = edges.searchsorted(whole)
+    pooled, found = distinct[classes], np.bincount(classes, minlength=len(distinct)) / len(whole)
+    for end, sign in ((0, -1), (-1, 1)):
+        last = np.quantile(sampled, (1 + sign * (1 - shares[end])) / 2)
+        beyond = sign * (whole - last) > 0
+        if counts[end] < _NATURAL_BOUND:
+            pooled[beyond] = fit.onward(distinct[end], last, whole[beyond])
+    own = samples.weights * (np.maximum(found, 1e-6 * shares) / shares)[members]
+    _warn_of_reach(samples.with_weights(own), float(pooled.mean()), progress)
     progress.note(
         f"The covariates explain {100 * fit.explained:.0f} % of the variance of the values, after "
         f"Box and Cox's transform with a power of {fit.power:g}."
     )
-    table = _slice_means(pooled, np.ones(len(pooled)), _ROWS)
-    scores = ndtri((np.arange(_ROWS) + 0.5) / _ROWS)
-    return Debiased(
-        np.maximum.accumulate(table),
-        scores,
-        float(pooled.mean()),
-        _weights(samples, pooled, progress),
-    )
+    table = np.maximum.accumulate(_slice_means(pooled, np.ones(len(pooled)), _ROWS))
+    scores, table = ndtri((np.arange(_ROWS) + 0.5) / _ROWS), table.clip(pooled.min(), pooled.max())
+    return Debiased(table, scores, float(pooled.mean()), own / own.sum())
 
 
 class _Fit:
@@ -95,10 +101,19 @@ class _Fit:
         self._residuals = _slice_means(residuals[:, best], weights, _RESIDUALS)
         self.explained = 1 - misfits[best] / np.cov(table[:, best], aweights=weights, bias=True)
 
-    def values_at(self, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Equally likely values of such ground, rising."""
+    def sums(self, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Equally likely powers of the values of such ground, rising."""
         fitted = self._coefficients[0] + product(columns, self._coefficients[1:])
-        sums = np.sort(np.add.outer(_slice_means(fitted, weights, _CELLS), self._residuals), None)
+        sums = np.add.outer(_slice_means(fitted, weights, _CELLS), self._residuals).ravel()
+        # The noise parts equal sums, which classes give, so that each has a rank of its own.
+        return np.sort(sums + 1e-9 * np.random.default_rng(0).random(len(sums)))
+
+    def onward(self, value: float, last: float, sums: np.ndarray) -> np.ndarray:
+        """Values beyond the last sample's, which join the model's within a residual or so."""
+        offset = boxcox((value + self._shift) / self._unit, self.power) - last
+        sums = sums + offset * np.exp(
+            -np.abs(sums - last) / (self._residuals.std() + abs(offset) + 1e-9)
+        )
         if not self.positive:
             return self._unit * (sums + 1) - self._shift
         held = np.maximum(sums, -1 / self.power) if self.power else sums
@@ -115,25 +130,10 @@ def _slice_means(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndar
     return centre + count * np.diff(np.interp(np.linspace(0, 1, count + 1), ranks, sums))
 
 
-def _weights(samples: Samples, pooled: np.ndarray, progress: Progress) -> np.ndarray:
-    """Each class of the samples' values gets its share of the rising ``pooled`` ones."""
-    distinct, count = np.unique(samples.values), math.ceil(math.sqrt(len(samples)))
-    last = np.unique(
-        distinct.searchsorted(np.quantile(samples.values, np.arange(1, count) / count), "right") - 1
-    )
-    last = last[last < len(distinct) - 1]
-    edges = (distinct[last] + distinct[last + 1]) / 2
-    shares = np.diff(pooled.searchsorted(edges), prepend=0, append=len(pooled)) / len(pooled)
-    classes = edges.searchsorted(samples.values)
-    weights = (
-        samples.weights
-        * (np.maximum(shares, 1e-6) / np.bincount(classes, samples.weights))[classes]
-    )
-    reached = np.average(samples.values, weights=weights)
-    if abs(reached - pooled.mean()) > 0.05 * samples.std:
+def _warn_of_reach(weighted: Samples, mean: float, progress: Progress) -> None:
+    if abs(weighted.mean - mean) > 0.05 * weighted.std:
         progress.warn(
-            f"The weights give a mean of {reached:.4g}, and the debiased histogram "
-            f"{pooled.mean():.4g}, since it reaches beyond the values that were sampled. Assess "
+            f"The weights give a mean of {weighted.mean:.4g}, and the debiased histogram "
+            f"{mean:.4g}, since it reaches beyond the values that were sampled. Assess "
             "uncertainty with the same covariates allows for that ground, and gives an interval."
         )
-    return weights / weights.sum()

@@ -32,7 +32,7 @@ def spread_limits(samples: Samples, floor: float | None = None) -> Samples:
     start = start if floor is None or floor >= lowest else max(start, floor)
     even = start + (lowest - start) * (np.arange(_EVEN) + 0.5) / _EVEN if below.any() else []
     tops = np.unique(limits[above & (limits >= known.max(initial=-np.inf))])
-    values = np.concatenate([known, even, np.nextafter(tops[-1:], np.inf)])
+    values = np.concatenate([known, even, np.nextafter(tops[-1:], np.inf).repeat(_EVEN)])
     order = np.argsort(values, kind="stable")
     values, own = values[order], np.pad(weights[measured], (0, len(values) - len(known)))[order]
     masses = prior = np.where(own > 0, own, 1 / (_EVEN * len(samples)))
@@ -50,7 +50,7 @@ def spread_limits(samples: Samples, floor: float | None = None) -> Samples:
     return Samples(np.arange(len(values)), values, np.maximum(masses, 1e-15))
 
 
-def indicators_of(samples: Samples, thresholds: Any) -> np.ndarray:
+def indicators_of(samples: Samples, thresholds: Any, floor: float | None = None) -> np.ndarray:
     """For each threshold (rows), the probability that each sample does not exceed it.
 
     That is 0 or 1, unless the threshold lies within the sample's interval.
@@ -65,7 +65,7 @@ def indicators_of(samples: Samples, thresholds: Any) -> np.ndarray:
     cuts = np.asarray(thresholds, dtype=float)[:, None]
     coded = (samples.values <= cuts).astype(float)
     if samples.sides.any():
-        spread = spread_limits(samples)
+        spread = spread_limits(samples, floor)
         totals, below, above = (
             np.append(0, spread.weights.cumsum()),
             samples.sides < 0,

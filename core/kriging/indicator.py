@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,24 +45,24 @@ class Indicators:
         median: bool = False,
         including: float | None = None,
         progress: Progress = QUIET,
+        floor: float | None = None,
     ) -> Indicators:
         """Fill in what is not given: deciles, fitted variograms and the weighted proportions.
 
         One variogram serves all thresholds; with ``median`` that is the one fitted at the median.
         Automatic thresholds take in ``including``, so that its probability is not interpolated.
-        A sample beyond a limit is an interval, as in `indicators_of`.
+        A sample beyond a limit is an interval, as in `indicators_of`, down to any ``floor``.
         """
-        spread, lowest = (
-            spread_limits(samples),
-            samples.limits[samples.sides < 0].min(initial=np.inf),
-        )
+        spread, sides = spread_limits(samples, floor), samples.sides
+        lowest = samples.limits[sides < 0].min(initial=np.inf)
+        top = _unmeasured_above(samples, including, progress)
         if not len(thresholds):
-            thresholds = _deciles(spread, including, lowest)
+            thresholds = _deciles(spread, top if including is None else [*top, including], lowest)
             progress.note(f"Chose the thresholds {', '.join(f'{each:g}' for each in thresholds)}.")
         cuts, least, greatest = (
             np.array(thresholds, dtype=float),
             min(samples.values.min(), spread.values.min()),
-            samples.values.max(),
+            spread.values.max(),
         )
         if (
             not 0 < len(cuts) <= MAX_THRESHOLDS
@@ -73,12 +74,12 @@ class Indicators:
                 f"THRESHOLDS must rise, from the least sample ({least:g}) to below the greatest "
                 f"({greatest:g}), and number at most {MAX_THRESHOLDS}."
             )
-        if min(cuts[0], np.inf if including is None else including) < lowest < np.inf:
+        if cuts[0] < lowest < np.inf and cuts[0] != including:
             progress.warn(
                 f"A threshold lies below every detection limit, the least of which is {lowest:g}. "
                 "The non-detects cannot tell which side they are on, and are spread evenly there."
             )
-        below = indicators_of(samples, cuts)
+        below = indicators_of(samples, cuts, floor)
         shares = (
             np.array(probabilities, dtype=float) if len(probabilities) else below @ samples.weights
         )
@@ -102,7 +103,24 @@ class Indicators:
         return cls(cuts, tuple(variograms) * (len(cuts) // len(variograms)), shares)
 
 
-def _deciles(samples: Samples, including: float | None, lowest: float) -> list[float]:
+def _unmeasured_above(samples: Samples, threshold: float | None, progress: Progress) -> list[float]:
+    """An upper limit beyond which nothing was measured, if there is one."""
+    top = float(samples.limits[samples.sides > 0].max(initial=-np.inf))
+    if top < samples.values[samples.sides == 0].max(initial=np.finfo(float).min):
+        return []
+    if threshold is not None and threshold > top:
+        raise InputError(
+            f"The highest results are only known to exceed {top:g}, so nothing tells how many "
+            "exceed THRESHOLD. Lower it, or use Assess uncertainty, which infers the tail."
+        )
+    progress.warn(
+        f"Nothing was measured above {top:g}, so results beyond that limit count as just above it. "
+        "The mean and the highest values come out too low."
+    )
+    return [top]
+
+
+def _deciles(samples: Samples, including: Sequence[float], lowest: float) -> list[float]:
     """Round deciles, from the ``lowest`` detection limit up, with samples in every class."""
     histogram = Distribution.from_values(samples.values, samples.weights)
     digits = 3 + max(int(np.log10(np.abs(samples.values).max() / np.ptp(samples.values))), 0)
@@ -110,7 +128,7 @@ def _deciles(samples: Samples, including: float | None, lowest: float) -> list[f
     cuts = [each if each in samples.values else significant(each, digits) for each in deciles]
     cuts += [samples.values.min()] if not any(each < samples.values.max() for each in cuts) else []
     cuts = [lowest, *(each for each in cuts if each > lowest)] if lowest < np.inf else cuts
-    cuts += [] if including is None else [including]
+    cuts += including
     by_count = {int(np.sum(samples.values <= each)): float(each) for each in cuts}
     return [by_count[count] for count in sorted(by_count) if 0 < count < len(samples)]
 
@@ -134,12 +152,15 @@ class IndicatorDistributions:
         For each class, its values at equally spaced probabilities.
     exact
         The value at places that lie on a sample; NaN elsewhere.
+    ends
+        The least and the greatest value at each place: its limit, on a sample that has one.
     """
 
     thresholds: np.ndarray
     cdf: np.ndarray
     classes: np.ndarray
     exact: np.ndarray
+    ends: tuple[Any, Any] = (-np.inf, np.inf)
 
     def summary(self, question: Question = Question(), progress: Progress = QUIET) -> Summary:
         rows = np.full((5, self.cdf.shape[1]), np.nan)
@@ -164,6 +185,9 @@ class IndicatorDistributions:
             rows[4, known] = np.clip(above @ shares, 0, 1)
 
         run_in_threads(summarise, slices(rows.shape[1], 32_768), progress)
+        least, greatest = self.ends
+        rows[[0, 2, 3]] = np.clip(rows[[0, 2, 3]], least, greatest)
+        rows[4] = np.clip(rows[4], threshold <= least, threshold < greatest)
         on = np.isfinite(self.exact)
         values = self.exact[on]
         rows[:, on] = values, 0 * values, values, values, values > threshold
@@ -185,7 +209,10 @@ def indicator_krige(
 
     The estimates are clipped to [0, 1], and an upward and a downward pass are averaged.
     """
-    below, means = indicators_of(samples, indicators.thresholds), indicators.probabilities[:, None]
+    below, means = (
+        indicators_of(samples, indicators.thresholds, histogram.bounds[0]),
+        indicators.probabilities[:, None],
+    )
     kriged = krige_locally(
         samples.coordinates,
         below - means,
@@ -209,4 +236,8 @@ def indicator_krige(
     ends = np.append(indicators.thresholds, np.inf)
     classes = np.clip(histogram.quantile(nodes), starts[:, None], ends[:, None])
     exact = np.append(np.where(samples.sides, np.nan, samples.values), np.nan)[kriged.on_sample]
-    return IndicatorDistributions(indicators.thresholds, cdf, classes, exact)
+    least, greatest = (
+        np.append(np.where(samples.sides == side, samples.limits, none), none)[kriged.on_sample]
+        for side, none in ((1, -np.inf), (-1, np.inf))
+    )
+    return IndicatorDistributions(indicators.thresholds, cdf, classes, exact, (least, greatest))

@@ -20,8 +20,7 @@ from ..continuity.plausible import Refitter
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
 from ..gaussian.averages import covariance_factor, covariance_matrix
-from ..histogram.distribution import Distribution, Transform
-from ..histogram.tails import TailModel
+from ..histogram.distribution import Distribution
 from ..runtime.products import Factor, product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import generator
@@ -30,7 +29,7 @@ from ..study import Study
 from ..variogram.model import Variogram
 from ..variography.experimental import Lags
 from ..variography.fitting import MIN_FIT_SAMPLES
-from .chain import Chain, Continuity
+from .chain import Chain, Continuity, renewed
 from .configurations import Configurations
 from .pooled import pooled_outcomes
 from .statistic import Measure, defined
@@ -97,8 +96,7 @@ def conditional_finite_domain(
             f"has {len(samples):,} and {outcomes:,}. Use fewer orders, or the spatial bootstrap."
         )
     order = location_order(samples.coordinates)
-    histogram = _enclosing(histogram, chain.start, progress)
-    study = replace(study, samples=samples.select(order), histogram=histogram)
+    study = replace(study, samples=samples.select(order))
     points, inside = configurations.points[:, order], configurations.inside[:, order]
     variograms = (study.variogram,) * chains
     if chain.variogram_uncertainty:
@@ -145,22 +143,6 @@ def conditional_finite_domain(
     )
 
 
-def _enclosing(
-    histogram: Distribution, start: Sequence[Transform], progress: Progress
-) -> Distribution:
-    """With tails that reach as far as those of the first reference distributions."""
-    ends = np.array([histogram.limits, *(x.limits for x in start if isinstance(x, Distribution))])
-    low, high = float(ends.min()), float(ends.max())
-    if (low, high) == histogram.limits:
-        return histogram
-    progress.note(f"To hold the starting distributions, the tails end at {low:.5g} and {high:.5g}.")
-    tails = (
-        replace(tail, limit=limit, model=TailModel.LINEAR if tail.follows_samples else tail.model)
-        for tail, limit in ((histogram.lower, low), (histogram.upper, high))
-    )
-    return Distribution(histogram.values, histogram.scores, *tails)
-
-
 def _refitter(study: Study, progress: Progress) -> Refitter:
     if len(study.samples) < MIN_FIT_SAMPLES:
         raise InputError(
@@ -199,7 +181,7 @@ def _per_configuration(
                 progress.check()
                 row += product(kriging, reference.to_scores(samples.values))
                 scores[inside[number]], row[:] = row, reference.from_scores(row)
-                reference = study.histogram.resampled(row, weights)
+                reference = renewed(study.histogram, row, weights)
             continuity.renew(number, scores[None], inside[number][None])
         return chain.statistic.of(values, weights)
 

@@ -57,6 +57,12 @@ class Chain:
             raise InputError("Only pooled realizations have a histogram over the domain.")
 
 
+def renewed(histogram: Transform, values: np.ndarray, weights: np.ndarray) -> Transform:
+    """The next reference distribution. It keeps within the study's tails, wherever it started."""
+    least, greatest = getattr(histogram, "limits", (-np.inf, np.inf))
+    return histogram.resampled(np.minimum(np.maximum(values, least), greatest), weights)
+
+
 class Continuity:
     """Each chain's variogram, and its latest scores at some of the configurations."""
 

@@ -20,7 +20,7 @@ from ..space.domain import Domain
 from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
-from .chain import Chain, Continuity
+from .chain import Chain, Continuity, renewed
 from .levels import at_levels
 from .repeated import RepeatedSimulation, stored_bytes
 
@@ -113,7 +113,7 @@ class _Chains:
         classes = zip(*_histograms(tables, shares, self._classes))
         for number, (totals, middles) in enumerate(classes, first):
             totals, middles = totals[totals > 0], middles[totals > 0]
-            reference = self._references[number] = self._study.histogram.resampled(middles, totals)
+            reference = self._references[number] = renewed(self._study.histogram, middles, totals)
             held = np.minimum(np.maximum(known, middles[0]), middles[-1])
             self.scores[number] = reference.to_scores(held)
         return outcomes

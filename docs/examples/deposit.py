@@ -30,6 +30,7 @@ result = processing.runAndLoadResults(
         "PRICE": 9000,
         "RECOVERY": 88,
         "COST_ORE": 60,
+        "REALIZATIONS": 100,
         "TITLE": "A synthetic copper deposit",
         "UNIT": "%",
         **dict.fromkeys(["OUTPUT", "OUTPUT_BLOCKS", "REPORT"], NEW),

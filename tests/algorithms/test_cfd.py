@@ -151,3 +151,10 @@ def test_whole_realizations_follow_the_papers_steps_as_brute_force_takes_them():
     for name, figure in (("mean", np.mean), ("std", np.std)):
         error = np.std(figure(means, axis=1)) * np.sqrt(1 / 60 + 1 / 100)
         assert done.column(name)[-1] == pytest.approx(figure(means), abs=bound(2) * error)
+
+
+def test_a_start_far_beyond_the_samples_leaves_the_limit_too():
+    table = layer("None", [None] * 30, value=3 * survey(30).values)
+    plain, far = (chained(START_TABLE=x, CONFIGURATIONS=200, ORDERS=60) for x in (None, table))
+    assert far.column("mean")[0] > 1.2 * plain.column("mean")[0]
+    assert far["DOMAIN_STD"] == pytest.approx(plain["DOMAIN_STD"], rel=bound(1) / np.sqrt(200))

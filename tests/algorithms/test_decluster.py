@@ -86,3 +86,24 @@ def test_where_the_samples_span_the_covariate_their_weights_carry_the_debiased_m
     assert [done["DOMAIN_MEAN"], weighted] == pytest.approx(
         [true] * 2, rel=bound(2) * 0.2 * (2 / 400) ** 0.5
     )
+
+
+@pytest.mark.parametrize("shape", [lambda x: 5 + 30 * (x > 60), lambda x: np.maximum(x - 40, 0)])
+def test_samples_that_stand_for_the_domain_keep_their_histogram_whatever_the_relation(
+    tmp_path, shape
+):
+    job, covariates, _ = sloping(tmp_path, 100)
+    places = np.stack(np.meshgrid(np.arange(0.5, 100), [25, 75]), axis=-1).reshape(-1, 2)
+    values = shape(places[:, 0]) * np.random.default_rng(1).uniform(0.8, 1.2, 200)
+    done = run(
+        "decluster",
+        "OUTPUT",
+        "TABLE",
+        COVARIATES=covariates,
+        **{**job, "INPUT": points(places, v=values)},
+    )
+    weighted, table = np.mean(done.column("weight") * values), done.column("value", "TABLE")
+    assert [done["DOMAIN_MEAN"], weighted] == pytest.approx([values.mean()] * 2, rel=0.01)
+    assert table.min() >= 0 and np.mean(table < 1e-9) == pytest.approx(
+        np.mean(values == 0), abs=0.01
+    )

@@ -114,3 +114,23 @@ def test_overlapping_blocks_are_refused():
     blocks = polygons(box(0, 0, 60, 60), box(40, 40, 100, 100))
     job = small_job(THRESHOLD=7, BLOCKS=blocks)
     assert "counted twice" in refusal("delineate", started=("Simulating",), **job)
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "amount"),
+    [("delineate", "OUTPUT", "volume"), ("resources", "OUTPUT_BREAKDOWN", "amount")],
+)
+def test_a_group_across_benches_counts_in_each_by_its_part_in_the_domain(name, output, amount):
+    blocks = polygons(*[box(0, 0, 50, 50)] * 2, stope=["a", "a"], low=[0, 50], high=[50, 100])
+    job = small_job(survey(40, 1, 3), Z_MIN=0, Z_MAX=60, CELL_SIZE=10, THRESHOLD=0, CUTOFFS="0")
+    done = run(
+        name,
+        output,
+        BLOCKS=blocks,
+        GROUP_FIELD="stope",
+        BOTTOM_FIELD="low",
+        TOP_FIELD="high",
+        **job,
+    )
+    assert done.column("top", output)[:2].tolist() == [100, 50]
+    assert done.column(amount, output)[:2] == pytest.approx([25_000, 125_000])

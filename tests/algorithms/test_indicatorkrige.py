@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from geouncertainty import core
 from known import cluster, dense_kriging, survey, table
-from running import MODEL, ZINC, inputs, points, run
+from running import MODEL, ZINC, inputs, points, refusal, run
 
 SQUARE = {"FIELD": "v", "EXTENT": "0,100,0,100"}
 
@@ -82,3 +82,23 @@ def test_a_non_detect_is_an_interval_that_is_coded_by_kaplan_and_meiers_shares()
         for x in ({"NON_DETECTS": 1}, {"INPUT": halves})
     )
     assert former.column("mean") == pytest.approx(literal.column("mean"))
+
+
+def test_a_target_on_a_result_beyond_a_limit_keeps_to_its_interval():
+    samples = survey(60)
+    low, high = samples.values < 4, samples.values > 11
+    texts = np.select([low, high], ["<4", ">11"], samples.values.astype(str)).tolist()
+    job = {"INPUT": points(samples.coordinates, v=texts), "FIELD": "v", "VARIOGRAM": MODEL}
+    job.update(TARGETS=points([*samples.coordinates, [0, 0]]), DECLUSTER=False, MIN_VALUE=3)
+    for cuts in (None, "6, 8"):
+        done = run("indicatorkrige", "OUTPUT", THRESHOLD=11, THRESHOLDS=cuts, **job)
+        lower, upper, chance = (done.column(x)[:-1] for x in ("lower", "upper", "p_above"))
+        assert np.array_equal(chance, high) and lower[high].min() >= 11
+        assert 3 <= lower[low].min() < upper[low].max() <= 4
+        assert "come out too low" in done.log.text
+    done = run("indicatorkrige", "OUTPUT", THRESHOLD=3.5, **job)
+    assert done.column("p_above")[:-1][low] == pytest.approx(0.5)
+    assert "below every detection limit" in done.log.text
+    assert "only known to exceed 11" in refusal(
+        "indicatorkrige", started=("Kriging",), THRESHOLD=12, **job
+    )

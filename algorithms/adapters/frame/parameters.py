@@ -67,7 +67,9 @@ class Parameters:
     def title(self) -> str:
         """What the report and the group of layers are called."""
         own, field = self.algorithm.displayName(), self.text("FIELD")
-        return (self.text("TITLE") or "").strip() or (f"{own}: {field}" if field else own)
+        return (self.text("TITLE") or "").strip() or self.facts.get(
+            "title", f"{own}: {field}" if field else own
+        )
 
     @property
     def unit(self) -> str:

@@ -12,7 +12,7 @@ from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane
-from ..reading.ground import Area
+from ..reading.ground import Area, ground_parameters
 from ..reading.polygons import corners, hull_of
 from ..reading.rasters import read_raster
 from ..reading.records import Records, table_columns
@@ -69,6 +69,9 @@ def _check(job: Job) -> None:
     for name in ("DOMAIN", "EXTENT", "CELL_SIZE"):
         if job.given(name):
             raise core.InputError(f"The kriged scores' own places are the domain. Empty {name}.")
+    unused = [x.name() for x in ground_parameters() if not callable(x) and job.given(x.name())]
+    for name in unused + ["TRANSFORM"] * (not job.flag("TRANSFORM")):
+        job.warn(f"{name} changes nothing, since the scores were kriged already.")
     if job.given("ZONES"):
         raise core.InputError("ZONES need the samples. Give INPUT and FIELD in place of scores.")
     for name in ("CAP", "TRIM_MIN", "TRIM_MAX", "DETECTION_LIMIT"):

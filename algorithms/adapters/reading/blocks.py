@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,6 +100,7 @@ class BlockLayer:
     regions: Sequence[Volume | None]
     solids: bool = False
     regular: bool = False
+    inside: np.ndarray | None = None  # the size of each row's part in the domain, unless all count
 
     def within(self, job: Job, area: Area) -> list[Volume | None]:
         """The part of each volume that lies in an area."""
@@ -113,6 +114,18 @@ class BlockLayer:
         for number, region in enumerate(self.regions):
             found[core.cells_in(region, domain) if region else []] = number
         return found
+
+    def benches(self) -> Iterator[tuple[tuple[float, ...], np.ndarray, np.ndarray]]:
+        """Each bottom and top, from the highest; its rows; and each volume's share in those."""
+        sizes = np.ones(len(self.prisms)) if self.inside is None else self.inside
+        shares = (
+            sizes / np.maximum(np.bincount(self.volume_of_row, sizes), 1e-300)[self.volume_of_row]
+        )
+        heights = np.array([each.heights for each in self.prisms]).round(6)
+        spans = sorted({*map(tuple, heights.tolist())}, reverse=True)
+        for span in spans:
+            rows = np.flatnonzero(np.all(heights == span, axis=1) & (shares > 0))
+            yield span, rows, np.bincount(self.volume_of_row[rows], shares[rows], len(self.regions))
 
     def shares_inside(self) -> np.ndarray:
         """Of each volume, in the domain. A solid counts as whole."""
@@ -211,7 +224,8 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
         parts[volume] += [] if prism is None else [prism]
     regions = [Volume(each) if each else None for each in parts]
     rows = Rows(fields, kind, crs, features)
-    return BlockLayer(rows, prisms, labels, volume_of_row, regions, regular=source is None)
+    inside = np.array([each.size if each else 0.0 for each in cuts])
+    return BlockLayer(rows, prisms, labels, volume_of_row, regions, False, source is None, inside)
 
 
 def _stopes(job: Job, area: Area) -> BlockLayer | None:

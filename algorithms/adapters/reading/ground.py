@@ -53,8 +53,13 @@ def ground_parameters() -> list[declare.Definition]:
             "still inform the result; for a hard boundary give it as the zones.",
             POLYGONS,
         ),
-        lambda job: refuse_in_plan(job, "Z_MIN", "Z_MAX", "Z_SIZE", *_SURFACES, "SOLID"),
+        _check,
     ]
+
+
+def _check(job: Job) -> None:
+    if not job.given("SCORE_MEAN"):
+        refuse_in_plan(job, "Z_MIN", "Z_MAX", "Z_SIZE", *_SURFACES, "SOLID")
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,6 +63,15 @@ def union(geometries: Sequence[QgsGeometry]) -> QgsGeometry:
     return QgsGeometry.unaryUnion(areas) if areas else QgsGeometry()
 
 
+def flat_parts(geometry: QgsGeometry) -> QgsGeometry:
+    """A copy that suits a layer of multipolygons without Z or M."""
+    copy = QgsGeometry(geometry)
+    copy.convertToMultiType()
+    copy.get().dropZValue()
+    copy.get().dropMValue()
+    return copy
+
+
 def corners(geometry: QgsGeometry) -> tuple[list[float], list[float]]:
     """The least and the greatest x and y."""
     box = geometry.boundingBox()

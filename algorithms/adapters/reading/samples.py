@@ -230,6 +230,7 @@ def read_samples(
         job.warn(
             "The samples seem to be from drillholes, but the study is 2-D. For 3-D, set USE_Z."
         )
+    _warn_of_threshold(job, clean.samples)
     _note_errors(job, clean.samples.errors, filled & (clean.sample_of_record >= 0))
     found = SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
     job.facts["samples"] = found
@@ -253,6 +254,18 @@ def _note_errors(job: Job, errors: np.ndarray, filled: np.ndarray) -> None:
         job.note(f"The measurement errors run from {errors.min():g} to {errors.max():g}.")
         if job.given("ERROR_STD"):
             job.note(f"Records with an empty ERROR_FIELD, which take ERROR_STD: {filled.sum():,}.")
+
+
+def _warn_of_threshold(job: Job, samples: core.Samples) -> None:
+    threshold, limits = job.real("THRESHOLD"), samples.limits[samples.sides < 0]
+    if len(limits) and threshold < limits.min():
+        job.warn(
+            f"THRESHOLD lies below every detection limit, the least of which is {limits.min():g}. "
+            "The non-detects cannot tell which side of it they are on, so what is said of it there "
+            "is an assumption. Only a lower limit can settle it."
+        )
+    if threshold >= job.real("CAP"):
+        job.warn("THRESHOLD is not below CAP, so the values that exceed it are hidden. Empty CAP.")
 
 
 def _warn_of_key(job: Job, name: str, numbers: np.ndarray) -> None:

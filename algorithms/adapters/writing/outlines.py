@@ -13,12 +13,12 @@ from ..compat import WKB
 from ..frame.job import Job
 from ..reading.blocks import BlockLayer
 from ..reading.ground import Area
-from ..reading.polygons import area_of, union
+from ..reading.polygons import area_of, flat_parts, union
 from ..reading.records import Rows
 from . import styles
 from .vectors import write_layer
 
-OUTER, INNER, TREAT = "#1f78b4", "#14213d", "#008f5a"
+_OUTER, _INNER, _TREAT = "#1f78b4", "#ffd21f", "#00b060"  # all show on the probability's colours
 
 
 def outline_around(area: Area, layer: BlockLayer, rows: np.ndarray) -> QgsGeometry:
@@ -42,39 +42,24 @@ def write_outlines(
     if not job.outputs.wanted("OUTPUT"):
         return
     columns: dict[str, list[Any]] = defaultdict(list)
-    features, sizes = [], np.array([x.size for x in layer.prisms])
-    shares = (
-        sizes / np.maximum(np.bincount(layer.volume_of_row, sizes), 1e-300)[layer.volume_of_row]
-    )
+    features, benches = [], list(layer.benches())
     for kind, volumes in chosen.items():
-        benches = defaultdict(list)
-        for row in np.flatnonzero(volumes[layer.volume_of_row]):
-            benches[layer.prisms[row].heights].append(row)
-        for heights, rows in sorted(benches.items(), reverse=True) or [(area.heights, [])]:
+        present = [each for each in benches if each[2][volumes].any()]
+        for heights, rows, shares in present or [(area.heights, *benches[0][1:])]:
             job.progress.check()
-            own = np.array(rows, dtype=int)
             features.append(QgsFeature())
-            if not (shape := outline_around(area, layer, own)).isEmpty():
-                shape.convertToMultiType()
-                shape.get().dropZValue()
-                shape.get().dropMValue()
-                features[-1].setGeometry(shape)
-            totals = {
-                key: float(x[layer.volume_of_row[own]] @ shares[own]) for key, x in amounts.items()
-            }
-            fields = {
-                "outline": kind,
-                "blocks": len(own),
-                **totals,
-                **dict(zip(("bottom", "top"), heights)),
-            }
-            for key, value in fields.items():
+            shape = outline_around(area, layer, rows[volumes[layer.volume_of_row[rows]]])
+            if not shape.isEmpty():
+                features[-1].setGeometry(flat_parts(shape))
+            totals = {key: float(own[volumes] @ shares[volumes]) for key, own in amounts.items()}
+            count, ends = np.count_nonzero(shares[volumes]), dict(zip(("bottom", "top"), heights))
+            for key, value in {"outline": kind, "blocks": count, **totals, **ends}.items():
                 columns[key].append(value)
-    sure = f"{job.real('INTERVAL'):g} % sure"
+    sure = f"{job.real('INTERVAL'):g} %"
     kinds = {
-        "outer": (f"Outer: holds all that exceeds, {sure}", OUTER, "solid"),
-        "inner": (f"Inner: all of it exceeds, {sure}", INNER, "solid"),
-        "treat": ("To treat, for the least expected loss", TREAT, "dash"),
+        "outer": (f"Outer: holds all above ({sure})", _OUTER, "solid"),
+        "inner": (f"Inner: is all above ({sure})", _INNER, "solid"),
+        "treat": ("To treat, for least loss", _TREAT, "dash"),
     }
     look = styles.outlines(f"{name}: outlines", "outline", {key: kinds[key] for key in chosen})
     write_layer(

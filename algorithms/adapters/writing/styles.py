@@ -131,7 +131,7 @@ def outlines(name: str, field: str, kinds: dict[str, tuple[str, str, str]]) -> L
         classes = []
         for value, (text, colour, dashes) in kinds.items():
             line = {"outline_color": colour, "outline_style": dashes, "joinstyle": "miter"}
-            width = "0.9" if dashes == "solid" else "0.45"
+            width = "0.9" if dashes == "solid" else "0.6"
             symbol = QgsFillSymbol.createSimple({"style": "no", "outline_width": width, **line})
             classes.append(QgsRendererCategory(value, symbol, text))
         layer.setRenderer(
@@ -184,13 +184,13 @@ def plain_symbol(layer: Any, colour: QColor) -> Any:
 
 
 def label(layer: Any, expression: str) -> None:
-    """Label features in white text on a dark halo."""
+    """Label features in dark text on a white halo."""
     text = QgsTextFormat()
     text.setSize(9)
     text.buffer().setEnabled(True)
     text.buffer().setSize(0.7)
-    text.buffer().setColor(QColor("#1f2430"))
-    text.setColor(QColor("white"))
+    text.buffer().setColor(QColor("white"))
+    text.setColor(QColor("#1f2430"))
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.isExpression = expression, True
     settings.multilineAlign = LABEL_CENTRED

@@ -40,8 +40,9 @@ def map_outputs(*, made: bool = True, of_blocks: bool = False) -> list[declare.D
         declare.raster_output(
             "COMBINED",
             "Map of the value and its uncertainty",
-            "Four classes of the mean, which fade as the interval widens. A cell holds ten times "
-            "the first class, plus the second.",
+            "Four classes of the mean, which fade as the interval widens: in per cent of the mean, "
+            "unless it reaches below zero. A cell holds ten times the first class, plus the "
+            "second.",
             made=made,
         ),
     ]

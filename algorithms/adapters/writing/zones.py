@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from qgis.core import QgsFeature, QgsFields, QgsGeometry
+from qgis.core import QgsFeature, QgsFields
 
 from ..compat import POLYGONS, WKB
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..reading.outlines import ALL
+from ..reading.polygons import flat_parts
 from ..reading.records import Rows
 from ..reading.zones import Zones
 from . import styles
@@ -47,11 +48,8 @@ def write_zones(
         columns[key] = [*values[:-1], *[empty] * absent, values[-1]]
     features = [QgsFeature() for _ in columns["zone"]]
     outlines = [*(each.area.outline for each in zones.parts), *zones.left_out.values()]
-    for feature, outline in zip(features, map(QgsGeometry, outlines)):
-        outline.convertToMultiType()
-        outline.get().dropZValue()
-        outline.get().dropMValue()
-        feature.setGeometry(outline)
+    for feature, outline in zip(features, outlines):
+        feature.setGeometry(flat_parts(outline))
     rows = Rows(QgsFields(), WKB.MultiPolygon, zones.area.plane.crs, features)
     look = styles.blocks(f"{zones.name}: zone averages", means, job.unit, title="zone")
     write_layer(job, "OUTPUT_ZONES", columns, look, rows)

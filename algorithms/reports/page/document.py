@@ -114,9 +114,9 @@ class Report:
             algorithm=job.algorithm.displayName(),
             versions=versions(),
         )
-        job.outputs.path("REPORT").write_text(
-            re.sub(r"(?<=\d) %", "\N{NO-BREAK SPACE}%", html), encoding="utf-8"
-        )
+        units = "|".join(re.escape(each) for each in ("%", job.unit) if each)
+        tied = re.sub(rf"(?<=\d) (?={units})", "\N{NO-BREAK SPACE}", html)
+        job.outputs.path("REPORT").write_text(tied, encoding="utf-8")
 
 
 def _source(job: Job) -> str:

@@ -38,19 +38,20 @@ _WORKS = {
 _GSLIB, _THESIS = "(Deutsch and Journel 1998)", "(Villalba Matamoros 2011)"
 # In braces, the value of a parameter, or the text of its option.
 _OWN = {
-    "blocks": "Each block's average was simulated {REALIZATIONS} times, apart from the others, "
-    "after Ortiz and Deutsch's upscaling (Ortiz and Deutsch, undated).",
+    "blocks": "Each block's average was simulated {REALIZATIONS} times, apart from the others "
+    "(Ortiz and Deutsch, undated).",
     "bootstrap": f"The {{METHOD}} bootstrap drew {{REALIZATIONS}} resamples {_THESIS}.",
     "cfd": "The conditional finite domain method (Babak and Deutsch 2009; Villalba Matamoros 2011) "
     "ran in its variant “{METHOD}”, with {CONFIGURATIONS} configurations and {ORDERS} orders.",
     "comparemethods": "The bootstrap, the stochastic trend, the conditional finite domain (Babak "
     f"and Deutsch 2009) and simulation were run side by side {_THESIS}.",
-    "crossvalidate": f"Samples were left out in turn, and predicted from the others {_GSLIB}.",
+    "crossvalidate": "Samples were left out in turn, and predicted from the others by the method "
+    f"“{{METHOD}}” {_GSLIB}.",
     "decluster": f"The samples were weighted by {{METHOD}} {_GSLIB}.",
     "delineate": "The outer outline holds every block above {THRESHOLD}, and the inner one only "
     "such blocks, each with {INTERVAL} % probability (Bolin and Lindgren 2015).",
     "domainvariance": f"The variance of the domain's mean was found in closed form {_THESIS}.",
-    "infill": "{COUNT} new locations were chosen one by one, each for its gain under simple "
+    "infill": "New locations ({COUNT}) were chosen one by one, each for its gain under simple "
     f"kriging {_GSLIB}.",
     "normalscores": f"They were transformed to normal scores {_GSLIB}.",
     "resources": "The blocks above each cut-off were added up in each realization.",
@@ -62,6 +63,40 @@ _OWN = {
     "variogramuncertainty": "The uncertainty of each lag was found by {METHOD} (Ortiz and Deutsch "
     "2002).",
 }
+# What an option adds, if it is set, or is past its first choice.
+_OPTIONS = {
+    "blocks": {"KRIGING": "The kriging was ordinary."},
+    "cfd": {
+        "START": "The chains started from spatial bootstrap resamples.",
+        "START_TABLE": "The chains started from given distributions.",
+        "VARIOGRAM_UNCERTAINTY": "They started from plausible variograms of their own.",
+        "UPDATE_VARIOGRAM": "Their variograms were refitted at each order.",
+    },
+    "crossvalidate": {
+        "FOLDS": "They were left out in {FOLDS} compact areas.",
+        "GROUP_FIELD": "They were left out by group.",
+    },
+    "delineate": {
+        "COST_TREAT": "Blocks were marked for the least expected loss, at {COST_TREAT} to treat "
+        "one and {COST_MISS} to miss one."
+    },
+    "resources": {
+        "PRICE": "Profit is at a price of {PRICE} and a cost of {COST_ORE} for a tonne of ore, "
+        "with no schedule and no discounting.",
+        "RECOVERY": "The recovery is {RECOVERY} %.",
+        "COST_WASTE": "A tonne of waste costs {COST_WASTE}.",
+    },
+    "stochastictrend": {
+        "DECLUSTER": "The fit used declustering weights.",
+        "WEIGHT_FIELD": "The weights were given.",
+    },
+    "variogram": {"TRANSFORM": "It is that of their normal scores."},
+    "variogramuncertainty": {
+        "TRANSFORM": "The variogram is that of the normal scores.",
+        "FREE_SILL": "The scenarios could differ in sill.",
+        "WHOLE_FIELD": "Whole fields were simulated too.",
+    },
+}
 
 
 def versions() -> str:
@@ -71,7 +106,7 @@ def versions() -> str:
 def methods(job: Job) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     sentences = [*_data(job, job.facts.get("samples")), *_model(job), *_simulation(job)]
-    sentences += [_OWN.get(job.algorithm.name(), "").format_map(_Settings(job)), *_money(job)]
+    sentences += [each.format_map(_Settings(job)) for each in _own(job)]
     text = " ".join(filter(None, [*sentences, f"The software was {versions()}."]))
     return text, [work for key, work in _WORKS.items() if key in text]
 
@@ -117,11 +152,14 @@ def _model(job: Job) -> Iterator[str]:
     studies = job.facts.get("studies")
     if job.given("COVARIATES") or job.given("CLASS_COVARIATES"):
         names = [x.name() for key in ("COVARIATES", "CLASS_COVARIATES") for x in job.layers(key)]
-        yield f"The covariates were: {', '.join(names)}."
+        yield f"The covariates given were: {', '.join(names)}."
     if studies is None:
         return
     if studies.outlines:
-        yield f"Each of {len(studies.parts)} zones was modelled from its own samples."
+        used = sum(len(each.layer.samples) for each in studies.parts)
+        yield f"Each zone was modelled from the samples in it, {used:,} in all."
+    if lent := [str(each.title) for each in studies.parts if each.lent]:
+        yield f"With few samples, these borrowed their variogram and spread: {', '.join(lent)}."
     study, given = studies.parts[0].study, job.given("VARIOGRAM")
     if _is_posterior(job):
         yield (
@@ -168,14 +206,12 @@ def _simulation(job: Job) -> Iterator[str]:
     )
 
 
-def _money(job: Job) -> Iterator[str]:
-    if job.given("COST_TREAT"):
-        yield (
-            "Blocks were marked for the least expected loss, at {COST_TREAT} to treat one and "
-            "{COST_MISS} to miss one."
-        ).format_map(_Settings(job))
-    if job.given("PRICE"):
-        yield (
-            "Profit is at a price of {PRICE} and a cost of {COST_ORE} for ore, with no schedule "
-            "and no discounting."
-        ).format_map(_Settings(job))
+def _own(job: Job) -> Iterator[str]:
+    name = job.algorithm.name()
+    yield _OWN.get(name, "")
+    yield from (text for key, text in _OPTIONS.get(name, {}).items() if job.raw(key))
+    if name == "blocks":
+        paper = job.raw("METHOD") or "studies" not in job.facts
+        yield f"The method was {'a probability field' if paper else 'conditional simulation'}."
+    if name == "decluster" and (job.given("COVARIATES") or job.given("CLASS_COVARIATES")):
+        yield "Their histogram was then debiased, by a regression on the covariates."

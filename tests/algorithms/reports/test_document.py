@@ -18,7 +18,7 @@ def test_the_reports_command_repeats_the_run():
 
 
 def page(done):
-    return Path(done["REPORT"]).read_text(encoding="utf-8")
+    return Path(done["REPORT"]).read_text(encoding="utf-8").replace("\N{NO-BREAK SPACE}", " ")
 
 
 def test_the_first_screen_has_the_title_the_date_the_source_the_answer_a_warning_and_a_map():
