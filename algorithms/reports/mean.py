@@ -12,7 +12,7 @@ from ..adapters.modelling.study import Inputs, Studies
 from ..adapters.package import core
 from .page.document import Report, figure_text
 from .page.figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
-from .page.maps import frame, render_maps, scale_bar
+from .page.maps import add_lead, frame
 from .page.summaries import add_outcomes, interval_sentence, unit_of
 from .page.zones import write_by_zone
 from .variogram import add_variogram, direction_title
@@ -104,11 +104,11 @@ def report_cfd(
         )
         axes.scatter(*inputs.study.samples.coordinates[:, :2].T, 5, color=INK, linewidths=0)
         frame(axes, area, "")
-        scale_bar(axes, area)
 
-    report.section("Configurations")
-    report.figure(
-        render_maps(area, [configurations]),
+    add_lead(
+        report,
+        area,
+        configurations,
         f"The samples in black, and their {len(placed.points)} moved copies. "
         f"{100 * placed.acceptance:.0f} % of the moves tried were accepted.",
     )

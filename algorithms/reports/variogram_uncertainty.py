@@ -128,15 +128,11 @@ def _beside(
     data: Variography, row: int, sampled: core.LagUncertainty, field: core.LagUncertainty
 ) -> Panel:
     def draw(axes: Axes) -> None:
-        for lags, colour, label in (
-            (sampled, TEAL, "At the samples"),
-            (field, PURPLE, "Whole field"),
-        ):
-            known = np.isfinite(lags.expected[row] + data.found.distance[row])
-            style = {"color": colour, "alpha": 0.35, "lw": 0, "label": None if row else label}
-            axes.fill_between(
-                data.found.distance[row, known], *lags.band(95)[:, row, known], **style
-            )
+        known = np.isfinite(sampled.expected[row] + field.expected[row])
+        distances, labels = data.found.distance[row, known], ["Whole field", "At the samples"]
+        axes.fill_between(distances, *field.band(95)[:, row, known], color=PURPLE, alpha=0.3, lw=0)
+        axes.plot(distances, sampled.band(95)[:, row, known].T, color=TEAL, linewidth=1.8)
+        axes.legend([axes.collections[0], axes.lines[0]], labels, frameon=False, fontsize=8.5)
         axes.set(title=direction_title(data.found.directions[row]), xlim=(0, None), ylim=(0, None))
         axes.set(xlabel=f"Distance ({data.layer.plane.unit})", ylabel="Semivariance")
 
