@@ -29,16 +29,10 @@ from .adapters.modelling.study import (
 )
 from .adapters.modelling.supports import read_supports, support_of
 from .adapters.package import core
-from .adapters.reading.blocks import (
-    BlockLayer,
-    any_blocks,
-    block_parameters,
-    lattice_grid,
-    read_blocks,
-    whole_block,
-)
+from .adapters.reading.blocks import any_blocks, block_parameters, lattice_grid, read_blocks
 from .adapters.reading.ground import Area
 from .adapters.reading.polygons import Volume
+from .adapters.reading.volumes import BlockLayer, whole_block
 from .adapters.writing.blocks import blocks_output, write_blocks
 from .adapters.writing.rasters import check_rasters
 from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps

@@ -16,7 +16,7 @@ from .adapters.modelling.question import read_question, threshold_parameter
 from .adapters.modelling.study import model_output
 from .adapters.modelling.supports import Supports
 from .adapters.package import core
-from .adapters.reading.blocks import BlockLayer
+from .adapters.reading.volumes import BlockLayer
 from .adapters.simulation import read_request, simulate_blocks, simulation_parameters
 from .adapters.writing import styles
 from .adapters.writing.blocks import FIELDS, blocks_output, write_blocks

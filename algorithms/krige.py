@@ -85,7 +85,8 @@ class Krige(Algorithm):
             raise core.InputError(
                 "With covariates or ZONES there is no one mean. Empty KNOWN_MEAN."
             )
-        if bool(mean) if transform else mean is not None and job.choice("METHOD", [False, True]):
+        ordinary = job.choice("METHOD", [False, True])
+        if mean is not None and (mean != 0 if transform else ordinary):
             raise core.InputError(
                 "KNOWN_MEAN is for simple kriging with TRANSFORM off. Normal scores have a mean of "
                 "zero, and ordinary kriging needs none."

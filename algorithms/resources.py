@@ -19,8 +19,8 @@ from .adapters.modelling.method import method_parameter, read_method
 from .adapters.modelling.study import model_output
 from .adapters.modelling.supports import Supports
 from .adapters.package import core
-from .adapters.reading.blocks import BlockLayer
 from .adapters.reading.outlines import ALL
+from .adapters.reading.volumes import BlockLayer
 from .adapters.simulation import Request, read_request, simulate_blocks, simulation_parameters
 from .adapters.writing import styles
 from .adapters.writing.blocks import blocks_output, write_blocks

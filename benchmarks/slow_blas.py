@@ -172,7 +172,8 @@ def _main(chosen: list[str], folder: Path) -> None:
         more = _more_samples(str(MEUSE), folder / "more.gpkg")
         for title, samples in (("Meuse", usual["INPUT"]), ("1,000 samples", more)):
             jobs = _jobs(samples, folder)
-            for name in chosen or {**jobs, **{each.name(): {} for each in provider.algorithms()}}:
+            sampled = [x.name() for x in provider.algorithms() if x.parameterDefinition("FIELD")]
+            for name in chosen or dict.fromkeys([*jobs, *sampled]):
                 algorithm = provider.algorithm(name.split()[0])
                 # Without the optional outputs, whose drawing and writing would dilute the ratio.
                 job = {

@@ -16,10 +16,11 @@ from .modelling.question import (
 from .modelling.study import Inputs, Studies, model_parameters, read_search, search_parameters
 from .modelling.supports import Supports, read_supports
 from .package import core
-from .reading.blocks import BlockLayer, any_blocks, block_parameters, read_blocks
+from .reading.blocks import any_blocks, block_parameters, read_blocks
 from .reading.covariates import covariate_parameters
 from .reading.domain import domain_parameters
 from .reading.samples import SampleLayer, error_parameters, sample_parameters
+from .reading.volumes import BlockLayer
 from .reading.zones import zone_parameters
 from .writing.blocks import write_blocks
 from .writing.rasters import check_rasters

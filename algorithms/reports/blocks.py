@@ -6,8 +6,8 @@ import numpy as np
 
 from ..adapters.frame.job import Job
 from ..adapters.package import core
-from ..adapters.reading.blocks import BlockLayer
 from ..adapters.reading.ground import Area
+from ..adapters.reading.volumes import BlockLayer
 from ..adapters.writing.colours import with_unit
 from ..adapters.writing.summaries import standard_maps
 from .page.document import Report, figure_text

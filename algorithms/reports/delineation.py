@@ -10,9 +10,9 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.modelling.amounts import Amounts
 from ..adapters.package import core
-from ..adapters.reading.blocks import BlockLayer
 from ..adapters.reading.ground import Area
 from ..adapters.reading.polygons import rings
+from ..adapters.reading.volumes import BlockLayer
 from ..adapters.simulation import Request
 from ..adapters.writing.colours import with_unit
 from ..adapters.writing.outlines import outline_around

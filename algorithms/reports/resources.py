@@ -10,8 +10,8 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.modelling.economics import Profits
 from ..adapters.package import core
-from ..adapters.reading.blocks import BlockLayer
 from ..adapters.reading.outlines import ALL
+from ..adapters.reading.volumes import BlockLayer
 from ..adapters.simulation import Request
 from ..adapters.writing.colours import with_unit
 from ..adapters.writing.summaries import standard_maps

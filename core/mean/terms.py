@@ -72,17 +72,10 @@ def choose_terms(
     A term brings those that divide it, so the choice does not depend on the origin. Of the steps,
     the first is kept whose error is within one standard error of the least.
     """
-    terms, (centre, scale) = (
-        polynomial_terms(samples.dimensions, MAX_DEGREE),
-        scaling(samples.coordinates),
-    )
-    table = columns_of(terms, (samples.coordinates - centre) / scale)
-    table = np.column_stack(
-        [
-            table,
-            (samples.values - samples.mean) / samples.std if samples.std else 0 * samples.values,
-        ]
-    )
+    terms = polynomial_terms(samples.dimensions, MAX_DEGREE)
+    centre, scale = scaling(samples.coordinates)
+    values = (samples.values - samples.mean) / (samples.std or 1)
+    table = np.column_stack([columns_of(terms, (samples.coordinates - centre) / scale), values])
     table *= np.sqrt(samples.weights)[:, None]
     grams = np.array([product(table[folds == n].T, table[folds == n]) for n in np.unique(folds)])
     others = grams.sum(axis=0) - grams

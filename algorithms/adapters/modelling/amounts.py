@@ -9,9 +9,9 @@ import numpy as np
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from ..reading.blocks import BlockLayer
 from ..reading.polygons import Volume
 from ..reading.samples import is_deep
+from ..reading.volumes import BlockLayer
 from .study import Studies
 
 _DENSEST = 23

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..frame.job import Job
 from ..package import core
-from ..reading.blocks import BlockLayer
 from ..reading.polygons import Volume
+from ..reading.volumes import BlockLayer
 from .study import Inputs, Studies
 
 _SLIVER = 1e-4  # of a block

@@ -5,8 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,24 +17,22 @@ from ..frame.job import Job
 from ..package import core
 from .ground import Area
 from .polygons import (
-    BLOCK_COLUMNS,
     Part,
     Prism,
     Volume,
-    area_of,
     hull_of,
     prepared,
-    rasterise,
     read_polygons,
 )
 from .records import Rows
 from .records import features as features_of
 from .samples import refuse_in_plan
 from .solids import Faces, may_be_solid
+from .volumes import NOTHING, STOPE_COLUMNS, BlockLayer, Cutter
 
 MAX_LATTICE_BLOCKS = 200_000
 
-_CELLS_ACROSS, _TRIED, _STOPE_COLUMNS, _NOTHING = 10, 200, 20_000, 1e-6
+_CELLS_ACROSS, _TRIED = 10, 200
 _HEIGHTS = ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD")
 BLOCK_INPUTS = ("BLOCKS", "BLOCK_SIZE")
 
@@ -89,71 +86,6 @@ def _check(job: Job) -> None:
     read_percentiles(job)
 
 
-@dataclass(frozen=True, eq=False)
-class BlockLayer:
-    """The features to write, and the volume that each belongs to."""
-
-    rows: Rows
-    prisms: list[Prism]
-    labels: list[str]
-    volume_of_row: np.ndarray
-    regions: Sequence[Volume | None]
-    solids: bool = False
-    regular: bool = False
-    inside: np.ndarray | None = None  # the size of each row's part in the domain, unless all count
-
-    def within(self, job: Job, area: Area) -> list[Volume | None]:
-        """The part of each volume that lies in an area."""
-        cut = _Cutter(job, area)
-        parts = [[cut(x)[0] for x in each.prisms] if each else [] for each in self.regions]
-        return [Volume(list(filter(None, own))) if any(own) else None for own in parts]
-
-    def volume_of_cells(self, domain: core.Domain) -> np.ndarray:
-        """For each cell the last volume that holds its centre, or -1."""
-        found = np.full(domain.size, -1)
-        for number, region in enumerate(self.regions):
-            found[core.cells_in(region, domain) if region else []] = number
-        return found
-
-    def benches(self) -> Iterator[tuple[tuple[float, ...], np.ndarray, np.ndarray]]:
-        """Each bottom and top, from the highest; its rows; and each volume's share in those."""
-        sizes = np.ones(len(self.prisms)) if self.inside is None else self.inside
-        shares = (
-            sizes / np.maximum(np.bincount(self.volume_of_row, sizes), 1e-300)[self.volume_of_row]
-        )
-        heights = np.array([each.heights for each in self.prisms]).round(6)
-        spans = sorted({*map(tuple, heights.tolist())}, reverse=True)
-        for span in spans:
-            rows = np.flatnonzero(np.all(heights == span, axis=1) & (shares > 0))
-            yield span, rows, np.bincount(self.volume_of_row[rows], shares[rows], len(self.regions))
-
-    def shares_inside(self) -> np.ndarray:
-        """Of each volume, in the domain. A solid counts as whole."""
-        sizes = np.array([each.size if each else 0.0 for each in self.regions])
-        wholes = np.bincount(self.volume_of_row, [each.size for each in self.prisms])
-        return (sizes > 0) * 1.0 if self.solids else sizes / np.maximum(wholes, 1e-300)
-
-    def members(self, job: Job, points: np.ndarray) -> list[np.ndarray]:
-        """For each volume, the numbers of its points. One on a boundary goes east, north or up."""
-        moved = points + 1e-7 * np.ptp(points, axis=0).max() * np.sqrt([1, 2, 3])[: points.shape[1]]
-        order, found = np.argsort(moved[:, 0], kind="stable"), []
-        eastings = moved[order, 0]
-        for region in self.regions:
-            job.progress.check()
-            inside = [order[:0]]
-            for part in region.prisms if region else ():
-                near = order[slice(*eastings.searchsorted([x[0] for x in part.bounds]))]
-                inside.append(near[part.holds(moved[near])])
-            found.append(np.unique(np.concatenate(inside)))
-        return found
-
-    def count_empty(self, job: Job, sizes: np.ndarray, why: str = "outside the domain") -> None:
-        """Warn of the blocks whose volume has no size."""
-        outside = int(np.sum(sizes[self.volume_of_row] == 0))
-        if outside:
-            job.warn(f"Blocks {why}, which get NULL: {outside:,}.")
-
-
 def any_blocks(job: Job) -> bool:
     return any(map(job.given, BLOCK_INPUTS))
 
@@ -172,14 +104,6 @@ def read_percentiles(job: Job) -> dict[str, float]:
             "then only the most extreme of them. Use more REALIZATIONS."
         )
     return {f"p{each:.10g}".replace(".", "_"): each / 100 for each in percentiles}
-
-
-def whole_block(area: Area) -> BlockLayer:
-    """The area as one block."""
-    feature, prism = QgsFeature(), Prism(area.outline, area.heights)
-    feature.setGeometry(area.outline)
-    rows = Rows(QgsFields(), WKB.Polygon, area.plane.crs, [feature])
-    return BlockLayer(rows, [prism], ["All"], np.zeros(1, dtype=int), [Volume([prism])])
 
 
 def read_blocks(job: Job, area: Area) -> BlockLayer:
@@ -252,9 +176,7 @@ def _stopes(job: Job, area: Area) -> BlockLayer | None:
         faces, what = Faces.of_features([own[row] for row in rows]), f"the block '{labels[-1]}'"
         solid, volume_of_row[rows] = faces.solid(area.plane, source.sourceCrs(), what), volume
         prisms.append(Prism(hull_of(solid.corners), (solid.bounds[0][2], solid.bounds[1][2])))
-        bodies.append(
-            solid.body(core.fine_plan(*solid.bounds, _STOPE_COLUMNS), job.progress.silent)
-        )
+        bodies.append(solid.body(core.fine_plan(*solid.bounds, STOPE_COLUMNS), job.progress.silent))
     regions = [Volume([part]) if part else None for part in _cut(job, bodies, area, warn=True)]
     shown = Rows(source.fields(), source.wkbType(), source.sourceCrs(), own)
     return BlockLayer(
@@ -309,7 +231,7 @@ def _benched(job: Job, area: Area) -> tuple[float, ...]:
     if height <= 0 or job.given("Z_MAX") or job.given("DOMAIN_RASTER"):
         return area.heights
     bottom, top = np.divide(area.heights, height).tolist()
-    return height * math.floor(bottom + _NOTHING), height * math.ceil(top - _NOTHING)
+    return height * math.floor(bottom + NOTHING), height * math.ceil(top - NOTHING)
 
 
 def _layers(job: Job, area: Area, polygons: int) -> list[tuple[float, ...]]:
@@ -345,68 +267,15 @@ def _heights_from_fields(
 
 def _cut(job: Job, wholes: Sequence[Part], area: Area, *, warn: bool) -> list[Part | None]:
     """The part of each that lies in the domain."""
-    parts, shares = zip(*map(_Cutter(job, area), wholes))
+    parts, shares = zip(*map(Cutter(job, area), wholes))
     if not any(parts):
         raise core.InputError(
             "No block lies in the domain. Check the CRS and the elevations of BLOCKS."
         )
-    if partial := sum(_NOTHING < share < 0.99 for share in shares):
+    if partial := sum(NOTHING < share < 0.99 for share in shares):
         log = job.warn if warn else job.note
         log(f"Blocks that reach outside the domain, and are averaged over the rest: {partial:,}.")
     return list(parts)
-
-
-class _Cutter:
-    """Gives the part of a prism or a body that lies in an area, with its share of the whole."""
-
-    def __init__(self, job: Job, area: Area) -> None:
-        self._job, self._area, self._engine = job, area, prepared(area.outline)
-        self._last: tuple[QgsGeometry, QgsGeometry, core.Body | None] | None = None
-        self._filled: Any = None  # the columns of the last plan that lie in its polygon
-
-    def __call__(self, whole: Part) -> tuple[Part | None, float]:
-        self._job.progress.check()
-        part = self._of_prism(whole) if isinstance(whole, Prism) else self._of_body(whole)
-        share = part.size / whole.size if part and part.size > 0 else 0.0
-        if share <= _NOTHING:
-            return None, 0.0
-        return part.cropped() if isinstance(part, core.Body) else part, share
-
-    def _of_prism(self, prism: Prism) -> Part | None:
-        area, geometry = self._area, prism.geometry
-        if not self._last or self._last[0] is not geometry:  # the levels of a block share its plan
-            inside, column = geometry, None
-            if geometry.isEmpty() or not self._engine.intersects(geometry.constGet()):
-                inside = QgsGeometry()
-            elif not self._engine.contains(geometry.constGet()):
-                inside = area_of(geometry.intersection(area.outline))
-            if area.body and inside.area() > 0:
-                count = inside.boundingBox().area() / math.prod(area.body.plan.cell_size)
-                column = Prism(inside, area.heights).body(
-                    min(max(count, BLOCK_COLUMNS), _STOPE_COLUMNS)
-                )
-            self._last = geometry, inside, column and area.body and column & area.body
-            self._filled = column.thickness > 0 if column else None
-        _, inside, column = self._last
-        heights = prism.heights and (
-            max(prism.heights[0], area.heights[0]),
-            min(prism.heights[1], area.heights[1]),
-        )
-        if not inside.area() > 0 or (heights and heights[1] <= heights[0]):
-            return None
-        if not column:
-            return Prism(inside, heights)
-        part = column.clipped(*heights)
-        full = part.thickness[self._filled].min(initial=np.inf) > (1 - 1e-9) * (
-            heights[1] - heights[0]
-        )
-        return Prism(inside, heights) if full and part.size else part
-
-    def _of_body(self, body: core.Body) -> core.Body:
-        area = self._area
-        if area.body:
-            return body & area.body
-        return body.clipped(*area.heights).where(rasterise(area.outline, body.plan))
 
 
 def _centre(square: QgsGeometry) -> str:

@@ -9,7 +9,8 @@ from ..frame import declare
 from ..frame.job import Job
 from ..frame.look import Look
 from ..package import core
-from ..reading.blocks import BLOCK_INPUTS, BlockLayer, read_percentiles
+from ..reading.blocks import BLOCK_INPUTS, read_percentiles
+from ..reading.volumes import BlockLayer
 from . import styles
 from .colours import VALUES, Scale
 from .scene import extruded

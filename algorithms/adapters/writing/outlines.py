@@ -11,10 +11,10 @@ from qgis.core import QgsFeature, QgsFields, QgsGeometry
 
 from ..compat import WKB
 from ..frame.job import Job
-from ..reading.blocks import BlockLayer
 from ..reading.ground import Area
 from ..reading.polygons import area_of, flat_parts, union
 from ..reading.records import Rows
+from ..reading.volumes import BlockLayer
 from . import styles
 from .vectors import write_layer
 

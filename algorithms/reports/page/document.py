@@ -122,19 +122,19 @@ class Report:
 def _source(job: Job) -> str:
     """Where the data are from, without a folder or a password, which are not for a client."""
     layer, parts = job.facts.get("samples"), []
-    if layer:
-        parts.append(
-            f"{len(layer.samples):,} samples of {layer.name}" + f" in {job.unit}" * bool(job.unit)
-        )
     for provider, source in job.layer_sources("INPUT"):
-        path = QgsProviderRegistry.instance().decodeUri(provider, source).get("path") or ""
-        own = layer and not job.given("SAMPLES")
-        names = [
-            layer.records.source.sourceName() if layer and own else "",
-            Path(path).name or "the project",
+        path = QgsProviderRegistry.instance().decodeUri(provider, source).get("path")
+        parts.append(Path(path).name if path else "")
+    if layer:
+        counted = f"{len(layer.samples):,} samples of {layer.name}"
+        counted += f" in {job.unit}" if job.unit else ""
+        parts = [
+            counted,
+            f"layer “{layer.records.source.sourceName()}”",
+            *parts,
+            layer.plane.crs.authid(),
         ]
-        parts.append(f"{'from' if own else 'realizations from'} {' in '.join(filter(None, names))}")
-    return ", ".join([*parts, *filter(None, [layer and layer.plane.crs.authid()])])
+    return " · ".join(filter(None, parts))
 
 
 def _command(job: Job) -> str:

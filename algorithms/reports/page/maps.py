@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...adapters.package import core
-from ...adapters.reading.blocks import BlockLayer
 from ...adapters.reading.ground import Area
 from ...adapters.reading.polygons import rings
+from ...adapters.reading.volumes import BlockLayer
 from ...adapters.writing.colours import VALUES, Bivariate, Scale, short
 from ...adapters.writing.summaries import Map
 from .document import Report

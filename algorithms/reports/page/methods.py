@@ -168,15 +168,10 @@ def _model(job: Job) -> Iterator[str]:
             f"1997){', starting from a given variogram' if given else ''}."
         )
         return
-    weights = (
-        "given weights"
-        if job.given("WEIGHT_FIELD")
-        else "polygonal declustering weights"
-        if job.flag("DECLUSTER")
-        else "equal weights"
-    )
+    weights = "polygonal declustering" if job.flag("DECLUSTER") else "equal"
+    weights = "given" if job.given("WEIGHT_FIELD") else weights
     scored = ", and were transformed to normal scores" * study.transformed
-    yield f"The samples had {weights}{scored} {_GSLIB}."
+    yield f"The samples had {weights} weights{scored} {_GSLIB}."
     if not studies.outlines and (given or study.variogram.structures):
         yield f"The {'given' if given else 'fitted'} variogram was {study.variogram}."
 
@@ -196,7 +191,9 @@ def _simulation(job: Job) -> Iterator[str]:
     histogram = variogram = job.flag("PARAMETER_UNCERTAINTY", default=True)
     if job.given("HISTOGRAM"):
         histogram, variogram = job.read("Enum", "HISTOGRAM") > 0, job.flag("VARIOGRAM_UNCERTAINTY")
-    source = "from the posterior" if _is_posterior(job) else f"by resampling {_THESIS}"
+    source = "from the posterior" if _is_posterior(job) else f"anew {_THESIS}"
+    if job.given("MEAN_STD"):
+        source = f"anew, for a mean with a deviation of {job.real('MEAN_STD'):.4g} {_THESIS}"
     drawn = [name for name, own in (("histogram", histogram), ("variogram", variogram)) if own]
     yield (
         f"Their {' and '.join(f'{name}s' for name in drawn)} were drawn {source}, so the "

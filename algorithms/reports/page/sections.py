@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...adapters.package import core
-from ...adapters.reading.blocks import BlockLayer
 from ...adapters.reading.ground import Area
+from ...adapters.reading.volumes import BlockLayer
 from ...adapters.writing.colours import VALUES
 from ...adapters.writing.styles import decimals
 from ...adapters.writing.summaries import Map

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...adapters.frame.job import Job
 from ...adapters.package import core
-from ...adapters.reading.blocks import BlockLayer
+from ...adapters.reading.volumes import BlockLayer
 from ...adapters.writing.colours import with_unit
 from .document import Report, figure_text, percent
 from .figures import ORANGE, TEAL, Axes, drawable, render
