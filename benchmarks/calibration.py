@@ -43,7 +43,7 @@ def results(tasks: list[Task], store: Path | None, processes: int | None) -> tab
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=8, help="for each case")
+    parser.add_argument("--trials", type=int, default=4, help="for each case")
     parser.add_argument("--headline", type=int, default=60, help="trials of every method")
     parser.add_argument("--only", default="", help="cases whose name holds this text")
     parser.add_argument("--store", type=Path, help="a file of results, to go on from")
