@@ -184,7 +184,9 @@ def _composites(job: Job, intervals: Intervals, problems: Problems) -> dict[str,
     count = sum(len(each.starts) for each in found.values())
     job.note(f"Made {count:,} composites of about {length:g}, in {len(found):,} holes.")
     shares = zip(intervals.names, 100 * (1 - sampled / drilled))
-    if lacking := [f"'{name}' over {share:.3g} %" for name, share in shares if share > 1e-4]:
+    if lacking := [
+        f"'{name}' over {core.readable(share, 3)} %" for name, share in shares if share > 1e-4
+    ]:
         fate = f"That is taken as {filler:g}. To fill only some columns, choose them as FIELDS."
         if math.isnan(filler):
             fate = (

@@ -106,6 +106,6 @@ def _by_cells(
         size = float(
             job.choice("CELL_RULE", [spacing, sizes[means.argmin()], sizes[means.argmax()]])
         )
-        job.note(f"Chose a declustering cell of {size:g} {area.plane.unit}.")
+        job.note(f"Chose a declustering cell of {core.readable(size)} {area.plane.unit}.")
     job.chosen["CELL_SIZE"] = size
     return core.cell_weights(samples, size, height), (sizes, means)

@@ -101,7 +101,7 @@ class Delineate(Algorithm):
         extra = {"amount": amounts.kinds[amounts.main]}
         for name in ("inner", "outer", "treat"):
             extra[name] = np.where(known, (1 * marks[name]).astype(object), cast(Any, None))
-        title = f"{studies.name}: probability above {question.threshold:g}"
+        title = f"{studies.name}: probability above {core.readable(question.threshold)}"
         look = styles.graduated(title, "p_above", Scale.of_chance())
         write_blocks(job, studies.name, layer, blocks, summary, extra, look)
         write_outlines(job, studies.name, studies.area, layer, decision.chosen, amounts.kinds)

@@ -132,7 +132,7 @@ class IndicatorKrige(Algorithm):
             found = krige(area.domain.centres(), progress=job.step("Kriging", 0.4, 0.85))
             summary = found.summary(question, job.step("Summarising", 0.85, 0.9))
             write_maps(job, layer.name, area, standard_maps(job, summary, question))
-            labels = [f"probability up to {each:g}" for each in found.thresholds]
+            labels = [f"probability up to {core.readable(each)}" for each in found.thresholds]
             look = styles.raster(
                 f"{layer.name}: cumulative probability",
                 Scale.of_chance(),

@@ -159,7 +159,8 @@ def _by_production(
     yearly, progress = job.real("PRODUCTION"), job.step("Classifying", 0.9, 0.92)
     if yearly > amounts.sum():
         job.warn(
-            f"All the blocks together hold {amounts.sum():,.4g}, which is less than PRODUCTION."
+            f"All the blocks together hold {core.readable(amounts.sum(), 4)}, which is less than "
+            "PRODUCTION."
         )
     if yearly / 4 < np.median(amounts[amounts > 0]):
         job.warn(

@@ -128,6 +128,7 @@ from .variography.fitting import FitOptions, fit_variogram
 from .variography.principal import downhole_variogram as downhole_variogram
 from .variography.principal import model_over_pairs, principal_directions, principal_variograms
 from .variography.surface import VariogramMap, variogram_map
+from .wording import readable as readable
 from .workflows.assessment import Assessment, HistogramChoice, assess, draw_parameters, std_increase
 from .workflows.assessment import check_mean_std as check_mean_std
 from .workflows.comparison import Comparison, compare_methods

@@ -20,6 +20,7 @@ from .space.domain import Domain
 from .variogram.model import Variogram
 from .variography.experimental import Lags
 from .variography.fitting import FitOptions, fit_variogram, rounded
+from .wording import readable
 from .zones.lending import LOAN
 
 _NUGGET_DOUBT = 0.1  # about what a fitted nugget may be off by, as a share of the sill
@@ -140,12 +141,12 @@ def settle_histogram(
                     "standard deviations are huge, and simulated means erratic. Give MAX_VALUE."
                 )
         elif limit != tail.limit:
-            progress.note(f"Estimated the {side} tail limit: {limit:.5g}.")
+            progress.note(f"Estimated the {side} tail limit: {readable(limit, 5)}.")
         elif tail.model is TailModel.LINEAR and abs(limit - estimate) > np.ptp(samples.values):
             progress.warn(
-                f"The linear {side} tail spreads values evenly out to {limit:g}, though the "
-                f"samples suggest an end near {estimate:.3g}. That moves the mean. If the limit is "
-                f"only a bound, set {side.upper()}_TAIL to Fitted."
+                f"The linear {side} tail spreads values evenly out to {readable(limit)}, though "
+                f"the samples suggest an end near {readable(estimate, 3)}. That moves the mean. If "
+                f"the limit is only a bound, set {side.upper()}_TAIL to Fitted."
             )
     return distribution
 
@@ -170,9 +171,9 @@ def check_score_sill(variogram: Variogram, *, residual: bool = False) -> None:
     if not 0.5 * (not residual) <= round(variogram.sill, 9) <= 2:
         usual = "at most about 1" if residual else "close to 1 (0.5 to 2 is accepted)"
         raise InputError(
-            f"The variogram's sill is {variogram.sill:g}, but that of normal scores is {usual}. "
-            "It is probably in data units. Give the variogram of the normal scores, leave it "
-            "empty to have one fitted, or turn TRANSFORM off."
+            f"The variogram's sill is {readable(variogram.sill)}, but that of normal scores is "
+            f"{usual}. It is probably in data units. Give the variogram of the normal scores, "
+            "leave it empty to have one fitted, or turn TRANSFORM off."
         )
 
 
@@ -202,17 +203,17 @@ def settle_variogram(
         check_score_sill(variogram)
     elif not 0.05 < variogram.sill / samples.values.var() < 20:
         progress.warn(
-            f"The variogram's sill is {variogram.sill:g}, but the variance of the values is "
-            f"{samples.values.var():.4g}. With TRANSFORM off the variogram must be in data units, "
-            "or the standard deviations and intervals are wrong."
+            f"The variogram's sill is {readable(variogram.sill)}, but the variance of the values "
+            f"is {readable(samples.values.var(), 4)}. With TRANSFORM off the variogram must be in "
+            "data units, or the standard deviations and intervals are wrong."
         )
     if not residual:  # a drift's own may well be noise
         warn_of_pure_nugget(variogram, samples, progress)
     least = variogram.stabilised().nugget
     if least - variogram.nugget > 1e-6 * variogram.sill:
         progress.warn(
-            f"A Gaussian structure with no nugget makes kriging unstable, so {least:.2g} of the "
-            "sill is treated as nugget. A larger nugget is usually more realistic."
+            f"A Gaussian structure with no nugget makes kriging unstable, so {readable(least, 2)} "
+            "of the sill is treated as nugget. A larger nugget is usually more realistic."
         )
     return variogram
 
@@ -241,11 +242,13 @@ def _without_errors(
         )
     if noise > fitted.nugget + _NUGGET_DOUBT * fitted.sill:
         progress.warn(
-            f"The measurement errors alone would give a nugget of {noise:.3g}, but the fitted one "
-            f"is {fitted.nugget:.3g}: close samples agree better than such errors allow. If the "
-            "errors are overstated, the maps are too smooth."
+            f"The measurement errors alone would give a nugget of {readable(noise, 3)}, but the "
+            f"fitted one is {readable(fitted.nugget, 3)}: close samples agree better than such "
+            "errors allow. If the errors are overstated, the maps are too smooth."
         )
     ground = Variogram(max(fitted.nugget - noise, 0.0), fitted.structures)
     ground = rounded(ground.with_sill(1.0) if transform else ground)
-    progress.note(f"Without the errors' variance of {noise:.3g}, that of the ground is: {ground}")
+    progress.note(
+        f"Without the errors' variance of {readable(noise, 3)}, that of the ground is: {ground}"
+    )
     return ground

@@ -51,7 +51,10 @@ class Decision:
 
 
 def decision_sentence(job: Job, name: str, decision: Decision) -> str:
-    limit, sure = with_unit(f"{job.real('THRESHOLD'):g}", job.unit), f"{job.real('INTERVAL'):g} %"
+    limit, sure = (
+        with_unit(core.readable(job.real("THRESHOLD")), job.unit),
+        f"{job.real('INTERVAL'):g} %",
+    )
     blocks, amounts = decision.chosen.get("treat", decision.found.outer), decision.amounts
     total, count = f"{decision.totals(blocks)[-1]} {amounts.units[amounts.main]}", blocks.sum()
     what = (
@@ -76,7 +79,7 @@ def report_delineation(
     area, amounts, samples = studies.area, decision.amounts, studies.layer.samples
     report, limit = (
         Report(job, decision_sentence(job, studies.name, decision)),
-        with_unit(f"{question.threshold:g}", job.unit),
+        with_unit(core.readable(question.threshold), job.unit),
     )
     above, unit = decision.above[amounts.main], amounts.units[amounts.main]
     mean, lower, upper = span_texts(*map(float, (above.mean, above.lower, above.upper)))
@@ -174,7 +177,7 @@ def _add_losses(report: Report, decision: Decision, question: core.Question) -> 
         "Costs",
         f"Treating a block costs {treating:,.10g}, and missing one {missing:,.10g}. So a block is "
         "worth treating if its probability of being above exceeds "
-        f"{min(100 * treating / missing, 100):.3g} %. Perfect knowledge would save "
+        f"{core.readable(min(100 * treating / missing, 100), 3)} %. Perfect knowledge would save "
         f"{figure_text(saving, saving)}, which is the most that more samples can be worth.",
     )
     report.table(

@@ -14,7 +14,7 @@ def report_infill(job: Job, inputs: Studies, found: core.Infill) -> None:
     threshold, area = job.number("THRESHOLD"), inputs.area
     goal = f"the variance of mean {inputs.name}"
     if threshold is not None:
-        goal = f"the doubt about where {inputs.name} exceeds {threshold:g}"
+        goal = f"the doubt about where {inputs.name} exceeds {core.readable(threshold)}"
     what = "holes" if job.flag("HOLES") else "samples"
     gained = 100 * (1 - found.remaining / found.remaining[0])
     report = Report(

@@ -74,8 +74,8 @@ def report_cfd(
     report.text(
         f"Its standard deviation is {figure_text(summary.std)}, from the orders after the first "
         f"{found.burn_in}. The chain's own mean settles at "
-        f"{figure_text(found.estimate + found.drift)}, a drift of {found.drift:+.3g}. Only the "
-        "spread is used, around the samples' own value."
+        f"{figure_text(found.estimate + found.drift)}, a drift of {core.readable(found.drift, 3)}. "
+        "Only the spread is used, around the samples' own value."
     )
 
     def by_order(values: np.ndarray, level: float, title: str, label: str) -> Panel:
@@ -145,7 +145,8 @@ def report_domain_variance(
         answer=_expectation(studies.parts[0], "all the zones", whole),
         header=["Expected mean", "Variance"],
         rows=[
-            [figure_text(x.expected, x.variance**0.5), f"{x.variance:.3g}"] for x in (*found, whole)
+            [figure_text(x.expected, x.variance**0.5), core.readable(x.variance, 3)]
+            for x in (*found, whole)
         ],
     )
 
@@ -155,7 +156,7 @@ def _expectation(inputs: Inputs, ground: str, found: core.DomainVariance) -> str
     return (
         f"The mean {of} over {ground} is expected to be "
         f"{figure_text(found.expected, found.variance**0.5)}, with a variance of "
-        f"{found.variance:.3g}."
+        f"{core.readable(found.variance, 3)}."
     )
 
 

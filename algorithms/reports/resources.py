@@ -104,12 +104,12 @@ def report_resources(
     mean, lower, upper = span_texts(*curves["amount"][:, middle])
     report = Report(
         job,
-        f"Blocks with {request.studies.name} above {with_unit(f'{cutoffs[middle]:g}', job.unit)} "
-        f"amount to {mean} {unit}, and to between {lower} and {upper} {unit} with {interval:g} % "
-        "probability.",
+        f"Blocks with {request.studies.name} above "
+        f"{with_unit(core.readable(cutoffs[middle]), job.unit)} amount to {mean} {unit}, and "
+        f"to between {lower} and {upper} {unit} with {interval:g} % probability.",
     )
     if profits:
-        best = with_unit(f"{profits.best:.3g}", job.unit)
+        best = with_unit(core.readable(profits.best, 3), job.unit)
         subject = f"At the best cut-off, {best}, the profit"
         report.text(
             interval_sentence(
@@ -159,7 +159,7 @@ def report_resources(
     report.table(
         ["Cut-off", *titles.values()],
         [
-            [f"{cutoff:g}", *(span_cell(*curves[name][:, n]) for name in curves)]
+            [core.readable(cutoff), *(span_cell(*curves[name][:, n]) for name in curves)]
             for n, cutoff in enumerate(cutoffs)
         ],
     )
@@ -178,7 +178,7 @@ def report_resources(
     }
     if parts:
         report.section(
-            f"Above {cutoffs[middle]:g}, by zone and by bench",
+            f"Above {core.readable(cutoffs[middle])}, by zone and by bench",
             "A block is chosen on its whole grade. The estimates add up, but their limits do not.",
         )
         rows = [
@@ -210,7 +210,7 @@ def _add_profits(
 ) -> None:
     planned, best = (
         profits.planned.summary(question),
-        with_unit(f"{profits.best:.3g}", report.job.unit),
+        with_unit(core.readable(profits.best, 3), report.job.unit),
     )
     gain = float(profits.ideal.values.mean() - planned.mean)
     report.section(
@@ -235,4 +235,4 @@ def _add_profits(
 
     report.figure(render(draw), f"The mean and the {question.interval:g} % interval.")
     cells = ([*map(span_cell, own.mean, own.lower, own.upper)] for own in kinds.values())
-    report.table(["Cut-off", *kinds], zip((f"{each:g}" for each in cutoffs), *cells))
+    report.table(["Cut-off", *kinds], zip((core.readable(each) for each in cutoffs), *cells))

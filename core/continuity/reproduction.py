@@ -20,6 +20,7 @@ from ..runtime.progress import QUIET, Progress
 from ..space.domain import Domain
 from ..variogram.model import Variogram
 from ..variography.experimental import Direction
+from ..wording import readable
 
 _FEW_REALIZATIONS = 20
 _MAX_PAIRS, _MAX_CONDITIONAL_PAIRS = 250_000, 20_000
@@ -139,7 +140,7 @@ def variogram_reproduction(
         heads = np.flatnonzero(tails >= 0)
         if not len(heads):
             raise InputError(
-                f"No two cells lie {np.linalg.norm(offset):g} apart in direction "
+                f"No two cells lie {readable(np.linalg.norm(offset))} apart in direction "
                 f"{directions[number]}. Use a shorter lag, or fewer lags."
             )
         most = _MAX_PAIRS if samples is None else _MAX_CONDITIONAL_PAIRS
@@ -172,7 +173,9 @@ def _offsets(
     cells = [tuple(np.rint(step * lag * vector / size)) for step in range(1, steps + 1)]
     offsets = [size * offset for offset in dict.fromkeys(cells) if any(offset)]
     if not offsets:
-        raise InputError(f"Every lag is shorter than a cell of {size[0]:g}. Use a longer lag.")
+        raise InputError(
+            f"Every lag is shorter than a cell of {readable(size[0])}. Use a longer lag."
+        )
     return offsets
 
 

@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..space.domain import Domain
+from ..wording import readable
 from .design import Design
 from .sources import Source
 
@@ -133,7 +134,7 @@ def _slice_means(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndar
 def _warn_of_reach(weighted: Samples, mean: float, progress: Progress) -> None:
     if abs(weighted.mean - mean) > 0.05 * weighted.std:
         progress.warn(
-            f"The weights give a mean of {weighted.mean:.4g}, and the debiased histogram "
-            f"{mean:.4g}, since it reaches beyond the values that were sampled. Assess "
+            f"The weights give a mean of {readable(weighted.mean, 4)}, and the debiased histogram "
+            f"{readable(mean, 4)}, since it reaches beyond the values that were sampled. Assess "
             "uncertainty with the same covariates allows for that ground, and gives an interval."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from ..runtime.products import product
 from ..runtime.progress import Progress
 from ..space.domain import Domain
+from ..wording import readable
 from .sources import Source, values_at
 from .terms import Classes, Number, Term
 
@@ -140,7 +141,10 @@ class Design:
                 )
             elif unseen.any():
                 beyond |= unseen
-                named.append(f"'{term.name}' beyond {term.values[0]:.4g} to {term.values[-1]:.4g}")
+                named.append(
+                    f"'{term.name}' beyond {readable(term.values[0], 4)} to "
+                    f"{readable(term.values[-1], 4)}"
+                )
         if named:
             how = "in a straight line" if self._straight else "a little way, with more doubt"
             progress.warn(

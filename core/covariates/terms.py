@@ -12,6 +12,7 @@ from typing import Union
 import numpy as np
 
 from ..errors import InputError
+from ..wording import readable
 
 MOST_CLASSES = 300
 
@@ -78,8 +79,9 @@ class Classes:
         if np.any(self.values % 1) or len(self.values) > MOST_CLASSES:
             raise InputError(
                 f"'{name}' does not look like classes, which are at most {MOST_CLASSES} whole "
-                f"numbers: the samples meet {len(self.values):,} values, from {self.values[0]:g} "
-                f"to {self.values[-1]:g}. Give it in COVARIATES, or merge its classes."
+                f"numbers: the samples meet {len(self.values):,} values, from "
+                f"{readable(self.values[0])} to {readable(self.values[-1])}. Give it in "
+                "COVARIATES, or merge its classes."
             )
         self._shares = counts / max(len(known), 1)
         self.groups = [len(self.values)] if len(known) else []

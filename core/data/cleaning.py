@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import as_points
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from ..wording import readable
 from .limits import (
     ABOVE,
     BELOW,
@@ -188,7 +189,7 @@ def _warn_of_trimmed_limits(
         progress.warn(
             f"Non-detects skipped, since half their limit is below TRIM_MIN: {lost.sum():,}. They "
             "are the lowest values, so the mean comes out too high. To keep them, set TRIM_MIN to "
-            f"{numbers[lost].min() / 2:g} or less."
+            f"{readable(numbers[lost].min() / 2)} or less."
         )
 
 
@@ -247,15 +248,14 @@ def _warn_of_far_values(
     low, high = far & (values < rest.min()), far & (values > rest.max())
     harm = (
         "Values far above the rest can raise the map far from where they lie. If they are "
-        f"real, CAP set near {rest.max():.3g} keeps them high, but lowers the mean."
+        f"real, CAP set near {readable(rest.max(), 3)} keeps them high, but lowers the mean."
     )
     for side, which, limit in (("below", low, "TRIM_MIN"), ("above", high, "TRIM_MAX")):
         if which.any():
             progress.warn(
-                f"Values far {side} the rest, which run from {rest.min():g} to {rest.max():g}: "
-                f"{names.some(which, values=values)}. Check them. {limit} leaves them out."
-                + f" {harm}"
-                * (which is high and not defer)
+                f"Values far {side} the rest, which run from {readable(rest.min())} to "
+                f"{readable(rest.max())}: {names.some(which, values=values)}. Check them. {limit} "
+                "leaves them out." + f" {harm}" * (which is high and not defer)
             )
     if high.any() and defer:
         defer(harm)
@@ -265,16 +265,16 @@ def _capped(
     values: np.ndarray, sides: np.ndarray, cap: float, names: Names, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     if not cap > np.nanmin(values):
-        raise InputError(f"CAP must be above the least value, {np.nanmin(values):g}.")
+        raise InputError(f"CAP must be above the least value, {readable(np.nanmin(values))}.")
     over, capped = values > cap, np.minimum(values, cap)
     if over.any():
         progress.warn(
-            f"Values lowered to the cap of {cap:g}: {over.sum():,}, which takes the records' mean "
-            f"from {np.nanmean(values):.4g} to {np.nanmean(capped):.4g}. They are "
-            f"{names.some(over, values=values)}."
+            f"Values lowered to the cap of {readable(cap)}: {over.sum():,}, which takes the "
+            f"records' mean from {readable(np.nanmean(values), 4)} to "
+            f"{readable(np.nanmean(capped), 4)}. They are {names.some(over, values=values)}."
         )
     else:
-        progress.note(f"No value is above the cap of {cap:g}.")
+        progress.note(f"No value is above the cap of {readable(cap)}.")
     return capped, np.where((values >= cap) & (sides != BELOW), MEASURED, sides)
 
 
@@ -362,7 +362,7 @@ def _usable_weights(weights: Any, kept: np.ndarray, progress: Progress) -> np.nd
 def _check_variation(values: np.ndarray, progress: Progress) -> None:
     if not np.ptp(values):
         raise InputError(
-            f"All {len(values):,} samples have the same value, {values[0]:g}, so they say "
+            f"All {len(values):,} samples have the same value, {readable(values[0])}, so they say "
             "nothing about variation. Check that this is the right field."
         )
     if ties := dominant_value(values, len(values)):

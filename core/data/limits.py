@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.progress import Progress
+from ..wording import readable
 from .naming import Names
 
 BELOW, MEASURED, ABOVE = -1, 0, 1
@@ -43,9 +44,9 @@ def with_detection_limit(
             )
         return numbers
     if not 0 < limit < math.inf:
-        raise InputError(f"DETECTION_LIMIT must be above zero, not {limit:g}.")
+        raise InputError(f"DETECTION_LIMIT must be above zero, not {readable(limit)}.")
     if unstated.any():
-        progress.note(f"Results such as ND, taken as below {limit:g}: {unstated.sum():,}.")
+        progress.note(f"Results such as ND, taken as below {readable(limit)}: {unstated.sum():,}.")
     else:
         progress.warn(
             "DETECTION_LIMIT changes nothing: it is for results such as ND or BDL, and there are "
@@ -75,7 +76,7 @@ def uninformative(
     if useless.any():
         progress.warn(
             "Non-detects skipped, since even half their limit is above the "
-            f"{'cap' if capped else 'greatest measured value'}, {greatest:g}: "
+            f"{'cap' if capped else 'greatest measured value'}, {readable(greatest)}: "
             f"{names.some(useless, values=numbers)}. Only a new measurement, with a lower limit, "
             "can tell what is there."
         )

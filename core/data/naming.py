@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..wording import readable
+
 
 @dataclass(frozen=True, eq=False)
 class Names:
@@ -26,7 +28,7 @@ class Names:
         rows = np.flatnonzero(which)
         named = [
             f"record {self.numbers[row]}"
-            + ("" if values is None else f" ({values[row]:g})")
+            + ("" if values is None else f" ({readable(values[row])})")
             + f" at {self._place(row)}"
             for row in rows[:most]
         ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from ..wording import readable
 from .limits import ABOVE, BELOW, MEASURED, substitutes, warn_of_substitutes
 
 # Words are compared without their points and spaces. NS is not sampled, and IS too little sample.
@@ -127,9 +128,9 @@ def _by_convention(texts: Sequence[str], name: str, progress: Progress) -> list[
     if unsettled and len(marks) != 1:
         text, either = texts[unsettled[0]], readings[unsettled[0]]
         raise InputError(
-            f"In the field '{name}', '{text}' could be {either[',']:g} or {either['.']:g}, "
-            "and the other values do not settle it. Store the field as numbers, or write it "
-            "with a decimal point and no thousands separator."
+            f"In the field '{name}', '{text}' could be {readable(either[','])} or "
+            f"{readable(either['.'])}, and the other values do not settle it. Store the field as "
+            "numbers, or write it with a decimal point and no thousands separator."
         )
     if "," in marks:
         also = ", and others with a decimal point" if "." in marks else ""

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from ..wording import readable
 from .naming import Names
 
 DOMINANT_SHARE = 0.2
@@ -186,7 +187,7 @@ def refuse_codes(
             progress.warn(f"{problem} The trimming limits keep it, so it is used as a {use}.")
             continue
         name, side = ("TRIM_MAX", "below") if high else ("TRIM_MIN", "above")
-        limit = f" If it means below a limit of {-code:g}, turn on NEGATIVE_IS_LIMIT."
+        limit = f" If it means below a limit of {readable(-code)}, turn on NEGATIVE_IS_LIMIT."
         could_be_limit = names and not as_limits and 0 < -code < np.nanmax(values)
         raise InputError(
             f"{problem} Set {name} {side} it to skip those records, or beyond it if the value is "
@@ -228,4 +229,6 @@ def dominant_value(values: np.ndarray, count: int) -> str | None:
     if counts.max(initial=0) <= max(2, DOMINANT_SHARE * count):
         return None
     share = 100 * counts.max() / count
-    return f"{share:.0f} % of the samples have the same value, {distinct[counts.argmax()]:g}"
+    return (
+        f"{share:.0f} % of the samples have the same value, {readable(distinct[counts.argmax()])}"
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.progress import Progress
+from ..wording import readable
 from .naming import Names
 from .samples import Samples
 
@@ -46,8 +47,8 @@ def warn_of_large_errors(samples: Samples, progress: Progress) -> None:
     typical, spread = np.median(samples.errors), samples.values.std()
     if typical > spread:
         progress.warn(
-            f"The measurement errors, typically {typical:.4g}, exceed the standard "
-            f"deviation of the values themselves, {spread:.4g}, which leaves no variation to the "
-            "ground. They are probably variances or percentages. Give standard deviations, in the "
-            "units of the values."
+            f"The measurement errors, typically {readable(typical, 4)}, exceed the standard "
+            f"deviation of the values themselves, {readable(spread, 4)}, which leaves no variation "
+            "to the ground. They are probably variances or percentages. Give standard deviations, "
+            "in the units of the values."
         )

@@ -13,6 +13,7 @@ from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
 from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
+from ..wording import readable
 
 MAX_CUTOFFS = 200
 
@@ -57,7 +58,7 @@ def grade_tonnage(
         cutoffs = [0.0 if deciles[0] >= 0 else deciles[0], *deciles[1:]]
         cutoffs = [significant(each, digits) for each in cutoffs]
         progress.note(
-            f"Chose the cut-offs {', '.join(f'{each:g}' for each in np.unique(cutoffs))}."
+            f"Chose the cut-offs {', '.join(readable(each) for each in np.unique(cutoffs))}."
         )
     cuts = np.unique(np.array(cutoffs, dtype=float))
     if len(cuts) > MAX_CUTOFFS:

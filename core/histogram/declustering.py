@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads, interruptible
 from ..space.domain import Domain
+from ..wording import readable
 from .coverage import sampled_part
 
 _LEAST_WEIGHT = 0.01  # of an equal share
@@ -108,7 +109,9 @@ def cell_weights(samples: Samples, cell_size: float, height: float | None = None
     size = np.array([cell_size, cell_size, cell_size if height is None else height], dtype=float)
     size = size[: samples.dimensions]
     if not np.all(np.isfinite(size) & (size > 0)):
-        raise InputError(f"The declustering cell size must be above zero, not {size.min():g}.")
+        raise InputError(
+            f"The declustering cell size must be above zero, not {readable(size.min())}."
+        )
     # GSLIB starts 0.01 before the data, which would be a long way in large units.
     relative = samples.coordinates - samples.coordinates.min(axis=0) + np.minimum(0.01, size / 100)
     weights = np.zeros(len(samples))

@@ -10,6 +10,7 @@ from enum import Enum
 import numpy as np
 
 from ..errors import InputError
+from ..wording import readable
 
 _BEYOND_HYPERBOLIC = 1e-9  # the share of a hyperbolic tail that is cut off, if it has no limit
 
@@ -93,12 +94,12 @@ def settle_tails(values: np.ndarray, lower: Tail, upper: Tail) -> tuple[Tail, Ta
     least, greatest = values.min(), values.max()
     if lower.limit is not None and lower.limit > least:
         raise InputError(
-            f"MIN_VALUE is {lower.limit:g}, but a sample has {least:g}. "
+            f"MIN_VALUE is {readable(lower.limit)}, but a sample has {readable(least)}. "
             "Lower the limit, or use TRIM_MIN to leave such samples out."
         )
     if upper.limit is not None and upper.limit < greatest:
         raise InputError(
-            f"MAX_VALUE is {upper.limit:g}, but a sample has {greatest:g}. "
+            f"MAX_VALUE is {readable(upper.limit)}, but a sample has {readable(greatest)}. "
             "Raise the limit, or use TRIM_MAX to leave such samples out."
         )
     if lower.model is TailModel.HYPERBOLIC:

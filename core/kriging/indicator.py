@@ -20,6 +20,7 @@ from ..runtime.threads import run_in_threads
 from ..space.search import Search
 from ..variogram.model import Variogram
 from ..variography.fitting import fit_variogram
+from ..wording import readable
 
 MAX_THRESHOLDS = 40
 
@@ -58,7 +59,9 @@ class Indicators:
         top = _unmeasured_above(samples, including, progress)
         if not len(thresholds):
             thresholds = _deciles(spread, top if including is None else [*top, including], lowest)
-            progress.note(f"Chose the thresholds {', '.join(f'{each:g}' for each in thresholds)}.")
+            progress.note(
+                f"Chose the thresholds {', '.join(readable(each) for each in thresholds)}."
+            )
         cuts, least, greatest = (
             np.array(thresholds, dtype=float),
             min(samples.values.min(), spread.values.min()),
@@ -71,13 +74,14 @@ class Indicators:
             or cuts[-1] >= greatest
         ):
             raise InputError(
-                f"THRESHOLDS must rise, from the least sample ({least:g}) to below the greatest "
-                f"({greatest:g}), and number at most {MAX_THRESHOLDS}."
+                f"THRESHOLDS must rise, from the least sample ({readable(least)}) to below the "
+                f"greatest ({readable(greatest)}), and number at most {MAX_THRESHOLDS}."
             )
         if cuts[0] < lowest < np.inf and cuts[0] != including:
             progress.warn(
-                f"A threshold lies below every detection limit, the least of which is {lowest:g}. "
-                "The non-detects cannot tell which side they are on, and are spread evenly there."
+                "A threshold lies below every detection limit, the least of which is "
+                f"{readable(lowest)}. The non-detects cannot tell which side they are on, and are "
+                "spread evenly there."
             )
         below = indicators_of(samples, cuts, floor)
         shares = (
@@ -136,7 +140,7 @@ def _deciles(samples: Samples, including: Sequence[float], lowest: float) -> lis
 def _fit(indicator: Samples, threshold: float, progress: Progress) -> Variogram:
     standardised = indicator.with_values(indicator.values / indicator.values.std())
     model = fit_variogram(standardised, 1.0, progress=progress)
-    progress.note(f"Fitted the indicator variogram at {threshold:g}: {model}")
+    progress.note(f"Fitted the indicator variogram at {readable(threshold)}: {model}")
     return model
 
 

@@ -22,6 +22,7 @@ from ..runtime.threads import run_in_threads
 from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
+from ..wording import readable
 from .drift import krige_with_drift
 from .external import ExternalDrift
 
@@ -172,6 +173,8 @@ def _in_scores(study: Study, progress: Progress) -> tuple[np.ndarray, float, np.
     # The errors have widened the histogram, so the ground fills only a part of its scores.
     noise = ScoreNoise.of(samples, scores, progress)
     share = noise.share(samples.weights)
-    progress.note(f"Measurement error is {100 * share:.2g} % of the variance of the normal scores.")
+    progress.note(
+        f"Measurement error is {readable(100 * share, 2)} % of the variance of the normal scores."
+    )
     ground = variogram.with_sill(variogram.sill * (1 - share))
     return scores + noise.shifts, noise.bend * share, noise.variances, ground

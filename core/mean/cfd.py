@@ -29,6 +29,7 @@ from ..study import Study
 from ..variogram.model import Variogram
 from ..variography.experimental import Lags
 from ..variography.fitting import MIN_FIT_SAMPLES
+from ..wording import readable
 from .chain import Chain, Continuity, renewed
 from .configurations import Configurations
 from .pooled import pooled_outcomes
@@ -124,8 +125,9 @@ def conditional_finite_domain(
     drift = float(settled.mean() - estimate)
     if abs(drift) > max(_DRIFT * abs(estimate), 0.5 * settled.std()):
         progress.warn(
-            f"The chain's mean drifts from {estimate:.4g} to {estimate + drift:.4g}, often because "
-            "of a long tail. Only its spread is used, but that may be too large: check MAX_VALUE."
+            f"The chain's mean drifts from {readable(estimate, 4)} to "
+            f"{readable(estimate + drift, 4)}, often because of a long tail. Only its spread is "
+            "used, but that may be too large: check MAX_VALUE."
         )
     limits = (0.0, 1.0) if chain.statistic.measure is Measure.PROPORTION_ABOVE else histogram.limits
     return FiniteDomain(

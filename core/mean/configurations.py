@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
 from ..space.domain import Domain
+from ..wording import readable
 
 MAX_CONFIGURATIONS = 2000
 
@@ -145,8 +146,8 @@ def find_configurations(
     travel = float(np.median(np.linalg.norm(found.points - samples.coordinates, axis=2)))
     progress.note(
         f"{100 * found.acceptance:.1f} % of the moves were accepted. A sample typically moves "
-        f"{travel:.3g}, and {100 * (1 - found.inside.mean()):.1f} % of them fall outside the "
-        "domain and are dropped."
+        f"{readable(travel, 3)}, and {100 * (1 - found.inside.mean()):.1f} % of them fall outside "
+        "the domain and are dropped."
     )
     if travel < 0.15 * samples.spacing():
         progress.warn(
@@ -160,7 +161,7 @@ def _settle(samples: Samples, moves: Moves, progress: Progress) -> Moves:
     plan, spacing = samples.coordinates[:, :2], samples.spacing()
     if moves.max_shift is None and (moves.window is None or moves.pivots):
         moves = replace(moves, max_shift=significant(spacing / 2, 3))
-        progress.note(f"Chose a greatest shift of {moves.max_shift:g}.")
+        progress.note(f"Chose a greatest shift of {readable(moves.max_shift)}.")
     if moves.max_rotation is None:
         radius = math.sqrt(plan.var(axis=0).sum()) or 1.0
         moves = replace(moves, max_rotation=significant(min(math.degrees(spacing / radius), 90), 2))

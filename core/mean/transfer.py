@@ -16,6 +16,7 @@ from ..histogram.distribution import Distribution, Normal, Transform
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed, generator
 from ..study import Study
+from ..wording import readable
 
 _LEAST_FACTOR = 0.05
 
@@ -56,7 +57,7 @@ def _moved(histogram: Distribution, mean: float, factor: float, shift: float) ->
     target = factor * mean + shift
     if not least < target < greatest:
         raise InputError(
-            f"With this MEAN_STD some means would reach {target:.4g}, which is beyond "
+            f"With this MEAN_STD some means would reach {readable(target, 4)}, which is beyond "
             f"{'MIN_VALUE' if target <= least else 'MAX_VALUE'}. Use a smaller MEAN_STD."
         )
     slope = min(factor, (greatest - target) / (high - mean), (target - least) / (mean - low))

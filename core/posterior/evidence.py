@@ -11,6 +11,7 @@ import numpy as np
 from ..data.limits import ABOVE, BELOW, MEASURED
 from ..data.samples import Samples
 from ..errors import InputError
+from ..wording import readable
 
 Bounds = tuple[Optional[float], Optional[float]]  # the least and the greatest possible value
 
@@ -79,9 +80,9 @@ def _bound(
         if beyond.any():
             name, verb, trim = ("MIN", "Lower", "MIN") if end == BELOW else ("MAX", "Raise", "MAX")
             raise InputError(
-                f"{name}_VALUE is {-end * given + 0.0:g}, but a sample has "
-                f"{-end * numbers[beyond].min() + 0.0:g}. {verb} the limit, or use TRIM_{trim} to "
-                "leave such samples out."
+                f"{name}_VALUE is {readable(-end * given + 0.0)}, but a sample has "
+                f"{readable(-end * numbers[beyond].min() + 0.0)}. {verb} the limit, or use "
+                f"TRIM_{trim} to leave such samples out."
             )
     distinct, counts = np.unique(numbers, return_counts=True)
     heap = np.sum((numbers == distinct[0]) & (sides == MEASURED) & (errors == 0))

@@ -20,6 +20,7 @@ from ..space.domain import Domain
 from ..study import check_score_sill, lent_variogram, warn_of_pure_nugget
 from ..variogram.model import Variogram
 from ..variography.fitting import rounded
+from ..wording import readable
 from .chain import Model
 from .draws import Posterior
 from .evidence import Bounds, Evidence
@@ -139,8 +140,8 @@ def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Pr
             )
         if np.any(own & ~limited):
             progress.note(
-                f"Samples at {bound:g}, which is taken as a bound that the ground can lie on: "
-                f"{np.sum(own & ~limited):,}."
+                f"Samples at {readable(bound)}, which is taken as a bound that the ground can lie "
+                f"on: {np.sum(own & ~limited):,}."
             )
     if ties := dominant_value(samples.values[evidence.measured], len(samples)):
         progress.warn(

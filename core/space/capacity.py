@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..arrays import significant
 from ..errors import InputError
 from ..runtime import machine
+from ..wording import readable
 from .grid import Grid
 
 MAX_GRID_CELLS = 500_000_000
@@ -37,9 +38,9 @@ def check_capacity(grid: Grid, share: float = 1.0, realizations: int = 0) -> Non
     cause = next(cause for cause, load in loads.items() if load > 1)
     fitting = significant(1.15 * grid.cell_size[0] * excess ** (1 / grid.plan.dimensions), 2)
     raise InputError(
-        f"A cell size of {grid.cell_size[0]:g} gives {' x '.join(map(_count, grid.counts))} = "
-        f"{_count(cells)} cells, which {cause}. A cell size of {fitting:g} or more would fit; "
-        "leave it empty to have one chosen."
+        f"A cell size of {readable(grid.cell_size[0])} gives "
+        f"{' x '.join(map(_count, grid.counts))} = {_count(cells)} cells, which {cause}. A cell "
+        f"size of {readable(fitting)} or more would fit; leave it empty to have one chosen."
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import freeze
 from ..errors import InputError
+from ..wording import readable
 from .capacity import check_capacity
 from .grid import Grid
 
@@ -40,8 +41,8 @@ class Domain:
         freeze(self, mask=np.broadcast_to(np.array(mask, dtype=bool), grid.shape))
         if not self.mask.any():
             raise InputError(
-                f"With a cell size of {grid.cell_size[0]:g}, no cell has its centre inside the "
-                "domain. Use a smaller cell size, or leave it empty to have one chosen."
+                f"With a cell size of {readable(grid.cell_size[0])}, no cell has its centre inside "
+                "the domain. Use a smaller cell size, or leave it empty to have one chosen."
             )
 
     @cached_property

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ..errors import InputError
 from ..space.ellipsoid import Ellipsoid
+from ..wording import readable
 from .shapes import Shape
 
 # The least nugget that keeps a kriging system solvable, as a share of each structure's sill. A
@@ -114,7 +115,7 @@ class Variogram:
 
 def _check_sill(sill: float) -> None:
     if not 0 <= sill < math.inf:
-        raise InputError(f"A sill must be a finite number, zero or more, not {sill:g}.")
+        raise InputError(f"A sill must be a finite number, zero or more, not {readable(sill)}.")
 
 
 def _number(value: float) -> str:

@@ -19,6 +19,7 @@ from ..arrays import in_three_dimensions, location_order, slices
 from ..errors import InputError
 from ..runtime.progress import Progress
 from ..runtime.threads import in_threads
+from ..wording import readable
 
 MAX_SAMPLES = 2000
 
@@ -66,8 +67,8 @@ class PairClasses:
         flat, height, azimuth = np.sqrt(dx * dx + dy * dy), np.abs(dz), np.arctan2(dx, dy)
         if len(heads) < 2:
             raise InputError(
-                f"Only {len(heads)} pairs of samples lie within {reach:g} of each other, too few "
-                "for a variogram. Use a longer lag or more lags."
+                f"Only {len(heads)} pairs of samples lie within {readable(reach)} of each other, "
+                "too few for a variogram. Use a longer lag or more lags."
             )
         growth = 1.4 if height.any() else 1.25
         ring = _ring(flat, growth) * 100 + (_ring(height, growth) if height.any() else 0)

@@ -21,6 +21,7 @@ from ..runtime.progress import QUIET, Progress
 from ..space.ellipsoid import Ellipsoid
 from ..variogram.model import Structure, Variogram
 from ..variogram.shapes import Shape
+from ..wording import readable
 from .anisotropy import anisotropy_p_value
 from .classes import MAX_SAMPLES, PairClasses
 from .experimental import Lags
@@ -181,7 +182,7 @@ class _Problem:
         usual_range: float,
     ) -> None:
         if sill is not None and nugget is not None and nugget >= sill:
-            raise InputError(f"The nugget must be below the total sill, {sill:g}.")
+            raise InputError(f"The nugget must be below the total sill, {readable(sill)}.")
         self.sill, self.nugget, self.weights = sill, nugget, classes.weights
         self.gamma, self.variance = gamma, variance
         east, north, self.height = classes.separations.T

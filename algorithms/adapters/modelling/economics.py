@@ -85,14 +85,14 @@ def find_profits(
         return None
     best, question = economics.break_even, core.Question(job.real("INTERVAL"))
     job.note(
-        f"A tonne earns {economics.worth:.6g} for each unit of grade, and breaks even at "
-        f"{best:.4g}."
+        f"A tonne earns {core.readable(economics.worth)} for each unit of grade, and breaks even "
+        f"at {core.readable(best, 4)}."
     )
     if not np.nanmin(estimates) / 10 <= best < np.nanmax(estimates) and best:
         job.warn(
-            f"Blocks pay above a grade of {best:.4g}, but their estimates run from "
-            f"{np.nanmin(estimates):.4g} to {np.nanmax(estimates):.4g}. Check that PRICE and "
-            "GRADE_UNITS agree."
+            f"Blocks pay above a grade of {core.readable(best, 4)}, but their estimates run from "
+            f"{core.readable(np.nanmin(estimates), 4)} to "
+            f"{core.readable(np.nanmax(estimates), 4)}. Check that PRICE and GRADE_UNITS agree."
         )
     cuts = np.unique(np.append(cutoffs, best))
     planned, ideal = (

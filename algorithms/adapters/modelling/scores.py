@@ -163,7 +163,8 @@ def _table(job: Job) -> core.Distribution:
     order = np.lexsort((values, scores))
     table = core.Distribution(values[order], scores[order], *read_tails(job))
     job.note(
-        f"The tails of the table end at {table.limits[0]:.5g} and {table.limits[1]:.5g}. A table "
-        "holds no limits or tails: any that were given to Normal scores must be given here too."
+        f"The tails of the table end at {core.readable(table.limits[0], 5)} and "
+        f"{core.readable(table.limits[1], 5)}. A table holds no limits or tails: any that were "
+        "given to Normal scores must be given here too."
     )
     return table

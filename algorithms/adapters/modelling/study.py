@@ -209,8 +209,8 @@ def declustered(job: Job, samples: core.Samples, domain: core.Domain) -> core.Sa
     progress = job.step("Declustering", 0.02, 0.05)
     weighted = samples.with_weights(core.polygon_weights(samples, domain, progress))
     job.note(
-        f"Declustered by polygons of influence: the mean of the samples is {samples.mean:.4g}, "
-        f"and {weighted.mean:.4g} with the weights."
+        "Declustered by polygons of influence: the mean of the samples is "
+        f"{core.readable(samples.mean, 4)}, and {core.readable(weighted.mean, 4)} with the weights."
     )
     return weighted
 

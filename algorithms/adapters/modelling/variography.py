@@ -114,14 +114,14 @@ def read_variography(job: Job) -> Variography:
     count = job.integer("LAG_COUNT") if job.given("LAG_COUNT") else None
     lags = core.Lags.choose(samples, job.number("LAG"), count, job.number("LAG_TOLERANCE"))
     job.chosen.update(LAG=lags.size, LAG_COUNT=lags.count)
-    job.note(f"Using {lags.count} lags of {lags.size:g} {layer.plane.unit}.")
+    job.note(f"Using {lags.count} lags of {core.readable(lags.size)} {layer.plane.unit}.")
     directions = read_directions(job, samples.dimensions) or [core.ALL_DIRECTIONS]
     progress = job.step("Pairing the samples", 0.02, 0.25)
     found = core.experimental_variogram(samples, lags, directions, progress)
     if not found.pairs.any():
         raise core.InputError(
-            f"No lag has any pairs: the samples are about {samples.spacing():.3g} apart. Use a "
-            "longer LAG, or wider tolerances."
+            f"No lag has any pairs: the samples are about {core.readable(samples.spacing(), 3)} "
+            "apart. Use a longer LAG, or wider tolerances."
         )
     empty = int(np.sum(found.pairs[:, 1:] == 0))
     if empty:

@@ -95,7 +95,7 @@ def read_area(
             size = _in_step(finest.cell_size, size, outline.area())
         if size_name:
             job.chosen[size_name] = size
-            job.note(f"Chose a cell size of {size:g} {plane.unit}.")
+            job.note(f"Chose a cell size of {core.readable(size)} {plane.unit}.")
     if finest and not job.given("EXTENT"):
         lower, upper = finest.snapped(lower, upper)
     grid = core.Grid.covering(
@@ -123,7 +123,7 @@ def read_area(
             )
     area = Area(domain, outline, plane, bottom_and_top, body)
     if height:
-        job.note(f"The domain's volume is {area.size:,.6g} {plane.unit}³.")
+        job.note(f"The domain's volume is {core.readable(area.size)} {plane.unit}³.")
     return area
 
 
@@ -207,7 +207,7 @@ def _outline(
         margin = math.sqrt(hull.area() / len(places)) / 2
         job.note(
             "No domain was given, so it is the convex hull of the samples, widened by "
-            f"{margin:.3g} {plane.unit}."
+            f"{core.readable(margin, 3)} {plane.unit}."
         )
         outline = hull.buffer(margin, 8)
     if source is not None and extent is not None:
@@ -279,8 +279,8 @@ def _level_height(
     )
     if not (top - bottom) / 10_000 <= height <= 2 * (top - bottom):
         raise core.InputError(
-            f"Z_SIZE must cut the grid's height of {top - bottom:g} into 1 to 10,000 levels. "
-            "Leave it empty for ten."
+            f"Z_SIZE must cut the grid's height of {core.readable(top - bottom)} into 1 to 10,000 "
+            "levels. Leave it empty for ten."
         )
     job.note(f"The levels are {height:g} high, from {top:g} down to {bottom:g}.")
     return [height]

@@ -208,13 +208,13 @@ class Ground:
                 ends[-1] = (np.maximum, np.minimum)[side](ends[-1], surface.on(plan)[:, 0])
                 if (share := np.isnan(ends[-1])[inside.ravel()].mean()) > 0:
                     job.warn(
-                        f"{_SURFACES[side]} has no value over {100 * share:.2g} % of the domain, "
-                        "which is left out."
+                        f"{_SURFACES[side]} has no value over {core.readable(100 * share, 2)} % of "
+                        "the domain, which is left out."
                     )
         if any(self._surfaces) and (share := (ends[0] > ends[1])[inside.ravel()].mean()) > 0:
             job.warn(
-                f"The top lies below the bottom over {100 * share:.2g} % of the domain, which is "
-                "left out."
+                f"The top lies below the bottom over {core.readable(100 * share, 2)} % of the "
+                "domain, which is left out."
             )
         limits = core.Body.between(plan, *ends)
         if not open_sides:

@@ -155,13 +155,13 @@ def _judge(job: Job, overlaps: dict[str, tuple[float, float]], rest: float) -> b
     for title, (of_zone, of_domain) in overlaps.items():
         if of_zone > 10 * _SLIVER or of_domain > _SLIVER:
             raise core.InputError(
-                f"{100 * of_zone:.2g} % of the zone '{title}' lies in another one too, so that "
-                "ground has two populations. Cut the one out of the other."
+                f"{core.readable(100 * of_zone, 2)} % of the zone '{title}' lies in another one "
+                "too, so that ground has two populations. Cut the one out of the other."
             )
     if rest > _SLIVER:
         job.warn(
-            f"ZONES leave out {100 * rest:.2g} % of the domain, which is taken as one more zone, "
-            f"'{REST}'."
+            f"ZONES leave out {core.readable(100 * rest, 2)} % of the domain, which is taken as "
+            f"one more zone, '{REST}'."
         )
     elif max(rest, max(overlaps.values())[0]) > 1e-6:
         job.note("ZONES have slivers of gaps or overlaps, which go to a neighbouring zone.")

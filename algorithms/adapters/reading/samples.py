@@ -220,7 +220,7 @@ def read_samples(
     values = clean.samples.values
     job.note(
         f"Using {len(values):,} samples of '{name}' in {clean.samples.dimensions}-D, "
-        f"from {values.min():g} to {values.max():g}."
+        f"from {core.readable(values.min())} to {core.readable(values.max())}."
     )
     if (
         clean.samples.dimensions == 2
@@ -241,7 +241,9 @@ def _read_errors(job: Job, records: Records) -> tuple[np.ndarray | float, np.nda
     """The records' errors, and which of them ERROR_STD filled in for an empty field."""
     common = job.number("ERROR_STD")
     if common is not None and common < 0:
-        raise core.InputError(f"ERROR_STD is a standard deviation, so it cannot be {common:g}.")
+        raise core.InputError(
+            f"ERROR_STD is a standard deviation, so it cannot be {core.readable(common)}."
+        )
     if not job.given("ERROR_FIELD"):
         return common or 0.0, False
     own = records.numbers(job, "ERROR_FIELD")
@@ -251,7 +253,10 @@ def _read_errors(job: Job, records: Records) -> tuple[np.ndarray | float, np.nda
 
 def _note_errors(job: Job, errors: np.ndarray, filled: np.ndarray) -> None:
     if job.given("ERROR_FIELD"):
-        job.note(f"The measurement errors run from {errors.min():g} to {errors.max():g}.")
+        job.note(
+            f"The measurement errors run from {core.readable(errors.min())} to "
+            f"{core.readable(errors.max())}."
+        )
         if job.given("ERROR_STD"):
             job.note(f"Records with an empty ERROR_FIELD, which take ERROR_STD: {filled.sum():,}.")
 
@@ -260,9 +265,9 @@ def _warn_of_threshold(job: Job, samples: core.Samples) -> None:
     threshold, limits = job.real("THRESHOLD"), samples.limits[samples.sides < 0]
     if len(limits) and threshold < limits.min():
         job.warn(
-            f"THRESHOLD lies below every detection limit, the least of which is {limits.min():g}. "
-            "The non-detects cannot tell which side of it they are on, so what is said of it there "
-            "is an assumption. Only a lower limit can settle it."
+            "THRESHOLD lies below every detection limit, the least of which is "
+            f"{core.readable(limits.min())}. The non-detects cannot tell which side of it they are "
+            "on, so what is said of it there is an assumption. Only a lower limit can settle it."
         )
     if threshold >= job.real("CAP"):
         job.warn("THRESHOLD is not below CAP, so the values that exceed it are hidden. Empty CAP.")

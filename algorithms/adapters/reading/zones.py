@@ -187,9 +187,9 @@ def read_zones(
             left_out[title] = outline
             reason = "holds no cell" if len(own) else "has no samples"
             job.warn(
-                f"The zone '{title}' {reason}, so its {100 * share:.2g} % of the domain is left "
-                "out of the maps and of every total. Sample it; or give it the name of a like "
-                "zone; or give the zones as CLASS_COVARIATES of Assess uncertainty."
+                f"The zone '{title}' {reason}, so its {core.readable(100 * share, 2)} % of the "
+                "domain is left out of the maps and of every total. Sample it; or give it the name "
+                "of a like zone; or give the zones as CLASS_COVARIATES of Assess uncertainty."
             )
     if not members:
         raise core.InputError("No sample lies in a zone of the domain. Check the CRS of ZONES.")

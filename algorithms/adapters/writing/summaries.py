@@ -100,7 +100,7 @@ def standard_maps(job: Job, summary: core.Summary, question: core.Question) -> d
         "UPPER": Map(f"upper limit ({high})", upper, shared),
     }
     if summary.probability is not None:
-        title = f"probability above {question.threshold:g}"
+        title = f"probability above {core.readable(question.threshold)}"
         maps["PROBABILITY"] = Map(title, summary.probability, Scale.of_chance())
     if job.outputs.wanted("COMBINED", "REPORT"):
         key, codes = Bivariate.of(mean, lower, upper, unit)

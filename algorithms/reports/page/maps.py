@@ -259,5 +259,10 @@ def scale_bar(axes: Axes, area: Area) -> None:
     x, y = west + 0.03 * (east - west), south + 0.025 * (north - south)
     axes.plot([x, x + length], [y, y], color=INK, linewidth=2, solid_capstyle="butt")
     axes.text(
-        x + 1.1 * length, y, f"{length:,g} {area.plane.unit}", fontsize=8, va="center", gid="scale"
+        x + 1.1 * length,
+        y,
+        f"{short(length)} {area.plane.unit}",
+        fontsize=8,
+        va="center",
+        gid="scale",
     )

@@ -143,7 +143,7 @@ def _data(job: Job, layer: SampleLayer | None) -> Iterator[str]:
         ("CAP", "were capped at {}"),
     ):
         if job.given(name):
-            yield f"Values {done.format(with_unit(f'{job.real(name):g}', job.unit))}."
+            yield f"Values {done.format(with_unit(core.readable(job.real(name)), job.unit))}."
     if samples.errors.any():
         yield "Their measurement error was filtered out."
 
@@ -193,7 +193,8 @@ def _simulation(job: Job) -> Iterator[str]:
         histogram, variogram = job.read("Enum", "HISTOGRAM") > 0, job.flag("VARIOGRAM_UNCERTAINTY")
     source = "from the posterior" if _is_posterior(job) else f"anew {_THESIS}"
     if job.given("MEAN_STD"):
-        source = f"anew, for a mean with a deviation of {job.real('MEAN_STD'):.4g} {_THESIS}"
+        deviation = core.readable(job.real("MEAN_STD"), 4)
+        source = f"anew, for a mean with a deviation of {deviation} {_THESIS}"
     drawn = [name for name, own in (("histogram", histogram), ("variogram", variogram)) if own]
     yield (
         f"Their {' and '.join(f'{name}s' for name in drawn)} were drawn {source}, so the "

@@ -52,7 +52,7 @@ def add_sections(report: Report, area: Area, shown: Sequence[Map], samples: core
                 height=min(1 + shape * stretch * (7.3 if wide else 3), 4.5),
             ),
             f"A section from {('south to north', 'west to east')[axis]}, with the holes that lie "
-            f"within {width * grid.cell_size[axis]:,.3g} {unit} of it."
+            f"within {core.readable(width * grid.cell_size[axis], 3)} {unit} of it."
             + (f" Heights are stretched {stretch} times." if stretch > 1 else ""),
         )
 

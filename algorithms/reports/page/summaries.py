@@ -70,7 +70,11 @@ def summary_cells(summary: core.Summary, index: int | tuple[()] = ()) -> list[st
 
 
 def summary_header(job: Job, question: core.Question) -> list[str]:
-    above = [] if question.threshold is None else [f"Probability above {question.threshold:g}"]
+    above = (
+        []
+        if question.threshold is None
+        else [f"Probability above {core.readable(question.threshold)}"]
+    )
     return [headed(SUMMARY_HEADER[0], unit_of(job)), *SUMMARY_HEADER[1:], *above]
 
 
@@ -141,10 +145,10 @@ def _add_counts(
     sizes, table, upper = np.array([x.size if x else 0.0 for x in layer.regions]), [], 1.0
     for label, lower in _CHANCES.items():
         own = (lower < chances) & (chances <= upper)
-        span = f"{100 * max(lower, 0):g} to {100 * upper:g} %"
+        span = f"{core.readable(100 * max(lower, 0))} to {core.readable(100 * upper)} %"
         table.append(
             [label, span, f"{own.sum():,}", f"{100 * sizes[own].sum() / sizes.sum():.0f} %"]
         )
         upper = lower
-    limit = with_unit(f"{question.threshold:g}", report.job.unit)
+    limit = with_unit(core.readable(question.threshold), report.job.unit)
     report.table([f"Against {limit}", "Probability above", "Blocks", "Share of the ground"], table)
