@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from .adapters.compat import POINTS, plain
+from .adapters.compat import FIELD_NAMES, POINTS, plain
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
@@ -88,7 +88,8 @@ def _points(job: Job) -> Content:
             f"The file's coordinates are in {crs_name(plane.crs)}, not in the layer's CRS. The "
             "file cannot say so: give that CRS when you import it, or what is made from it."
         )
-    names = job.read("Fields", "FIELDS") or [field.name() for field in fields if field.isNumeric()]
+    numeric = [field.name() for field in fields if field.isNumeric()]
+    names = job.read(FIELD_NAMES, "FIELDS") or numeric
     if min(map(fields.lookupField, names), default=0) < 0:
         raise core.InputError(f"FIELDS must be among {', '.join(map(repr, fields.names()))}.")
     if not job.given("FIELDS") and len(names) < len(fields):

@@ -33,6 +33,11 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return list(filter(QgsRasterFileWriter.driverForExtension, formats.RASTERS))
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks for, in place of the extensions alone."""
+        extensions = self.supportedOutputRasterLayerExtensions()
+        return [(QgsRasterFileWriter.driverForExtension(each), each) for each in extensions]
+
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return list(filter(QgsVectorFileWriter.driverForExtension, formats.VECTORS))
 

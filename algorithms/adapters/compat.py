@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from operator import attrgetter
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsField,
     QgsPalLayerSettings,
     QgsProcessing,
+    QgsProcessingAlgorithm,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterNumber,
@@ -57,6 +59,9 @@ if Qgis.QGIS_VERSION_INT >= 33800:
 else:
     DISCRETE = QgsColorRampShader.Type.Discrete
 
+# The kind under which a job reads a list of fields. QGIS deprecates parameterAsFields.
+FIELD_NAMES = "Strings" if hasattr(QgsProcessingAlgorithm, "parameterAsStrings") else "Fields"
+
 
 def new_field(name: str, kind: str) -> QgsField:
     """A field for a NumPy kind of data: ``f`` for reals, ``i`` for integers, else text."""
@@ -70,8 +75,26 @@ def new_field(name: str, kind: str) -> QgsField:
 
 
 def plain(value: Any) -> Any:
-    """An attribute, with None for NULL. Under Qt 5 that is a null QVariant."""
-    return None if hasattr(value, "isNull") and value.isNull() else value
+    """An attribute in Python's own types, whose dates and times print in the ISO form.
+
+    NULL, which under Qt 5 is a null QVariant, becomes None.
+    """
+    if not hasattr(value, "isNull"):
+        return value
+    if value.isNull():
+        return None
+    try:
+        if isinstance(value, QtCore.QDateTime):
+            moment = value.toPyDateTime()
+            if value.timeSpec() == QtCore.Qt.TimeSpec.LocalTime:
+                return moment
+            offset = datetime.timedelta(seconds=value.offsetFromUtc())
+            return moment.replace(tzinfo=datetime.timezone(offset))
+        if isinstance(value, QtCore.QDate):
+            return value.toPyDate()
+    except ValueError:  # a year that Python's calendar lacks
+        return value.toString("yyyy-MM-dd")
+    return value.toPyTime() if isinstance(value, QtCore.QTime) else value
 
 
 @contextmanager

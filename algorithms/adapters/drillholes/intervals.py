@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ..compat import FIELD_NAMES
 from ..files.headings import is_usual, name_of
 from ..frame.job import Job
 from ..package import core
@@ -79,7 +80,7 @@ def _values(
     job: Job, table: Table, taken: list[int], used: np.ndarray, places: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Each column as numbers, with NaN where there is no sample."""
-    asked, found = [table.index(name) for name in job.read("Fields", "FIELDS") or ()], {}
+    asked, found = [table.index(name) for name in job.read(FIELD_NAMES, "FIELDS") or ()], {}
     others = [
         n for n, name in enumerate(table.names) if n not in taken and not is_usual(name, "other")
     ]

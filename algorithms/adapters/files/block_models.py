@@ -13,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .cells import cell_text
+
 _PLACE = ("x", "y", "z", "dx", "dy", "dz")
 _LONGEST, _ROWS = 8, 20_000
 _HEXAHEDRON = 12
@@ -59,10 +61,7 @@ def _texts(column: np.ndarray) -> list[str]:
     if column.dtype.kind == "f":
         digits = 7 if column.dtype == np.float32 else 12
         return ["" if x != x else f"{x:.{digits}g}" for x in column.tolist()]
-    # A spreadsheet would run text that starts like a formula.
-    return [
-        f"'{x}" if x.startswith(("=", "+", "-", "@", "\t", "\r")) else x for x in column.tolist()
-    ]
+    return [cell_text(x) for x in column.tolist()]
 
 
 def _geometry(model: BlockModel) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from .cells import unguarded
+
 # The likeliest come first.
 _USUAL = {
     "hole": "hole holeid bhid dhid holename holeno holenumber drillhole drillholeid "
@@ -49,4 +51,5 @@ def metres_in(name: str) -> float | None:
 def name_of(value: Any) -> str:
     """A hole's or a rock's name. A spreadsheet makes 12.0 of 12."""
     whole = isinstance(value, float) and value.is_integer()
-    return " ".join(str(int(value) if whole else "" if value is None else value).split())
+    text = str(int(value) if whole else "" if value is None else value)
+    return " ".join(unguarded(text).split())
