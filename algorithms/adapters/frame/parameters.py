@@ -134,15 +134,28 @@ class Parameters:
         return found
 
     def with_labels(self, message: str) -> str:
-        """Put the dialog's label beside each parameter name in a message."""
+        """Put the dialog's label beside each parameter name in a message.
+
+        Users' text stands in quotation marks, and may hold some of its own. So a word is left as
+        it is if the mark before it opens, or the one after it closes, or it is part of a path.
+        """
+        quotes: list[tuple[int, bool]] = []
+        opened: dict[str, bool] = {}
+        for mark in re.finditer(r"""(?P<starts>(?<![^\s(\[])['"]|“)|['"”](?!\w)""", message):
+            # A name may end in a space.
+            ends = opened.get(mark[0]) and message[mark.end() : mark.end() + 1] in " .,:;)"
+            opened[mark[0]] = bool(mark["starts"]) and not ends
+            quotes.append((mark.start(), opened[mark[0]]))
 
         def label(match: re.Match[str]) -> str:
             definition = self.algorithm.parameterDefinition(match.group())
-            if definition is None:
+            before = [opens for place, opens in quotes if place < match.start()]
+            after = [opens for place, opens in quotes if place > match.start()]
+            if definition is None or (any(before) and (before[-1] or after[:1] == [False])):
                 return match.group()
             return f"“{definition.description().partition(' (')[0]}” ({match.group()})"
 
-        return re.sub(r"'[^' ]+'|\b[A-Z][A-Z_]{2,}\b", label, message)
+        return re.sub(r"(?<![/\\])\b[A-Z][A-Z_]{2,}\b(?![/\\]|\.\w)", label, message)
 
     def raw(self, name: str) -> Any:
         """The value as it was passed, or else the default."""
