@@ -12,10 +12,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import stored
 from geouncertainty import core
 from known import ROOT
 from qgis.core import QgsApplication
-from running import TEMPORARY, box, points, polygons, run, survey
+from running import HOLES, TEMPORARY, box, points, polygons, run, survey
 
 KINDS = {2: "integer", 4: "integer", 6: "real", 10: "text"}  # by Qt's numbers
 QUICK = {
@@ -57,9 +58,15 @@ def results(name):
         job["INPUT"] = run("simulate", "OUTPUT_SCORES", **job)["OUTPUT_SCORES"]
     if name == "importgslib":
         job["INPUT"] = run("exportgslib", "OUTPUT", INPUT=job["INPUT"])["OUTPUT"]
+    if name == "exportblocks":
+        job["INPUT"] = run("resources", "OUTPUT_BLOCKS", BLOCK_SIZE=25, **job)["OUTPUT_BLOCKS"]
+    if name == "composite":
+        job.update(HOLES, LENGTH=20)
     job.update(BLOCKS=polygons(box(20, 20, 60, 60)), TARGETS=points([[50, 50]]))
     for each in algorithm(name).destinationParameterDefinitions():
         job[each.name()] = TEMPORARY if each.type() == "sink" else None
+    if name == "exportblocks":
+        job["OUTPUT"] = TEMPORARY
     done = run(name, **{k: x for k, x in job.items() if algorithm(name).parameterDefinition(k)})
     return {
         key: [f"{field.name()}: {KINDS[int(field.type())]}" for field in fields]
@@ -117,6 +124,7 @@ def record(folder):
         "core": {name: public(name) for name in core.__all__},
     }
     shutil.copytree(ROOT / "resources" / "models", folder, dirs_exist_ok=True)
+    stored.record(folder)
     sections = (
         f'"{section}": {{\n'
         + ",\n".join(f'"{name}": {json.dumps(entry)}' for name, entry in entries.items())

@@ -4,9 +4,10 @@ import json
 
 import interface
 import pytest
+import stored
 from known import ROOT
 from qgis.core import QgsProcessingModelAlgorithm
-from running import MEUSE, TEMPORARY, Log
+from running import DEPOSIT, HOLES, MEUSE, TEMPORARY, Log
 
 RELEASES = {
     file.parent.name: json.loads(file.read_text())
@@ -26,9 +27,13 @@ def each_of(section):
     )
 
 
-def test_the_first_release_is_on_record():
-    first = RELEASES["ddf8be5"]
-    assert (len(first["algorithms"]), len(first["core"]), len(MODELS) >= 3) == (21, 126, True)
+@pytest.mark.parametrize(
+    ("release", "counts"), [("ddf8be5", (21, 126, 3)), ("d48a135", (24, 137, 4))]
+)
+def test_each_release_is_on_record(release, counts):
+    models = [file for file in MODELS if file.parent.name == release]
+    record = RELEASES[release]
+    assert (len(record["algorithms"]), len(record["core"]), len(models)) == counts
 
 
 @each_of("algorithms")
@@ -80,6 +85,24 @@ def test_a_saved_model_opens_and_runs(file):
     assert model.validate() == (True, [])
     outputs = {each.name(): TEMPORARY for each in model.destinationParameterDefinitions()}
     layers = {"INPUT": MEUSE["samples"], "DOMAIN": MEUSE["outline"], "BLOCKS": MEUSE["blocks"]}
-    done = processing.run(model, {**layers, "FIELD": "zinc", **outputs}, feedback=Log())
+    inputs = {**layers, "FIELD": "zinc"}
+    if model.parameterDefinition("COLLARS"):
+        inputs = {**HOLES, "INTERVALS": HOLES["INPUT"], "ZONES": DEPOSIT["solid"], "FIELD": "cu"}
+        inputs.update(DENSITY=3, LENGTH=30, BLOCK_SIZE=120, BLOCK_HEIGHT=60, REALIZATIONS=20)
+    done = processing.run(model, {**inputs, **outputs}, feedback=Log())
     assert outputs
     assert all(done[key] for key in outputs)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_what_a_release_stored_gives_what_it_gave(release):
+    folder = ROOT / "tests" / "released" / release
+    then = json.loads((folder / "stored.json").read_text())
+    now = stored.read_back(folder, then["texts"])
+    assert now["texts"] == then["texts"]
+    assert now["exact"] == pytest.approx(then["exact"], rel=1e-4)
+    # Each is the mean of independent realizations, and so was the release's.
+    error = (2 / stored.REALIZATIONS) ** 0.5
+    for mean, (expected, deviation) in zip(now["blocks"], then["blocks"]):
+        assert abs(mean[0] - expected) < 4 * error * deviation
+    assert len(now["blocks"]) == len(then["blocks"]) == 4
