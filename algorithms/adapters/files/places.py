@@ -11,7 +11,12 @@ from functools import cached_property
 from pathlib import Path
 
 from osgeo import gdal
-from qgis.core import QgsDataSourceUri, QgsProviderRegistry, QgsVirtualLayerDefinition
+from qgis.core import (
+    QgsDataSourceUri,
+    QgsProviderRegistry,
+    QgsRasterDataProvider,
+    QgsVirtualLayerDefinition,
+)
 from qgis.PyQt.QtCore import QUrl
 
 from ..compat import quietly
@@ -154,6 +159,10 @@ def _read_by(provider: str, source: str, near: Place) -> Iterator[Place]:
         definition = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(source.encode()))
         for layer in definition.sourceLayers():
             yield from _read_by(layer.provider(), layer.source(), near)
+        return
+    if provider == "virtualraster":
+        for layer in QgsRasterDataProvider.decodeVirtualRasterProviderUri(source)[0].rInputLayers:
+            yield from _read_by(layer.provider, layer.uri, near)
         return
     parts = QgsProviderRegistry.instance().decodeUri(provider, source) if provider else {}
     file = _on_disk(parts.get("path") or source.partition("|")[0])

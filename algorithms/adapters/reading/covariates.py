@@ -12,12 +12,12 @@ from osgeo import gdal
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsPointXY
 
 from ..compat import quietly
-from ..files.raster_files import read_tags
+from ..files.raster_files import band_values
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..units import definition, degrees_per_unit
-from .rasters import known_values, open_raster
+from .pixels import Pixels
 from .samples import SampleLayer
 
 _TILE = 256
@@ -66,22 +66,17 @@ class Raster:
         self, job: Job, what: str, layer: Any, samples: SampleLayer, *, classes: bool = False
     ) -> None:
         self._job, self._layer, self._what, self.classes = job, layer, what, classes
-        file = open_raster(layer, what)
-        placing, self.tags = file.GetGeoTransform(can_return_null=True), read_tags(file)
-        if not placing:
+        file = Pixels(layer, what)
+        placing, self.tags, self._bands = file.placing, file.tags, list(file.titles)
+        if not file.placed:
             raise core.InputError(
                 f"The raster for {what} has no place. Georeference it, or save it with Warp."
             )
         self._to_pixels = np.reshape(gdal.InvGeoTransform(placing), (2, 3))
-        self._size = np.array([file.RasterXSize, file.RasterYSize])
-        bands = {n: file.GetRasterBand(n) for n in range(1, file.RasterCount + 1)}
-        bands = {n: x for n, x in bands.items() if x.GetColorInterpretation() != gdal.GCI_AlphaBand}
-        self._bands = {n: layer.dataProvider().userNoDataValues(n) for n in bands}
+        self._size = np.array([file.width, file.height])
         self.names = [
-            f"{layer.name()}, {x.GetDescription() or f'band {n}'}"
-            if bands.keys() - {n}
-            else layer.name()
-            for n, x in bands.items()
+            f"{layer.name()}, {title or f'band {n}'}" if self._bands[1:] else layer.name()
+            for n, title in file.titles.items()
         ]
         move = samples.plane.transform(layer.crs(), self._what)
         self._systems = (move.sourceCrs(), move.destinationCrs()) if move else ()
@@ -89,7 +84,7 @@ class Raster:
         self._turn = (
             360 / degrees_per_unit(layer.crs()) if move and layer.crs().isGeographic() else 0
         )
-        self._west = min(placing[0], placing[0] + placing[1] * file.RasterXSize)
+        self._west = min(placing[0], placing[0] + placing[1] * file.width)
         self._grids: dict[core.Grid, np.ndarray] = {}
         places = samples.samples.places()
         step = 1e-3 * np.ptp(places, axis=0).max() or 1.0
@@ -126,15 +121,14 @@ class Raster:
         inside = np.flatnonzero(np.all((pixels > -1e-6) & (pixels < self._size + 1e-6), axis=1))
         cells = np.clip(pixels[inside] + 1e-9, 0, self._size - 1).astype(np.int64)
         tiles = cells // _TILE @ [1, self._size[0]]
-        order, file = np.argsort(tiles, kind="stable"), open_raster(self._layer, self._what)
+        order, file = np.argsort(tiles, kind="stable"), Pixels(self._layer, self._what)
         for own in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
             self._job.progress.check()
             first = cells[own].min(axis=0)
             columns, rows = (cells[own] - first).T
             window = (*first.tolist(), int(columns.max()) + 1, int(rows.max()) + 1)
-            for column, (number, missing) in enumerate(self._bands.items()):
-                values = known_values(file.GetRasterBand(number), missing, self._what, window)
-                found[inside[own], column] = values[rows, columns]
+            for column, number in enumerate(self._bands):
+                found[inside[own], column] = file.values(number, window)[rows, columns]
         return self._without_codes(found)
 
     def on(self, plan: core.Grid) -> np.ndarray:
@@ -152,12 +146,14 @@ class Raster:
             return None
         if self._turn and self._layer.extent().xMaximum() > self._turn / 2:
             return None
-        file, warped = open_raster(self._layer, self._what), None
+        file, warped = Pixels(self._layer, self._what), None
+        if file.dataset is None:
+            return None
         systems = dict(zip(("srcSRS", "dstSRS"), map(_flat_text, self._systems)))
         with quietly():
             warped = gdal.Warp(
                 "",
-                file,
+                file.dataset,
                 options=["-ovr", "NONE", "-wo", "UNIFIED_SRC_NODATA=NO"],
                 format="MEM",
                 outputBounds=np.concatenate(plan.bounds).tolist(),
@@ -174,9 +170,9 @@ class Raster:
         if warped is None or warped.RasterCount < max(self._bands):
             return None
         found = np.empty((plan.size, len(self._bands)))
-        for column, (number, missing) in enumerate(self._bands.items()):
-            band, stored = warped.GetRasterBand(number), file.GetRasterBand(number).DataType
-            found[:, column] = known_values(band, missing, self._what, stored=stored).ravel()
+        for column, number in enumerate(self._bands):
+            values = band_values(warped.GetRasterBand(number))
+            found[:, column] = file.without_user_nodata(number, values).ravel()
         some = np.random.default_rng(0).integers(plan.size, size=_CHECKED)
         agree = np.allclose(found[some], self.at(plan.centres(some)), 1e-6, 0, equal_nan=True)
         return self._without_codes(found) if agree else None

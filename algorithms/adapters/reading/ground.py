@@ -16,8 +16,8 @@ from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane, reproject
 from .covariates import Raster
+from .pixels import Pixels
 from .polygons import Prism, hull_of, outline_of, rasterise, union
-from .rasters import known_values, open_raster
 from .samples import SampleLayer, refuse_in_plan
 from .solids import read_solid
 
@@ -110,20 +110,17 @@ class Ground:
         found = [union([hull_of(each.corners) for each in self._solids])] if self._solids else []
         if self.flags:
             layer, name = self._job.read("RasterLayer", "DOMAIN_RASTER"), "DOMAIN_RASTER"
-            file, flagged = open_raster(layer, name), np.zeros((1, 1), dtype=bool)
-            if file.RasterXSize * file.RasterYSize > _MOST_FLAGS:
+            file, flagged = Pixels(layer, name), np.zeros((1, 1), dtype=bool)
+            if file.width * file.height > _MOST_FLAGS:
                 raise core.InputError(
                     f"{name} has over {_MOST_FLAGS:,} pixels. Clip or resample it."
                 )
-            for band in range(1, file.RasterCount + 1):
+            for band in file.titles:
                 self._job.progress.check()
-                missing = layer.dataProvider().userNoDataValues(band)
-                flagged = flagged | (
-                    np.abs(known_values(file.GetRasterBand(band), missing, name)) > 0
-                )
+                flagged = flagged | (np.abs(file.values(band)) > 0)
             if not flagged.any():
                 raise core.InputError(f"No cell of {name} is flagged: all are nodata or 0.")
-            outline = outline_of(flagged, file.GetGeoTransform())
+            outline = outline_of(flagged, file.placing)
             transform = self._layer.plane.transform(layer.crs(), name)
             found.append(reproject(outline, transform, name) if transform else outline)
         return found
