@@ -30,17 +30,28 @@ def erratic(done):
 )
 def test_erratic_samples_are_named_and_make_no_hot_spot_elsewhere(count, spikes):
     samples = survey(count)
-    clean, done = (run("assess", "MEAN", **with_values(samples, x)) for x in ({}, spikes))
+    clean, done = (run("assess", "MEAN", "STD", **with_values(samples, x)) for x in ({}, spikes))
     assert not erratic(clean)
     assert erratic(done).count("record") == len(spikes)
     assert all(f"record {row + 1} ({value})" in erratic(done) for row, value in spikes.items())
     gaps = np.linalg.norm(square(5).centres()[:, None] - samples.coordinates[list(spikes)], axis=2)
-    gains = (done.raster("MEAN") - clean.raster("MEAN")).ravel()[gaps.min(axis=1) > 10]
-    # Far away they add the same everywhere: about what the ground nearest to them would.
-    nearest = cKDTree(samples.coordinates).query(square(0.25).centres())[1]
-    added = sum(value * np.mean(nearest == row) for row, value in spikes.items())
-    assert gains.mean() == pytest.approx(added, rel=0.35)
-    assert gains.std() < 0.35 * clean.raster("MEAN").std()
+    far = gaps.min(axis=1) > 10
+    gains = (done.raster("MEAN") - clean.raster("MEAN")).ravel()[far]
+    # Far away they add the same everywhere: what the ground nearest to them would, less their own
+    # patches. Those cover, on average, a fifth of the circle that reaches halfway to a neighbour.
+    tree, rows = cKDTree(samples.coordinates), list(spikes)
+    shares = np.mean(tree.query(square(0.25).centres())[1][:, None] == rows, axis=0)
+    shares -= np.pi * (tree.query(samples.coordinates[rows], 2)[0][:, 1] / 2) ** 2 / 5 / 100**2
+    added = shares * (np.array(list(spikes.values())) - clean["DOMAIN_MEAN"])
+    # A spike's share is exponential in each of 100 realizations, and the rest of the mean rests
+    # on at least 30 independent draws in each run.
+    error = np.sqrt(np.sum(added**2) / 100 + 2 * clean["DOMAIN_STD"] ** 2 / 30)
+    assert gains.mean() == pytest.approx(added.sum(), abs=bound(4) * error)
+    # From cell to cell only the two maps' standard errors are left. Those are alike within a gap
+    # between samples, so about as many are independent as there are samples, or cells if fewer.
+    errors = clean.raster("STD").ravel()[far] * np.sqrt(2 / 100)
+    spread = np.sqrt(gains.var() / np.mean(errors**2))
+    assert spread < 1 + bound(4) / np.sqrt(2 * min(count, len(gains)))
     trimmed = run("assess", **with_values(samples, spikes, TRIM_MAX=200))  # as the warning advises
     assert trimmed["DOMAIN_MEAN"] == pytest.approx(clean["DOMAIN_MEAN"], abs=clean["DOMAIN_STD"])
 

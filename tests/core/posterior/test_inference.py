@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from geouncertainty import core
 from geouncertainty.core.posterior import sampling
-from known import listening, square, survey
+from known import bound, listening, square, survey
+from scipy.stats import norm, t
 
 
 def test_results_keep_to_the_order_in_which_the_samples_came():
@@ -21,17 +22,26 @@ def test_results_keep_to_the_order_in_which_the_samples_came():
     )
 
 
-@pytest.mark.parametrize(("length", "unit"), [(1e-3, 1e-9), (1e4, 1e9)])
-def test_units_change_nothing(length, unit):
-    def mean(length, unit):
-        samples = survey(30)
-        samples = core.Samples(length * samples.coordinates, unit * samples.values)
-        study = core.infer(samples, square(10 * length, side=100 * length))
-        return core.assess(study, core.Settings(200)).realizations.domain_mean.values / unit
+def test_units_change_nothing():
+    """Rounding can send the chains apart, so the runs are compared as independent ones.
 
-    usual, found = mean(1, 1), mean(length, unit)
-    assert found.mean() == pytest.approx(usual.mean(), abs=0.5 * usual.std())
-    assert found.std() == pytest.approx(usual.std(), rel=0.35)
+    Draws follow each other in a chain, so the standard errors come from batches of them. They
+    allow about 0.25 standard deviations in the mean, and 11 % in the standard deviation.
+    """
+    samples, batches = survey(30), 25
+
+    def moments(length, unit):
+        scaled = core.Samples(length * samples.coordinates, unit * samples.values)
+        study = core.infer(scaled, square(20 * length, side=100 * length))
+        means = core.assess(study, core.Settings(1000)).realizations.domain_mean.values / unit
+        return np.reshape([means, (means - means.mean()) ** 2], (2, batches, -1)).mean(axis=2)
+
+    usual = moments(1, 1)
+    error = np.sqrt(2 * usual.var(axis=1, ddof=1) / batches)
+    limit = t.isf(norm.sf(bound(4)), batches - 1)
+    for length, unit in (1e-3, 1e-9), (1e4, 1e9):
+        gaps = moments(length, unit).mean(axis=1) - usual.mean(axis=1)
+        assert np.abs(gaps / error).max() < limit
 
 
 def test_it_runs_longer_if_it_must_and_warns_if_that_fails(monkeypatch):
