@@ -34,6 +34,10 @@ _ANISOTROPY_LEVEL = 0.02
 # What a feature must take off the deviance, which is about chi-squared.
 _PRICE_OF_STRUCTURE, _PRICE_OF_SECOND, _PRICE_OF_GAUSSIAN, _PRICE_OF_VERTICAL = 3.0, 10.0, 6.0, 6.0
 _GAUSSIAN_NUGGET = 0.01
+_FAR_BEYOND, _DWARFS = (
+    2.0,
+    5.0,
+)  # a range, over the samples' extent along it and over the next range
 # A weak prior decides what few samples cannot: a quarter of nugget, and a range midway between the
 # samples' spacing and the lags' reach. The spreads are of the nugget's share and of the log range.
 _USUAL_NUGGET, _PRIOR_SPREADS = 0.25, np.array([0.25, 1.0])
@@ -89,9 +93,57 @@ def fit_variogram(
     """Fit a nugget and up to two structures, anisotropic only if the samples support that.
 
     ``sill`` fixes the total sill; it is 1 for normal scores. Pairs beyond the reach of ``lags``
-    are left out. In 3-D the axes dip, if the samples show that.
+    are left out. In 3-D the axes dip, if the samples show that. A range that the samples cannot
+    show, since it runs far beyond them, is warned of.
     """
     _check_samples(samples, progress)
+    model, still_rising = _fit(samples, sill, lags, options, progress)
+    overreach = _overreach(model, samples)
+    # A variogram that still rises has said as much of its last structure in plan.
+    if overreach and not (
+        still_rising and overreach[0] in model.structures[-1].ellipsoid.ranges[:2]
+    ):
+        length, extent, direction = overreach
+        progress.warn(
+            f"A fitted range of {readable(length)} {direction} runs far beyond the samples, which "
+            f"span {readable(significant(extent, 3))} that way, so it is not measured. A trend or "
+            "a few high values can cause this. Check the model against the experimental variogram"
+            + ("." if sill else ", or fit it to normal scores, with TRANSFORM.")
+        )
+    if still_rising:
+        progress.warn(
+            "The variogram is still rising at the longest lags, which suggests a trend across the "
+            "area. The range is poorly known, and results far from the samples deserve less trust."
+        )
+    return model
+
+
+def _overreach(model: Variogram, samples: Samples) -> tuple[float, float, str] | None:
+    """The range that most exceeds the samples' extent along its axis; that extent; and the axis.
+
+    In a thin layer an ordinary range exceeds the thickness. So it must also exceed the whole site,
+    or dwarf the structure's other ranges.
+    """
+    worst, overreach = _FAR_BEYOND, None
+    diagonal = float(np.linalg.norm(np.ptp(samples.coordinates, axis=0)))
+    for structure in model.structures:
+        axes = structure.ellipsoid
+        ranges = np.array(axes.ranges)
+        extents = np.ptp(axes.scale(samples.coordinates), axis=0) * ranges
+        for axis, length in enumerate(axes.ranges[: samples.dimensions]):
+            # Axes that share a range were fitted as one, so the longest of them measures it.
+            extent = float(extents[ranges == length].max())
+            if length > worst * extent > 0 and length > min(diagonal, _DWARFS * np.median(ranges)):
+                upright = axis == 2 and not (axes.dip or axes.rake)
+                worst = length / extent
+                overreach = length, extent, "in the vertical" if upright else "along one axis"
+    return overreach
+
+
+def _fit(
+    samples: Samples, sill: float | None, lags: Lags | None, options: FitOptions, progress: Progress
+) -> tuple[Variogram, bool]:
+    """The model, and whether the variogram still rises at the longest lags."""
     lags = lags or Lags.choose(samples)
     classes = PairClasses.of(samples.coordinates, lags.reach, progress)
     values = samples.values[classes.chosen]
@@ -114,7 +166,7 @@ def fit_variogram(
         flat = problem.trial((), np.array([1.0, 0, 0, 0, 0, 0, 0, 0]))
         usual = problem.trial((Shape.SPHERICAL,), problem.usual)
         if flat.deviance - best.deviance < _PRICE_OF_STRUCTURE < usual.deviance - flat.deviance:
-            return problem.model(flat)
+            return problem.model(flat), False
     if options.anisotropy and samples.dimensions == 3 and np.ptp(samples.coordinates, axis=0).all():
         axes = dipping_axes(samples, problem.model(best), progress.silent)
         if axes:
@@ -126,29 +178,24 @@ def fit_variogram(
             < _ANISOTROPY_LEVEL
         ):
             best = problem.select([*free, _COSINE, _SINE], options.shapes, progress)
-    if best.numbers[_RANGE] > math.log(1.5 * lags.reach):
-        progress.warn(
-            "The variogram is still rising at the longest lags, which suggests a trend across the "
-            "area. The range is poorly known, and results far from the samples deserve less trust."
-        )
-    return problem.model(best)
+    return problem.model(best), bool(best.numbers[_RANGE] > math.log(1.5 * lags.reach))
 
 
 def _along(
     axes: Ellipsoid, samples: Samples, sill: float | None, options: FitOptions, progress: Progress
-) -> Variogram:
+) -> tuple[Variogram, bool]:
     """A fit in the space where these axes are a sphere, brought back."""
     turned = Samples(
         axes.scale(samples.coordinates - samples.coordinates.min(axis=0)), samples.values
     )
-    found = fit_variogram(turned, sill, None, replace(options, anisotropy=False), progress)
+    found, still_rising = _fit(turned, sill, None, replace(options, anisotropy=False), progress)
     structures = tuple(
         replace(
             x, ellipsoid=replace(axes, ranges=tuple(np.multiply(x.ellipsoid.ranges, axes.ranges)))
         )
         for x in found.structures
     )
-    return replace(rounded(Variogram(found.nugget, structures)), nugget=found.nugget)
+    return replace(rounded(Variogram(found.nugget, structures)), nugget=found.nugget), still_rising
 
 
 def _check_samples(samples: Samples, progress: Progress) -> None:

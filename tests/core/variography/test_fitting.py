@@ -47,3 +47,32 @@ def test_white_noise_is_mostly_a_pure_nugget_and_is_warned_of():
     progress, heard = listening()
     core.settle_variogram(field(MODEL, 20, 0), parse_variogram("1 nug"), True, progress)
     assert "maps will be flat" in heard[0]
+
+
+def drilled_grades(values_of):
+    rng = np.random.default_rng(0)
+    collars = rng.random((60, 2)) * 1000
+    points = np.array([[*collar, -2.0 * n] for collar in collars for n in range(15)])
+    return core.Samples(points, values_of(rng, points))
+
+
+@pytest.mark.parametrize("sill", [None, 1.0])
+def test_a_range_far_beyond_the_holes_is_warned_of(sill):
+    def constant_down_each_hole(rng, points):
+        values = rng.lognormal(0, 1, 60).repeat(15) + rng.normal(0, 0.1, len(points))
+        return values / values.std()
+
+    progress, heard = listening()
+    model = core.fit_variogram(drilled_grades(constant_down_each_hole), sill, progress=progress)
+    assert max(max(term.ellipsoid.ranges) for term in model.structures) > 2 * 28
+    assert any("runs far beyond the samples" in each for each in heard)
+
+
+@pytest.mark.parametrize("text", ["0.1 nug + 0.9 sph(300)", "0.1 nug + 0.9 sph(300, 300, 10)"])
+def test_a_thin_layer_whose_ranges_are_measured_is_not_warned_of(text):
+    samples = drilled_grades(
+        lambda rng, points: core.gaussian_fields(points, parse_variogram(text), 1)[:, 0]
+    )
+    progress, heard = listening()
+    core.fit_variogram(samples, 1.0, progress=progress)
+    assert not any("far beyond" in each for each in heard)
