@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessingParameterMapLayer, QgsRasterLayer
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterMapLayer, QgsRasterLayer
 
 from .adapters.compat import POLYGON_GEOMETRY, POLYGONS, RASTERS, plain
+from .adapters.files.block_geometry import BlockGeometry
 from .adapters.files.block_models import BlockModel, short_names, write_csv, write_vtk, write_vtu
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
@@ -17,15 +18,15 @@ from .adapters.frame.job import Job
 from .adapters.package import core
 from .adapters.reading.rasters import read_raster
 from .adapters.reading.records import features
-from .adapters.units import crs_name, defined
+from .adapters.units import crs_name, defined, length_unit
 
 
 class ExportBlocks(Algorithm):
-    """Writes blocks, or a raster with levels, as a block model for a mine package or ParaView."""
+    """Writes blocks, or a raster with levels, as a block model in a CSV or a VTK file."""
 
     title = "Export a block model"
     section = Group.DATA
-    keywords = "CSV, VTK, ParaView, Datamine, Leapfrog, Vulcan, Surpac"
+    keywords = "CSV, VTK, ParaView, mine planning, origin, centroid"
 
     def declare(self) -> list[declare.Definition]:
         return [
@@ -39,9 +40,11 @@ class ExportBlocks(Algorithm):
             declare.file_output(
                 "OUTPUT",
                 "Block model",
-                "A CSV file starts with each block's centre and size. VTK files hold hexahedra.",
+                "A CSV file starts with each block's centre and size. VTK files hold hexahedra. "
+                "A text file beside it gives the model's origin, block size and counts.",
                 "CSV files (*.csv);;VTK XML files (*.vtu);;Legacy VTK files (*.vtk)",
             ),
+            declare.text_output("GEOMETRY", "File with the origin, block size and counts"),
         ]
 
     def perform(self, job: Job) -> None:
@@ -67,7 +70,8 @@ class ExportBlocks(Algorithm):
         if left := [repr(name) for name in model.columns if name not in columns]:
             job.warn(f"Fields of text, which only CSV takes: {', '.join(left)}.")
         names = short_names(list(columns))
-        if changed := [f"'{old}' as {new}" for old, new in zip(columns, names) if old != new]:
+        renamed = {new: old for old, new in zip(columns, names) if old != new}
+        if changed := [f"'{old}' as {new}" for new, old in renamed.items()]:
             job.note(
                 "Written under short names: "
                 f"{', '.join(changed[:30])}{', …' if changed[30:] else '.'}"
@@ -81,8 +85,33 @@ class ExportBlocks(Algorithm):
             write_csv(path, model, job.progress.check)
         else:
             (write_vtu if suffix == ".vtu" else write_vtk)(path, model)
-        crs = f", in {crs_name(layer.crs())}" if defined(layer.crs()).isValid() else ""
-        job.note(f"Wrote {len(model.centres):,} blocks{crs}.")
+        _write_geometry(job, model, defined(layer.crs()), renamed)
+
+
+def _write_geometry(
+    job: Job, model: BlockModel, crs: QgsCoordinateReferenceSystem, renamed: dict[str, str]
+) -> None:
+    """Beside the model and not in it, since lines above the headings would trip most readers."""
+    geometry, target = BlockGeometry.of(model), job.outputs.target("OUTPUT")
+    lines = {
+        "file": target.name,
+        "CRS": crs_name(crs) if crs.isValid() else "none",
+        "unit": length_unit(crs).name if crs.isValid() else "unknown",
+        **geometry.lines(),
+        **{f"column {short}": name for short, name in renamed.items()},
+    }
+    name = f"{target.name}.geometry.txt"
+    text = "".join(f"{key}: {value}\n" for key, value in lines.items())
+    job.outputs.path("OUTPUT").with_name(name).write_text(text, encoding="utf-8")
+    job.outputs.results["GEOMETRY"] = str(target.with_name(name))
+    place = f", in {crs_name(crs)}" if crs.isValid() else ""
+    job.note(f"Wrote {len(model.centres):,} blocks{place}. Their geometry is also in '{name}'.")
+    job.note("; ".join(f"{key}: {value}" for key, value in geometry.lines().items()))
+    if geometry.counts is None:
+        job.warn(
+            "The blocks lie on no one grid, so the model has no block size or counts. A program "
+            "that asks for those needs regular blocks: make them with a block size."
+        )
 
 
 def _of_raster(job: Job) -> BlockModel:
@@ -128,6 +157,10 @@ def _of_blocks(job: Job) -> BlockModel:
             columns[field.name()] = np.array(["" if x is None else str(x) for x in cells])
     ends, lowered = np.array(boxes), {name.lower(): name for name in columns}
     columns.pop(lowered.get("fid", ""), None)
+    if "amount" not in lowered:
+        job.note("INPUT has no field 'amount', so nothing tells which blocks the domain cuts.")
+    if ("bottom" in lowered) != ("top" in lowered):
+        job.warn("INPUT has only one of the fields bottom and top, and heights need both.")
     if "bottom" in lowered and "top" in lowered:
         heights = [
             core.read_numbers(columns.pop(lowered[x]).tolist(), x) for x in ("bottom", "top")

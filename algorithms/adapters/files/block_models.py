@@ -1,4 +1,4 @@
-"""Block models as CSV for mine packages, and as VTK for ParaView."""
+"""Block models as a plain CSV table, and as VTK."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ def _texts(column: np.ndarray) -> list[str]:
     return [cell_text(x) for x in column.tolist()]
 
 
-def _geometry(model: BlockModel) -> tuple[np.ndarray, np.ndarray]:
+def _mesh(model: BlockModel) -> tuple[np.ndarray, np.ndarray]:
     """The distinct corners, and the eight of each block. Shared ones let ParaView draw surfaces."""
     corners = (model.centres[:, None] + _CORNERS * model.sizes[:, None]).reshape(-1, 3)
     keys = np.rint((corners - corners.min(axis=0)) / (1e-4 * model.sizes.min(axis=0)))
@@ -74,7 +74,7 @@ def _geometry(model: BlockModel) -> tuple[np.ndarray, np.ndarray]:
 
 def write_vtk(path: Path, model: BlockModel) -> None:
     """The legacy format, in binary. The columns must be numbers."""
-    (points, cells), count = _geometry(model), len(model.centres)
+    (points, cells), count = _mesh(model), len(model.centres)
     parts = [
         (f"POINTS {len(points)} double", points.astype(">f8")),
         (f"CELLS {count} {9 * count}", np.insert(cells, 0, 8, axis=1).astype(">i4")),
@@ -93,7 +93,7 @@ def write_vtk(path: Path, model: BlockModel) -> None:
 
 def write_vtu(path: Path, model: BlockModel) -> None:
     """The XML format. The columns must be numbers."""
-    (points, cells), count = _geometry(model), len(model.centres)
+    (points, cells), count = _mesh(model), len(model.centres)
 
     def array(name: str, values: np.ndarray, kind: str, width: int = 1) -> str:
         raw = values.astype(np.dtype(kind.lower()).newbyteorder("<")).tobytes()

@@ -17,9 +17,10 @@ from .scene import extruded
 from .vectors import summary_columns, write_layer
 
 FIELDS = "the mean, std, lower, upper and p_above of each one's average"
+_WITH_AMOUNT = f"{FIELDS}; and as amount its area or volume inside the domain"
 
 
-def blocks_output(fields: str = FIELDS, *, always: bool = False) -> declare.Definition:
+def blocks_output(fields: str = _WITH_AMOUNT, *, always: bool = False) -> declare.Definition:
     return declare.layer_output(
         "OUTPUT_BLOCKS",
         "Block averages",
@@ -55,5 +56,9 @@ def write_blocks(
     if percentiles:
         found = ensemble.quantiles(list(percentiles.values()))
         columns.update(zip(percentiles, found[:, layer.volume_of_row]))
+    # Scripts may read an input's own field of that name, which ours would push aside.
+    if "amount" not in columns and layer.rows.fields.lookupField("amount") < 0:
+        sizes = np.array([region.size if region else 0.0 for region in layer.regions])
+        columns["amount"] = sizes[layer.volume_of_row]
     look = look or styles.blocks(title, summary, job.unit)
     write_layer(job, "OUTPUT_BLOCKS", columns, look, layer.rows)
