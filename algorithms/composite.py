@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsFeature, QgsFields, QgsGeometry, QgsLineString, QgsProcessingParameterCrs
 
-from .adapters.compat import LINES, POINTS, TABLE, WKB
-from .adapters.drillholes.collars import DIPS, UNITS, read_collars, read_traces
-from .adapters.drillholes.intervals import Intervals, read_intervals
-from .adapters.drillholes.tables import Problems, Table
+from .adapters.compat import FIELD_NAMES, LINES, POINTS, TABLE, WKB
+from .adapters.drillholes.assays import OWN_FIELDS, Assays, assay_parameters
+from .adapters.drillholes.database import Drillholes, read_drillholes
+from .adapters.drillholes.intervals import Intervals
+from .adapters.drillholes.lengths import UNITS
+from .adapters.drillholes.surveys import DIPS
+from .adapters.drillholes.tables import Problems
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
 from .adapters.package import core
 from .adapters.reading.records import Rows
-from .adapters.reading.samples import laboratory_parameters
 from .adapters.writing import styles
 from .adapters.writing.colours import VALUES, Scale
 from .adapters.writing.vectors import write_layer
@@ -30,6 +33,7 @@ _COLUMNS = {
         "X_FIELD": "X",
         "Y_FIELD": "Y",
         "Z_FIELD": "Elevation",
+        "END_FIELD": "Final depth",
     },
     "SURVEYS": {
         "SURVEY_HOLE_FIELD": "Hole",
@@ -61,7 +65,7 @@ class Composite(Algorithm):
             declare.layer(
                 "COLLARS",
                 "Collars",
-                "A row or a point per hole, with its elevation.",
+                "A row or a point per hole, with its elevation, and its final depth if known.",
                 TABLE,
                 optional=False,
             ),
@@ -85,7 +89,7 @@ class Composite(Algorithm):
             declare.number(
                 "LENGTH",
                 "Length of a composite",
-                "In the unit of the depths. Empty is the intervals' median.",
+                "In the unit of the intervals' depths. Empty is their median length.",
             ),
             declare.field(
                 "ROCK_FIELD",
@@ -98,22 +102,20 @@ class Composite(Algorithm):
                 "For a table that has none. It tells metres from feet.",
             ),
             *declare.advanced(
-                declare.number(
-                    "UNSAMPLED_VALUE",
-                    "Value of unsampled core",
-                    "Such as 0, if it was left for being barren. Empty leaves it out.",
-                ),
+                *assay_parameters(),
                 declare.choice(
                     "DEPTH_UNITS",
                     "Unit of the depths",
-                    "Automatic is that in a heading, such as From_ft, or else that of the "
-                    "coordinates.",
+                    "For depths whose heading states none, as From_ft does. Automatic is that of "
+                    "the coordinates.",
                     list(UNITS),
                 ),
                 declare.choice(
-                    "DIPS", "Dips", "Automatic takes the commoner sign as downwards.", DIPS
+                    "DIPS",
+                    "Dips",
+                    "Automatic takes the sign of most holes as downwards, and asks if in doubt.",
+                    DIPS,
                 ),
-                *laboratory_parameters(),
                 *columns,
             ),
             declare.layer_output(
@@ -132,22 +134,31 @@ class Composite(Algorithm):
             ),
         ]
 
+    def check(self, job: Job) -> None:
+        if job.real("LENGTH", 1) <= 0:
+            raise core.InputError("LENGTH must be above zero.")
+        fields = [name.lower() for name in job.read(FIELD_NAMES, "FIELDS") or ()]
+        if (rock := job.text("ROCK_FIELD") or "").lower() in (*OWN_FIELDS, *fields):
+            raise core.InputError(
+                f"ROCK_FIELD cannot be '{rock}', since the composites have that field already. "
+                "Take it out of FIELDS, or choose another."
+            )
+        for name in filter(job.given, () if job.given("SURVEYS") else _COLUMNS["SURVEYS"]):
+            job.warn(f"{name} changes nothing without SURVEYS.")
+
     def perform(self, job: Job) -> None:
         problems = Problems()
         job.step("Reading the tables", 0, 0.4)
-        collars = read_collars(job, problems)
-        traces, table = read_traces(job, collars, problems), Table(job, "INPUT")
-        holes = collars.matched(job, table.holes("HOLE_FIELD"))
-        intervals = read_intervals(job, table, holes, traces, problems)
-        scale, crs = collars.scale(job, intervals.heading), collars.plane.crs
-        found = _composites(job, intervals, problems)
+        holes = read_drillholes(job, problems)
+        intervals, crs = holes.intervals, holes.plane.crs
+        found = _composites(job, holes, problems)
         problems.tell(job)
-        points = [traces[hole].at(scale * (x.starts + x.ends) / 2) for hole, x in found.items()]
-        columns, first = _columns(job, intervals, found), intervals.names[0]
+        points = [holes.at(hole, (x.starts + x.ends) / 2) for hole, x in found.items()]
+        columns, first = _columns(job, intervals, found), intervals.assays.names[0]
         look = styles.graduated(f"{first}: composites", first, Scale.over(VALUES, columns[first]))
         write_layer(job, "OUTPUT", columns, look, Rows.at(np.vstack(points), crs))
-        depths = {hole: float(intervals.ends[rows].max()) for hole, rows in intervals.rows.items()}
-        lines = [_line(traces[hole], scale * depth) for hole, depth in depths.items()]
+        depths = intervals.depths()
+        lines = [_line(holes.at(x, np.linspace(0, end, _VERTICES))) for x, end in depths.items()]
         write_layer(
             job,
             "OUTPUT_TRACES",
@@ -163,38 +174,49 @@ class Composite(Algorithm):
         write_layer(job, "OUTPUT_PROBLEMS", listed, Look("Problems in the drillhole tables"))
 
 
-def _composites(job: Job, intervals: Intervals, problems: Problems) -> dict[str, core.Composites]:
-    starts, ends, values = intervals.starts, intervals.ends, intervals.values
-    lengths = (ends - starts)[np.isfinite(values).any(axis=1)]
-    length = job.real("LENGTH", float(f"{np.median(lengths):.3g}"))
-    if not length > lengths.sum() / _MOST:
-        raise core.InputError(f"LENGTH must be above zero, and give at most {_MOST:,} composites.")
-    progress, filler, found = job.step("Compositing", 0.4, 0.8), job.real("UNSAMPLED_VALUE"), {}
-    drilled, sampled = 0.0, np.zeros(len(intervals.names))
+def _composites(job: Job, holes: Drillholes, problems: Problems) -> dict[str, core.Composites]:
+    intervals, assays = holes.intervals, holes.intervals.assays
+    starts, ends, values = intervals.starts, intervals.ends, assays.values
+    sampled_rows = np.isfinite(values).any(axis=1) & np.isfinite(ends)
+    length = job.real("LENGTH", float(f"{np.median((ends - starts)[sampled_rows]):.3g}"))
+    filled, logged = np.isfinite(assays.fillers).any(), sum(intervals.depths().values())
+    if not length > (logged if filled else (ends - starts)[sampled_rows].sum()) / _MOST:
+        raise core.InputError(f"LENGTH gives over {_MOST:,} composites. Make it longer.")
+    progress, found = job.step("Compositing", 0.4, 0.8), {}
+    drilled, sampled = 0.0, np.zeros(len(assays.names))
     for number, (hole, rows) in enumerate(intervals.rows.items()):
         progress(number / len(intervals.rows))
-        own = starts[rows], ends[rows], values[rows], length, intervals.rocks[rows]
-        found[hole] = core.composite(*own)
+        log = starts[rows], ends[rows], values[rows], length, intervals.rocks[rows]
+        found[hole] = core.composite(*log)
         drilled += ends[rows].max() - starts[rows].min()
         sampled += found[hole].lengths.sum(axis=0)
-        if not math.isnan(filler):
-            found[hole] = core.composite(*own, filler)
+        if filled:
+            found[hole] = core.composite(*log, assays.fillers)
         for start, end in found[hole].overlaps:
             problems.add("Overlaps, where the average counts once", hole, start, end)
     count = sum(len(each.starts) for each in found.values())
-    job.note(f"Made {count:,} composites of about {length:g}, in {len(found):,} holes.")
-    shares = zip(intervals.names, 100 * (1 - sampled / drilled))
-    if lacking := [
-        f"'{name}' over {core.readable(share, 3)} %" for name, share in shares if share > 1e-4
-    ]:
-        fate = f"That is taken as {filler:g}. To fill only some columns, choose them as FIELDS."
-        if math.isnan(filler):
-            fate = (
-                "That is left out, and is not zero. If it was left for being barren, estimates "
-                "will run high: give UNSAMPLED_VALUE, or keep the domain to the sampled ground."
-            )
-        job.warn(f"The logged length lacks {', '.join(lacking)}. {fate}")
+    job.note(
+        f"Made {count:,} composites of about {core.readable(length)} "
+        f"{holes.units.intervals.name}, in {len(found):,} holes."
+    )
+    _warn_of_unsampled(job, assays, 100 * (1 - sampled / drilled))
     return found
+
+
+def _warn_of_unsampled(job: Job, assays: Assays, shares: np.ndarray) -> None:
+    lacking = defaultdict(list)
+    for name, share, filler in zip(assays.names, shares, assays.fillers):
+        fate = (
+            "That is left out, and is not zero. If it was left for being barren, estimates will "
+            "run high: give UNSAMPLED_VALUE, or keep the domain to the sampled ground."
+            if math.isnan(filler)
+            else f"That is taken as {core.readable(filler)}."
+            + " To fill only some columns, use FIELD_SETTINGS." * job.given("UNSAMPLED_VALUE")
+        )
+        if share > 1e-4:
+            lacking[fate].append(f"'{name}' over {core.readable(share, 3)} %")
+    for fate, columns in lacking.items():
+        job.warn(f"The logged length lacks {', '.join(columns)}. {fate}")
 
 
 def _columns(job: Job, intervals: Intervals, found: dict[str, core.Composites]) -> dict[str, Any]:
@@ -207,11 +229,11 @@ def _columns(job: Job, intervals: Intervals, found: dict[str, core.Composites]) 
         "from": starts,
         "to": ends,
         "length": np.where(lengths[:, 0] > 0, lengths[:, 0], lengths.max(axis=1)),
-        **dict(zip(intervals.names, values.T)),
+        **dict(zip(intervals.assays.names, values.T)),
     }
     if rock := job.text("ROCK_FIELD"):
         columns[rock] = intervals.rock_names[rocks]
-    for name, own in zip(intervals.names, lengths.T):
+    for name, own in zip(intervals.assays.names, lengths.T):
         if not np.allclose(own[own > 0], columns["length"][own > 0]):
             columns[f"{name}_len"] = own
     if short := np.sum(columns["length"] < np.median(columns["length"]) / 2):
@@ -222,7 +244,7 @@ def _columns(job: Job, intervals: Intervals, found: dict[str, core.Composites]) 
     return columns
 
 
-def _line(trace: core.Trace, depth: float) -> QgsFeature:
-    feature, points = QgsFeature(), trace.at(np.linspace(0, depth, _VERTICES))
+def _line(points: np.ndarray) -> QgsFeature:
+    feature = QgsFeature()
     feature.setGeometry(QgsGeometry(QgsLineString(*points.T.tolist())))
     return feature

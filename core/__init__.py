@@ -33,6 +33,11 @@ from .data.cleaning import clean_values as clean_values
 from .data.compositing import Composites as Composites
 from .data.compositing import composite
 from .data.desurvey import Trace
+from .data.hole_checks import StrayCollars as StrayCollars
+from .data.hole_checks import downward_sign as downward_sign
+from .data.hole_checks import mended_ends as mended_ends
+from .data.hole_checks import past_the_end as past_the_end
+from .data.hole_checks import stray_collars as stray_collars
 from .data.naming import Names as Names
 from .data.numbers import read_numbers, read_results
 from .data.outliers import check_codes, missing_codes

@@ -32,14 +32,14 @@ def composite(
     values: np.ndarray,
     length: float,
     rocks: np.ndarray | None = None,
-    unsampled: float = np.nan,
+    unsampled: float | np.ndarray = np.nan,
 ) -> Composites:
     """Averages by length, which keep the sum of length times value.
 
     A run of composites starts at the first sample, and anew at a change of ``rocks``, which are
     numbers, or after a gap of a whole ``length``. A remainder under half of that joins the
     composite before it. Where intervals overlap, their average counts once. NaN is no sample, and
-    takes no part, unless there is a value for what is ``unsampled``.
+    takes no part, unless there is a value for what is ``unsampled``: one, or one for each column.
 
     Examples
     --------

@@ -121,7 +121,10 @@ def test_problems_are_listed_by_hole_and_depth(tables):
         ({"collars": COLLARS + "A,500100,5000000,100\n"}, "two collars"),
         ({"surveys": DOWN + "A,0,10,-60\n"}, "two surveys at 0"),
         ({"surveys": DOWN + "A,5,10,-160\n"}, "impossible 'dip'"),
-        ({"assays": "hole,from_ft,to_ft,cu\nA,0,1,1\n"}, "DEPTH_UNITS"),
+        (
+            {"assays": "hole,from_ft,to_ft,cu\nA,0,1,1\n", "surveys": DOWN + "A,9,0,-80\n"},
+            "DEPTH_UNITS",
+        ),
         ({"collars": "hole,longitude,latitude,z\nA,5.9,60,100\n"}, "in degrees"),
         ({"assays": "hole,a,b,cu\nA,0,1,1\n"}, "FROM_FIELD"),
     ],

@@ -1,83 +1,119 @@
-"""Collars and surveys, as the paths of holes."""
+"""The table of collars: where each hole starts, and how deep it is."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
-from qgis.core import QgsWkbTypes
+from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
 
 from ..compat import POINT_GEOMETRY
-from ..files.headings import is_usual, metres_in, usual_column
+from ..files.headings import is_usual, unit_in
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane
-from ..units import defined
+from ..units import Unit, defined, degrees_per_unit, length_unit
+from .lengths import Frame, factor, plan_unit_like
 from .tables import Problems, Table
 
-DIPS = ["Automatic", "Negative downwards", "Positive downwards", "From the vertical"]
-UNITS = {"Automatic": None, "Metres": 1.0, "Feet": 0.3048}
-
-_SHARP_TURN, _NO_AZIMUTH, _NO_ELEVATION = 30, -99, (-999, -9999, -99999)
+_NO_ELEVATION = (-999, -9999, -99999)
+_DEGREE = 111_000  # metres, which is near enough to tell a stray from its neighbours
 
 
 @dataclass(frozen=True, eq=False)
 class Collars:
-    """Each hole's place on the plane, and its row of the table."""
+    """Each hole's place on the plane, and its row of the table.
+
+    ``ends`` are the depths of the holes that state one, as they stand under ``end_heading``.
+    Holes that are ``left_out`` have been named with the reason.
+    """
 
     table: Table
     plane: Plane
+    frame: Frame
     places: dict[str, np.ndarray]
     rows: dict[str, int]
-    _units: dict[str, float] = field(default_factory=dict)  # the factor of each heading so far
+    ends: dict[str, float]
+    end_heading: str | None
+    left_out: set[str]
 
     def matched(self, job: Job, holes: list[str]) -> list[str]:
-        """The names as the collars spell them, where only case, spaces or leading zeros differ."""
+        """The names as the collars spell them, where only case, separators or zeros differ."""
         spellings = defaultdict(list)
         for hole in self.places:
             spellings[_loosely(hole)].append(hole)
-        others = {x: spellings[_loosely(x)] for x in set(holes) - self.places.keys()}
-        changes = {hole: own[0] for hole, own in sorted(others.items()) if len(own) == 1}
-        for hole, own in list(changes.items())[:1]:
-            job.warn(f"Names taken as a collar's, such as '{hole}' for '{own}': {len(changes):,}.")
+        unknown = set(holes) - self.places.keys() - self.left_out
+        others = {hole: spellings[_loosely(hole)] for hole in sorted(unknown)}
+        changes = {hole: names[0] for hole, names in others.items() if len(names) == 1}
+        if pairs := [f"'{hole}' for '{name}'" for hole, name in changes.items()]:
+            job.warn(f"Names taken as a collar's, such as {', '.join(pairs[:5])}: {len(pairs):,}.")
         return [changes.get(hole, hole) for hole in holes]
 
-    def scale(self, job: Job, heading: str) -> float:
-        """What takes the depths under a heading to the unit of the plane."""
-        asked = job.choice("DEPTH_UNITS", list(UNITS.values()))
-        metres = asked or metres_in(heading)
-        if not self.plane.crs.isValid():
-            if asked:
-                raise core.InputError(
-                    "DEPTH_UNITS cannot be converted, since the collars have no CRS. Give CRS, or "
-                    "leave it Automatic if the depths are in the unit of the coordinates."
-                )
-            job.warn("The collars have no CRS, so depths are taken to be in the unit of x and y.")
-            return 1.0
-        factor = self._units[heading] = metres / self.plane.metres if metres else 1.0
-        if np.ptp(list(self._units.values())) > 1e-4 and not all(map(metres_in, self._units)):
-            raise core.InputError(
-                f"Only one of the headings {' and '.join(map(repr, self._units))} states its unit. "
-                "Give DEPTH_UNITS, or state both."
-            )
-        if math.isclose(factor, 1, rel_tol=1e-4):  # the kinds of foot count as one
-            job.note(f"Depths are taken to be in {self.plane.unit}, like the coordinates.")
-            return 1.0
-        job.note(f"The depths under '{heading}' are {factor:g} {self.plane.unit} each.")
-        return factor
 
-
-def _loosely(hole: str) -> str:
-    return "".join(hole.casefold().split()).lstrip("0")
+def _loosely(hole: str) -> tuple[str, ...]:
+    """DH-001, dh 1 and DH1 are alike. B1-1 and B11 are not."""
+    parts = re.findall(r"\d+|[^\W\d_]+|[^\w-]", "".join(hole.casefold().split()))
+    return tuple(part.lstrip("0") for part in parts)
 
 
 def read_collars(job: Job, problems: Problems) -> Collars:
     table = Table(job, "COLLARS")
-    holes, source = table.holes("COLLAR_HOLE_FIELD"), table.source
+    holes = table.holes("COLLAR_HOLE_FIELD")
+    points, crs, headings = _read_places(job, table)
+    if not np.isfinite(points[:, :2]).all(axis=1).any():
+        raise core.InputError("No collar has both an x and a y. Check X_FIELD and Y_FIELD.")
+    stated = _unit_of_plan(headings, crs)
+    has_z = np.nan_to_num(points[:, 2]).any()
+    column = table.find("Z_FIELD", "z") if has_z else table.need("Z_FIELD", "z")
+    z_heading = None if column is None else table.names[column]
+    if column is not None:
+        points[:, 2] = table.numbers(column)
+    points[np.isin(points[:, 2], _NO_ELEVATION), 2] = np.nan
+    z_unit = unit_in(z_heading or "")
+
+    usable = np.isfinite(points).all(axis=1) & np.array([bool(hole) for hole in holes])
+    for row in np.flatnonzero(~usable):
+        problems.add("Collars without a name, an elevation or a place, left out", holes[row])
+    if not usable.any():
+        raise core.InputError(
+            "No collar has a name, a place and an elevation. Check COLLAR_HOLE_FIELD and Z_FIELD."
+        )
+    metres = (stated or length_unit(crs)).metres
+    across = _DEGREE * degrees_per_unit(crs) if crs.isGeographic() else metres
+    up = z_unit.metres if z_unit else 1.0 if crs.isGeographic() else metres
+    named = [hole for hole, kept in zip(holes, usable) if kept]
+    usable[usable] = _name_strays(named, core.stray_collars(points[usable], across, up), problems)
+    points[~usable] = np.nan
+
+    plane = Plane.around(job, crs, points[:, :2])
+    points[:, :2] = plane.points(points[:, :2], crs, "the collars")
+    frame = Frame(length_unit(plane.crs) if plane.crs.isValid() else stated, z_heading)
+    if column is None:
+        points[:, 2] = plane.elevations(points[:, 2], crs, "the collars")
+    elif z_unit and (scale := factor(z_unit, frame.unit or plan_unit_like(z_unit))) != 1:
+        points[:, 2] *= scale
+        job.note(
+            f"The elevations under '{z_heading}' are in {z_unit.name}, and are multiplied by "
+            f"{core.readable(scale, 4)}."
+        )
+    ends, end_heading = _read_ends(job, table, holes)
+    table.tell()
+    rows = _one_row_each(holes, points, np.flatnonzero(usable).tolist())
+    places = {hole: points[row] for hole, row in rows.items()}
+    left_out = {hole for hole, kept in zip(holes, usable) if hole and not kept} - rows.keys()
+    return Collars(table, plane, frame, places, rows, ends, end_heading, left_out)
+
+
+def _read_places(
+    job: Job, table: Table
+) -> tuple[np.ndarray, QgsCoordinateReferenceSystem, list[str]]:
+    """Rows of x, y and any z of the geometry; their CRS; and the headings of x and y, if any."""
+    source, crs = table.source, defined(job.read("Crs", "CRS"))
+    points = np.full((len(table.features), 3), np.nan)
     located = QgsWkbTypes.geometryType(source.wkbType()) == POINT_GEOMETRY
-    crs, points = defined(job.read("Crs", "CRS")), np.full((len(holes), 3), np.nan)
     if located and not (job.given("X_FIELD") or job.given("Y_FIELD")):
         crs = source.sourceCrs() if defined(source.sourceCrs()).isValid() else crs
         if job.given("CRS") and crs != job.read("Crs", "CRS"):
@@ -85,107 +121,84 @@ def read_collars(job: Job, problems: Problems) -> Collars:
         for row, feature in enumerate(table.features):
             for vertex in list(feature.geometry().vertices())[:1]:
                 points[row] = vertex.x(), vertex.y(), vertex.z()
-    else:
-        crs = crs if crs.isValid() else source.sourceCrs()
-        east, north = (table.need(f"{x.upper()}_FIELD", x) for x in "xy")
-        if is_usual(table.names[north], "latitude") and not crs.isGeographic():
-            raise core.InputError(
-                f"The collars' '{table.names[north]}' is in degrees. Give their CRS, such as "
-                "EPSG:4326, or choose X_FIELD and Y_FIELD."
-            )
-        points[:, :2] = np.transpose([table.numbers(east), table.numbers(north)])
-    if not np.isfinite(points[:, :2]).all(axis=1).any():
-        raise core.InputError("No collar has both an x and a y. Check X_FIELD and Y_FIELD.")
-    plane = Plane.around(job, crs, points[:, :2])
-    points[:, :2] = plane.points(points[:, :2], crs, "the collars")
-    has_z = np.nan_to_num(points[:, 2]).any()
-    column = table.find("Z_FIELD", "z") if has_z else table.need("Z_FIELD", "z")
-    if column is None:
-        points[:, 2] = plane.elevations(points[:, 2], crs, "the collars")
-    else:
-        metres = metres_in(table.names[column]) if plane.crs.isValid() else None
-        factor = metres / plane.metres if metres else 1.0
-        points[:, 2] = table.numbers(column)
-        points[np.isin(points[:, 2], _NO_ELEVATION), 2] = np.nan
-        if not math.isclose(factor, 1, rel_tol=1e-4):
-            points[:, 2] *= factor
-            job.note(f"The collars' elevations are multiplied by {factor:.4g}, for {plane.unit}.")
-    table.tell()
-    places, rows = dict[str, np.ndarray](), {}
-    for row, (hole, point) in enumerate(zip(holes, points)):
-        if not (hole and np.isfinite(point).all()):
-            problems.add("Collars without a name or a place, which are left out", hole)
-        elif np.any(places.setdefault(hole, point) != point):
-            raise core.InputError(f"The hole '{hole}' has two collars. Remove or rename one.")
-        else:
-            rows[hole] = row
-    return Collars(table, plane, places, rows)
-
-
-def read_traces(job: Job, collars: Collars, problems: Problems) -> dict[str, core.Trace]:
-    """A trace for each collar. A direction in the collars' table is a survey at the collar."""
-    surveys: dict[str, dict[float, tuple[float, float]]] = defaultdict(dict)
-    if job.given("SURVEYS"):
-        table = Table(job, "SURVEYS")
-        holes = collars.matched(job, table.holes("SURVEY_HOLE_FIELD"))
-        column = table.need("DEPTH_FIELD", "depth")
-        scale = collars.scale(job, table.names[column])
-        angles = _angles(
-            job, table, table.need("AZIMUTH_FIELD", "azimuth"), table.need("DIP_FIELD", "dip")
+        return points, crs, []
+    crs = crs if crs.isValid() else defined(source.sourceCrs())
+    east, north = (table.need(f"{x.upper()}_FIELD", x) for x in "xy")
+    if east == north:
+        raise core.InputError(f"X_FIELD and Y_FIELD are both '{table.names[east]}'. Change one.")
+    if is_usual(table.names[north], "latitude") and not crs.isGeographic():
+        raise core.InputError(
+            f"The collars' '{table.names[north]}' is in degrees. Give their CRS, such as "
+            "EPSG:4326, or choose X_FIELD and Y_FIELD."
         )
-        table.tell()
-        for hole, depth, angle in zip(holes, table.numbers(column).tolist(), map(tuple, angles)):
-            if not (depth >= 0 and np.isfinite(angle).all()):
-                problems.add("Surveys without a depth, an azimuth or a dip, left out", hole, depth)
-            elif surveys[hole].setdefault(depth * scale, angle) != angle:
-                raise core.InputError(
-                    f"The hole '{hole}' has two surveys at {depth:g}. Remove one."
-                )
-        for hole in sorted(surveys.keys() - collars.places.keys()):
-            problems.add("Holes with surveys but no collar", hole)
-    columns = [usual_column(collars.table.names, role) for role in ("azimuth", "dip")]
-    if columns[0] is not None and columns[1] is not None:
-        angles = _angles(job, collars.table, columns[0], columns[1])
-        for hole, row in collars.rows.items():
-            if np.isfinite(angles[row]).all():
-                surveys[hole].setdefault(0.0, tuple(angles[row]))
-    traces = {}
-    for hole, place in collars.places.items():
-        own = dict(sorted(surveys[hole].items())) or {0.0: (0.0, -90.0)}
-        if not surveys[hole]:
-            problems.add("Holes with no survey, which are taken as vertical", hole)
-        elif min(own) > 0 and len(own) == 1:
-            problems.add("Holes with one survey, below the collar, taken as straight", hole)
-        try:
-            traces[hole] = core.Trace(place, list(own), *zip(*own.values()))
-        except core.InputError as error:
-            raise core.InputError(f"In the hole '{hole}': {error}") from None
-        if traces[hole].turns.max() > _SHARP_TURN:
-            problems.add(f"Holes that turn by over {_SHARP_TURN}° between two surveys", hole)
-        if any(dip > 0 for _, dip in own.values()):
-            problems.add("Holes that point upwards, by the sign of their dips", hole)
-    return traces
+    points[:, :2] = np.transpose([table.numbers(east), table.numbers(north)])
+    return points, crs, [table.names[east], table.names[north]]
 
 
-def _angles(job: Job, table: Table, azimuth: int, dip: int) -> np.ndarray:
-    """Rows of an azimuth and a dip, which is negative downwards."""
-    azimuths, dips, heading = table.numbers(azimuth), table.numbers(dip), table.names[dip]
-    if set(azimuths[azimuths < 0]) == {_NO_AZIMUTH}:
-        azimuths[azimuths < 0] = np.nan
-    convention, known = job.choice("DIPS", DIPS), dips[np.isfinite(dips)]
-    if convention == DIPS[0] and len(known):
-        if np.median(np.abs(known)) < (45 if "inc" in heading.lower() else 10):
+def _unit_of_plan(headings: list[str], crs: QgsCoordinateReferenceSystem) -> Unit | None:
+    """The unit that the headings of x and y state. Another than the CRS's means a wrong CRS."""
+    stated = {heading: unit for heading in headings if (unit := unit_in(heading))}
+    if len(set(stated.values())) > 1:
+        raise core.InputError(
+            f"The collars' {' and '.join(map(repr, stated))} are in different units. Convert one, "
+            "or choose X_FIELD and Y_FIELD."
+        )
+    for heading, unit in stated.items():
+        if crs.isValid() and (crs.isGeographic() or unit.differs(length_unit(crs))):
             raise core.InputError(
-                f"The angles under '{heading}' are small, so they may be from the vertical, or the "
-                "holes nearly level. Say which, with DIPS."
+                f"The collars' '{heading}' is in {unit.name}, but their coordinate system is in "
+                f"{'degrees' if crs.isGeographic() else length_unit(crs).name}. Correct CRS, or "
+                "else the heading."
             )
-        convention = DIPS[2 if np.mean(known > 0) > 0.5 else 1]
-        job.note(f"The dips under '{heading}' are taken as {convention.lower()}, as most are.")
-    dips = {DIPS[2]: -dips, DIPS[3]: dips - 90}.get(convention, dips)
-    for values, name, most in ((dips, heading, 90), (azimuths, table.names[azimuth], 360)):
-        if np.any(np.abs(values) > most):
-            row = int(np.argmax(np.abs(values) > most))
-            raise core.InputError(
-                f"Record {row + 1} has an impossible '{name}'. Correct it, or check DIPS."
-            )
-    return np.column_stack([np.where(np.abs(dips) == 90, 0, azimuths % 360), dips])
+    return next(iter(stated.values()), None)
+
+
+def _name_strays(holes: list[str], strays: core.StrayCollars, problems: Problems) -> np.ndarray:
+    """Gives which collars to keep. Zeros stand for what nobody has surveyed yet."""
+    for what, which in {
+        "Collars at 0, 0, far from the others, left out until they have a place": strays.at_origin,
+        "Collars at an elevation of 0, unlike the others, left out until they have one (write "
+        "0.001 for a true zero)": strays.at_zero_height,
+        "Collars whose x and y seem to be swapped, used as they are": strays.swapped,
+        "Collars far from the others, used as they are, so check their digits": strays.far,
+        "Collars far above or below the others, used as they are, so check their "
+        "digits": strays.far_in_height,
+    }.items():
+        for hole in dict.fromkeys(holes[row] for row in np.flatnonzero(which)):
+            problems.add(what, hole)
+    return ~(strays.at_origin | strays.at_zero_height)
+
+
+def _read_ends(job: Job, table: Table, holes: list[str]) -> tuple[dict[str, float], str | None]:
+    """The depths of the holes that have one, and the heading over them."""
+    # In one table of collars and intervals, a depth or a length is that of its row.
+    shared = {job.stored_at("INPUT"), job.stored_at("SURVEYS")} - {""}
+    if job.stored_at("COLLARS") in shared and not job.given("END_FIELD"):
+        return {}, None
+    column = table.find("END_FIELD", "end")
+    if column is None:
+        return {}, None
+    try:
+        depths = table.numbers(column).tolist()
+    except core.InputError as error:
+        if job.given("END_FIELD"):
+            raise
+        job.warn(f"Depths are not checked against the collars' '{table.names[column]}'. {error}")
+        return {}, None
+    ends: dict[str, float] = {}
+    for hole, depth in zip(holes, depths):
+        if 0 < depth < math.inf:
+            ends[hole] = max(depth, ends.get(hole, 0))
+    return ends, table.names[column]
+
+
+def _one_row_each(holes: list[str], points: np.ndarray, usable: list[int]) -> dict[str, int]:
+    """A collar that is listed again, however it is spelled, is the same hole."""
+    rows, spellings = dict[str, int](), dict[tuple, str]()
+    for row in usable:
+        hole = holes[row]
+        if hole in rows and np.any(points[rows[hole]] != points[row]):
+            raise core.InputError(f"The hole '{hole}' has two collars. Remove or rename one.")
+        if spellings.setdefault((_loosely(hole), *points[row]), hole) == hole:
+            rows[hole] = row
+    return rows

@@ -1,60 +1,50 @@
-"""The table of intervals, with its assays as numbers."""
+"""The table of intervals: their depths, rocks and assays."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from ..compat import FIELD_NAMES
-from ..files.headings import is_usual, name_of
+from ..files.headings import name_of, unit_in
 from ..frame.job import Job
 from ..package import core
-from ..reading.samples import read_rules
+from .assays import Assays, read_assays
+from .collars import Collars
+from .lengths import factor
 from .tables import Problems, Table
-
-_OWN = ("hole", "from", "to", "length")
-_UNSAMPLED = (-9, -99, -999, -9999)
 
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Each hole's usable ``rows``. ``values`` has a column for each of the ``names``."""
+    """Each hole's usable ``rows``. The depths are in the unit of ``heading``."""
 
     rows: dict[str, np.ndarray]
     heading: str
     starts: np.ndarray
     ends: np.ndarray
-    names: list[str]
-    values: np.ndarray
+    assays: Assays
     rocks: np.ndarray
     rock_names: np.ndarray
 
+    def depths(self) -> dict[str, float]:
+        """How deep each hole is logged."""
+        return {hole: float(self.ends[rows].max()) for hole, rows in self.rows.items()}
 
-def read_intervals(
-    job: Job, table: Table, holes: list[str], traces: dict[str, core.Trace], problems: Problems
-) -> Intervals:
+
+def read_intervals(job: Job, collars: Collars, problems: Problems) -> Intervals:
+    table = Table(job, "INPUT")
+    holes = collars.matched(job, table.holes("HOLE_FIELD"))
     taken = [table.need("FROM_FIELD", "from"), table.need("TO_FIELD", "to")]
     starts, ends = map(table.numbers, taken)
-    heading, rows = table.names[taken[0]], defaultdict(list)
+    headings = [table.names[column] for column in taken]
+    from_unit, to_unit = map(unit_in, headings)
+    if from_unit and to_unit:
+        ends = ends * factor(to_unit, from_unit)
     table.tell()
-    for row, (hole, start, end) in enumerate(zip(holes, starts.tolist(), ends.tolist())):
-        if 0 <= start < end - 1e-6 < math.inf:
-            rows[hole].append(row)
-        else:
-            problems.add(
-                "Intervals that are reversed or have no length, left out", hole, start, end
-            )
-    for hole in sorted(rows.keys() - traces.keys()):
-        own = rows.pop(hole)
-        problems.add(
-            "Holes with no collar, which are left out", hole, starts[own].min(), ends[own].max()
-        )
-    for hole in sorted(traces.keys() - rows.keys()):
-        problems.add("Holes with no intervals", hole)
+    rows = _rows_by_hole(holes, starts, ends, collars, problems)
     if not rows:
         problems.tell(job)
         raise core.InputError(
@@ -64,57 +54,72 @@ def read_intervals(
     kinds = [""] * len(holes)
     if rock := job.text("ROCK_FIELD"):
         taken.append(table.index(rock))
-        kinds = [name_of(each) for each in table.cells(taken[-1])]
+        kinds = _one_spelling(job, [name_of(each) for each in table.cells(taken[-1])])
     used = np.isin(np.arange(len(holes)), np.concatenate(list(rows.values())))
     places = np.array([f"{start:g} in '{hole}'" for hole, start in zip(holes, starts.tolist())])
-    values = _values(job, table, taken, used, places)
+    assays = read_assays(job, table, taken, used, places)
     rock_names, rocks = np.unique(kinds, return_inverse=True)
-    by_hole = {hole: np.array(rows[hole]) for hole in sorted(rows)}
-    table_of_values = np.column_stack(list(values.values()))
-    return Intervals(
-        by_hole, heading, starts, ends, list(values), table_of_values, rocks, rock_names
-    )
+    heading = headings[1 if to_unit and not from_unit else 0]
+    return Intervals(rows, heading, starts, ends, assays, rocks, rock_names)
 
 
-def _values(
-    job: Job, table: Table, taken: list[int], used: np.ndarray, places: np.ndarray
+def _rows_by_hole(
+    holes: list[str], starts: np.ndarray, ends: np.ndarray, collars: Collars, problems: Problems
 ) -> dict[str, np.ndarray]:
-    """Each column as numbers, with NaN where there is no sample."""
-    asked, found = [table.index(name) for name in job.read(FIELD_NAMES, "FIELDS") or ()], {}
-    others = [
-        n for n, name in enumerate(table.names) if n not in taken and not is_usual(name, "other")
-    ]
-    for index in asked or others:
-        name = table.names[index]
-        try:
-            numbers, sides = core.read_results(table.cells(index), name, job.progress)
-        except core.InputError as error:
-            if asked:
-                raise
-            job.warn(f"'{name}' is left out. {error}")
-            continue
-        rows = np.flatnonzero(used & (np.isfinite(numbers) | (sides != 0)))
-        if not len(rows) or np.isin(numbers[rows], _UNSAMPLED).all():
-            job.warn(f"'{name}' is left out, since it is empty, or holds only a code for that.")
-            continue
-        if name.lower() in _OWN:
-            raise core.InputError(
-                f"The composites have their own field '{name}'. Rename the column."
+    rows = defaultdict(list)
+    for row, (hole, start, end) in enumerate(zip(holes, starts.tolist(), ends.tolist())):
+        if 0 <= start < end - 1e-6 < math.inf:
+            rows[hole].append(row)
+        else:
+            problems.add(
+                "Intervals that are reversed or have no length, left out", hole, start, end
             )
-        told = replace(job.progress, warn=partial(_warn_of, job, name))
-        names, rules = core.Names(rows + 1, places[rows]), read_rules(job)
-        try:
-            values, *_, kept = core.clean_values(
-                rows[:, None], numbers[rows], sides[rows], rules, names, told, fewest=1
-            )
-        except core.InputError as error:
-            raise core.InputError(f"In '{name}': {error}") from None
-        found[name] = np.full(len(used), np.nan)
-        found[name][rows[kept]] = values[kept]
-    if not found:
-        raise core.InputError("No column of INPUT holds values. Choose them as FIELDS.")
-    return found
+    for hole in sorted(rows.keys() - collars.places.keys() - collars.left_out):
+        span = starts[rows[hole]].min(), ends[rows[hole]].max()
+        problems.add("Holes with no collar, which are left out", hole, *span)
+    for hole in sorted(collars.places.keys() - rows.keys()):
+        problems.add("Holes with no intervals", hole)
+    return {hole: np.array(rows[hole]) for hole in sorted(rows.keys() & collars.places.keys())}
 
 
-def _warn_of(job: Job, name: str, message: str) -> None:
-    job.warn(f"In '{name}': {message}")
+def _one_spelling(job: Job, rocks: list[str]) -> list[str]:
+    """Codes that differ only in case or in spaces take the commonest of their spellings."""
+    counts, spellings = Counter(rocks), defaultdict(list)
+    for rock in sorted(counts, key=lambda rock: (-counts[rock], rock)):
+        spellings["".join(rock.casefold().split())].append(rock)
+    for first, *others in spellings.values():
+        if others:
+            job.note(f"The rock '{first}' is also spelled {' and '.join(map(repr, others))}.")
+    usual = {rock: names[0] for names in spellings.values() for rock in names}
+    return [usual[rock] for rock in rocks]
+
+
+def within_holes(
+    intervals: Intervals, hole_ends: dict[str, float], problems: Problems
+) -> Intervals:
+    """Name the intervals that run past their hole's end, and take out those that are slips."""
+    starts, ends, assays = intervals.starts, intervals.ends, intervals.assays
+    counted = np.isfinite(assays.values).any(axis=1) | np.isfinite(assays.fillers).any()
+    limits = [hole_ends.get(hole, math.nan) for hole in intervals.rows]
+    mended = core.mended_ends(starts, ends, counted, list(intervals.rows.values()), limits)
+    kept = {}
+    for (hole, rows), end in zip(intervals.rows.items(), limits):
+        for row in rows[mended[rows] != ends[rows]]:
+            where = "past the end of their hole" if hole in hole_ends else "below the others"
+            fate = "left out" if np.isnan(mended[row]) else "cut at the next interval or that end"
+            if hole not in hole_ends:
+                fate = "left out" if np.isnan(mended[row]) else "cut at the next interval"
+                fate += " (if they are right, give COLLARS a column of the holes' depths)"
+            problems.add(f"Intervals that run far {where}, {fate}", hole, starts[row], ends[row])
+        usable = rows[np.isfinite(mended[rows])]
+        if len(past := usable[core.past_the_end(mended[usable], end)]):
+            problems.add(
+                "Intervals past the end of their hole, used as they are, so check its depth in "
+                "COLLARS",
+                hole,
+                starts[past].min(),
+                mended[past].max(),
+            )
+        if len(usable):
+            kept[hole] = usable
+    return replace(intervals, rows=kept, ends=mended)
