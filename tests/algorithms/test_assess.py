@@ -55,7 +55,7 @@ def test_maps_blocks_and_report_agree_on_meuse():
     assert dataset.GetRasterBand(1).DataType == gdal.GDT_Float32
     assert dataset.GetRasterBand(1).GetDescription() == "upper limit (P95)"
     names = done.layer("OUTPUT_BLOCKS").fields().names()
-    assert names == ["fid", "name", "mean", "std", "lower", "upper", "p_above"]
+    assert names == ["fid", "name", "mean", "std", "lower", "upper", "p_above", "amount"]
     assert done.report.startswith(
         f"Mean zinc over the domain is {done['DOMAIN_MEAN']:.0f}, and lies between "
         f"{done['DOMAIN_LOWER']:.0f} and {done['DOMAIN_UPPER']:.0f} with 90 % probability."

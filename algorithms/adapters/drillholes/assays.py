@@ -98,7 +98,8 @@ def read_assays(
         if table.index(name) not in (asked or others):
             raise core.InputError(f"FIELD_SETTINGS names '{name}', which is not among FIELDS.")
         settings[table.index(name)].update(numbers_of_field)
-    columns, fillers, sharing = {}, {}, defaultdict(dict)
+    sharing: dict[str, dict[str, bool]] = defaultdict(dict)
+    columns, fillers = {}, {}
     for index in asked or others:
         name = table.names[index]
         try:
