@@ -67,7 +67,6 @@ from .gslib.parameters import (
     variogram_to_gslib,
 )
 from .gslib.tables import GslibTable, gslib_lines, read_gslib
-from .histogram.coverage import drilled_ground as drilled_ground
 from .histogram.coverage import sampled_part as sampled_part
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.declustering import shares_below as shares_below
@@ -111,6 +110,8 @@ from .space.bodies import Body as Body
 from .space.bodies import fine_plan as fine_plan
 from .space.capacity import check_capacity
 from .space.domain import Domain
+from .space.drilled import drilled_ground as drilled_ground
+from .space.drilled import drilled_margin as drilled_margin
 from .space.ellipsoid import Ellipsoid
 from .space.grid import Grid, round_cell_size
 from .space.search import Search

@@ -8,11 +8,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull, cKDTree
 
-from ..arrays import location_order, slices
-from ..data.holes import middles
+from ..arrays import location_order
 from ..data.samples import Samples
 from ..space.domain import Domain
-from ..space.grid import Grid
 
 _PROBES, _ASKED = 20_000, 2000
 _NEGLIGIBLE = 0.01
@@ -26,37 +24,6 @@ def sampled_part(samples: Samples, domain: Domain) -> Domain:
     """
     domain = _sampled_plan(samples, domain)
     return _sampled_levels(samples, domain) if samples.dimensions == 3 else domain
-
-
-def drilled_ground(samples: Samples, plan: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each column of a plan: the bottom and the top of the drilled ground, and whether it is
-    near any hole. Without holes they are the lowest and the highest sample, everywhere.
-
-    A column spans the samples that are nearest to it in plan, or within a quarter of the holes'
-    spacing of that. So each upright hole stands for its own depths, over its own polygon.
-    """
-    holes, points, spacing = samples.holes(), samples.coordinates, samples.spacing()
-    rise = holes.rise / 2 if holes else 0.0
-    ends = np.tile([points[:, 2].min() - rise, points[:, 2].max() + rise], (plan.size, 1))
-    if not (holes and spacing):
-        return ends[:, 0], ends[:, 1], np.ones(plan.size, dtype=bool)
-    points = points[location_order(points)]
-    patches = np.rint((points[:, :2] - points[0, :2]) / (spacing / 16))
-    patches = np.unique(patches, axis=0, return_inverse=True)[1].ravel()
-    order = np.lexsort((points[:, 2], patches))
-    last = np.bincount(patches).cumsum() - 1
-    lowest, highest = points[order[np.append(0, last[:-1] + 1)], 2], points[order[last], 2]
-    tree, gaps = cKDTree(middles(points, patches)), np.empty(plan.size)
-    for part in slices(plan.size, 5000):
-        centres = plan.centres(np.arange(part.start, part.stop))
-        gaps[part] = tree.query(centres)[0]
-        near = tree.query_ball_point(centres, gaps[part] + spacing / 4)
-        rows, starts = np.concatenate(near), np.cumsum([0, *map(len, near[:-1])])
-        ends[part, 0] = np.minimum.reduceat(lowest[rows], starts) - rise
-        ends[part, 1] = np.maximum.reduceat(highest[rows], starts) + rise
-    sites = middles(samples.coordinates, holes.numbers)
-    reach = 2 * np.quantile(cKDTree(sites).query(sites, 2)[0][:, 1], 0.9)
-    return ends[:, 0], ends[:, 1], gaps <= reach
 
 
 def _sampled_levels(samples: Samples, domain: Domain) -> Domain:

@@ -74,8 +74,8 @@ def read_area(
     samples, plane = layer.samples, layer.plane
     ground = Ground(job, layer, zones.solids if zones else ())
     placed, footprints = _placed(job, layer), ground.footprints()
-    places, hull, finest = placed.places(), hull_of(placed.coordinates), ground.flags or finest
-    outline, box = _outline(job, plane, places, hull, zones, footprints)
+    hull, finest = hull_of(placed.coordinates), ground.flags or finest
+    outline, box = _outline(job, plane, placed, hull, zones, footprints)
     _check_near(outline, placed.coordinates[:, :2], hull, plane)
     lower, upper = corners(box)
     lengths = [upper[0] - lower[0], upper[1] - lower[1]]
@@ -123,7 +123,7 @@ def read_area(
             )
     area = Area(domain, outline, plane, bottom_and_top, body)
     if height:
-        job.note(f"The domain's volume is {core.readable(area.size)} {plane.unit}³.")
+        job.note(f"The domain's volume is {area.volume_text}.")
     return area
 
 
@@ -175,7 +175,7 @@ def _placed(job: Job, layer: SampleLayer) -> core.Samples:
 def _outline(
     job: Job,
     plane: Plane,
-    places: np.ndarray,
+    samples: core.Samples,
     hull: QgsGeometry,
     zones: Outlines | None,
     footprints: list[QgsGeometry],
@@ -204,7 +204,8 @@ def _outline(
         outline = union(list(zones.polygons.values()))
         job.note("No domain was given, so it is all of the zones.")
     else:
-        margin = math.sqrt(hull.area() / len(places)) / 2
+        margin = math.sqrt(hull.area() / len(samples.places())) / 2
+        margin = core.drilled_margin(hull.area()) if samples.dimensions == 3 else margin
         job.note(
             "No domain was given, so it is the convex hull of the samples, widened by "
             f"{core.readable(margin, 3)} {plane.unit}."

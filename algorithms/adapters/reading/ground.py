@@ -6,6 +6,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry
@@ -23,7 +24,7 @@ from .solids import read_solid
 
 COLUMNS = 250_000
 
-_DRILLED_COLUMNS, _MOST_FLAGS = 20_000, 200_000_000
+_DRILLED_COLUMNS, _MOST_FLAGS = 60_000, 200_000_000
 _MISJUDGED = 0.015
 _SURFACES = ("BOTTOM_SURFACE", "TOP_SURFACE")
 
@@ -79,6 +80,11 @@ class Area:
     def size(self) -> float:
         """Its area, or its volume in 3-D."""
         return (self.body or Prism(self.outline, self.heights)).size
+
+    @property
+    def volume_text(self) -> str:
+        """Three digits are as many as the outline of a domain deserves."""
+        return f"{float(f'{self.size:.3g}'):,.15g} {self.plane.unit}³"
 
     def as_body(self) -> core.Body:
         return self.body or Prism(self.outline, self.heights).body(COLUMNS)
@@ -197,7 +203,7 @@ class Ground:
 
     def _ends(self, plan: core.Grid, inside: np.ndarray, bodies: list[core.Body]) -> core.Body:
         """The ground between the levels and the surfaces. What nothing bounds, the holes do."""
-        job, samples, ends, open_sides = self._job, self._layer.samples, [], []
+        job, ends, open_sides = self._job, [], []
         for side, (name, surface) in enumerate(zip(("Z_MIN", "Z_MAX"), self._surfaces)):
             ends.append(np.full(plan.size, job.real(name, (-1e30, 1e30)[side])))
             open_sides += [] if job.given(name) or surface or bodies else [side]
@@ -216,15 +222,24 @@ class Ground:
         limits = core.Body.between(plan, *ends)
         if not open_sides:
             return limits
+        body = self._drilled(plan, open_sides)
+        zones = [each.body(plan, job.progress.silent) for each in self._zones]
+        return limits & reduce(operator.or_, zones, body)
+
+    def _drilled(self, plan: core.Grid, open_sides: list[int]) -> core.Body:
+        """The ground of the holes, with no end on a side that something else bounds."""
+        job, samples = self._job, self._layer.samples
+        points, holes = samples.coordinates, samples.holes()
+        ends: Sequence[Any] = points[:, 2].min(), points[:, 2].max()
         coarse = core.fine_plan(*plan.bounds, _DRILLED_COLUMNS)
-        *drilled, near = core.drilled_ground(samples, coarse)
-        own = [drilled[side] if side in open_sides else (-1e30, 1e30)[side] for side in range(2)]
-        body = core.Body.between(coarse, *own).where(near | self._in_plan).on(plan)
-        if samples.holes():
+        if holes:
+            places = coarse.centres(np.arange(coarse.size))
+            everywhere = self._in_plan or job.given("ZONES")
+            ends = core.drilled_ground(points, holes.numbers, places, everywhere=everywhere)
             names = " and ".join(("Z_MIN", "Z_MAX")[side] for side in open_sides)
             job.note(
                 f"The domain keeps to the drilled ground, between the holes' ends. {names} would "
                 "level it."
             )
-        zones = [each.body(plan, job.progress.silent) for each in self._zones]
-        return limits & reduce(operator.or_, zones, body)
+        ends = [ends[side] if side in open_sides else (-1e30, 1e30)[side] for side in range(2)]
+        return core.Body.between(coarse, *ends).on(plan)

@@ -18,6 +18,7 @@ from .maps import colour_bar, colouring, frame, render_maps
 
 _AXES = ("East", "North", "Elevation")
 _SHAPE, _MOST_DOTS = 0.3, 4000  # the least height of a section, over its length
+_TRACED = 400
 
 
 def add_sections(report: Report, area: Area, shown: Sequence[Map], samples: core.Samples) -> None:
@@ -25,7 +26,11 @@ def add_sections(report: Report, area: Area, shown: Sequence[Map], samples: core
     grid, unit = area.domain.grid, area.plane.unit
     if grid.dimensions < 3:
         return
-    report.section("Plans and sections")
+    report.section(
+        "Plans and sections",
+        f"The domain has a volume of {area.volume_text}. The thick line is its outline in each "
+        "picture, and the thin line in a plan is its outline as seen from above.",
+    )
     filled = area.domain.mask.sum(axis=(1, 2)).cumsum()
     levels = np.unique(np.searchsorted(filled, np.array([0.2, 0.5, 0.8]) * filled[-1]))
     report.figure(
@@ -88,6 +93,7 @@ def _slice_panel(
         image = axes.imshow(
             array[:, :: -1 if across else 1], extent=extent, interpolation="nearest", **style
         )
+        _draw_outline(axes, area, axis, place)
         near = np.flatnonzero(
             np.abs(samples.coordinates[:, axis] - place) <= width * grid.cell_size[axis]
         )
@@ -108,11 +114,23 @@ def _slice_panel(
                 xlabel=_AXES[across],
                 ylabel=_AXES[2],
             )
-            axes.set(xlim=extent[:2], ylim=extent[2:], aspect=stretch)
+            room = 0.01 * (extent[1] - extent[0]) * np.array([-1, 1])  # for the outline
+            axes.set(xlim=extent[:2] + room, ylim=extent[2:] + room / stretch, aspect=stretch)
             _plain_ticks(axes)
         colour_bar(axes, image, shown.scale)
 
     return draw
+
+
+def _draw_outline(axes: Axes, area: Area, axis: int, place: float) -> None:
+    """Where the domain itself ends in a slice, which its cells follow only in steps."""
+    (lower, upper), shown = area.domain.grid.bounds, np.delete(np.arange(3), axis)
+    shares = (np.arange(-1, _TRACED + 1) + 0.5) / _TRACED  # one beyond each end closes the line
+    across, up = np.meshgrid(*(lower[n] + shares * (upper[n] - lower[n]) for n in shown))
+    points = np.insert(np.column_stack([across.ravel(), up.ravel()]), axis, place, axis=1)
+    inside = area.as_body().holds(points).reshape(across.shape)
+    if inside.any():
+        axes.contour(across, up, inside, [0.5], colors=INK, linewidths=1.1)
 
 
 def _plain_ticks(axes: Axes) -> None:

@@ -1,9 +1,12 @@
 """Domains in 3-D, against volumes in closed form."""
 
+import re
+
 import numpy as np
 import pytest
 from deposits import LEVEL, drilled, holes, slab, solids, sphere
 from running import raster, refusal, run
+from scipy.spatial import ConvexHull
 
 QUICK = {"VARIOGRAM": LEVEL, "REALIZATIONS": 20, "CELL_SIZE": 10}
 SLAB = slab((10, 20, 85), (120, 100, 7), 0.2)
@@ -91,7 +94,27 @@ def test_the_default_domain_keeps_to_the_drilled_ground():
     places = holes()
     short = (places[:, 0] > 75) & (places[:, 2] < 80)
     whole, stepped = (volume(**drilled(each)) for each in (places, places[~short]))
-    assert stepped / whole == pytest.approx(0.75, abs=0.03)
+    assert whole == pytest.approx((150**2 + 4 * 150 * 7.5 + np.pi * 7.5**2) * 40, rel=0.002)
+    # Below 80 only the two western rows count, with the margin of 7.5 on each side.
+    assert stepped / whole == pytest.approx((1 + 65 / 165) / 2, abs=0.01)
+
+
+@pytest.mark.parametrize("lean", [0, 25])
+def test_shallow_holes_among_deep_ones_take_no_ground_away(lean):
+    def domain(places):
+        done = run("decluster", "OUTPUT", **drilled(places))
+        return float(re.search(r"volume is ([\d,]+) m³", done.log.text)[1].replace(",", ""))
+
+    deep = holes(across=6, depth=200, lean=lean, step=10, spacing=200)
+    shallow = holes(across=16, depth=20, step=10, spacing=64) + np.array([20, 20, 0])
+    assert domain(np.vstack([deep, shallow])) == pytest.approx(domain(deep), rel=0.005)
+    hull = ConvexHull(deep).volume
+    assert hull < domain(deep) < 1.3 * hull  # the margin adds a fifth, and the end samples 5 %
+
+
+def test_the_report_gives_the_volume_to_three_digits():
+    done = run("assess", "REPORT", **drilled(Z_MIN=60, Z_MAX=100, EXTENT="0,151,0,153", **QUICK))
+    assert "The domain has a volume of 924,000 m³" in done.report
 
 
 def test_shells_that_share_a_corner_keep_their_overlap():
