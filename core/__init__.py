@@ -30,6 +30,7 @@ from .covariates.sources import Source as Source
 from .data.cleaning import CleanSamples, clean_samples
 from .data.cleaning import Rules as Rules
 from .data.cleaning import clean_values as clean_values
+from .data.columns import Columns as Columns
 from .data.compositing import Composites as Composites
 from .data.compositing import composite
 from .data.desurvey import Trace
@@ -43,6 +44,10 @@ from .data.numbers import read_numbers, read_results
 from .data.outliers import check_codes, missing_codes
 from .data.outliers import raster_codes as raster_codes
 from .data.outliers import remoteness as remoteness
+from .data.results import GEOMETRY_Z as GEOMETRY_Z
+from .data.results import MixedRecordsError as MixedRecordsError
+from .data.results import annotating_columns as annotating_columns
+from .data.results import read_field as read_field
 from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill
 from .decisions.infill import candidate_cells as candidate_cells

@@ -34,6 +34,7 @@ from .outliers import (
     stray_negatives,
 )
 from .precision import relative_precisions, usable_errors, warn_of_large_errors
+from .repeats import disagree
 from .samples import Samples
 
 MIN_SAMPLES = 3
@@ -309,11 +310,19 @@ def _merged(
     groups = np.cumsum(first) - 1
     sizes = np.bincount(groups)
     if sizes.max() > 1:
-        progress.warn(
-            f"Records that share a location were averaged: {sizes[sizes > 1].sum():,} became "
+        shared = sizes[groups] > 1
+        merged = (
+            f"Records that share a location were averaged: {shared.sum():,} became "
             f"{np.sum(sizes > 1):,}."
-            + (" If they differ in depth, give their elevation." if points.shape[1] < 3 else "")
         )
+        if disagree(values[rows][shared], groups[shared], values[rows]):
+            progress.warn(
+                f"{merged} They differ far more than duplicates do. If they are of different "
+                "depths, dates or analytes, filter the layer to one"
+                + (", or give their elevation." if points.shape[1] < 3 else ".")
+            )
+        else:
+            progress.note(merged)
     _check_count(len(sizes), len(values))
     best, least = values[rows[first]], errors[rows[first]]
     shares = relative_precisions(errors[rows], least[groups])

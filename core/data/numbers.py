@@ -13,9 +13,10 @@ from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..wording import readable
 from .limits import ABOVE, BELOW, MEASURED, substitutes, warn_of_substitutes
+from .vocabulary import MISSING
 
 # Words are compared without their points and spaces. NS is not sampled, and IS too little sample.
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "ns", "is", "r"}
+_MISSING = MISSING | {"ns", "is", "r"}
 _NOT_DETECTED = re.compile(
     r"n/?d|nn|uj?|bd|b(dl|ld|lod|loq|ql|rl)|(<=?|below)[a-z]*|lo[dq]|no[nt]-?detect(ed)?"
 )
@@ -31,8 +32,8 @@ _SYMBOLS = str.maketrans(
         "\N{EM DASH}": "-",
         "\N{LESS-THAN OR EQUAL TO}": "<",
         "\N{GREATER-THAN OR EQUAL TO}": ">",
-        "\N{FULLWIDTH LESS-THAN SIGN}": "<",
-        "\N{FULLWIDTH GREATER-THAN SIGN}": ">",
+        # The full-width forms of ASCII, which East Asian keyboards give.
+        **{chr(code + 0xFEE0): chr(code).lower() for code in range(0x21, 0x7F)},
     }
 )
 
@@ -83,6 +84,7 @@ def read_results(
     """
     numbers, sides = np.full(len(column), np.nan), np.zeros(len(column), dtype=np.int8)
     written: dict[int, str] = {}
+    bracketed: list[int] = []
     estimated = rejected = 0
     for row, entry in enumerate(column):
         if isinstance(entry, (float, Real)):  # the first is the quick test
@@ -106,11 +108,25 @@ def read_results(
             rejected += 1
             continue
         written[row] = result["number"]
+        if text == f"({written[row]})" and written[row][0] not in "+-":
+            bracketed.append(row)
         sides[row] = (
             ABOVE if ">" in sign else BELOW if sign or re.search("u|nd", flags) else MEASURED
         )
         estimated += bool(flags and not sides[row])
     numbers[list(written)] = _by_convention(list(written.values()), name, progress)
+    if bracketed:
+        if np.any(numbers < 0):
+            raise InputError(
+                f"The field '{name}' holds '{column[bracketed[0]]}' (record {bracketed[0] + 1}) as "
+                "well as numbers with a minus sign, so it is unclear what the brackets mean. Write "
+                "a negative number as in -0.5, and a non-detect as in <0.5."
+            )
+        numbers[bracketed] *= -1
+        progress.note(
+            f"Values of '{name}' in brackets, read as negative, as spreadsheets write them: "
+            f"{len(bracketed):,}."
+        )
     if estimated:
         progress.note(f"Values of '{name}' flagged as estimates, used as they are: {estimated:,}.")
     if rejected:

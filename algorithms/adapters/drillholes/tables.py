@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -10,9 +11,10 @@ import numpy as np
 
 from ..compat import plain
 from ..files.headings import name_of, usual_column
+from ..files.tables import meant_by, unread_sheets, what_is_amiss
 from ..frame.job import Job
 from ..package import core
-from ..reading.records import features
+from .rows import read_rows
 
 _LISTED = 10
 
@@ -48,19 +50,22 @@ class Table:
     def __init__(self, job: Job, parameter: str) -> None:
         self._job, self._parameter, self._guesses = job, parameter, dict[str, str]()
         self.source = cast(Any, job.source(parameter))
-        self.features, self.names = list(features(job, self.source)), self.source.fields().names()
-        if self.features and all(name.startswith("Field") for name in self.names):
-            # In a sheet of nothing but text, GDAL takes the headings for a row.
-            self.names = [name_of(plain(each)) for each in self.features.pop(0).attributes()]
-        self.features = [x for x in self.features if any(map(name_of, map(plain, x.attributes())))]
+        self.names, self.features = read_rows(job, parameter, self.source)
         if not self.features:
-            raise core.InputError(f"{parameter} has no rows. Check its selection and its filter.")
+            cause = self._cause() or "Check its selection and its filter."
+            raise core.InputError(f"{parameter} has no rows. {cause}")
+
+    def _cause(self) -> str:
+        """What the file shows of why rows or columns are lacking."""
+        stored = self._job.stored_at(self._parameter)
+        misread = self.names == [name.strip() for name in self.source.fields().names()]
+        return unread_sheets(stored) or (what_is_amiss(stored) if misread else "")
 
     def index(self, name: str) -> int:
-        lowered = [each.lower() for each in self.names]
-        if name.lower() not in lowered:
+        index = self.names.index(name) if name in self.names else meant_by(name, self.names)
+        if index < 0:
             raise core.InputError(f"{self._parameter} has no column '{name}'. {self._listed()}")
-        return self.names.index(name) if name in self.names else lowered.index(name.lower())
+        return index
 
     def find(self, parameter: str, *roles: str) -> int | None:
         given = self._job.text(parameter)
@@ -84,7 +89,7 @@ class Table:
         return found
 
     def _listed(self) -> str:
-        return f"Its columns are: {', '.join(map(repr, self.names))}."
+        return f"Its columns are: {', '.join(map(repr, self.names))}. {self._cause()}".strip()
 
     def cells(self, index: int) -> list[Any]:
         return [plain(feature[index]) for feature in self.features]
@@ -93,4 +98,6 @@ class Table:
         return core.read_numbers(self.cells(index), self.names[index], self._job.progress)
 
     def holes(self, parameter: str) -> list[str]:
-        return [name_of(each) for each in self.cells(self.need(parameter, "hole", "name"))]
+        cells = self.cells(self.need(parameter, "hole", "name"))
+        # macOS may store an accent apart from its letter.
+        return [unicodedata.normalize("NFC", name_of(each)) for each in cells]

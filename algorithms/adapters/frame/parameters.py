@@ -22,8 +22,9 @@ from qgis.core import (
 )
 
 from ..compat import POINT_GEOMETRY, WKB, plain
-from ..files.tables import why_no_points
+from ..files.tables import meant_by, what_is_amiss, why_no_points
 from ..package import core
+from .sources import checked_input
 
 Option = TypeVar("Option")
 
@@ -53,6 +54,7 @@ class Parameters:
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in parameters.items()
         }
+        self._inputs: dict[str, Any] = {}  # the layer parameters whose files have been checked
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.chosen: dict[str, Any] = {}
@@ -232,14 +234,13 @@ class Parameters:
 
     def source(self, name: str, geometry: Any = None) -> QgsProcessingFeatureSource | None:
         """The features of a layer parameter, checked to have this type of geometry."""
-        source = self.read("Source", name)
+        source = self._checked_source(name) if self.given(name) else None
         if self.given(name) and source is None:
             raise core.InputError(f"The layer for {name} could not be opened.")
         layer = self.raw(name)
-        if geometry == POINT_GEOMETRY and isinstance(layer, QgsVectorLayer) and not layer.isValid():
-            raise core.InputError(
-                f"The layer for {name} could not be read. {why_no_points(layer.source())}"
-            )
+        if isinstance(layer, QgsVectorLayer) and not layer.isValid():
+            why = why_no_points if geometry == POINT_GEOMETRY else what_is_amiss
+            raise core.InputError(f"The layer for {name} could not be read. {why(layer.source())}")
         if source is None or geometry is None or source.wkbType() == 0:  # 0: of mixed types
             return source
         if geometry == POINT_GEOMETRY and source.wkbType() == WKB.NoGeometry:
@@ -254,6 +255,19 @@ class Parameters:
                 f"{QgsWkbTypes.displayString(source.wkbType())}."
             )
         return source
+
+    def _checked_source(self, name: str) -> QgsProcessingFeatureSource | None:
+        with OPENING:
+            if name not in self._inputs:
+                value = self.raw(name)
+                defined = isinstance(value, QgsProcessingFeatureSourceDefinition)
+                layer = self.algorithm.parameterAsVectorLayer(
+                    {name: value.source if defined else value}, name, self.context
+                )
+                if layer is not None:
+                    value = checked_input(name, value, layer, self.context, self.progress)
+                self._inputs[name] = value
+            return self.algorithm.parameterAsSource(self._inputs, name, self.context)
 
     def layers(self, name: str) -> list[Any]:
         """Those of a list. QGIS would leave out any that it cannot open."""
@@ -296,6 +310,8 @@ class Parameters:
         if field is None:
             return None
         index = source.fields().lookupField(field)
+        if index < 0:
+            index = meant_by(field, source.fields().names())
         if index < 0:
             raise core.InputError(
                 f"The layer '{source.sourceName()}' has no field '{field}', which {name} asks for. "

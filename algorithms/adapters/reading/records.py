@@ -22,9 +22,8 @@ from qgis.core import (
 
 from ..compat import ANY_GEOMETRY, POINT_GEOMETRY, WKB, plain
 from ..files.headings import usual_column
-from ..files.tables import discarded_rows, why_no_points
+from ..files.tables import why_no_points
 from ..frame.job import Job
-from ..frame.parameters import OPENING
 from ..package import core
 from ..planes.crs import Plane
 
@@ -63,6 +62,14 @@ def features(
         yield feature
 
 
+def _cell(value: Any) -> Any:
+    """A number, a text or None. Dates and the like become text."""
+    if isinstance(value, (float, str, int)):
+        return value
+    value = plain(value)
+    return None if value is None else str(value)
+
+
 def table_columns(job: Job, table: str, *names: str) -> dict[str, np.ndarray]:
     """Those of these fields that a table has, as numbers."""
     source: Any = job.source(table)
@@ -73,18 +80,6 @@ def table_columns(job: Job, table: str, *names: str) -> dict[str, np.ndarray]:
         for name, index in indices.items()
         if index >= 0
     }
-
-
-def _warn_of_discarded_rows(job: Job, layer: str, found: int) -> None:
-    provider, stored = next(iter(job.layer_sources(layer)), ("", ""))
-    with OPENING:
-        lost = discarded_rows(stored, found) if found and provider == "delimitedtext" else 0
-    if lost:
-        job.warn(
-            f"Rows of the file that QGIS left out of {layer}, since it could not read their "
-            f"coordinates: {lost:,}. The Log Messages panel gives their lines. Correct them, and "
-            "load the file again."
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +123,6 @@ class Records:
             places = [x for each in geometry.vertices() for x in (each.x(), each.y(), each.z())]
             points += places or [math.nan] * 3
             counts.append(len(places) // 3 or 1)
-        _warn_of_discarded_rows(job, layer, len(counts))
         numbers = np.repeat(np.arange(len(counts)), np.array(counts, dtype=int))
         columns = {
             name: [plain(attributes[index][number]) for number in numbers.tolist()]
@@ -148,6 +142,20 @@ class Records:
             raise core.InputError(
                 f"No record of '{self.source.sourceName()}' has a location. {why_no_points(stored)}"
             )
+
+    def table(self) -> core.Columns:
+        """All the attributes, and the geometry's z, of records that were read whole."""
+        fields, numbers = self.rows.fields, self.feature_numbers.tolist()
+        features = list(self.rows.features)
+        names = fields.names() + [core.GEOMETRY_Z] * bool(np.isfinite(self.points[:, 2]).any())
+
+        def fetch(column: int, rows: list[int]) -> list[Any]:
+            if column == len(fields):
+                return self.points[rows, 2].tolist()
+            return [_cell(features[numbers[row]].attribute(column)) for row in rows]
+
+        numeric = [column for column, each in enumerate(fields) if each.isNumeric()]
+        return core.Columns(names, len(numbers), fetch, [*numeric, len(fields)])
 
     def numbers(self, job: Job, name: str) -> np.ndarray:
         """The column of a field parameter, as numbers."""

@@ -16,6 +16,7 @@ from ..package import core
 from ..planes.crs import Plane
 from .records import HOLE, Records
 
+_OTHER_FIELDS = ("Z_FIELD", "WEIGHT_FIELD", "ERROR_FIELD")
 _KEY = re.compile(r"(.*[_ ]|[fgou]|object|sample|point|site)?id", re.IGNORECASE)
 
 
@@ -196,18 +197,18 @@ def read_samples(
     The ``whole`` features are kept too, if an output is to carry them.
     """
     job.step("Reading the samples", 0, 0.02)
-    records = Records.read(
-        job, layer, ["FIELD", "Z_FIELD", "WEIGHT_FIELD", "ERROR_FIELD", *extra_fields], whole=whole
-    )
+    records = Records.read(job, layer, [*_OTHER_FIELDS, *extra_fields], whole=True)
     records.check_located(job, layer)
     plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
-    name = job.text("FIELD") or ""
-    numbers, sides = core.read_results(records.columns["FIELD"], name, job.progress)
+    places = records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
+    name, numbers, sides = _read_field(job, records, places)
+    if not whole:
+        records = replace(records, rows=replace(records.rows, features=[]))
     _warn_of_key(job, name, numbers)
     errors, filled = _read_errors(job, records)
     deferred: list[str] = []
     clean = core.clean_samples(
-        records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z")),
+        places,
         numbers,
         records.numbers(job, "WEIGHT_FIELD") if job.given("WEIGHT_FIELD") else None,
         progress=job.progress,
@@ -235,6 +236,29 @@ def read_samples(
     found = SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
     job.facts["samples"] = found
     return found
+
+
+def _read_field(
+    job: Job, records: Records, places: np.ndarray
+) -> tuple[str, np.ndarray, np.ndarray]:
+    """Its name, numbers and sides, unless the records are of several kinds."""
+    table, field = records.table(), job.field("FIELD", records.source)
+    if field is None:
+        raise core.InputError("FIELD is needed.")
+    if places.shape[1] == 3 and HOLE in records.columns:
+        # Where two holes cross, their depths differ, and yet the rock is the same.
+        holes = np.unique(list(map(str, records.columns[HOLE])), return_inverse=True)[1]
+        places = np.column_stack([places, holes])
+    numbers, sides = core.read_field(
+        table,
+        field,
+        places,
+        read_rules(job),
+        job.progress,
+        ignored=[x for name in _OTHER_FIELDS if (x := job.field(name, records.source)) is not None],
+        unit=job.unit,
+    )
+    return table.names[field], numbers, sides
 
 
 def _read_errors(job: Job, records: Records) -> tuple[np.ndarray | float, np.ndarray | bool]:

@@ -14,6 +14,8 @@ NAN = float("nan")
         (["0,123", "1,234"], [0.123, 1.234]),
         (["1\N{NO-BREAK SPACE}234,5", "\N{MINUS SIGN}2"], [1234.5, -2]),
         (["<0.05", "< 2", "3", ">100", "<-4"], [0.025, 1, 3, 100, -4]),
+        (["(1.5)", "2", "(1,200.5)", "ND(0.5)", "(4) U"], [-1.5, 2, -1200.5, 0.25, 2]),
+        (["\N{FULLWIDTH DIGIT ONE}\N{FULLWIDTH FULL STOP}\N{FULLWIDTH DIGIT FIVE}"], [1.5]),
         ([None, "", "NA", "nan", "#N/A", NAN], [NAN] * 6),
     ],
 )
@@ -27,6 +29,7 @@ def test_text_is_read_by_the_convention_of_its_column(column, numbers):
         (["1,234", "7"], "could be 1.234 or 1234"),
         (["1,234", "2.5", "2,5"], "could be 1.234 or 1234"),
         (["1", "high"], "'high' .record 2"),
+        (["(1.5)", "-2"], "unclear what the brackets mean"),
         (["12 5"], "not a number"),
         (["12 X"], "not a number"),
         (["ND"], "write it with its limit"),

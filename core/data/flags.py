@@ -1,0 +1,237 @@
+"""Columns beside a result that say that it is a limit, and what the limit is."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..errors import InputError
+from ..runtime.progress import Progress
+from . import vocabulary as known
+from .columns import Columns, number_of, text_of
+from .limits import ABOVE, BELOW, MEASURED
+from .numbers import read_results
+
+_REJECTED, _UNKNOWN = 2, 3  # what a flag may mean besides a side
+# The first are beyond doubt under any heading. A lone letter could be a class of land or soil.
+_PLAINLY_BELOW = re.compile(
+    r"[<≤]=?[a-z]*|n/?d|b(dl|ld|lod|loq|ql|rl)|no[nt]-?detect(ed)?|below(lo[dq]|[mr]?dl|detection.*)"
+)
+_MEANINGS = {
+    BELOW: re.compile(rf"{_PLAINLY_BELOW.pattern}|[jb*]*u[jb*]*[-+]?|lt|nn|bd|lo[dq]|censored"),
+    ABOVE: re.compile(r"[>≥]=?[a-z]*|gt"),
+    _REJECTED: re.compile(r"r|ur|rejected"),
+    MEASURED: re.compile(r"|=|[jbde*]{1,3}[-+]?|detect(ed)?|estimated|ok|uncensored"),
+}
+
+
+def _meaning(flag: str) -> int:
+    flag = re.sub(r"[\s.,;()]", "", flag.lower())
+    return next((key for key, form in _MEANINGS.items() if form.fullmatch(flag)), _UNKNOWN)
+
+
+def _flags(columns: Columns, column: int) -> np.ndarray | None:
+    """What a column says of each record, if it is one of flags."""
+    heading = columns.words(column)
+    named = heading & (known.FLAG | known.CENSORED | known.DETECTED)
+    seen = {text.lower() for text in columns.glimpse(column)}
+    if named and seen <= known.YES | known.NO:
+        answers = [text.lower() for text in columns.texts(column)]
+        if set(answers) <= known.YES | known.NO | {""}:
+            yes, no = (np.array([x in each for x in answers]) for each in (known.YES, known.NO))
+            if heading & known.CENSORED:
+                return np.where(yes, BELOW, MEASURED)
+            if heading & known.DETECTED and len(heading) + len(named - {"d"}) > 1:
+                return np.where(no, BELOW, MEASURED)
+            return np.where(yes & ~yes.all(), _UNKNOWN, MEASURED) if heading & known.FLAG else None
+    if column not in columns.textual or not (named or _UNKNOWN not in map(_meaning, seen)):
+        return None
+    texts = columns.texts(column)
+    meanings = {text: _meaning(text) for text in set(texts)}
+    kinds = set(meanings.values())
+    if heading & known.FLAG or (heading & known.CENSORED and kinds & {BELOW, ABOVE}):
+        # Among letters that no laboratory's list has, R may as well stand for a repeat.
+        if _UNKNOWN in kinds and BELOW not in kinds:
+            meanings = {x: _UNKNOWN if y == _REJECTED else y for x, y in meanings.items()}
+    else:
+        plain = any(_PLAINLY_BELOW.fullmatch(re.sub("[ .]", "", x.lower())) for x in meanings)
+        lettered = kinds & {BELOW, ABOVE} and meanings.keys() & {"", "J", "="}
+        if _UNKNOWN in kinds or len(kinds) < 2 or not (plain or lettered):
+            return None
+    return np.array([meanings[text] for text in texts])
+
+
+def flag_columns(columns: Columns) -> dict[int, np.ndarray]:
+    every = {column: _flags(columns, column) for column in range(len(columns.names))}
+    return {column: flags for column, flags in every.items() if flags is not None}
+
+
+def limit_columns(columns: Columns) -> list[int]:
+    """Reporting limits come first, since a laboratory vouches for nothing below those."""
+    limits = [
+        column
+        for column in range(len(columns.names))
+        if columns.words(column) & known.LIMIT
+        and not columns.words(column) & (known.FLAG | known.CENSORED | known.UNIT)
+        and not np.isnan([number_of(text.lstrip("< ")) for text in columns.glimpse(column)]).any()
+    ]
+    return sorted(limits, key=lambda x: columns.words(x).isdisjoint(known.REPORTING_LIMIT))
+
+
+def _limits(columns: Columns, column: int) -> np.ndarray:
+    limits = np.array([number_of(text.lstrip("< ")) for text in columns.texts(column)])
+    return np.where(limits > 0, limits, np.nan)
+
+
+def with_flags(
+    columns: Columns,
+    field: int,
+    numbers: np.ndarray,
+    sides: np.ndarray,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A field's numbers and sides, as the columns beside it amend them.
+
+    A column that plainly belongs to the field is used, and one that may belong to it is named.
+    """
+    numbers, sides, name = numbers.copy(), sides.copy(), columns.names[field]
+    flags = flag_columns(columns)
+    certain, doubtful = columns.annotating(field, list(flags))
+    for column in certain:
+        _apply(columns, column, field, flags[column], numbers, sides, progress)
+    _take_from_copies(columns, field, numbers, sides, progress)
+    for column in doubtful:
+        if count := np.sum(np.isin(flags[column], (BELOW, ABOVE)) & (sides == MEASURED)):
+            progress.warn(
+                f"The column '{columns.names[column]}' marks {count:,} records as beyond a limit, "
+                f"but does not say in which field, so '{name}' is used as it is. If the marks are "
+                f"its own, rename the column '{name}_{columns.names[column]}'."
+            )
+        elif count := np.sum(flags[column] == BELOW):
+            progress.note(
+                f"Non-detects of '{name}' that the column '{columns.names[column]}' marks too: "
+                f"{count:,}."
+            )
+    limits, possible = columns.annotating(field, limit_columns(columns))
+    if sides.any():
+        _fill_limits(columns, limits, numbers, sides, progress)
+    elif not certain:
+        for column in limits + possible:
+            _warn_of_limits(columns, column, field, numbers, progress)
+    return numbers, sides
+
+
+def _apply(
+    columns: Columns,
+    column: int,
+    field: int,
+    flags: np.ndarray,
+    numbers: np.ndarray,
+    sides: np.ndarray,
+    progress: Progress,
+) -> None:
+    source, name = f"column '{columns.names[column]}'", columns.names[field]
+    present = np.isfinite(numbers) & (sides == MEASURED)
+    below, above = (flags == BELOW) & (sides == MEASURED), (flags == ABOVE) & present
+    marked, others = numbers[below & present], numbers[~below & present]
+    highest = len(marked) and len(others) and marked.min() >= others.max()
+    if highest and not columns.words(column).isdisjoint({"censored", "censor", "cen", "cens"}):
+        progress.warn(
+            f"The {source} marks the highest values of '{name}', so they are not taken as "
+            "non-detects. If they are above an upper limit, write > in that column, and leave "
+            "the rest of it empty."
+        )
+        return
+    for which, side, what in ((below, BELOW, "non-detects"), (above, ABOVE, "above a limit")):
+        if which.any():
+            sides[which] = side
+            progress.note(f"Values of '{name}' that the {source} marks as {what}: {which.sum():,}.")
+    # A zero is no limit, and some surveys write a limit as a negative number as well as flag it.
+    numbers[below] = np.where(numbers[below] == 0, np.nan, numbers[below])
+    if np.any(others) and others.min() >= 0:
+        numbers[below & (numbers > -9)] = np.abs(numbers[below & (numbers > -9)])
+    if (rejected := (flags == _REJECTED) & (present | (sides != MEASURED))).any():
+        numbers[rejected], sides[rejected] = np.nan, MEASURED
+        progress.warn(
+            f"Values of '{name}' that the {source} marks R, as rejected, now empty: "
+            f"{rejected.sum():,}."
+        )
+    if (unknown := (flags == _UNKNOWN) & present).any():
+        marks = ", ".join(f"'{x[:20]}'" for x in sorted(set(columns.texts(column)[unknown]))[:4])
+        remarks = columns.words(column) & {"remark", "symbol", "sign", "operator", "prefix"}
+        (progress.note if remarks or unknown[present].all() else progress.warn)(
+            f"Values of '{name}' are used as measured, though the {source} marks {unknown.sum():,} "
+            f"of them with {marks}. If that means not detected, write < in its place."
+        )
+
+
+def _take_from_copies(
+    columns: Columns, field: int, numbers: np.ndarray, sides: np.ndarray, progress: Progress
+) -> None:
+    """A table often has the results twice: as the laboratory's text, and as bare numbers."""
+    name, glimpsed = columns.names[field], numbers[columns.glimpsed]
+    for column in columns.textual:
+        if column == field:
+            continue
+        seen = np.array([number_of(text_of(x)) for x in columns.fetch(column, columns.glimpsed)])
+        plain = np.isfinite(seen)
+        if len(set(seen[plain])) < 3 or not np.allclose(seen[plain], glimpsed[plain], atol=0):
+            continue
+        try:
+            reported, reported_sides = read_results(columns.cells(column), columns.names[column])
+        except InputError:
+            continue
+        hidden = (reported_sides != MEASURED) & (sides == MEASURED)
+        same = hidden & (np.isclose(reported, numbers, atol=0) | np.isnan(numbers))
+        same &= np.isfinite(reported)
+        numbers[same], sides[same] = reported[same], reported_sides[same]
+        if same.any():
+            progress.note(
+                f"Values of '{name}' that the column '{columns.names[column]}' shows to be limits: "
+                f"{same.sum():,}."
+            )
+        if count := np.sum(hidden & ~same):
+            progress.warn(
+                f"The column '{columns.names[column]}' has the same results as '{name}', and shows "
+                f"that {count:,} of them lie beyond a limit. Choose it, so that those do not count "
+                "as measured or as missing."
+            )
+
+
+def _fill_limits(
+    columns: Columns, beside: list[int], numbers: np.ndarray, sides: np.ndarray, progress: Progress
+) -> None:
+    """Give its limit to a non-detect that has no number, or that holds half of the limit."""
+    limits = {column: _limits(columns, column) for column in beside}
+    stated = np.any([np.isclose(numbers, each, atol=0) for each in limits.values()], axis=0)
+    for column, each in limits.items():
+        halved = np.isclose(2 * numbers, each, atol=0) & ~stated
+        taken = (sides == BELOW) & np.isfinite(each) & (np.isnan(numbers) | halved)
+        if taken.any():
+            numbers[taken], stated = each[taken], stated | taken
+            progress.note(
+                f"Non-detects that take their limit from the column '{columns.names[column]}': "
+                f"{taken.sum():,}."
+            )
+
+
+def _warn_of_limits(
+    columns: Columns, column: int, field: int, numbers: np.ndarray, progress: Progress
+) -> None:
+    """Without flags, a result that is its limit, or is left empty, is probably a non-detect."""
+    limits, name = _limits(columns, column), columns.names[field]
+    given = limits[np.isfinite(limits)]
+    # Limits repeat, and are low among the results. RL is also a surveyor's word for an elevation.
+    if len(set(given)) > len(limits) / 2 or not np.any(numbers > np.min(given, initial=np.inf)):
+        return
+    at_limit = np.isclose(numbers, limits, atol=0) | np.isclose(2 * numbers, limits, atol=0)
+    suspect = np.isfinite(limits) & (at_limit | ~(np.abs(numbers) > 0))
+    if suspect.any():
+        progress.warn(
+            f"In {suspect.sum():,} records, '{name}' is empty, zero, or the limit in the column "
+            f"'{columns.names[column]}' or half of it, but nothing marks them as non-detects. If "
+            f"they are, add a column '{name}_flag' that holds < for them."
+        )
+    else:
+        progress.note(f"The limits in the column '{columns.names[column]}' are not used.")
