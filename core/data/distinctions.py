@@ -37,6 +37,7 @@ _DATE = re.compile(
 _IDLE = {"sample", "samp", "sampling", "name", "type", "code", "soil", "of", "the", "geometry"}
 _FEWEST_PLACES = 3  # that can show a pattern
 _CHANCE = 0.001
+_BIAS = 0.2  # as much as two laboratories may differ by
 
 
 class Kind(Enum):
@@ -178,11 +179,17 @@ class Repeats:
         is_sorted = np.all(np.diff(numbers[np.argsort(self._rows)]) >= 0)
         chance = math.exp(-sum(math.lgamma(size + 1) for size in self._sizes.tolist()))
         rises = bool(np.all(steps[self._follows] > 0))
-        return rises and not (is_key or is_sorted) and chance < _CHANCE**2
+        if not rises or is_key or is_sorted or chance > _CHANCE**2:
+            return False
+        # A second laboratory may give higher values throughout, but not by much.
+        return disagree(numbers, self._places, numbers)
 
     def _shifts(self, levels: np.ndarray) -> bool:
-        """Whether some level has the higher values at place after place: Friedman's test."""
+        """Whether some level has much the higher values at place after place: Friedman's test."""
         starts = np.cumsum(self._sizes) - self._sizes
+        high, low = (x.reduceat(self._values, starts) for x in (np.maximum, np.minimum))
+        if np.mean(high - low > _BIAS * np.abs(high)) < 0.5:
+            return False
         overall = np.unique(self._values, return_inverse=True)[1]
         keys = self._places * (overall.max() + 1.0) + overall
         ranks = midranks(keys, np.sort(keys)) - starts[self._places]

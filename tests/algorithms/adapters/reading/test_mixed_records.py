@@ -182,6 +182,13 @@ def test_true_duplicates_are_averaged_with_a_note(columns):
     assert not done.log.warnings
 
 
+def test_repeats_that_are_all_a_little_higher_are_still_duplicates():
+    values = np.repeat(VALUES, 3) * np.tile([1, 1.02, 1.05], 30)
+    log = declustered(thrice(values, zinc=values[::-1] * -3, tétel=["a", "b", "c"])).log
+    assert "differ in 'tétel', but their values agree" in log.text
+    assert not log.warnings
+
+
 def test_records_that_no_column_tells_apart_are_warned_of_if_they_disagree():
     (warning,) = declustered(thrice(np.random.default_rng(2).uniform(1, 9, 90))).log.warnings
     assert "differ far more than duplicates do" in warning
