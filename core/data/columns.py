@@ -74,6 +74,7 @@ class Columns:
         steps = (np.arange(_GLIMPSE) * _GOLDEN % 1 * count).astype(int)
         self.glimpsed = list(range(count)) if count <= _GLIMPSE else np.unique(steps).tolist()
         self._glimpses: dict[int, list[str]] = {}
+        self._cells: dict[int, list[Any]] = {}
         self._texts: dict[int, np.ndarray] = {}
 
     def words(self, column: int) -> set[str]:
@@ -82,11 +83,15 @@ class Columns:
         return every - known.UNIT_PARTS or every
 
     def cells(self, column: int) -> list[Any]:
-        return self.fetch(column, list(range(self.count)))
+        if column not in self._cells:
+            self._cells[column] = self.fetch(column, list(range(self.count)))
+        return self._cells[column]
 
     def texts(self, column: int) -> np.ndarray:
         if column not in self._texts:
-            self._texts[column] = np.array(list(map(text_of, self.cells(column))), dtype=object)
+            cells = self.cells(column)
+            texts = {cell: text_of(cell) for cell in set(cells)}
+            self._texts[column] = np.array([texts[cell] for cell in cells], dtype=object)
         return self._texts[column]
 
     def glimpse(self, column: int) -> list[str]:
@@ -125,27 +130,39 @@ class Columns:
 
     def owner(self, column: int, field: int, alike: Sequence[int]) -> Owner:
         """Whether a column annotates the field. ``alike`` are all the columns of its kind."""
-        subject = self._subject(column)
-        if subject:
-            fits = {
-                other: len(subject & self.words(other)) / len(subject | self.words(other))
-                for other in {*self.measured, field}
-                if subject <= self.words(other) or self.words(other) <= subject
-            }
-            if best := [other for other in fits if fits[other] == max(fits.values())]:
-                if len(best) > 1 and field in best:  # such as Pb_2019 and Pb_2020
-                    digits = [re.findall(r"\d+", self.names[x]) for x in (column, field)]
-                    if digits[0]:
-                        return Owner.FIELD if digits[0] == digits[1] else Owner.OTHER
-                    return Owner.UNKNOWN
-                return Owner.FIELD if field in best else Owner.OTHER
-            if subject & _PLACING or known.is_analyte(self.names[column]):
-                return Owner.OTHER
+        if owner := self._owner_by_heading(column, field):
+            return owner
         if self.is_only_result(field) and sum(map(self.is_result, self.measured)) < 2:
             return Owner.FIELD
         if self.has_other_result(field):
             return Owner.OTHER
         return self._owner_by_position(column, field, alike)
+
+    def names_another(self, column: int, field: int) -> bool:
+        """Whether its heading says that it annotates some other column."""
+        return self._owner_by_heading(column, field) is Owner.OTHER
+
+    def _owner_by_heading(self, column: int, field: int) -> Owner | None:
+        subject = self._subject(column)
+        if not subject:
+            return None
+        headings = {other: self.words(other) for other in {*self.measured, field} - {column}}
+        fits = {
+            other: len(subject & heading) / len(subject | heading)
+            for other, heading in headings.items()
+            if heading and (subject <= heading or heading <= subject)
+        }
+        best = [other for other in fits if fits[other] == max(fits.values())]
+        if field in best and best[1:]:  # such as Pb_2019 and Pb_2020
+            digits = [re.findall(r"\d+", self.names[x]) for x in (column, field)]
+            if not digits[0]:
+                return Owner.UNKNOWN
+            return Owner.FIELD if digits[0] == digits[1] else Owner.OTHER
+        if field in best:
+            return Owner.FIELD
+        if best or subject & _PLACING or known.is_analyte(self.names[column]):
+            return Owner.OTHER
+        return None
 
     def _subject(self, column: int) -> set[str]:
         """What is left of a heading such as Pb_flag without the word for its kind."""

@@ -36,6 +36,7 @@ _DATE = re.compile(
 )
 _IDLE = {"sample", "samp", "sampling", "name", "type", "code", "soil", "of", "the", "geometry"}
 _FEWEST_PLACES = 3  # that can show a pattern
+_MOST_PLACES = 200  # that are searched for one
 _CHANCE = 0.001
 _BIAS = 0.2  # as much as two laboratories may differ by
 
@@ -122,7 +123,17 @@ class Repeats:
         same = not np.any(self._follows & (np.diff(self._values) != 0))
         if not len(self._rows) or (same and len(self._rows) > len(self._population) / 2):
             return []
-        every = [_Column(self._columns, column, self._rows) for column in candidates]
+        if len(self._sizes) <= _MOST_PLACES:
+            return self._among([_Column(self._columns, x, self._rows) for x in candidates])
+        # A pattern shows at some of the places, but a stray depth or date may be at any.
+        some = self._places % math.ceil(len(self._sizes) / _MOST_PLACES) == 0
+        fewer = Repeats(self._columns, self._rows[some], self._places[some], self._values[some])
+        fewer._population, fewer.unexplained = self._population, self.unexplained
+        seen = [_Column(self._columns, x, fewer._rows) for x in candidates]
+        named = [_Column(self._columns, x.column, self._rows) for x in seen if x.kind]
+        return self._among(named) or fewer._among(seen)
+
+    def _among(self, every: list[_Column]) -> list[Distinction]:
         depths = [x for x in every if x.kind is Kind.DEPTH and np.isfinite(x.numbers).all()]
         # Two surveyors may give one depth different horizons.
         if any(not x.heading & (known.LAYER | known.ELEVATION) for x in depths):

@@ -14,7 +14,9 @@ from .limits import ABOVE, BELOW, MEASURED
 from .numbers import read_results
 
 _REJECTED, _UNKNOWN = 2, 3  # what a flag may mean besides a side
-# The first are beyond doubt under any heading. A lone letter could be a class of land or soil.
+_HEADINGS = known.FLAG | known.CENSORED | known.DETECTED
+_SEARCHED = 20_000
+# These are beyond doubt under any heading. A lone letter could be a class of land or soil.
 _PLAINLY_BELOW = re.compile(
     r"[<≤]=?[a-z]*|n/?d|b(dl|ld|lod|loq|ql|rl)|no[nt]-?detect(ed)?|below(lo[dq]|[mr]?dl|detection.*)"
 )
@@ -34,7 +36,7 @@ def _meaning(flag: str) -> int:
 def _flags(columns: Columns, column: int) -> np.ndarray | None:
     """What a column says of each record, if it is one of flags."""
     heading = columns.words(column)
-    named = heading & (known.FLAG | known.CENSORED | known.DETECTED)
+    named = heading & _HEADINGS
     seen = {text.lower() for text in columns.glimpse(column)}
     if named and seen <= known.YES | known.NO:
         answers = [text.lower() for text in columns.texts(column)]
@@ -62,8 +64,18 @@ def _flags(columns: Columns, column: int) -> np.ndarray | None:
     return np.array([meanings[text] for text in texts])
 
 
-def flag_columns(columns: Columns) -> dict[int, np.ndarray]:
-    every = {column: _flags(columns, column) for column in range(len(columns.names))}
+def flag_columns(columns: Columns, field: int | None = None) -> dict[int, np.ndarray]:
+    """What each column of flags says of each record; without those that cannot be the field's."""
+
+    def could_annotate(column: int) -> bool:
+        if field is None:
+            return True
+        # Searching every empty column of a large table for a rare flag would take too long.
+        promising = columns.glimpse(column) or columns.words(column) & _HEADINGS
+        near = abs(column - field) == 1 or columns.count <= _SEARCHED
+        return bool(promising or near) and not columns.names_another(column, field)
+
+    every = {x: _flags(columns, x) for x in filter(could_annotate, range(len(columns.names)))}
     return {column: flags for column, flags in every.items() if flags is not None}
 
 
@@ -96,7 +108,7 @@ def with_flags(
     A column that plainly belongs to the field is used, and one that may belong to it is named.
     """
     numbers, sides, name = numbers.copy(), sides.copy(), columns.names[field]
-    flags = flag_columns(columns)
+    flags = flag_columns(columns, field)
     certain, doubtful = columns.annotating(field, list(flags))
     for column in certain:
         _apply(columns, column, field, flags[column], numbers, sides, progress)

@@ -79,7 +79,7 @@ def read_field(
         _refuse(columns, field, rows, distinctions)
     unstated = np.sum(((sides != written) & (sides == BELOW) & np.isnan(numbers))[rows])
     if unstated and rules.detection_limit is None:
-        flags = columns.annotating(field, list(flag_columns(columns)))[0]
+        flags = columns.annotating(field, list(flag_columns(columns, field)))[0]
         raise InputError(
             f"Non-detects that are marked in {columns.listed(flags)}, but have no limit in "
             f"'{name}' or beside it: {unstated:,}. Give the laboratory's limit as DETECTION_LIMIT. "

@@ -62,10 +62,8 @@ def features(
         yield feature
 
 
-def _cell(value: Any) -> Any:
-    """A number, a text or None. Dates and the like become text."""
-    if isinstance(value, (float, str, int)):
-        return value
+def _text(value: Any) -> str | None:
+    """A date or the like; None for NULL."""
     value = plain(value)
     return None if value is None else str(value)
 
@@ -152,7 +150,8 @@ class Records:
         def fetch(column: int, rows: list[int]) -> list[Any]:
             if column == len(fields):
                 return self.points[rows, 2].tolist()
-            return [_cell(features[numbers[row]].attribute(column)) for row in rows]
+            cells = [features[numbers[row]].attribute(column) for row in rows]
+            return [x if isinstance(x, (float, str, int)) else _text(x) for x in cells]
 
         numeric = [column for column, each in enumerate(fields) if each.isNumeric()]
         return core.Columns(names, len(numbers), fetch, [*numeric, len(fields)])

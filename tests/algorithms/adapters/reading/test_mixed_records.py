@@ -87,6 +87,18 @@ def test_one_place_with_two_depths_is_enough_to_refuse():
     assert '"depth" = 0.1' in refused(layer)
 
 
+@pytest.mark.parametrize(
+    "column",
+    [{"depth": [0.1] * 3 + [0.5] + [0.1] * 996}, {"vuosi": [2019, 2020] * 500}],
+    ids=["stray", "pattern"],
+)
+def test_a_large_table_is_judged_like_a_small_one(column):
+    many = survey(500)
+    values = np.repeat(many.values, 2) * np.tile([1, 1.01], 500)
+    layer = points(np.repeat(many.coordinates, 2, axis=0), result=values, **column)
+    assert f"'{next(iter(column))}'" in refused(layer)
+
+
 def test_points_above_each_other_ask_for_their_elevation():
     places = np.column_stack([np.repeat(PLACES, 3, axis=0), np.tile([9.0, 8, 7], 30)])
     layer = points(places, result=THREE)
