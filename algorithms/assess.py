@@ -31,6 +31,11 @@ class Assess(Algorithm):
     section = Group.START
     keywords = "map, interpolate, simulation, mean, probability, contamination, covariates, zones"
     shown = ("CELL_SIZE", "COVARIATES", "CLASS_COVARIATES", "ZONES", "ZONE_FIELD")
+    hidden = (
+        *("METHOD", "PARAMETER_UNCERTAINTY", "VARIOGRAM", "TRANSFORM", "DECLUSTER", "WEIGHT_FIELD"),
+        *("LOWER_TAIL", "LOWER_TAIL_EXPONENT", "UPPER_TAIL", "UPPER_TAIL_EXPONENT"),
+        *("ENGINE", "NEIGHBOURS", "RADIUS", "ELLIPSOID"),
+    )
 
     def declare(self) -> list[declare.Definition]:
         return [

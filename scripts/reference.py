@@ -62,6 +62,9 @@ def reference() -> str:
             own = "".join(line for line in inputs[each] if line not in common)
             text += f"Common parameters: {', '.join(shared)}.\n\n" if shared else ""
             text += f"{HEADER}{own}\n" if own else ""
+            if each.hidden:
+                hidden = ", ".join(f"`{name}`" for name in each.hidden)
+                text += f"Not in its dialog, but in scripts and the modeler: {hidden}.\n\n"
             text += "| Output | Content |\n|---|---|\n"
             for output in each.outputDefinitions():
                 destination = each.parameterDefinition(output.name())

@@ -81,11 +81,14 @@ def test_qgis_process_runs_assess(installed, tmp_path):
     }
     call(program, "plugins", "enable", "geouncertainty", cwd=tmp_path, **environment)
     job = [f"INPUT={MEUSE}|layername=samples", "FIELD=zinc", "CELL_SIZE=100", "MEAN=mean.tif"]
+    variogram = "0.2 nug + 0.8 sph(900)"
+    job += [f"VARIOGRAM={variogram}", "PARAMETER_UNCERTAINTY=false"]  # which the dialog hides
     printed = call(
         program, "run", "geouncertainty:assess", "--json", "--", *job, cwd=tmp_path, **environment
     )
     results = json.loads(printed[printed.index("{") :])["results"]
     assert 113 < results["DOMAIN_LOWER"] < results["DOMAIN_UPPER"] < 1839
+    assert results["MODEL"] == variogram
     assert (tmp_path / "mean.tif").exists()
 
 

@@ -33,6 +33,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     DOUBLE = Qgis.ProcessingNumberParameterType.Double
     INTEGER = Qgis.ProcessingNumberParameterType.Integer
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    HIDDEN = Qgis.ProcessingParameterFlag.Hidden
     ANY_GEOMETRY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
     WKT2 = Qgis.CrsWktVariant.Preferred
@@ -47,6 +48,7 @@ else:
     DOUBLE = QgsProcessingParameterNumber.Type.Double
     INTEGER = QgsProcessingParameterNumber.Type.Integer
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    HIDDEN = QgsProcessingParameterDefinition.Flag.FlagHidden
     ANY_GEOMETRY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     POINT_GEOMETRY = QgsWkbTypes.GeometryType.PointGeometry
     POLYGON_GEOMETRY = QgsWkbTypes.GeometryType.PolygonGeometry

@@ -1,4 +1,4 @@
-"""Every algorithm from its dialog, then a model, a batch, a cancel and a script's own task.
+"""Every algorithm from its dialog, then a model, a batch, a cancel, a task and the modeler.
 
 `make desktop` runs this in the real desktop, where work is done on the threads of Qt's pool.
 """
@@ -20,6 +20,8 @@ from in_desktop import (
 )
 from jobs import SMALL, covariates, jobs, zinc
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from processing.modeler.ModelerDialog import ModelerDialog
+from processing.modeler.ModelerGraphicItem import ModelerChildAlgorithmGraphicItem
 from processing.tools.dataobjects import createContext
 from qgis.core import (
     QgsApplication,
@@ -29,8 +31,9 @@ from qgis.core import (
     QgsTask,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QProgressBar
-from qgis.utils import iface, pluginDirectory
+from qgis.utils import iface, pluginDirectory, reloadPlugin
 
 PROJECT, REGISTRY = QgsProject.instance(), QgsApplication.processingRegistry()
 
@@ -149,6 +152,36 @@ def run_a_model():
     close(dialog)
 
 
+def edit_a_released_model(folder):
+    step("A model of 0.2.0 with hidden inputs, edited after the plugin is reloaded")
+    reloadPlugin("geouncertainty")
+    model, released = QgsProcessingModelAlgorithm(), Path(__file__).parents[1] / "released"
+    assert model.fromFile(str(released / "d48a135" / "modeler" / "rare_settings.model3"))
+    before, designer = model.childAlgorithm("assess").toVariant(), ModelerDialog.create(model)
+    designer.show()
+    (item,) = [
+        each
+        for each in designer.view().scene().items()
+        if isinstance(each, ModelerChildAlgorithmGraphicItem)
+        and each.component().childId() == "assess"
+    ]
+
+    def press_ok():
+        dialog = QgsApplication.activeModalWidget()
+        dialog.widget.widget.descriptionBox.setText("Edited")
+        dialog.grab().save(str(folder / "step.png"))
+        dialog.okPressed()
+
+    QTimer.singleShot(500, press_ok)
+    item.editComponent()
+    after = designer.model().childAlgorithm("assess").toVariant()
+    assert after["component_description"] == "Edited"
+    for name in "VARIOGRAM", "NEIGHBOURS", "RADIUS", "METHOD", "DECLUSTER":
+        assert after["params"][name] == before["params"][name], name
+    designer.grab().save(str(folder / "modeler.png"))
+    designer.hide()  # closing would ask about saving
+
+
 def run_a_batch(scratch):
     step("A batch of two rows")
     algorithm = REGISTRY.createAlgorithmById("geouncertainty:assess")
@@ -251,3 +284,4 @@ def main(folder):
     cancel_a_run(scratch)
     run_a_scripts_task()
     check_that_no_field_is_chosen_unasked()
+    edit_a_released_model(folder)

@@ -20,10 +20,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ..compat import HIDDEN
 from ..files.tables import is_text_file, why_no_points
 from ..package import ICON, RESOURCES, core, libraries
 from .job import Job
-from .layout import arranged
+from .layout import REVEALED, arranged, reveal
 from .outputs import Loaded, loaded_layers
 from .parameters import solid_file
 
@@ -48,6 +49,7 @@ class Algorithm(QgsProcessingAlgorithm):
     section: ClassVar[Group]
     keywords: ClassVar[str]
     shown: ClassVar[Sequence[str]] = ()  # inputs that are advanced elsewhere, but not here
+    hidden: ClassVar[Sequence[str]] = ()  # inputs that only scripts and the modeler offer
     _loaded: Sequence[Loaded] = ()
 
     def declare(self) -> list[Any]:
@@ -90,10 +92,23 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         declared = [each for each in self.declare() if not callable(each)]
         outputs = [each for each in declared if isinstance(each, QgsProcessingOutputDefinition)]
-        for definition in arranged([x for x in declared if x not in outputs], self.shown):
+        parameters = [each for each in declared if each not in outputs]
+        for definition in arranged(parameters, self.shown, self.hidden):
             self.addParameter(definition)
         for output in outputs:
             self.addOutput(output)
+        if config == REVEALED:
+            reveal(self)
+
+    # QGIS would leave hidden inputs out of the history, and of what is copied from the dialog.
+    def asPythonCommand(self, *run: Any) -> str:
+        return QgsProcessingAlgorithm.asPythonCommand(self.create(REVEALED), *run)
+
+    def asQgisProcessCommand(self, *run: Any) -> tuple[str, bool]:
+        return QgsProcessingAlgorithm.asQgisProcessCommand(self.create(REVEALED), *run)
+
+    def asMap(self, *run: Any) -> dict[str, Any]:
+        return QgsProcessingAlgorithm.asMap(self.create(REVEALED), *run)
 
     def check(self, job: Job) -> None:
         """Refuse a combination of this algorithm's own parameters. It must open no layer."""
@@ -149,6 +164,7 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             self._check(job)  # a model does not ask before it runs a step
             with core.thread_limit(threads), job.outputs:
+                _tell_of_hidden(job)
                 _prepare_report(job)
                 self.perform(job)
                 job.progress(1.0)
@@ -176,6 +192,18 @@ class Algorithm(QgsProcessingAlgorithm):
         finally:
             job.release()
         raise QgsProcessingException(message)
+
+
+def _tell_of_hidden(job: Job) -> None:
+    """A dialog keeps such values, unseen, from the history, the clipboard or a batch file."""
+    names = [
+        each.name()
+        for each in job.algorithm.parameterDefinitions()
+        if each.flags() & HIDDEN and job.raw(each.name()) not in (None, each.defaultValue())
+    ]
+    if names:
+        message = f"This run has settings that the dialog does not show: {', '.join(names)}."
+        job.feedback.pushInfo(job.with_labels(message))
 
 
 def _prepare_report(job: Job) -> None:

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..compat import ADVANCED
+from qgis.core import QgsProcessingAlgorithm
+
+from ..compat import ADVANCED, HIDDEN
 from . import declare
+
+REVEALED = {"REVEALED": True}  # the configuration under which an algorithm hides no input
 
 _OWN = "what only this algorithm has"
 _SUBJECTS = {
@@ -27,9 +31,12 @@ _ORDER = [name for subject, names in _SUBJECTS.items() for name in names.split()
 
 
 def arranged(
-    definitions: Sequence[declare.Definition], shown: Sequence[str]
+    definitions: Sequence[declare.Definition], shown: Sequence[str], hidden: Sequence[str]
 ) -> list[declare.Definition]:
-    """With a title and a unit where they serve. Inputs that are ``shown`` are not advanced here."""
+    """With a title and a unit where they serve. Inputs that are ``shown`` are not advanced here.
+
+    The ``hidden`` ones come last, so that the others keep their places when those are revealed.
+    """
     names, definitions = {each.name() for each in definitions}, list(definitions)
     if "REPORT" in names:
         help = "Heads the report, and names the group of layers."
@@ -40,10 +47,18 @@ def arranged(
     for each in definitions:
         if each.name() in shown:
             each.setFlags(each.flags() & ~ADVANCED)
+        if each.name() in hidden:
+            each.setFlags(each.flags() | ADVANCED | HIDDEN)
 
     def place(each: declare.Definition) -> int:
         if each.isDestination() or not each.flags() & ADVANCED:
             return len(_ORDER) if each.isDestination() else -1
         return _ORDER.index(each.name() if each.name() in _ORDER else _OWN)
 
-    return sorted(definitions, key=place)
+    return sorted(definitions, key=lambda x: (x.isDestination(), x.name() in hidden, place(x)))
+
+
+def reveal(algorithm: QgsProcessingAlgorithm) -> None:
+    """Make the hidden inputs of this one instance advanced ones."""
+    for each in algorithm.parameterDefinitions():
+        each.setFlags(each.flags() & ~HIDDEN)
