@@ -97,6 +97,12 @@ def _points(job: Job) -> Content:
             f"Fields left out for not being numeric: {len(fields) - len(names)}. FIELDS can name "
             "them."
         )
+    attributes = records.table()
+    if flags := core.censoring_columns(attributes):
+        job.warn(
+            f"Results that are marked in {attributes.listed(flags)} as beyond a limit are written "
+            "as they stand, so GSLIB will take them as measured. Replace them first, if need be."
+        )
     rows = [[plain(feature[name]) for name in names] for feature in records.rows.features]
     columns = [
         core.read_numbers([row[n] for row in rows], name, job.progress)

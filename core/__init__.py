@@ -45,8 +45,9 @@ from .data.outliers import check_codes, missing_codes
 from .data.outliers import raster_codes as raster_codes
 from .data.outliers import remoteness as remoteness
 from .data.results import GEOMETRY_Z as GEOMETRY_Z
-from .data.results import MixedRecordsError as MixedRecordsError
+from .data.results import RecordsError as RecordsError
 from .data.results import annotating_columns as annotating_columns
+from .data.results import censoring_columns as censoring_columns
 from .data.results import read_field as read_field
 from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill

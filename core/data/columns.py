@@ -160,9 +160,9 @@ class Columns:
             return Owner.FIELD if digits[0] == digits[1] else Owner.OTHER
         if field in best:
             return Owner.FIELD
-        if best or subject & _PLACING or known.is_analyte(self.names[column]):
+        if best or subject & _PLACING:
             return Owner.OTHER
-        return None
+        return Owner.UNKNOWN if known.is_analyte(self.names[column]) else None  # Pb_flag and lead
 
     def _subject(self, column: int) -> set[str]:
         """What is left of a heading such as Pb_flag without the word for its kind."""
@@ -194,13 +194,18 @@ class Columns:
         owners = {column: self.owner(column, field, alike) for column in alike if column != field}
         certain = [column for column, owner in owners.items() if owner is Owner.FIELD]
         # Units says more of Result than Units_of_guideline does.
-        certain = [column for column in certain if not self._is_foreign(column, field)] or certain
+        certain = [column for column in certain if not self.is_foreign(column, field)] or certain
         doubtful = [column for column, owner in owners.items() if owner is Owner.UNKNOWN]
         return certain, [] if certain else doubtful
 
-    def _is_foreign(self, column: int, field: int) -> bool:
+    def is_foreign(self, column: int, field: int) -> bool:
+        """Whether its heading speaks of something besides the field, as ore_flag does."""
         annotates = not self.words(column).isdisjoint(_ANNOTATING)
-        return annotates and bool(self._subject(column) - self.words(field))
+        return (
+            annotates
+            and bool(self._subject(column))
+            and self._owner_by_heading(column, field) is None
+        )
 
     def unit_columns(self) -> list[int]:
         """By what they hold, since a column called Unit may as well hold rock units."""

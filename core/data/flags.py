@@ -33,12 +33,15 @@ def _meaning(flag: str) -> int:
     return next((key for key, form in _MEANINGS.items() if form.fullmatch(flag)), _UNKNOWN)
 
 
-def _flags(columns: Columns, column: int) -> np.ndarray | None:
+def _flags(columns: Columns, column: int, field: int | None) -> np.ndarray | None:
     """What a column says of each record, if it is one of flags."""
     heading = columns.words(column)
     named = heading & _HEADINGS
     seen = {text.lower() for text in columns.glimpse(column)}
     if named and seen <= known.YES | known.NO:
+        # A yes or a no means only what its heading says, and that may be below_water_table.
+        if field is not None and columns.is_foreign(column, field):
+            return None
         answers = [text.lower() for text in columns.texts(column)]
         if set(answers) <= known.YES | known.NO | {""}:
             yes, no = (np.array([x in each for x in answers]) for each in (known.YES, known.NO))
@@ -48,6 +51,8 @@ def _flags(columns: Columns, column: int) -> np.ndarray | None:
                 return np.where(no, BELOW, MEASURED)
             return np.where(yes & ~yes.all(), _UNKNOWN, MEASURED) if heading & known.FLAG else None
     if column not in columns.textual or not (named or _UNKNOWN not in map(_meaning, seen)):
+        return None
+    if columns.mostly(column, lambda text: np.isfinite(number_of(text))):
         return None
     texts = columns.texts(column)
     meanings = {text: _meaning(text) for text in set(texts)}
@@ -75,7 +80,9 @@ def flag_columns(columns: Columns, field: int | None = None) -> dict[int, np.nda
         near = abs(column - field) == 1 or columns.count <= _SEARCHED
         return bool(promising or near) and not columns.names_another(column, field)
 
-    every = {x: _flags(columns, x) for x in filter(could_annotate, range(len(columns.names)))}
+    every = {
+        x: _flags(columns, x, field) for x in filter(could_annotate, range(len(columns.names)))
+    }
     return {column: flags for column, flags in every.items() if flags is not None}
 
 
@@ -172,7 +179,8 @@ def _apply(
     if (unknown := (flags == _UNKNOWN) & present).any():
         marks = ", ".join(f"'{x[:20]}'" for x in sorted(set(columns.texts(column)[unknown]))[:4])
         remarks = columns.words(column) & {"remark", "symbol", "sign", "operator", "prefix"}
-        (progress.note if remarks or unknown[present].all() else progress.warn)(
+        is_idle = remarks or columns.is_foreign(column, field) or unknown[present].all()
+        (progress.note if is_idle else progress.warn)(
             f"Values of '{name}' are used as measured, though the {source} marks {unknown.sum():,} "
             f"of them with {marks}. If that means not detected, write < in its place."
         )
@@ -203,7 +211,10 @@ def _take_from_copies(
                 f"Values of '{name}' that the column '{columns.names[column]}' shows to be limits: "
                 f"{same.sum():,}."
             )
-        if count := np.sum(hidden & ~same):
+        # Any other number in the field is a result of its own, and no stand-in for the limit.
+        shares = numbers[:, None] / np.where(reported > 0, reported, np.nan)[:, None]
+        stands_in = np.isclose(shares, [0, 0.5, 0.5**0.5], atol=0.01).any(axis=1)
+        if count := np.sum(hidden & ~same & (stands_in | np.isnan(reported))):
             progress.warn(
                 f"The column '{columns.names[column]}' has the same results as '{name}', and shows "
                 f"that {count:,} of them lie beyond a limit. Choose it, so that those do not count "

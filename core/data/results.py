@@ -14,15 +14,15 @@ from .cleaning import Rules
 from .columns import Columns, number_of, text_of
 from .distinctions import Distinction, Kind, Repeats, mixed_quantities
 from .flags import flag_columns, limit_columns, with_flags
-from .limits import BELOW, MEASURED, substitutes
+from .limits import ABOVE, BELOW, MEASURED, substitutes
 from .numbers import read_results
 from .vocabulary import ELEVATION, is_unit, standard_unit
 
 GEOMETRY_Z = "z of the geometry"  # the heading for a layer's own elevations
 
 
-class MixedRecordsError(InputError):
-    """The records are of several analytes, units, dates or depths."""
+class RecordsError(InputError):
+    """The field holds results, but the other columns forbid their use as they are."""
 
 
 def read_field(
@@ -57,7 +57,8 @@ def read_field(
     except InputError:
         # The text may be the result of another analyte, and then that is the cause to name.
         rows = np.flatnonzero(columns.texts(field) != "")
-        _refuse(columns, field, rows, lambda x: list(mixed_quantities(columns, field, x)))
+        if columns.is_result(field) or field in columns.measured:
+            _refuse(columns, field, rows, lambda x: list(mixed_quantities(columns, field, x)))
         raise
     written, trim = sides, rules.trim
     numbers, sides = with_flags(columns, field, numbers, sides, progress)
@@ -80,7 +81,7 @@ def read_field(
     unstated = np.sum(((sides != written) & (sides == BELOW) & np.isnan(numbers))[rows])
     if unstated and rules.detection_limit is None:
         flags = columns.annotating(field, list(flag_columns(columns, field)))[0]
-        raise InputError(
+        raise RecordsError(
             f"Non-detects that are marked in {columns.listed(flags)}, but have no limit in "
             f"'{name}' or beside it: {unstated:,}. Give the laboratory's limit as DETECTION_LIMIT. "
             "They are the lowest values, so leaving them out would raise the mean."
@@ -96,7 +97,19 @@ def read_field(
 
 def annotating_columns(columns: Columns) -> set[int]:
     """Those that hold flags, limits or units, and no results."""
-    return {*flag_columns(columns), *limit_columns(columns), *columns.unit_columns()}
+    flags = [
+        column
+        for column, marks in flag_columns(columns).items()
+        if BELOW in marks or not columns.mostly(column, str.isdigit)
+    ]
+    limits = [x for x in limit_columns(columns) if len(set(columns.texts(x))) <= columns.count / 2]
+    return {*flags, *limits, *columns.unit_columns()}
+
+
+def censoring_columns(columns: Columns) -> list[int]:
+    """Those that flag some results as beyond a limit."""
+    flags = flag_columns(columns)
+    return [column for column in flags if np.isin(flags[column], (BELOW, ABOVE)).any()]
 
 
 def _numbered(places: np.ndarray) -> np.ndarray:
@@ -128,7 +141,7 @@ def _refuse(
     examples = ", ".join(x[:24] for x in shown[:3]) + ", …" * (len(shown) > 3)
     advice = f"Filter the layer to one, as with {' AND '.join(clauses)}"
     if first.kind in (Kind.ANALYTE, Kind.UNIT):
-        raise MixedRecordsError(
+        raise RecordsError(
             f"The field '{columns.names[field]}' holds results of different {first.kind.value}, by "
             f"{named} ({examples}). {advice}"
             + (", or convert them to one unit." if first.kind is Kind.UNIT else ".")
@@ -142,7 +155,7 @@ def _refuse(
         advice += "; or for 3-D, give as Z_FIELD a field of the ground's elevation less the depth"
     elif first.kind is Kind.SERIES:
         advice += f"; or if they are duplicates, rename {named} to include the word 'replicate'"
-    raise MixedRecordsError(
+    raise RecordsError(
         f"Records that share a location cannot be averaged, since they differ in {named} "
         f"({examples}), and so are of different {first.kind.value}. {advice}."
     )

@@ -26,7 +26,9 @@ DETECTED = _set("detect detected detection det d")
 REPORTING_LIMIT = _set("rl mrl rdl lor loq pql eql crql lq bg reporting bestimmungsgrenze")
 LIMIT = REPORTING_LIMIT | _set("limit lim limite dl mdl idl lod ld lld nwg nachweisgrenze")
 UNIT = _set("unit units uom einheit unite unidad unidade unita eenheid enhet jednostka yksikko")
-FILLER = _set("is of the lab final report reported reportable method code cd text interpreted")
+FILLER = _set(
+    "is of the lab final report reported reportable method code cd text interpreted than left"
+)
 ANALYTE = _set(
     "analyte analyt parameter param parametre parametro constituent determinand determinant "
     "chemical substance contaminant pollutant characteristic variable cas casrn stoff stof analito"
@@ -47,7 +49,7 @@ DATE = _set(
 LABORATORY = _set(
     "lab labor laboratory laboratoire labo analysis analyse analysed analyzed anal analysedatum "
     "received prep extraction extracted report reported created modified updated edited entered "
-    "edit creation import"
+    "edit creation import assay method"
 )
 REPETITION = _set(
     "rep repl replicate replica repeat repetition dup dupe duplicate duplikat doublon duplicado "

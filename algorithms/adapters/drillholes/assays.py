@@ -86,13 +86,20 @@ def _field_settings(job: Job) -> dict[str, dict[str, float]]:
 
 
 def read_assays(
-    job: Job, table: Table, taken: list[int], used: np.ndarray, places: np.ndarray
+    job: Job, table: Table, taken: list[int], spans: np.ndarray, places: np.ndarray
 ) -> Assays:
-    """The chosen columns, or else all that hold numbers and are not ``taken``."""
+    """The chosen columns, or else all that hold numbers and are not ``taken``.
+
+    ``spans`` has each interval's hole, start and end as numbers, or NaN if it is not used.
+    """
+    cells, used = table.columns(), np.isfinite(spans).all(axis=1)
     asked = [table.index(name) for name in job.read(FIELD_NAMES, "FIELDS") or ()]
     others = [
         n for n, name in enumerate(table.names) if n not in taken and not is_usual(name, "other")
     ]
+    if not asked and (beside := sorted(core.annotating_columns(cells).intersection(others))):
+        job.note(f"Columns of flags, limits or units, not composited: {cells.listed(beside, 20)}.")
+        others = [n for n in others if n not in beside]
     settings: dict[int, dict[str, float]] = defaultdict(dict)
     for name, numbers_of_field in _field_settings(job).items():
         if table.index(name) not in (asked or others):
@@ -102,10 +109,19 @@ def read_assays(
     columns, fillers = {}, {}
     for index in asked or others:
         name = table.names[index]
+        limits = {key: job.number(key) for key in _SETTINGS} | settings[index]
+        rules = replace(
+            read_rules(job),
+            trim=(limits["TRIM_MIN"], limits["TRIM_MAX"]),
+            detection_limit=limits["DETECTION_LIMIT"],
+            cap=limits["CAP"],
+        )
         try:
-            numbers, sides = core.read_results(table.cells(index), name, job.progress)
+            numbers, sides = core.read_field(
+                cells, index, spans, rules, job.progress, ignored=taken
+            )
         except core.InputError as error:
-            if asked or settings[index]:
+            if asked or settings[index] or isinstance(error, core.RecordsError):
                 raise
             job.warn(f"'{name}' is left out. {error}")
             continue
@@ -117,13 +133,6 @@ def read_assays(
             raise core.InputError(
                 f"The composites have their own field '{name}'. Rename the column."
             )
-        limits = {key: job.number(key) for key in _SETTINGS} | settings[index]
-        rules = replace(
-            read_rules(job),
-            trim=(limits["TRIM_MIN"], limits["TRIM_MAX"]),
-            detection_limit=limits["DETECTION_LIMIT"],
-            cap=limits["CAP"],
-        )
         told = replace(
             job.progress, warn=partial(_of, job.warn, name), note=partial(_of, job.note, name)
         )

@@ -57,7 +57,8 @@ def read_intervals(job: Job, collars: Collars, problems: Problems) -> Intervals:
         kinds = _one_spelling(job, [name_of(each) for each in table.cells(taken[-1])])
     used = np.isin(np.arange(len(holes)), np.concatenate(list(rows.values())))
     places = np.array([f"{start:g} in '{hole}'" for hole, start in zip(holes, starts.tolist())])
-    assays = read_assays(job, table, taken, used, places)
+    spans = np.column_stack([np.unique(holes, return_inverse=True)[1], starts, ends])
+    assays = read_assays(job, table, taken, np.where(used[:, None], spans, np.nan), places)
     rock_names, rocks = np.unique(kinds, return_inverse=True)
     heading = headings[1 if to_unit and not from_unit else 0]
     return Intervals(rows, heading, starts, ends, assays, rocks, rock_names)

@@ -14,6 +14,7 @@ from ..files.headings import name_of, usual_column
 from ..files.tables import meant_by, unread_sheets, what_is_amiss
 from ..frame.job import Job
 from ..package import core
+from ..reading.records import cells_of
 from .rows import read_rows
 
 _LISTED = 10
@@ -96,6 +97,12 @@ class Table:
 
     def numbers(self, index: int) -> np.ndarray:
         return core.read_numbers(self.cells(index), self.names[index], self._job.progress)
+
+    def columns(self) -> core.Columns:
+        def fetch(column: int, rows: list[int]) -> list[Any]:
+            return cells_of([self.features[row] for row in rows], column)
+
+        return core.Columns(self.names, len(self.features), fetch)
 
     def holes(self, parameter: str) -> list[str]:
         cells = self.cells(self.need(parameter, "hole", "name"))

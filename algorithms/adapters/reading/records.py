@@ -62,8 +62,13 @@ def features(
         yield feature
 
 
+def cells_of(features: Iterable[QgsFeature], column: int) -> list[Any]:
+    """As numbers, text and None. A date or the like becomes text."""
+    cells = [feature.attribute(column) for feature in features]
+    return [cell if isinstance(cell, (float, str, int)) else _text(cell) for cell in cells]
+
+
 def _text(value: Any) -> str | None:
-    """A date or the like; None for NULL."""
     value = plain(value)
     return None if value is None else str(value)
 
@@ -150,8 +155,7 @@ class Records:
         def fetch(column: int, rows: list[int]) -> list[Any]:
             if column == len(fields):
                 return self.points[rows, 2].tolist()
-            cells = [features[numbers[row]].attribute(column) for row in rows]
-            return [x if isinstance(x, (float, str, int)) else _text(x) for x in cells]
+            return cells_of([features[numbers[row]] for row in rows], column)
 
         numeric = [column for column, each in enumerate(fields) if each.isNumeric()]
         return core.Columns(names, len(numbers), fetch, [*numeric, len(fields)])

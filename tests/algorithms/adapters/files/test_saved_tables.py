@@ -214,3 +214,19 @@ def test_the_sheets_that_are_not_read_are_named(tmp_path, clean, suffix):
     assert "not 1 more: 'second'" in warning
     with pytest.raises(QgsProcessingException, match=r"first sheet.*layername=second"):
         composited(tmp_path, COLLARS=book)
+
+
+def test_a_long_table_of_assays_is_refused_and_not_averaged(tmp_path):
+    rows = [f"{row},{element}" for row in TABLES["INPUT"][1:] for element in ("Cu", "Zn")]
+    with pytest.raises(QgsProcessingException, match="different analytes, by 'element'"):
+        composited(tmp_path, INPUT=saved(["hole,from,to,value,element", *rows]))
+
+
+def test_assays_take_the_flags_beside_them(tmp_path):
+    heading, *rows = TABLES["INPUT"]
+    flagged = [f"{row},{'<' * (n == 2)},0.25,%" for n, row in enumerate(rows)]
+    read, log = composited(tmp_path, INPUT=saved([f"{heading},cu_flag,cu_LOD,unit", *flagged]))
+    written = [row.replace("0.25", "<0.25") for row in rows]
+    expected, expected_log = composited(tmp_path, INPUT=saved([heading, *written]))
+    assert (read, log.warnings) == (expected, expected_log.warnings)
+    assert 0.125 in [row[1] for row in read]

@@ -72,6 +72,8 @@ def test_each_analyte_of_a_wide_table_takes_its_own_flags(order):
         {"state": marks("ND", "SD")},
         {"RL": OTHER + 300},
         {"Nd": OTHER},
+        {"ore_flag": marks(1, 0)},
+        {"below_water_table": marks("Y", "N")},
     ],
     ids=lambda columns: list(columns)[-1],
 )
@@ -116,6 +118,7 @@ def test_rejected_results_are_left_out():
         {"LOD": [LIMIT] * 40},
         {"lead_flag": marks(1, 0)},
         {"qualifier": marks("K")},
+        {"Pb_flag": marks("<")},
         {"censored": marks(1, 0, np.sort(VALUES)[-3] <= VALUES)},
     ],
     ids=lambda column: next(iter(column)),
@@ -133,3 +136,14 @@ def test_the_tables_unit_is_named_and_checked_against_the_one_given():
     assert "'lead' is in µg/kg" in same.text
     assert "says µg/kg" not in same.text
     assert "says µg/kg" in other.warnings[0]
+
+
+def test_a_copy_that_shows_the_zeros_to_be_non_detects_is_named():
+    texts = [f"<{LIMIT}" if low else str(x) for low, x in zip(LOW, VALUES.tolist())]
+    assert "'text'" in declustered(lead=np.where(LOW, 0, VALUES), text=texts).log.warnings[0]
+    assert not declustered(lead=np.where(LOW, 0.9 * LIMIT, VALUES), text=texts).log.warnings
+
+
+def test_an_export_names_the_flags_that_it_cannot_carry():
+    layer = points(SAMPLES.coordinates, lead=REPORTED, qualifier=marks("U"))
+    assert "'qualifier'" in run("exportgslib", "OUTPUT", INPUT=layer).log.warnings[0]
