@@ -27,5 +27,4 @@ def disagree(values: np.ndarray, places: np.ndarray, population: np.ndarray) -> 
 
 def midranks(values: np.ndarray, ordered: np.ndarray) -> np.ndarray:
     """The ranks of some values among all, counted from one. Ties share the mean of theirs."""
-    first, last = (np.searchsorted(ordered, values, side) for side in ("left", "right"))
-    return (first + last + 1) / 2
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") + 1) / 2

@@ -18,6 +18,7 @@ from .limits import ABOVE, BELOW, MEASURED, substitutes
 from .numbers import read_results
 from .vocabulary import ELEVATION, is_unit, standard_unit
 
+_MOST_EXCLUDED = 3
 GEOMETRY_Z = "z of the geometry"  # the heading for a layer's own elevations
 
 
@@ -128,11 +129,11 @@ def _refuse(
     causes = sorted(distinctions(rows), key=_precedence)
     if not causes:
         return
-    first, clauses, remaining = causes[0], [], causes
+    first, clauses, remaining = causes[0], list[str](), causes
     while remaining and len(clauses) < len(columns.names):
         cause = min(remaining, key=_precedence)
         # Horizons that start at one depth end at many, and few of those are in the way.
-        is_bottom = len(clauses) in (1, 2, 3) and cause.kind is first.kind is Kind.DEPTH
+        is_bottom = 0 < len(clauses) <= _MOST_EXCLUDED and cause.kind is first.kind is Kind.DEPTH
         clause, rows = _filter(columns, cause, rows, is_bottom and len(cause.rows) < len(rows) / 5)
         clauses.append(clause)
         remaining = distinctions(rows)

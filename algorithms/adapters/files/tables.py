@@ -132,7 +132,7 @@ class TextLayer:
         return cls(layer) if text and layer.isValid() and os.path.isfile(path) else None
 
     def read_again(
-        self, selected: bool, note: Callable[[str], None], warn: Callable[[str], None]
+        self, selected: bool, note: Callable[[str], object], warn: Callable[[str], object]
     ) -> QgsVectorLayer | None:
         """A layer like it, if QGIS has garbled the file's letters or run its lines together."""
         layer, table = self._layer, self._table
