@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from qgis.core import QgsWkbTypes
@@ -68,10 +68,14 @@ class ExportGslib(Algorithm):
             return
         title, names, blocks = _points(job) if job.given("INPUT") else _grid(job)
         if job.outputs.wanted("OUTPUT"):
-            with job.outputs.path("OUTPUT").open("w", encoding="utf-8") as file:
-                for text in core.gslib_lines(title, names, blocks, job.real("MISSING_VALUE")):
-                    job.progress.check()
-                    file.write(text)
+            parts = core.gslib_lines(title, names, blocks, job.real("MISSING_VALUE"))
+            job.outputs.write_text("OUTPUT", _until_cancelled(job, parts))
+
+
+def _until_cancelled(job: Job, parts: Iterable[str]) -> Iterator[str]:
+    for part in parts:
+        job.progress.check()
+        yield part
 
 
 def _in_blocks(rows: np.ndarray) -> list[np.ndarray]:

@@ -22,16 +22,35 @@ from ..units import defined, definition
 RASTERS = ("tif", "img", "bil")
 TABLES = ("gpkg", "csv", "xlsx", "ods", "geojson")
 VECTORS = ("gpkg", "shp", "geojson", "json", "geojsonl", "gml", "kml", "csv", "xlsx", "ods")
+WORKBOOKS = (".xlsx", ".ods")
+WITHOUT_GEOMETRY = (".csv", *WORKBOOKS)
 
 
 class Unfit(Exception):
     """A file cannot be written, or reads back changed. The text says how, without a full stop."""
 
 
+def is_script(path: Path) -> bool:
+    """A script for PostgreSQL can be written, but is no layer to read back."""
+    return path.suffix.lower() == ".sql"
+
+
+def has_null(path: Path) -> bool:
+    """MapInfo's formats store an empty number as zero."""
+    return path.suffix.lower() not in (".mif", ".tab")
+
+
+def disk_failure(name: str, cause: object) -> str:
+    return (
+        f"{name} could not be written whole: {cause}. No earlier file was replaced. Free some "
+        "space, or choose another disk."
+    )
+
+
 def write_failure(name: str, path: Path, cause: object, safe: str) -> str:
     """Why an output was not written, and what to do. ``safe`` is the format that holds anything."""
     if shutil.disk_usage(path.parent).free < 1_000_000:
-        return f"{name} could not be written: the disk is full. Free some space, or choose another."
+        return disk_failure(name, "the disk is full")
     remedy = "Choose another name or folder" if path.suffix.lower() == safe else f"Use {safe}"
     reason = " ".join(str(cause).split()).rstrip(".")
     return f"{name} cannot be written as '{path.suffix}': {reason}. {remedy}."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,7 +12,8 @@ import numpy as np
 from osgeo import gdal, osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterFileWriter
 
-from ..compat import quiet_gdal
+from ..compat import quiet_gdal, quietly
+from ..units import defined
 from .formats import Unfit, check_position
 
 NODATA = float(np.finfo(np.float32).min)
@@ -63,10 +65,10 @@ def write_file(path: Path, header: Header, bands: Iterable[np.ndarray]) -> None:
     with quiet_gdal():
         try:
             gdal.ErrorReset()
-            _write_tiff(tiff, header, bands)
+            checksums = _write_tiff(tiff, header, bands)
             _raise_last_error()
             # Some versions of GDAL say nothing when the disk fills.
-            if tiff.stat().st_size < 4 * len(header.titles) * header.width * header.height:
+            if not _reads_back(tiff, header, checksums):
                 raise Unfit("the file is incomplete")
             if tiff != path:
                 _convert(tiff, path, driver, header)
@@ -101,8 +103,9 @@ def _raise_last_error() -> None:
         raise RuntimeError(gdal.GetLastErrorMsg())
 
 
-def _write_tiff(path: Path, header: Header, bands: Iterable[np.ndarray]) -> None:
-    width, height, crs = header.width, header.height, header.crs
+def _write_tiff(path: Path, header: Header, bands: Iterable[np.ndarray]) -> list[int]:
+    """Gives a checksum of each band."""
+    width, height, crs, checksums = header.width, header.height, header.crs, []
     options = ["INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
     raster = gdal.GetDriverByName("GTiff").Create(
         str(path), width, height, len(header.titles), gdal.GDT_Float32, options
@@ -125,9 +128,31 @@ def _write_tiff(path: Path, header: Header, bands: Iterable[np.ndarray]) -> None
             band = raster.GetRasterBand(number)
             band.WriteRaster(0, 0, width, height, filled.tobytes())
             band.FlushCache()
+            checksums.append(zlib.crc32(filled.tobytes()))
             _raise_last_error()
     finally:
         band = raster = None  # closes the file, even while an exception holds this frame
+    return checksums
+
+
+def _reads_back(path: Path, header: Header, checksums: Sequence[int]) -> bool:
+    with quietly():
+        raster = gdal.Open(str(path))
+        if raster is None or raster.RasterCount != len(checksums):
+            return False
+        for number, (title, checksum) in enumerate(zip(header.titles, checksums), 1):
+            band = raster.GetRasterBand(number)
+            if zlib.crc32(band.ReadRaster() or b"") != checksum or band.GetNoDataValue() is None:
+                return False
+            if title.strip() and not band.GetDescription():
+                return False
+            band.FlushCache()  # or the blocks of all bands would stay in memory
+        return (
+            np.allclose(raster.GetGeoTransform(), header.transform, rtol=1e-12, atol=0)
+            and bool(raster.GetProjection() or not defined(header.crs).isValid())
+            and {key for key, text in header.tags.items() if text} <= read_tags(raster).keys()
+        )
+    return False
 
 
 def _convert(tiff: Path, path: Path, driver: str, header: Header) -> None:

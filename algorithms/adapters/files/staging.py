@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..package import core
+from .formats import Unfit
+from .soundness import flush_to_disk, is_whole, why_no_room
 
 _HIDDEN = ".geouncertainty-"
 # Beside a file that is replaced, these would describe the old content.
@@ -68,6 +70,20 @@ class Stage:
             except OSError as error:
                 raise core.InputError(_in_use(file, error)) from None
 
+    def why_no_room(self) -> str | None:
+        """The system's reason, if what was written has reached the end of its room."""
+        return why_no_room(self._written())
+
+    def check_whole(self) -> None:
+        """Raise unless the file and each of its sidecars were written to their ends."""
+        if reason := self.why_no_room():
+            raise Unfit(reason)
+        for file in filter(Path.is_file, self._written()):
+            if self.target.exists():
+                flush_to_disk(file)
+            if not is_whole(file):
+                raise Unfit(f"'{file.name}' is incomplete")
+
     def moves(self) -> list[tuple[Path, Path]]:
         """The earlier files out of the way, and then the new ones into place."""
         written = self._written()
@@ -86,16 +102,21 @@ class Stage:
         return sorted(file for file in self._folder.iterdir() if not file.name.startswith(_HIDDEN))
 
 
-def commit(stages: Iterable[Stage]) -> None:
-    """Move every file into place, with its sidecars. If one move fails, undo them all."""
-    moves = [move for stage in stages for move in stage.moves()]
-    for done, (source, destination) in enumerate(moves):
-        try:
-            os.replace(source, destination)
-        except OSError as error:
-            for origin, moved in reversed(moves[:done]):
-                os.replace(moved, origin)
-            raise core.InputError(_in_use(source, error)) from None
+def commit(stages: Iterable[Stage], finish: Callable[[], None]) -> None:
+    """Move every file into place, with its sidecars, and ``finish``. If that fails, undo it all."""
+    done = []
+    try:
+        for source, destination in [move for stage in stages for move in stage.moves()]:
+            try:
+                os.replace(source, destination)
+            except OSError as error:
+                raise core.InputError(_in_use(source, error)) from None
+            done.append((source, destination))
+        finish()
+    except BaseException:
+        for origin, moved in reversed(done):
+            os.replace(moved, origin)
+        raise
 
 
 def _new_folder(parent: Path) -> Path:

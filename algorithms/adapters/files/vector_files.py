@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,37 +22,25 @@ from qgis.core import (
     QgsVectorFileWriter,
 )
 
-from ..compat import WKB, new_field, quiet_gdal, quietly
+from ..compat import WKB, new_field, quiet_gdal
 from ..units import defined
-from .formats import Unfit, check_position
+from .formats import Unfit, check_position, has_null, is_script
+from .vector_checks import Written, read_back
 
 _TRIAL = ((1, -1 / 3), (2, None), (3, 123456.789))
 # Processing would make a .tab of the first, and round the numbers of the second.
 _OWN_DRIVERS = {".mif": ("MapInfo MIF", []), ".sql": ("PGDUMP", ["PRECISION=NO"])}
 
 
-def _is_script(path: Path) -> bool:
-    """A script for PostgreSQL can be written, but is no layer to read back."""
-    return path.suffix.lower() == ".sql"
-
-
-def has_null(path: Path) -> bool:
-    """MapInfo's formats store an empty number as zero."""
-    return path.suffix.lower() not in (".mif", ".tab")
-
-
-def fill(sink: QgsFeatureSink, features: Iterable[QgsFeature]) -> int:
-    """Add features, and count them."""
-    count = 0
+def fill(sink: QgsFeatureSink, features: Iterable[QgsFeature]) -> None:
     try:
         for feature in features:
             if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
-                raise Unfit(sink.lastError())
-            count += 1
-        sink.flushBuffer()
+                raise Unfit(f"“{sink.lastError()}”")
+        if not sink.flushBuffer():
+            raise Unfit(f"“{sink.lastError()}”")
     finally:
         del sink  # lets the file close, even while an exception holds this frame
-    return count
 
 
 def write_file(
@@ -63,17 +51,25 @@ def write_file(
     crs: QgsCoordinateReferenceSystem,
     features: Iterable[QgsFeature],
     options: Mapping[str, Any],
-) -> None:
-    """Write features under exactly this name, in a folder that holds nothing else."""
+    table: str = "",
+    check: Callable[[], None] = lambda: None,
+) -> list[str]:
+    """Write features under exactly this name, in a folder of their own, and read them back.
+
+    With a ``table``, the file's others stay. Gives the fields whose text the format has changed.
+    """
+    asked_for = " ".join(options.get("layerOptions") or ()).upper()
+    given = Written(path, fields, defined(crs).isValid(), "SPATIAL_INDEX=NO" not in asked_for)
     # Asked for a.dbf, QGIS 3.22 writes a.dbf.dbf.
     asked = path.with_suffix(".shp") if path.suffix == ".dbf" else path
     if not QgsVectorFileWriter.driverForExtension(asked.suffix):
         raise Unfit("QGIS writes no such format")
     try:
-        sink, source = _sink(asked, context, fields, kind, crs, options)
-        count = fill(sink, features)
+        sink, source = _sink(asked, table, context, fields, kind, crs, options)
+        fill(sink, given.noting(features))
     except QgsProcessingException as error:
-        raise Unfit(str(error).rpartition(f"{asked.name}: ")[2]) from None
+        reason = str(error).rpartition(f"{asked.name}: ")[2]
+        raise Unfit(f"“{reason}”") from None
     finally:
         sink = None
     written = Path(source.partition("|")[0])
@@ -82,44 +78,38 @@ def write_file(
             raise Unfit(f"QGIS would write '{written.suffix}' instead")
         os.replace(written, path)
     # A driver that fails while closing its file tells nobody.
-    found = _count(path) if count else 0
-    if found < count:
-        if not found:
-            raise Unfit("it cannot be read back")
-        raise Unfit(f"only {found:,} of its {count:,} features read back")
+    return read_back(given, table, check)
 
 
 def _sink(
     path: Path,
+    table: str,
     context: QgsProcessingContext,
     fields: QgsFields,
     kind: Any,
     crs: QgsCoordinateReferenceSystem,
     options: Mapping[str, Any],
 ) -> tuple[QgsFeatureSink, str]:
-    if path.suffix.lower() not in _OWN_DRIVERS:
+    if not table and path.suffix.lower() not in _OWN_DRIVERS:
         return QgsProcessingUtils.createFeatureSink(
             str(path), context, fields, kind, crs, dict(options)
         )
     saving = QgsVectorFileWriter.SaveVectorOptions()
-    saving.driverName, saving.layerOptions = _OWN_DRIVERS[path.suffix.lower()]
+    if table:  # Processing would leave out a sheet's headings
+        saving.driverName = QgsVectorFileWriter.driverForExtension(path.suffix)
+        saving.layerName, saving.fileEncoding = table, "UTF-8"
+        saving.layerOptions = list(options.get("layerOptions") or ())
+        if path.exists():
+            actions = QgsVectorFileWriter.ActionOnExistingFile
+            saving.actionOnExistingFile = actions.CreateOrOverwriteLayer
+    else:
+        saving.driverName, saving.layerOptions = _OWN_DRIVERS[path.suffix.lower()]
     writer = QgsVectorFileWriter.create(
         str(path), fields, kind, crs, context.transformContext(), saving
     )
     if writer.errorMessage():
-        raise Unfit(writer.errorMessage())
+        raise Unfit(f"“{writer.errorMessage()}”")
     return writer, str(path)
-
-
-def _count(path: Path) -> int:
-    if _is_script(path):
-        with path.open("rb") as lines:
-            return sum(line.startswith(b"INSERT INTO") for line in lines)
-    with quietly():
-        dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
-        layer = dataset and dataset.GetLayer(0)
-        return 0 if layer is None else layer.GetFeatureCount()
-    return 0
 
 
 def try_format(path: Path, point: QgsPointXY | None, crs: QgsCoordinateReferenceSystem) -> bool:
@@ -135,7 +125,7 @@ def try_format(path: Path, point: QgsPointXY | None, crs: QgsCoordinateReference
     kind = WKB.NoGeometry if point is None else WKB.Point
     with quiet_gdal():
         write_file(path, QgsProcessingContext(), fields, kind, defined(crs), features, {})
-        if _is_script(path):
+        if is_script(path):
             return True
         rows, place, found_crs = _read(path)
     try:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,17 +15,19 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsPointXY,
     QgsProcessing,
+    QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsProperty,
+    QgsVectorLayer,
 )
 
-from ..compat import TABLE
-from ..files import places, raster_files, staging, vector_files
-from ..files.formats import Unfit, write_failure
+from ..compat import TABLE, WKB
+from ..files import geopackages, places, raster_files, soundness, staging, vector_files
+from ..files.formats import WORKBOOKS, Unfit, disk_failure, write_failure
 from ..package import core
 from .look import Group, Look, post_processor
-from .parameters import Parameters
+from .parameters import OPENING, Parameters
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Outputs:
         self._job, self._key = job, uuid.uuid4().hex
         self._wanted: list[str] = []
         self._stages: dict[str, staging.Stage] = {}
+        self._tables: dict[str, str] = {}
         self._in_place: dict[str, Any] = {}
         self._claims: dict[str, places.Place] = {}
         self._deferred: list[Callable[[], None]] = []
@@ -65,12 +70,7 @@ class Outputs:
     def __exit__(self, failure: object, *_: object) -> None:
         try:
             if failure is None:
-                for name, stage in self._stages.items():
-                    if name in self._claims and stage.files() != self.files(name):
-                        self._claim(name, places.Place(stage.files()))  # a sidecar unforeseen
-                for write in self._deferred:
-                    write()
-                staging.commit(self._stages.values())
+                self._commit()
         finally:
             self._deferred.clear()
             self._discard()
@@ -84,7 +84,7 @@ class Outputs:
         self._wanted.remove(name)
 
     def in_place(self, name: str) -> Any:
-        """The destination of an output that is not a whole file, such as a table; else None."""
+        """The destination of an output that is not staged, as one in a database; else None."""
         return self._in_place.get(name)
 
     def files(self, name: str) -> tuple[Path, ...]:
@@ -95,10 +95,36 @@ class Outputs:
         """Where a file output will end up."""
         return self._stages[name].target
 
+    def suffix(self, name: str) -> str:
+        """That of the file which an output goes to, in lower case; empty if there is none."""
+        files = [self.target(name)] if name in self._stages else self.files(name)
+        return files[0].suffix.lower() if files else ""
+
+    def table(self, name: str) -> str:
+        """The table that an output is of its file; empty if it is the whole file."""
+        return self._tables.get(name, "")
+
     def path(self, name: str) -> Path:
-        """Where to write a file output."""
-        self.results[name] = str(self.target(name))
-        return self._stages[name].path
+        """Where to write a file output. Any sidecars go beside it."""
+        stage, table = self._stages[name], self.table(name)
+        self.results[name] = f"{stage.target}|layername={table}" if table else str(stage.target)
+        sheet = table and stage.target.suffix.lower() in WORKBOOKS
+        if sheet and _holds_data(stage.target) and not stage.path.exists():
+            shutil.copyfile(stage.target, stage.path)
+        return stage.path
+
+    def write_text(self, name: str, parts: Iterable[str]) -> None:
+        """Write an output that is a file of text."""
+        with _on_disk(name):
+            soundness.write_text(self.path(name), parts)
+
+    def reload(self, name: str) -> None:
+        """QGIS would look for a new table in the list that it made when it opened an input."""
+        for file in filter(Path.is_file, self.files(name)):
+            with OPENING:
+                opened = QgsVectorLayer(str(file), name, "ogr")
+                opened.reload()
+                del opened
 
     @contextmanager
     def writing(self, name: str, *, trial: bool = False) -> Iterator[Path]:
@@ -111,6 +137,8 @@ class Outputs:
             else:
                 yield self.path(name)
         except Unfit as error:
+            if reason := self._stages[name].why_no_room():
+                raise core.InputError(disk_failure(name, reason)) from None
             message = write_failure(name, self.target(name), error, ".tif" if raster else ".gpkg")
             raise core.InputError(message) from None
 
@@ -128,6 +156,31 @@ class Outputs:
             details.name, details.forceName = look.name, True
         group = Group(self._job.title, self._key)
         details.setPostProcessor(post_processor(look, group, self._wanted.index(name)))
+
+    def _commit(self) -> None:
+        """Check every file, and only then let any of them replace an earlier one."""
+        names = {stage: name for name, stage in self._stages.items()}  # tables share their file's
+        merged = {}
+        for stage, name in names.items():
+            if name in self._claims and not self.table(name) and stage.files() != self.files(name):
+                self._claim(name, places.Place(stage.files()))  # a sidecar unforeseen
+            with _on_disk(name):
+                stage.check_whole()
+                if self.table(name) and stage.path.exists() and _is_geopackage(stage.target):
+                    geopackages.prove_room(stage.path, stage.target)
+                    merged[stage] = name
+
+        def merge() -> None:
+            with ExitStack() as transactions:
+                for stage, name in merged.items():
+                    transactions.enter_context(_into(name, stage.target))
+                    transactions.enter_context(geopackages.merging(stage.path, stage.target))
+
+        for write in self._deferred:
+            write()
+        staging.commit([stage for stage in names if stage not in merged], merge)
+        for name in merged.values():
+            self.reload(name)
 
     def _discard(self) -> None:
         for stage in self._stages.values():
@@ -161,6 +214,9 @@ class Outputs:
             place = places.layer_place(provider or "ogr", uri)
             self._claim(name, place, replaces=not _appends(value))
             return
+        elif table and Path(file).suffix.lower() in (".gpkg", *WORKBOOKS):
+            self._reserve_table(definition, value, Path(file), table)
+            return
         elif table:
             staging.Stage(Path(file)).discard()  # proves that the folder can be written to
             respelled = _with_sink(value, places.table_destination(file, table))
@@ -173,6 +229,25 @@ class Outputs:
             self._claim(name, places.Place(stage.files()))
             _keep_shapes(stage)
             stage.check_replaceable()
+
+    def _reserve_table(self, definition: Any, value: Any, file: Path, table: str) -> None:
+        name = definition.name()
+        same = (self._stages[x] for x in self._tables if _same_file(self.target(x), file))
+        stage = self._stages[name] = next(same, None) or staging.Stage(file)
+        self._tables[name] = table
+        self._claim(name, places.Place((file,), frozenset([table])))
+        if not _is_geopackage(file):
+            stage.check_replaceable()
+        elif not geopackages.can_take_tables(file):
+            raise core.InputError(
+                f"'{file}' cannot be opened as a GeoPackage. Choose another file for {name}."
+            )
+        if project := getattr(value, "destinationProject", None):
+            title = value.destinationName or definition.description()
+            details = QgsProcessingContext.LayerDetails(title, project, name)
+            self._job.context.addLayerToLoadOnCompletion(
+                f"{stage.target}|layername={table}", details
+            )
 
     def _target(self, definition: Any, value: Any, file: str) -> Path:
         job, name, kind = self._job, definition.name(), definition.type()
@@ -204,10 +279,12 @@ class Outputs:
         elif definition.type() == "sink" and target.suffix.lower() != ".gpkg":
             point, crs = QgsPointXY(3, 45), QgsCoordinateReferenceSystem("EPSG:4326")
             samples = self._job.algorithm.parameterDefinition("INPUT")
-            source = samples and samples.type() == "source" and self._job.read("Source", "INPUT")
+            # A plain table, such as a hole's intervals, tells nothing of where the output lies.
+            spatial = samples and samples.type() == "source" and TABLE not in samples.dataTypes()
+            source = spatial and self._job.read("Source", "INPUT")
             if _is_table(definition):
                 point, crs = None, QgsCoordinateReferenceSystem()
-            elif source and source.sourceExtent().isFinite():
+            elif source and source.wkbType() != WKB.NoGeometry and source.sourceExtent().isFinite():
                 point, crs = source.sourceExtent().center(), source.sourceCrs()
             with self.writing(name, trial=True) as path:
                 vector_files.try_format(path, point, crs)
@@ -234,6 +311,39 @@ class Outputs:
                     "Remove that layer from the project, or choose another name for the output."
                 )
         self._claims[name] = place
+
+
+@contextmanager
+def _on_disk(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (Unfit, OSError) as error:
+        raise core.InputError(disk_failure(name, getattr(error, "strerror", error))) from None
+
+
+@contextmanager
+def _into(name: str, file: Path) -> Iterator[None]:
+    try:
+        yield
+    except Unfit as error:
+        raise core.InputError(
+            f"{name} could not be put into '{file.name}', which stays as it was: {error}. Check "
+            "that nothing is editing it and that the disk has room, or choose another file."
+        ) from None
+
+
+def _holds_data(file: Path) -> bool:
+    return file.is_file() and file.stat().st_size > 0
+
+
+def _is_geopackage(file: Path) -> bool:
+    return file.suffix.lower() == ".gpkg" and _holds_data(file)
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
 def _is_table(definition: Any) -> bool:

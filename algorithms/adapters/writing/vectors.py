@@ -5,21 +5,20 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeature, QgsField, QgsFields, QgsVectorLayer
+from qgis.core import QgsFeature, QgsField, QgsFields
 
 from ..compat import new_field, plain
-from ..files.formats import Unfit
-from ..files.vector_files import fill, has_null, try_format, write_file
+from ..files.formats import WITHOUT_GEOMETRY, Unfit, has_null
+from ..files.vector_files import fill, try_format, write_file
 from ..frame.job import Job
 from ..frame.look import Look
-from ..frame.parameters import OPENING
 from ..package import core
 from ..reading.records import Rows
 from ..units import crs_to_write, defined
+from .spreadsheets import coordinate_columns, for_spreadsheet
 
 
 def summary_columns(summary: core.Summary) -> dict[str, np.ndarray]:
@@ -46,7 +45,10 @@ def write_layer(
     arrays = {key: np.asarray(values) for key, values in columns.items()}
     if job.outputs.in_place(name) is None and not has_null(job.outputs.target(name)):
         arrays = _without_null(job, name, arrays)
-    fields = _fields(job, rows, arrays)
+    suffix = job.outputs.suffix(name)
+    if suffix in WITHOUT_GEOMETRY:
+        arrays.update(coordinate_columns(job, name, rows, arrays))
+    fields, as_cells = for_spreadsheet(_fields(job, rows, arrays), suffix)
     table = (
         list(zip(*(array.tolist() for array in arrays.values())))
         if arrays
@@ -59,16 +61,11 @@ def write_layer(
             feature = QgsFeature(fields)
             feature.setGeometry(row.geometry())
             values = [None if isinstance(x, float) and math.isnan(x) else x for x in added]
-            feature.setAttributes([*row.attributes(), *values])
+            feature.setAttributes(as_cells([*row.attributes(), *values]))
             yield feature
 
     def write_in_place() -> None:
-        for file in filter(Path.is_file, job.outputs.files(name)):
-            # QGIS would look for a new table in the list that it made when it opened an input.
-            with OPENING:
-                opened = QgsVectorLayer(str(file), name, "ogr")
-                opened.reload()
-                del opened
+        job.outputs.reload(name)
         destination = job.outputs.in_place(name)
         crs = crs_to_write(rows.crs, rows.kind, destination)
         sink, layer = job.algorithm.parameterAsSink(
@@ -93,7 +90,23 @@ def write_layer(
     options = getattr(job.raw(name), "createOptions", {})
     with job.outputs.writing(name) as path:
         crs = crs_to_write(rows.crs, rows.kind, path)
-        write_file(path, job.context, fields, rows.kind, crs, features(), options)
+        within = job.outputs.table(name)
+        changed = write_file(
+            path,
+            job.context,
+            fields,
+            rows.kind,
+            crs,
+            features(),
+            options,
+            within,
+            job.progress.check,
+        )
+    if changed:
+        job.warn(
+            f"In {name}, the format has cut or changed some text of "
+            f"{', '.join(map(repr, changed))}. Use .gpkg to keep it whole."
+        )
     job.outputs.present(name, look)
 
 

@@ -115,8 +115,10 @@ class Report:
             versions=versions(),
         )
         units = "|".join(re.escape(each) for each in ("%", job.unit) if each)
-        tied = re.sub(rf"(?<=\d) (?={units})", "\N{NO-BREAK SPACE}", html)
-        job.outputs.path("REPORT").write_text(tied, encoding="utf-8")
+        # Not in code, which is copied and run, and may hold the name of a file or a zone.
+        spaces = re.compile(rf"(<pre>.*?</pre>)|(?<=\d) (?={units})", re.DOTALL)
+        tied = spaces.sub(lambda match: match[1] or "\N{NO-BREAK SPACE}", html)
+        job.outputs.write_text("REPORT", [tied])
 
 
 def _source(job: Job) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import running
 from geouncertainty.algorithms.adapters.compat import plain
 from osgeo import gdal, osr
 from qgis.core import (
@@ -119,6 +120,28 @@ def test_every_offered_table_format_holds_a_table(tmp_path):
     for kind in offered:
         done = run("normalscores", TABLE=str(tmp_path / f"a.{kind}"), **JOB)
         assert done.column("value", "TABLE").astype(float) == pytest.approx(np.sort(SAMPLES.values))
+
+
+@pytest.mark.parametrize("file", ["a.gpkg", "a.gpkg|layername=b", "a.shp", "a.gml", "a.kml"])
+def test_awkward_rows_and_names_read_back_without_complaint(file, tmp_path):
+    columns = {
+        "v": [1.0, 2.0, 3.0, 4.0],
+        "a long name 1": [1e-9, None, 3.5, 1e12],
+        "a long name 2": [5, 6, None, 8],
+        "a long nam": ["007", " b ", None, "x, <y>"],
+        "fid": [9, 3, 7, 1],
+    }
+    wells = running.layer("Point", [None, "Point(1 2)", "Point(3 2)", "Point(5 1)"], **columns)
+    for _ in range(2):
+        done = run("normalscores", INPUT=wells, FIELD="v", OUTPUT=str(tmp_path / file))
+    assert sorted(done.column("v").astype(float)) == columns["v"]
+    assert "cut or changed" not in done.log.text
+
+
+def test_a_number_too_long_for_a_shapefile_is_refused(tmp_path):
+    wells = points(SAMPLES.coordinates, v=SAMPLES.values, huge=[1e30] * 40)
+    with pytest.raises(QgsProcessingException, match="values of 'huge' would change"):
+        run("normalscores", INPUT=wells, FIELD="v", OUTPUT=str(tmp_path / "a.shp"))
 
 
 @pytest.mark.parametrize("kind", ["mif", "tab"])
