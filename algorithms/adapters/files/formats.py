@@ -63,22 +63,22 @@ def check_position(
     found_crs: QgsCoordinateReferenceSystem,
 ) -> None:
     """Raise unless a point reads back at the same spot on the Earth, or on a grid with no CRS."""
-    if _on_earth(found_crs) and not _on_earth(crs):
+    if on_earth(found_crs) and not on_earth(crs):
         raise Unfit(
             "the layer has no coordinate system, and would read back as longitude and latitude"
         )
-    if _on_earth(crs) and not _on_earth(found_crs):
+    if on_earth(crs) and not on_earth(found_crs):
         raise Unfit("it would lose its coordinate system")
     try:
-        if _on_earth(crs) and crs != found_crs:
+        if on_earth(crs) and crs != found_crs:
             back = QgsCoordinateTransform(found_crs, crs, QgsCoordinateTransformContext())
             found = back.transform(found)
     except QgsCsException:
         raise Unfit("it would lose its coordinate system") from None
     # Formats in degrees round to about a centimetre.
-    if not point.distance(found) < (1e-6 if _on_earth(crs) and crs.isGeographic() else 0.1):
+    if not point.distance(found) < (1e-6 if on_earth(crs) and crs.isGeographic() else 0.1):
         raise Unfit("it would read back in another place")
 
 
-def _on_earth(crs: QgsCoordinateReferenceSystem) -> bool:
+def on_earth(crs: QgsCoordinateReferenceSystem) -> bool:
     return defined(crs).isValid() and not definition(crs).IsLocal()

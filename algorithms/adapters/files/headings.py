@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..units import Unit
+from .cells import unguarded
 
 # The likeliest come first.
 _USUAL = {
@@ -102,4 +103,5 @@ def unit_in(name: str) -> Unit | None:
 def name_of(value: Any) -> str:
     """A hole's or a rock's name. A spreadsheet makes 12.0 of 12."""
     whole = isinstance(value, float) and value.is_integer()
-    return " ".join(str(int(value) if whole else "" if value is None else value).split())
+    text = str(int(value) if whole else "" if value is None else value)
+    return " ".join(unguarded(text).split())

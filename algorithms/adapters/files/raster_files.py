@@ -13,8 +13,7 @@ from osgeo import gdal, osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterFileWriter
 
 from ..compat import quiet_gdal, quietly
-from ..units import defined
-from .formats import Unfit, check_position
+from .formats import Unfit, check_position, on_earth
 
 NODATA = float(np.finfo(np.float32).min)
 _SHORT_NODATA = -99999.0  # for formats that round it in a text header, or know no other
@@ -149,7 +148,7 @@ def _reads_back(path: Path, header: Header, checksums: Sequence[int]) -> bool:
             band.FlushCache()  # or the blocks of all bands would stay in memory
         return (
             np.allclose(raster.GetGeoTransform(), header.transform, rtol=1e-12, atol=0)
-            and bool(raster.GetProjection() or not defined(header.crs).isValid())
+            and bool(raster.GetProjection() or not on_earth(header.crs))
             and {key for key, text in header.tags.items() if text} <= read_tags(raster).keys()
         )
     return False

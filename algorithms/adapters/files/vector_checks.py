@@ -27,7 +27,7 @@ _MOST_COMPARED = 20_000
 
 @dataclass
 class Written:
-    """What a layer was given. ``placed`` tells that it has a CRS.
+    """What a layer was given. ``placed`` tells that its CRS is on the Earth.
 
     Of a large layer whose order will stay, ``rows`` has only those at every ``stride``.
     """

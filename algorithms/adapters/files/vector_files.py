@@ -24,7 +24,7 @@ from qgis.core import (
 
 from ..compat import WKB, new_field, quiet_gdal
 from ..units import defined
-from .formats import Unfit, check_position, has_null, is_script
+from .formats import Unfit, check_position, has_null, is_script, on_earth
 from .vector_checks import Written, read_back
 
 _TRIAL = ((1, -1 / 3), (2, None), (3, 123456.789))
@@ -59,7 +59,7 @@ def write_file(
     With a ``table``, the file's others stay. Gives the fields whose text the format has changed.
     """
     asked_for = " ".join(options.get("layerOptions") or ()).upper()
-    given = Written(path, fields, defined(crs).isValid(), "SPATIAL_INDEX=NO" not in asked_for)
+    given = Written(path, fields, on_earth(crs), "SPATIAL_INDEX=NO" not in asked_for)
     # Asked for a.dbf, QGIS 3.22 writes a.dbf.dbf.
     asked = path.with_suffix(".shp") if path.suffix == ".dbf" else path
     if not QgsVectorFileWriter.driverForExtension(asked.suffix):

@@ -138,6 +138,11 @@ def test_awkward_rows_and_names_read_back_without_complaint(file, tmp_path):
     assert "cut or changed" not in done.log.text
 
 
+def test_a_local_grid_in_feet_goes_to_a_format_that_cannot_name_it(tmp_path):
+    done = run("sampledata", DIOXIN_SAMPLES=str(tmp_path / "a.gml"))
+    assert done.layer("DIOXIN_SAMPLES").featureCount() == 127
+
+
 def test_a_number_too_long_for_a_shapefile_is_refused(tmp_path):
     wells = points(SAMPLES.coordinates, v=SAMPLES.values, huge=[1e30] * 40)
     with pytest.raises(QgsProcessingException, match="values of 'huge' would change"):

@@ -136,6 +136,14 @@ def test_new_samples_in_plan_get_x_and_y(tmp_path):
     assert "z" not in rows[0]
 
 
+def test_new_samples_in_3_d_get_z_too(tmp_path):
+    job = small_job(survey(dimensions=3), COUNT=2, CELL_SIZE=25, Z_SIZE=20)
+    chosen = run("infill", "OUTPUT", **job).layer().getFeatures()
+    rows = table(run("infill", OUTPUT=str(tmp_path / "a.csv"), **job)["OUTPUT"])
+    heights = [each.geometry().constGet().z() for each in chosen]
+    assert [float(row["z"]) for row in rows] == pytest.approx(heights, rel=1e-14)
+
+
 def test_fields_named_as_coordinates_keep_their_names_and_values(tmp_path):
     samples = survey(10)
     east, north = samples.coordinates.T
