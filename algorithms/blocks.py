@@ -29,8 +29,9 @@ from .adapters.modelling.study import (
 )
 from .adapters.modelling.supports import read_supports, support_of
 from .adapters.package import core
-from .adapters.reading.blocks import any_blocks, block_parameters, lattice_grid, read_blocks
+from .adapters.reading.blocks import any_blocks, block_parameters, read_blocks
 from .adapters.reading.ground import Area
+from .adapters.reading.lattice import lattice_grid
 from .adapters.reading.polygons import Volume
 from .adapters.reading.volumes import BlockLayer, whole_block
 from .adapters.writing.blocks import blocks_output, write_blocks
@@ -105,6 +106,7 @@ class Blocks(Algorithm):
 def _read_blocks(job: Job, area: Area) -> BlockLayer:
     layer = read_blocks(job, area)
     if job.outputs.wanted(*MAPS) and layer.regular:
+        core.check_capacity(lattice_grid(job, area), share=0.0)
         check_rasters(job, lattice_grid(job, area), area.plane.crs)
     return layer
 

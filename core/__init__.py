@@ -14,6 +14,7 @@ True
 """
 
 from . import runtime  # noqa: F401  (first, since it loads SciPy safely on any thread)
+from .arrays import ranges as ranges
 from .continuity.bigaussian import BiGaussianCheck, check_bigaussian
 from .continuity.comparable import comparable_scores, snap_to_cells
 from .continuity.draws import draw_variograms

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 
-def readable(number: float, digits: int = 6) -> str:
+def readable(number: Any, digits: int = 6) -> str:
     """To so many significant digits, with no exponent unless the number is absurdly long.
 
     >>> readable(99.99, 2), readable(0.000025), readable(268_431_000, 3), readable(-3.4e38)

@@ -36,6 +36,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     HIDDEN = Qgis.ProcessingParameterFlag.Hidden
     ANY_GEOMETRY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
+    LINE_GEOMETRY = Qgis.GeometryType.Line
     WKT2 = Qgis.CrsWktVariant.Preferred
     WKB = Qgis.WkbType
     LABEL_CENTRED = Qgis.LabelMultiLineAlignment.Center
@@ -51,6 +52,7 @@ else:
     HIDDEN = QgsProcessingParameterDefinition.Flag.FlagHidden
     ANY_GEOMETRY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     POINT_GEOMETRY = QgsWkbTypes.GeometryType.PointGeometry
+    LINE_GEOMETRY = QgsWkbTypes.GeometryType.LineGeometry
     POLYGON_GEOMETRY = QgsWkbTypes.GeometryType.PolygonGeometry
     WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     WKB = QgsWkbTypes.Type

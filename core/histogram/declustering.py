@@ -22,7 +22,7 @@ _LEAST_WEIGHT = 0.01  # of an equal share
 _POINTS_PER_SAMPLE, _MIN_POINTS, _MAX_POINTS = 100, 100_000, 5_000_000
 _NUDGE = np.array([1.0, math.sqrt(2), math.pi]) * 1e-4
 _ORIGINS = 5
-_FEW_EFFECTIVE, _HEAVY = 10, 30
+_FEW_EFFECTIVE, _HEAVY, _HEAVY_SHARE = 10, 30, 0.05
 
 
 def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET) -> np.ndarray:
@@ -67,8 +67,7 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
             "so its histogram rests on those few, and intervals may be much too narrow. To assess "
             "a small area, give it as a block, inside a domain that covers the samples."
         )
-    elif holes and weights.max() * len(weights) > _HEAVY:
-        heavy = weights * len(weights) > _HEAVY
+    elif holes and weights[heavy := weights * len(weights) > _HEAVY].sum() > _HEAVY_SHARE:
         progress.warn(
             f"Composites that weigh over {_HEAVY} times the average, since much ground lies beyond "
             f"their holes: {heavy.sum():,}, with {100 * weights[heavy].sum():.0f} % of the weight. "

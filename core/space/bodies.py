@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import ranges
 from .grid import Grid
 
 
@@ -121,6 +122,35 @@ class Body:
         for lower, upper in zip(own.lower.T, own.upper.T):
             inside |= (levels >= lower) & (levels < upper)
         return inside.reshape(grid.shape)
+
+    def runs_in(self, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells of a grid that hold any of it, as upright runs that do not overlap.
+
+        Each has a cell of the grid's plan, its first level and the level after its last. The work
+        follows the size of the body, however large the grid is.
+        """
+        columns, spans = np.nonzero(self.upper > self.lower)
+        corners = self.plan.corner + self.plan.indices(columns) * self.plan.steps
+        near = np.column_stack([corners, self.upper[columns, spans]])
+        far = np.column_stack([corners + self.plan.steps, self.lower[columns, spans]])
+        first, last = (
+            np.clip(rounded((x - grid.corner) / grid.steps + slack), 0, grid.counts).astype(
+                np.int64
+            )
+            for x, rounded, slack in ((near, np.floor, 1e-6), (far, np.ceil, -1e-6))
+        )
+        last = np.maximum(first, last)
+        boxes, rows = ranges(first[:, 1], last[:, 1])
+        strips, across = ranges(first[boxes, 0], last[boxes, 0])
+        cells, boxes = rows[strips] * grid.counts[0] + across, boxes[strips]
+        # On one line of numbers, with a gap between cells, all the runs merge in one pass.
+        (distinct, cells), height = np.unique(cells, return_inverse=True), grid.counts[2] + 1
+        starts, stops = cells * height + first[boxes, 2], cells * height + last[boxes, 2]
+        order = np.argsort(starts)
+        starts, stops = starts[order], np.maximum.accumulate(stops[order])
+        new = starts > np.append(-1, stops[:-1])
+        starts, stops = starts[new], stops[np.roll(new, -1)]
+        return distinct[starts // height], starts % height, stops % height
 
     def _with(self, other: Body, rule: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Body:
         other = other.on(self.plan)

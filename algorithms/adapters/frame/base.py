@@ -121,7 +121,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        others = {"SOLID": None} if solid_file(parameters.get("SOLID")) else {}
+        others = {name: None for name, value in parameters.items() if solid_file(name, value)}
         usable, message = super().checkParameterValues({**parameters, **others}, context)
         # Of a text file that it cannot make sense of, QGIS says that it was not found.
         for value in parameters.values():

@@ -32,10 +32,12 @@ Option = TypeVar("Option")
 OPENING = threading.RLock()
 
 
-def solid_file(value: Any) -> str | None:
-    """The value, if it is a file of faces that we read ourselves, since QGIS may not."""
-    named = isinstance(value, str) and value.lower().endswith((".obj", ".dxf"))
-    return value if named and os.path.isfile(value) else None
+def solid_file(name: str, value: Any) -> str | None:
+    """A parameter's value, if it is a file of faces that we read ourselves, since QGIS may not."""
+    named = isinstance(value, str) and value.lower().endswith((".obj", ".stl", ".dxf"))
+    return (
+        value if name in ("SOLID", "ZONES", "BLOCKS") and named and os.path.isfile(value) else None
+    )
 
 
 class Parameters:
@@ -280,15 +282,15 @@ class Parameters:
             found += own
         return found
 
-    def solid_file(self) -> str | None:
-        return solid_file(self.raw("SOLID"))
+    def solid_file(self, name: str) -> str | None:
+        return solid_file(name, self.raw(name))
 
     def layer_sources(self, name: str) -> list[tuple[str, str]]:
         """The provider and the source of each layer of an input. A plain file has no provider."""
         value, kind = self.raw(name), self.algorithm.parameterDefinition(name).type()
         if value is None or kind not in ("source", "raster", "layer", "file", "multilayer"):
             return []
-        if name == "SOLID" and self.solid_file():
+        if self.solid_file(name):
             return [("", value)]
         if kind == "file":
             return [("", self.read("File", name))]

@@ -2,37 +2,32 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeature, QgsFields, QgsGeometry, QgsRectangle
+from qgis.core import QgsFeature, QgsFields, QgsGeometry
 
 from ..compat import POLYGON_GEOMETRY, POLYGONS, WKB, plain
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from .ground import Area
+from .lattice import benches, lattice_prisms
 from .polygons import (
     Part,
     Prism,
     Volume,
     hull_of,
-    prepared,
     read_polygons,
 )
 from .records import Rows
-from .records import features as features_of
 from .samples import refuse_in_plan
-from .solids import Faces, may_be_solid
+from .solids import Faces, read_shapes
 from .volumes import NOTHING, STOPE_COLUMNS, BlockLayer, Cutter
 
-MAX_LATTICE_BLOCKS = 200_000
-
-_CELLS_ACROSS, _TRIED = 10, 200
+_TRIED = 200
 _HEIGHTS = ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD")
 BLOCK_INPUTS = ("BLOCKS", "BLOCK_SIZE")
 
@@ -42,8 +37,9 @@ def block_parameters() -> list[declare.Definition]:
         declare.layer(
             "BLOCKS",
             "Blocks (parcels, panels or stopes)",
-            "Polygons, or solids in 3-D, whose averages are wanted. They may overlap. Only the "
-            "part of a block that lies in the domain counts.",
+            "Polygons, or solids in 3-D, whose averages are wanted. Each object of an OBJ, STL or "
+            "DXF file is one. They may overlap. Only the part of a block that lies in the domain "
+            "counts.",
             POLYGONS,
         ),
         *declare.advanced(
@@ -113,59 +109,61 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
     if stopes := _stopes(job, area):
         return stopes
     source = job.source("BLOCKS", POLYGON_GEOMETRY)
-    if source is not None:
-        found = read_polygons(job, source, area.plane, "the blocks")
-        fields, kind, crs = source.fields(), source.wkbType(), source.sourceCrs()
-        group = job.field("GROUP_FIELD", source)
-        heights = _heights_from_fields(job, source, [feature for feature, _ in found])
-    else:
-        found = _lattice(job, area)
-        fields, kind, crs, group, heights = QgsFields(), WKB.Polygon, area.plane.crs, None, None
-
-    layers = _layers(job, area, len(found))
+    if source is None:
+        return _regular_blocks(job, area)
+    found = read_polygons(job, source, area.plane, "the blocks")
+    group = job.field("GROUP_FIELD", source)
+    heights = _heights_from_fields(job, source, [feature for feature, _ in found])
+    layers = benches(job, area, len(found))
     features, prisms, keys, labels = [], [], [], []
     for number, (feature, geometry) in enumerate(found):
         value = None if group is None else plain(feature[group])
-        name = _centre(geometry) if source is None else _label(feature, number)
         for level, span in enumerate(layers if heights is None else [heights[number]]):
             features.append(feature)
             prisms.append(Prism(geometry, span))
             keys.append((number if value in (None, "") else str(value), level))
-            labels.append(name if value in (None, "") else str(value))
-    cuts = _cut(job, prisms, area, warn=source is not None)
-    if source is None and area.body:  # a lattice is mostly outside such ground
-        kept = [row for row, part in enumerate(cuts) if part]
-        features, prisms = [features[n] for n in kept], [prisms[n] for n in kept]
-        keys, labels, cuts = (
-            [keys[n] for n in kept],
-            [labels[n] for n in kept],
-            [cuts[n] for n in kept],
-        )
+            labels.append(_label(feature, number) if value in (None, "") else str(value))
+    cuts = _cut(job, prisms, area, warn=True)
     numbers = {key: volume for volume, key in enumerate(dict.fromkeys(keys))}
     volume_of_row = np.array([numbers[key] for key in keys])
     parts: list[list[Part]] = [[] for _ in numbers]
     for volume, prism in zip(volume_of_row, cuts):
         parts[volume] += [] if prism is None else [prism]
     regions = [Volume(each) if each else None for each in parts]
-    rows = Rows(fields, kind, crs, features)
+    rows = Rows(source.fields(), source.wkbType(), source.sourceCrs(), features)
     inside = np.array([each.size if each else 0.0 for each in cuts])
-    return BlockLayer(rows, prisms, labels, volume_of_row, regions, False, source is None, inside)
+    return BlockLayer(rows, prisms, labels, volume_of_row, regions, inside=inside)
+
+
+def _regular_blocks(job: Job, area: Area) -> BlockLayer:
+    prisms = lattice_prisms(job, area)
+    cuts = _cut(job, prisms, area, warn=False)
+    if area.body:  # a few may only graze such ground
+        prisms, cuts = [x for x, part in zip(prisms, cuts) if part], list(filter(None, cuts))
+    features = [QgsFeature() for _ in prisms]
+    for feature, prism in zip(features, prisms):
+        feature.setGeometry(prism.geometry)
+    return BlockLayer(
+        Rows(QgsFields(), WKB.Polygon, area.plane.crs, features),
+        prisms,
+        [_centre(each.geometry) for each in prisms],
+        np.arange(len(prisms)),
+        [Volume([part]) if part else None for part in cuts],
+        regular=True,
+        inside=np.array([part.size if part else 0.0 for part in cuts]),
+    )
 
 
 def _stopes(job: Job, area: Area) -> BlockLayer | None:
     """The blocks, if they are solids. The features of a group make one."""
-    source: Any = job.source("BLOCKS")
-    if not may_be_solid(source, area.domain.grid.dimensions):
+    shapes = read_shapes(job, "BLOCKS", "GROUP_FIELD", area.plane, area.domain.grid.dimensions)
+    if shapes is None:
         return None
-    own, column, groups = (
-        list(features_of(job, source)),
-        job.field("GROUP_FIELD", source),
-        defaultdict(list),
-    )
+    own, column, groups = list(shapes.rows.features), shapes.column, defaultdict(list)
     for number, feature in enumerate(own):
         value = None if column is None else plain(feature[column])
         groups[number if value in (None, "") else str(value)].append(number)
-    if not Faces.of_features(own[:_TRIED]).enclose:
+    if not (shapes.from_file or Faces.of_features(own[:_TRIED]).enclose):
         return None
     for name in _HEIGHTS:
         if job.given(name):
@@ -174,77 +172,18 @@ def _stopes(job: Job, area: Area) -> BlockLayer | None:
     for volume, (key, rows) in enumerate(groups.items()):
         labels.append(key if isinstance(key, str) else _label(own[key], key))
         faces, what = Faces.of_features([own[row] for row in rows]), f"the block '{labels[-1]}'"
-        solid, volume_of_row[rows] = faces.solid(area.plane, source.sourceCrs(), what), volume
+        solid, volume_of_row[rows] = faces.solid(area.plane, shapes.rows.crs, what), volume
         prisms.append(Prism(hull_of(solid.corners), (solid.bounds[0][2], solid.bounds[1][2])))
         bodies.append(solid.body(core.fine_plan(*solid.bounds, STOPE_COLUMNS), job.progress.silent))
     regions = [Volume([part]) if part else None for part in _cut(job, bodies, area, warn=True)]
-    shown = Rows(source.fields(), source.wkbType(), source.sourceCrs(), own)
     return BlockLayer(
-        shown,
+        shapes.rows,
         [prisms[n] for n in volume_of_row],
         [labels[n] for n in volume_of_row],
         volume_of_row,
         regions,
         solids=True,
     )
-
-
-def lattice_grid(job: Job, area: Area) -> core.Grid:
-    """The regular blocks, as the cells of a grid."""
-    grid = area.domain.grid
-    size = job.chosen["BLOCK_SIZE"] = job.real("BLOCK_SIZE", _CELLS_ACROSS * grid.cell_size[0])
-    if not job.given("BLOCK_SIZE"):
-        job.note(f"No blocks were given, so they are squares of {size:g} {area.plane.unit}.")
-    if min(size, job.real("BLOCK_HEIGHT", 1)) <= 0:
-        raise core.InputError("BLOCK_SIZE and BLOCK_HEIGHT must be above zero.")
-    lower, upper = grid.bounds
-    lower[2:], upper[2:] = np.reshape(_benched(job, area), (2, -1))
-    height = [job.real("BLOCK_HEIGHT", upper[2] - lower[2])] if grid.dimensions == 3 else []
-    lattice = core.Grid.covering(lower, upper, [size, size, *height])
-    if lattice.size > MAX_LATTICE_BLOCKS:
-        fitting = 1.1 * size * math.sqrt(lattice.size / MAX_LATTICE_BLOCKS)
-        raise core.InputError(
-            f"A BLOCK_SIZE of {size:g} gives {lattice.size:,} blocks, and the limit is "
-            f"{MAX_LATTICE_BLOCKS:,}. A size of {fitting:.3g} would fit."
-        )
-    return lattice
-
-
-def _lattice(job: Job, area: Area) -> list[tuple[QgsFeature, QgsGeometry]]:
-    plan, found = lattice_grid(job, area).plan, []
-    engine = prepared(area.outline)
-    for place in plan.indices(np.arange(plan.size)):
-        job.progress.check()
-        # Neighbours share their edges to the last digit, so that they join without slivers.
-        ends = plan.corner + (place + np.array([[0, 1], [1, 0]])) * plan.steps
-        square = QgsGeometry.fromRect(QgsRectangle(*ends.ravel().tolist()))
-        if engine.intersects(square.constGet()) and not engine.touches(square.constGet()):
-            feature = QgsFeature()
-            feature.setGeometry(square)
-            found.append((feature, square))
-    return found
-
-
-def _benched(job: Job, area: Area) -> tuple[float, ...]:
-    """The bottom and the top of the blocks. Unless a top is set, benches are at round levels."""
-    height = job.real("BLOCK_HEIGHT", 0)
-    if height <= 0 or job.given("Z_MAX") or job.given("DOMAIN_RASTER"):
-        return area.heights
-    bottom, top = np.divide(area.heights, height).tolist()
-    return height * math.floor(bottom + NOTHING), height * math.ceil(top - NOTHING)
-
-
-def _layers(job: Job, area: Area, polygons: int) -> list[tuple[float, ...]]:
-    if not area.heights:
-        return [()]
-    bottom, top = _benched(job, area)
-    height = job.real("BLOCK_HEIGHT", top - bottom)
-    if not height > 0 or polygons * (top - bottom) / height > MAX_LATTICE_BLOCKS + polygons:
-        raise core.InputError(
-            f"BLOCK_HEIGHT must be above zero, and give at most {MAX_LATTICE_BLOCKS:,} blocks."
-        )
-    tops = itertools.takewhile(lambda z: z > bottom + 1e-6 * height, itertools.count(top, -height))
-    return [(max(z - height, bottom), z) for z in tops]
 
 
 def _heights_from_fields(

@@ -50,8 +50,8 @@ def ground_parameters() -> list[declare.Definition]:
         declare.layer(
             "SOLID",
             "Domain as a solid",
-            "Closed surfaces: a layer of polygons with Z, or a DXF or OBJ file. Samples outside "
-            "still inform the result; for a hard boundary give it as the zones.",
+            "Closed surfaces: a layer of polygons with Z, or an OBJ, STL or DXF file. Samples "
+            "outside still inform the result; for a hard boundary give it as the zones.",
             POLYGONS,
         ),
         _check,

@@ -17,11 +17,11 @@ from ..compat import POLYGON_GEOMETRY, plain
 from ..files.headings import name_of
 from ..frame.job import Job
 from ..package import core
+from ..planes.crs import Plane
 from .ground import COLUMNS, Area
 from .polygons import area_of, corners, hull_of, prepared, rasterise, read_polygons, union
-from .records import features
 from .samples import SampleLayer
-from .solids import Faces, may_be_solid
+from .solids import Faces, Shapes, count_faceless, read_shapes
 
 MOST_ZONES = 100
 
@@ -169,29 +169,38 @@ def _judge(job: Job, overlaps: dict[str, tuple[float, float]], rest: float) -> b
 
 
 def read_outlines(job: Job, layer: SampleLayer) -> Outlines | None:
-    source = job.source("ZONES")
-    if source is None:
+    if not job.given("ZONES"):
         return None
+    shapes = read_shapes(job, "ZONES", "ZONE_FIELD", layer.plane, layer.samples.dimensions)
+    if shapes and (solids := _solids(job, shapes, layer.plane)):
+        return solids
+    source: Any = job.source("ZONES", POLYGON_GEOMETRY)
     column = job.field("ZONE_FIELD", source)
-    if may_be_solid(source, layer.samples.dimensions):
-        own = [each for each in features(job, source) if not each.geometry().isEmpty()]
-        if column is None and not all(Faces.of_features([each]).enclose for each in own[:20]):
-            groups = {"1": own}  # loose faces
-        else:
-            groups = _by_title(job, column, own)
-        faces = {title: Faces.of_features(each) for title, each in groups.items()}
-        if any(each.enclose for each in faces.values()):
-            crs = source.sourceCrs()
-            shells = {x: own.solid(layer.plane, crs, f"the zone '{x}'") for x, own in faces.items()}
-            return Solids(
-                {x: hull_of(own.corners) for x, own in shells.items()}, groups, 0.0, shells
-            )
-    found = read_polygons(job, job.source("ZONES", POLYGON_GEOMETRY), layer.plane, "the zones")
+    found = read_polygons(job, source, layer.plane, "the zones")
     polygons = {id(feature): polygon for feature, polygon in found if not polygon.isEmpty()}
     groups = _by_title(job, column, [feature for feature, _ in found if id(feature) in polygons])
     return Outlines(
         {x: union([polygons[id(each)] for each in own]) for x, own in groups.items()}, groups
     )
+
+
+def _solids(job: Job, shapes: Shapes, plane: Plane) -> Solids | None:
+    """None if the features are polygons that merely have elevations."""
+    column = 0 if shapes.from_file and shapes.column is None else shapes.column
+    given = [each for each in shapes.rows.features if not each.geometry().isEmpty()]
+    if column is None and not all(Faces.of_features([each]).enclose for each in given[:20]):
+        groups = {"1": given}  # loose faces
+    else:
+        groups = _by_title(job, column, given)
+    faces = {title: Faces.of_features(each) for title, each in groups.items()}
+    if not (shapes.from_file or any(each.enclose for each in faces.values())):
+        return None
+    count_faceless(job, "ZONES", shapes.rows.features)
+    if shapes.from_file:
+        job.note(f"The zones are named as in the file: {', '.join(map(repr, groups))}.")
+    crs = shapes.rows.crs
+    shells = {x: each.solid(plane, crs, f"the zone '{x}'") for x, each in faces.items()}
+    return Solids({x: hull_of(each.corners) for x, each in shells.items()}, groups, 0.0, shells)
 
 
 def _by_title(job: Job, column: int | None, own: list[QgsFeature]) -> dict[str, list[QgsFeature]]:

@@ -1,21 +1,30 @@
-"""Solids, from layers of polygons with elevations and from DXF and OBJ files."""
+"""Solids, from layers of polygons with elevations and from files of faces."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from osgeo import gdal, ogr
+from osgeo import ogr
 from qgis.core import QgsFeature, QgsWkbTypes
 
-from ..compat import quietly
+from ..compat import LINE_GEOMETRY, POINT_GEOMETRY
+from ..files.meshes import Mesh
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane
-from .records import features
+from .records import Rows, features
+from .solid_files import (
+    as_rows,
+    counted,
+    is_drawing,
+    needs_layer,
+    read_file,
+    solid_path,
+    tell_unread,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +61,25 @@ class Faces:
             [list(_polygons(ogr.CreateGeometryFromWkb(bytes(x.asWkb())))) for x in shapes]
         )
 
+    @classmethod
+    def of_meshes(cls, meshes: Sequence[Mesh]) -> Faces:
+        return cls.of([[[face] for face in mesh.faces] for mesh in meshes])
+
+    @property
+    def closed(self) -> bool:
+        try:
+            core.Solid(self.triangles)
+        except core.InputError:
+            return False
+        return True
+
     @property
     def enclose(self) -> bool:
         return len(self.triangles) > 0 and core.encloses(self.triangles, self.polygons)
 
     def solid(self, plane: Plane, crs: Any, what: str) -> core.Solid:
-        """On the plane. A file has no ``crs``, and is in that of the samples."""
-        corners, crs = self.triangles.reshape(-1, 3), plane.source_crs if crs is None else crs
+        """On the plane."""
+        corners = self.triangles.reshape(-1, 3)
         distinct, numbers = np.unique(corners[:, :2], axis=0, return_inverse=True)
         plan = plane.points(distinct, crs, what)[numbers.ravel()]
         moved = np.column_stack([plan, plane.elevations(corners[:, 2], crs, what)])
@@ -79,59 +100,86 @@ def _polygons(geometry: Any) -> Iterator[list[Any]]:
             yield from _polygons(part)
 
 
-def may_be_solid(source: Any, dimensions: int) -> bool:
-    return (
-        source is not None
-        and dimensions == 3
-        and (QgsWkbTypes.hasZ(source.wkbType()) or source.wkbType() == 0)
-    )
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The features of a parameter that may be solids, and the field that groups them.
+
+    Those ``from_file`` are certainly meant as solids, and their first field has their names.
+    """
+
+    rows: Rows
+    column: int | None
+    from_file: bool
+
+
+def read_shapes(job: Job, name: str, field: str, plane: Plane, dimensions: int) -> Shapes | None:
+    """None if the parameter is empty, or can only hold plain polygons."""
+    if dimensions < 3:
+        if (path := solid_path(job, name)) and not is_drawing(path):
+            raise core.InputError(
+                f"'{path.name}' holds solids, which are for 3-D. Give Z_FIELD or USE_Z too, or "
+                f"give {name} as polygons."
+            )
+        return None
+    if meshes := _meshes(job, name, or_polygons=True):
+        rows, heading = as_rows(meshes, _file_crs(job, name, plane)), job.text(field)
+        return Shapes(rows, rows.fields.lookupField(heading) if heading else None, True)
+    source = job.source(name)
+    if source is None or not (QgsWkbTypes.hasZ(source.wkbType()) or source.wkbType() == 0):
+        return None
+    rows = Rows(source.fields(), source.wkbType(), source.sourceCrs(), list(features(job, source)))
+    return Shapes(rows, job.field(field, source), False)
 
 
 def read_solid(job: Job, plane: Plane) -> core.Solid:
-    path = job.solid_file()
+    if meshes := _meshes(job, "SOLID", or_polygons=False):
+        return Faces.of_meshes(meshes).solid(plane, _file_crs(job, "SOLID", plane), "SOLID")
+    source: Any = job.source("SOLID")
+    given = list(features(job, source))
+    solid = Faces.of_features(given).solid(plane, source.sourceCrs(), "SOLID")
+    count_faceless(job, "SOLID", given)
+    return solid
+
+
+def count_faceless(job: Job, name: str, given: Iterable[QgsFeature]) -> None:
+    """Of a layer that is taken as solids."""
+    shapes = (each.geometry() for each in given)
+    flat = (POINT_GEOMETRY, LINE_GEOMETRY)
+    if count := sum(each.isEmpty() or each.type() in flat for each in shapes):
+        job.warn(f"Features of {name} with no faces, which are left out: {count:,}.")
+
+
+def _file_crs(job: Job, name: str, plane: Plane) -> Any:
+    """That of the samples, unless the file is a layer that was given one."""
+    source: Any = None if job.solid_file(name) else job.source(name)
+    return source.sourceCrs() if source and source.sourceCrs().isValid() else plane.source_crs
+
+
+def _meshes(job: Job, name: str, *, or_polygons: bool) -> list[Mesh]:
+    """The objects of the parameter's file; none if it is to be read as a layer."""
+    path = solid_path(job, name)
     if path is None:
-        source: Any = job.source("SOLID")
-        return Faces.of_features(list(features(job, source))).solid(
-            plane, source.sourceCrs(), "SOLID"
-        )
-    faces = _obj(path) if path.lower().endswith(".obj") else _dxf(path)
-    if not len(faces.triangles):
-        raise core.InputError(
-            f"No faces were found in '{os.path.basename(path)}'. Save the solid as OBJ, or as DXF "
-            "with 3DFACE entities or polyface meshes."
-        )
-    return faces.solid(plane, None, "SOLID")
+        return []
+    file = read_file(job, path)
+    if or_polygons and is_drawing(path) and not Faces.of_meshes(file.meshes).enclose:
+        if "3DSOLID" not in file.bodies:
+            return []
+    elif needs_layer(job, name, path, file):
+        if hidden := file.bodies + file.not_in_layer:
+            job.warn(
+                f"With a filter, a selection or a field other than Layer, QGIS reads "
+                f"'{path.name}', and may leave out: {counted(hidden)}. Give {name} the whole file."
+            )
+        return []
+    tell_unread(job, path, file)
+    return _grouped(file.meshes)
 
 
-def _dxf(path: str) -> Faces:
-    """A mesh is one owner, and so are the loose faces of each layer."""
-    owners: dict[Any, list[Any]] = {}
-    with quietly():
-        file = gdal.OpenEx(path, gdal.OF_VECTOR)
-        for number, entity in enumerate(file.GetLayer(0) if file else ()):
-            own = list(_polygons(entity.GetGeometryRef()))
-            owners.setdefault(number if own[1:] else entity.GetField("Layer"), []).extend(own)
-    return Faces.of(list(owners.values()))
-
-
-def _obj(path: str) -> Faces:
-    """Wavefront's text. Its axes are taken as east, north and up."""
-    vertices: list[tuple[float, ...]] = []
-    owners: list[list[list[Any]]] = [[]]
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        for number, line in enumerate(file, 1):
-            kind, *words = line.partition("#")[0].split() or [""]
-            try:
-                if kind == "v":
-                    vertices.append((float(words[0]), float(words[1]), float(words[2])))
-                elif kind == "f":
-                    corners = [int(word.partition("/")[0]) for word in words]
-                    owners[-1].append([[vertices[n - (n > 0)] for n in corners]])
-                elif kind == "o":
-                    owners.append([])
-            except (ValueError, IndexError):
-                raise core.InputError(
-                    f"Line {number:,} of '{os.path.basename(path)}' is not a vertex or a face of "
-                    "an OBJ file."
-                ) from None
-    return Faces.of(owners)
+def _grouped(meshes: list[Mesh]) -> list[Mesh]:
+    """A lone object's groups are objects if each is closed. Others only part a top from a side."""
+    if len(meshes) > 1 or len(meshes[0].groups) == 0:
+        return meshes
+    groups = [Mesh(name, faces) for name, faces in meshes[0].groups.items()]
+    if len(groups) == 1:
+        return meshes if meshes[0].named else groups
+    return groups if all(Faces.of_meshes([each]).closed for each in groups) else meshes

@@ -42,7 +42,8 @@ def zone_parameters() -> list[declare.Definition]:
         declare.field(
             "ZONE_FIELD",
             "Zone field",
-            "Polygons that share a value are one zone. Empty makes each polygon a zone.",
+            "Polygons that share a value are one zone. Empty makes each polygon a zone, or each "
+            "name in an OBJ, STL or DXF file.",
             "ZONES",
         ),
         lambda job: job.refuse_without("ZONE_FIELD", "ZONES"),
