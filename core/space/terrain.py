@@ -112,6 +112,8 @@ def _carried_to(rim: np.ndarray, collars: np.ndarray) -> np.ndarray:
 
 
 def _triangulated(nodes: np.ndarray) -> Surface:
+    nodes = nodes[np.argsort(-nodes[:, 2], kind="stable")]
+    nodes = nodes[np.unique(nodes[:, :2].round(6), axis=0, return_index=True)[1]]  # the highest
     mesh, tree = Delaunay(nodes[:, :2]), cKDTree(nodes[:, :2])
 
     def surface(places: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from geouncertainty import core
+from geouncertainty.core.space.terrain import _triangulated
 from scipy.spatial import Delaunay
 
 ORIGIN = np.array([400_000.0, 5_200_000, 300])
@@ -134,3 +135,10 @@ def test_one_hole_or_one_row_gives_its_depth_to_a_given_plan(count):
     holes = [hole([50.0 * n, 20.0 * n, 0], 40) for n in range(count)]
     points = scattered(np.random.default_rng(0), (-100, -100, -60), (300, 300, 20))
     assert np.array_equal(holds(holes, points, everywhere=True), np.abs(points[:, 2] + 20) < 20)
+
+
+def test_the_top_is_the_highest_of_the_ends_at_one_place():
+    lower, upper = [0.0, 0, -50], [0.0, 0, 0]
+    for nodes in ([lower, upper], [upper, lower]):
+        around = [[-9, -9, 0], [9, -9, 0], [0, 9, 0]]
+        assert _triangulated(np.array(nodes + around))(np.zeros((1, 2))) == pytest.approx(0)
