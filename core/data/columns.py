@@ -101,9 +101,9 @@ class Columns:
             self._glimpses[column] = [text for text in texts if text]
         return self._glimpses[column]
 
-    def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+    def mostly(self, column: int, test: Callable[[str], object], share: float = 0.5) -> bool:
         texts = self.glimpse(column)
-        return 2 * sum(bool(test(text)) for text in texts) > len(texts)
+        return sum(bool(test(text)) for text in texts) > share * len(texts)
 
     @cached_property
     def measured(self) -> list[int]:
@@ -215,7 +215,10 @@ class Columns:
             if self.mostly(column, known.is_unit)
             or (
                 self.words(column) & known.UNIT
-                and any(known.is_unit(x) or known.is_length(x) for x in set(self.texts(column)))
+                and (
+                    any(map(known.is_unit, set(self.texts(column))))
+                    or self.mostly(column, known.is_length, 0.9)
+                )
             )
         ]
 

@@ -34,11 +34,14 @@ _DATE = re.compile(
     rf"|[0-3]?\d/[0-3]?\d/\d\d|(?:\d\d?[- ])?{_MONTH}[- ](?:\d\d?, )?\d{{2,4}})([ T]\d\d?:\d\d.*)?",
     re.IGNORECASE,
 )
+_DAY_NUMBER = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _IDLE = {"sample", "samp", "sampling", "name", "type", "code", "soil", "of", "the", "geometry"}
 _FEWEST_PLACES = 3  # that can show a pattern
 _MOST_PLACES = 200  # that are searched for one
 _CHANCE = 0.001
 _BIAS = 0.2  # as much as two laboratories may differ by
+_NEARLY_ALL = 0.8
+_JITTER = 0.09  # of the elevations that a receiver logs while it stands still
 
 
 class Kind(Enum):
@@ -79,17 +82,19 @@ def mixed_quantities(columns: Columns, field: int, rows: np.ndarray) -> Iterator
     units = columns.unit_columns()
     if not known.is_analyte(columns.names[field]) and not columns.has_other_result(field):
         for column in set(columns.textual) - {field, *units}:
-            signs = (
-                _names_analytes(columns, column) and column not in columns.measured,
-                columns.mostly(column, known.is_analyte),
-                columns.is_only_result(field),
-            )
-            if sum(signs) > 1:
+            if _names_analytes(columns, column) and column not in columns.measured:
+                is_long = columns.is_only_result(field) or columns.mostly(column, known.is_analyte)
+            else:  # rocks, textures and places are named after elements too
+                is_long = columns.is_only_result(field)
+                is_long = is_long and columns.mostly(column, known.is_bare_analyte, _NEARLY_ALL)
+            if is_long:
                 yield from mixed(column, Kind.ANALYTE, str.casefold)
     certain, doubtful = columns.annotating(field, units)
     # Lengths that belong to no field in particular are those of the depths or the coordinates.
-    for column in certain + [x for x in doubtful if not columns.mostly(x, known.is_length)]:
-        yield from mixed(column, Kind.UNIT, known.standard_unit)
+    could_be_length = not known.is_analyte(columns.names[field])
+    for column in certain + doubtful:
+        if (could_be_length and column in certain) or not columns.mostly(column, known.is_length):
+            yield from mixed(column, Kind.UNIT, known.standard_unit)
 
 
 def _names_analytes(columns: Columns, column: int) -> bool:
@@ -139,6 +144,7 @@ class Repeats:
         if any(not x.heading & (known.LAYER | known.ELEVATION) for x in depths):
             every = [x for x in every if not x.heading & known.LAYER or x.heading == {"layer"}]
         varying = [x for x in every if self._share_varying(x.levels) and not x.is_of_laboratory]
+        varying = [x for x in varying if not self._is_jitter(x)]
         kinds = {x: x.kind for x in varying if x.kind}
         unknown = [x for x in varying if not x.kind]
         numeric = [x for x in unknown if np.isfinite(x.numbers).all()]
@@ -147,6 +153,8 @@ class Repeats:
                 kinds[top] = kinds[bottom] = Kind.DEPTH
         if not kinds:
             kinds = {x: Kind.SERIES for x in unknown if self._is_series(x)}
+        if not kinds:
+            kinds = {x: Kind.SERIES for x in every if self._is_more_than_repetition(x)}
         return [Distinction(x.column, kinds[x], self._rows, x.cells, x.levels) for x in kinds]
 
     def _share_varying(self, levels: np.ndarray) -> float:
@@ -154,6 +162,23 @@ class Repeats:
         places, levels = self._places[levels != ""], levels[levels != ""]
         changes = (np.diff(places) == 0) & (levels[1:] != levels[:-1])
         return len(np.unique(places[1:][changes])) / len(self._sizes)
+
+    def _is_jitter(self, column: _Column) -> bool:
+        """Whether it is an elevation that barely differs, in a table that is not one of layers."""
+        if not column.heading & known.ELEVATION or len(self._rows) > len(self._population) / 2:
+            return False
+        return bool(np.all(np.abs(np.diff(column.numbers))[self._follows] < _JITTER))
+
+    def _is_more_than_repetition(self, column: _Column) -> bool:
+        """A method may measure something else, as a leach does. RL may be an elevation."""
+        if column.heading & known.REPETITION or not column.heading & {"rl", *known.LABORATORY}:
+            return False
+        if self._share_varying(column.levels) < _NEARLY_ALL:
+            return False
+        if "rl" in column.heading:
+            return self._is_monotonic(column.numbers)
+        is_few = len(np.unique(column.levels)) <= 1.5 * self._sizes.max()
+        return is_few and self._shifts(column.levels)
 
     def _are_stacked(self, tops: np.ndarray, bottoms: np.ndarray) -> bool:
         """Whether the records at a place are intervals, one beginning where another ends."""
@@ -166,13 +191,13 @@ class Repeats:
         return joined > 0.6 * steps.sum() and joined >= (1 if tops.min() == 0 else _FEWEST_PLACES)
 
     def _is_series(self, column: _Column) -> bool:
-        """Whether it runs through the same few levels at each place, or rises at each."""
+        """Whether it runs through the same few levels at each place, or rises or falls at each."""
         levels = column.levels
-        if len(self._sizes) < _FEWEST_PLACES or self._share_varying(levels) < 0.8:
+        if len(self._sizes) < _FEWEST_PLACES or self._share_varying(levels) < _NEARLY_ALL:
             return False
         distinct = np.unique(levels)
         if len(distinct) > min(1.5 * self._sizes.max(), len(levels) / 2):
-            return self._rises(column.numbers)
+            return self._is_monotonic(column.numbers)
         numeric = np.isfinite(column.numbers).all()
         counts = numeric and set(column.numbers) <= set(range(len(distinct) + 1))
         if numeric and not counts and len(self._sizes) > _FEWEST_PLACES:
@@ -182,6 +207,9 @@ class Repeats:
             return True
         self.unexplained.append(column.column)
         return False
+
+    def _is_monotonic(self, numbers: np.ndarray) -> bool:
+        return self._rises(numbers) or self._rises(-numbers)
 
     def _rises(self, numbers: np.ndarray) -> bool:
         """As depths and days do, in the order of the records. So do keys, which never repeat."""
@@ -228,7 +256,7 @@ class _Column:
         if self._is_numeric:
             return False
         passing = sum(count for text, count in self._distinct.items() if test(text))
-        return passing > 0.8 * sum(self._distinct.values())
+        return passing > _NEARLY_ALL * sum(self._distinct.values())
 
     @cached_property
     def is_of_laboratory(self) -> bool:
@@ -247,6 +275,13 @@ class _Column:
             return Kind.ANALYTE
         if heading and heading <= known.MEDIUM | {"size", "grain"}:
             return Kind.MEDIUM if not self._is_numeric or len(self._distinct) < 6 else None
+        if self._mostly(lambda text: text.casefold() in known.MEDIUM_NAMES):
+            return Kind.MEDIUM
+        if self._mostly(lambda text: text.casefold() in known.LAYER_NAMES):
+            return Kind.DEPTH
+        is_key = self.heading & known.IDENTIFIER
+        if self._distinct and not is_key and all(map(_DAY_NUMBER.fullmatch, self._distinct)):
+            return Kind.DATE
         if self._mostly(_DATE.fullmatch) or (heading & known.DATE and self._could_be_dates()):
             return Kind.DATE
         of_water = heading & {"water", "gw", "groundwater"}
@@ -278,7 +313,7 @@ class _Column:
             return date[1]
         if self._ends_in_depth and (depth := _NAMED_DEPTH.search(text)):
             return depth[0]
-        return text.casefold()
+        return text.casefold().replace(" ", "")
 
 
 def _is_interval(text: str) -> bool:

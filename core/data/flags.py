@@ -15,7 +15,7 @@ from .numbers import read_results
 
 _REJECTED, _UNKNOWN = 2, 3  # what a flag may mean besides a side
 _HEADINGS = known.FLAG | known.CENSORED | known.DETECTED
-_SEARCHED = 20_000
+_SEARCHED, _FEW_LIMITS = 20_000, 3
 # These are beyond doubt under any heading. A lone letter could be a class of land or soil.
 _PLAINLY_BELOW = re.compile(
     r"[<≤]=?[a-z]*|n/?d|b(dl|ld|lod|loq|ql|rl)|no[nt]-?detect(ed)?|below(lo[dq]|[mr]?dl|detection.*)"
@@ -45,6 +45,8 @@ def _flags(columns: Columns, column: int, field: int | None) -> np.ndarray | Non
         answers = [text.lower() for text in columns.texts(column)]
         if set(answers) <= known.YES | known.NO | {""}:
             yes, no = (np.array([x in each for x in answers]) for each in (known.YES, known.NO))
+            if {"1", "-1"} <= set(answers):  # either may be the side below
+                return np.where(yes, _UNKNOWN, MEASURED)
             if heading & known.CENSORED:
                 return np.where(yes, BELOW, MEASURED)
             if heading & known.DETECTED and len(heading) + len(named - {"d"}) > 1:
@@ -54,6 +56,12 @@ def _flags(columns: Columns, column: int, field: int | None) -> np.ndarray | Non
         return None
     if columns.mostly(column, lambda text: np.isfinite(number_of(text))):
         return None
+    if (
+        not named
+        and known.is_analyte(columns.names[column])
+        and not _extends_a_name(columns, column)
+    ):
+        return None  # an analyte that was never detected
     texts = columns.texts(column)
     meanings = {text: _meaning(text) for text in set(texts)}
     kinds = set(meanings.values())
@@ -67,6 +75,26 @@ def _flags(columns: Columns, column: int, field: int | None) -> np.ndarray | Non
         if _UNKNOWN in kinds or len(kinds) < 2 or not (plain or lettered):
             return None
     return np.array([meanings[text] for text in texts])
+
+
+def _extends_a_name(columns: Columns, column: int) -> bool:
+    """As Pb_note does that of the column Pb."""
+    return any(set() < columns.words(x) < columns.words(column) for x in columns.measured)
+
+
+def _is_lookalike(columns: Columns, column: int, flags: np.ndarray, numbers: np.ndarray) -> bool:
+    """Whether neither its heading nor the results say that it holds flags, and not initials."""
+    if columns.words(column) & _HEADINGS or _extends_a_name(columns, column):
+        return False
+    if not set(columns.texts(column)).isdisjoint("<>≤≥"):
+        return False
+    stated, beyond = np.abs(numbers) > 0, np.isin(flags, (BELOW, ABOVE))
+    marked, others = numbers[stated & beyond], numbers[stated & ~beyond]
+    if not len(marked):
+        return False
+    # Limits repeat more than results do, or else they are among the lowest.
+    repeat = len(set(marked)) <= min(len(marked) / 2, max(len(set(others)) / 2, _FEW_LIMITS))
+    return not (repeat or (len(others) and marked.max() <= np.quantile(others, 0.25)))
 
 
 def flag_columns(columns: Columns, field: int | None = None) -> dict[int, np.ndarray]:
@@ -116,6 +144,13 @@ def with_flags(
     """
     numbers, sides, name = numbers.copy(), sides.copy(), columns.names[field]
     flags = flag_columns(columns, field)
+    if lookalikes := [x for x in flags if _is_lookalike(columns, x, flags[x], numbers)]:
+        flags = {column: flags[column] for column in flags if column not in lookalikes}
+        progress.note(
+            f"Codes in {columns.listed(lookalikes)} are not taken as flags, since the values of "
+            f"'{name}' beside them do not look like limits. If they are flags, rename the column "
+            f"'{name}_flag'."
+        )
     certain, doubtful = columns.annotating(field, list(flags))
     for column in certain:
         _apply(columns, column, field, flags[column], numbers, sides, progress)
@@ -250,7 +285,8 @@ def _warn_of_limits(
         return
     at_limit = np.isclose(numbers, limits, atol=0) | np.isclose(2 * numbers, limits, atol=0)
     suspect = np.isfinite(limits) & (at_limit | ~(np.abs(numbers) > 0))
-    if suspect.any():
+    # Where more results are stated below the limit, it is no limit of theirs, and these are chance.
+    if suspect.sum() > np.sum((numbers < limits) & ~suspect):
         progress.warn(
             f"In {suspect.sum():,} records, '{name}' is empty, zero, or the limit in the column "
             f"'{columns.names[column]}' or half of it, but nothing marks them as non-detects. If "

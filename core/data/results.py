@@ -16,7 +16,7 @@ from .distinctions import Distinction, Kind, Repeats, mixed_quantities
 from .flags import flag_columns, limit_columns, with_flags
 from .limits import ABOVE, BELOW, MEASURED, substitutes
 from .numbers import read_results
-from .vocabulary import ELEVATION, is_unit, standard_unit
+from .vocabulary import ELEVATION, is_analyte, is_length, is_unit, standard_unit
 
 _MOST_EXCLUDED = 3
 GEOMETRY_Z = "z of the geometry"  # the heading for a layer's own elevations
@@ -206,7 +206,7 @@ def _tell_unit(
     certain, doubtful = columns.annotating(field, columns.unit_columns())
     for column in certain + doubtful:
         units, name = sorted(set(columns.texts(column)[rows]) - {""}), columns.names[column]
-        if not units:
+        if not units or (is_analyte(columns.names[field]) and all(map(is_length, units))):
             continue
         if column in doubtful:
             progress.note(f"The column '{name}' gives units: {', '.join(units[:4])}.")

@@ -31,7 +31,8 @@ FILLER = _set(
 )
 ANALYTE = _set(
     "analyte analyt parameter param parametre parametro constituent determinand determinant "
-    "chemical substance contaminant pollutant characteristic variable cas casrn stoff stof analito"
+    "chemical substance contaminant pollutant characteristic variable cas casrn stoff stof analito "
+    "element compound"
 )
 MEDIUM = _set("medium media matrix fraction fraktion basis sieve tissue milieu matriz")
 DEPTH = _set(
@@ -43,7 +44,7 @@ BOUND = _set("from to top bottom bot base upper lower von bis desde hasta van to
 ELEVATION = _set("z elevation elev altitude")
 LAYER = _set("horizon horizont horizonte layer interval schicht couche capa laag hzdusd hzname")
 DATE = _set(
-    "date dates datum fecha datetime timestamp sampledate sampdate year jahr annee ano anno jaar "
+    "date dates datum fecha datetime timestamp year yr jahr annee ano anno jaar "
     "month quarter season campaign campagne round event visit"
 )
 LABORATORY = _set(
@@ -61,7 +62,9 @@ UNIT_PARTS = _set("m cm mm ft feet ppm ppb pct percent mg ug ng g kg l t mgkg ug
 
 # What cells hold, in lower case.
 MISSING = _set("na n/a #n/a nan null none - -- ---") | {""}
-YES, NO = _set("1 y yes t true ja oui si x"), _set("0 n no f false nein non")
+YES, NO = _set("1 -1 y yes t true ja oui si x"), _set("0 n no f false nein non")
+LAYER_NAMES = _set("topsoil subsoil surface subsurface shallow deep oberboden unterboden")
+MEDIUM_NAMES = _set("soil sediment water groundwater vapour vapor air dust")
 DUPLICATE = re.compile(r"dup|doub|dopp|repl|repeat|re-?(run|assay)|split|\b(fd|lr|rep|check)\b")
 
 _SYMBOLS = _set(
@@ -80,7 +83,7 @@ _LENGTH = r"[ckm]?m|ft|feet|foot|met(er|re)s?"
 _UNIT = re.compile(
     r"(pp[mbt]v?|(wt|vol)?%|pct|percent|gpt|opt|([kmunp]?(g|mol|eq|bq|ci|s)|oz|cfu|cmolc?)"
     r"(/|per)(100)?([kmd]?[gl]|s?t|ton(ne)?|[cd]?m[23]?)|[munp]?g(kg|g|l)(-1)?)"
-    r"(?P<basis>dry(weight|wt)?|d[wms]|t[sm]|ms|wet(weight|wt)?|[wf]w)?"
+    r"-?(?P<basis>dry(weight|wt)?|d[wms]|t[sm]|ms|wet(weight|wt)?|[wf]w)?"
 )
 _SAME_UNITS = {
     **dict.fromkeys(["ppm", "ug/g", "g/t", "gpt", "mgkg"], "mg/kg"),
@@ -99,10 +102,15 @@ def words(heading: str) -> tuple[str, ...]:
 
     >>> words("PbFlag_2"), words("Unité (µg/L)"), words("Non-Detect")
     (('pb', 'flag'), ('unite', 'ug', 'l'), ('nondetect',))
+    >>> words("DEPTHFROM"), words("LOGDATE"), words("PBFLAG"), words("Molybdate")
+    (('depth', 'from'), ('log', 'date'), ('pb', 'flag'), ('molybdate',))
     """
     plain = "".join(x for x in _spelled(heading) if not unicodedata.combining(x))
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain).casefold()
     plain = re.sub(r"no[nt][\W_]*detect(ed|s)?", " nondetect ", plain)
+    # Databases and shapefiles run words together, in capitals.
+    plain = re.sub(r"depths?|flags?$", r" \g<0> ", plain)
+    plain = re.sub(r"^(log|samp|sample|coll|survey)(?=date)", r"\1 ", plain)
     return tuple(word for word in re.split(r"[\W_]+", plain) if word and not word.isdigit())
 
 
@@ -135,6 +143,12 @@ def standard_unit(text: str) -> str:
         return _SAME_UNITS.get(unit, unit)
     unit = match[1].removesuffix("-1")
     return _SAME_UNITS.get(unit, unit) + " wet" * (match["basis"] or "").startswith(("w", "f"))
+
+
+def is_bare_analyte(text: str) -> bool:
+    """Whether it names an analyte and nothing else, as 'Gold Hill' and 'Pb-12' do not."""
+    name = re.sub(r"(?i)[\s,_(]*\b(total|dissolved)\b[\s)]*", "", text)
+    return name in _SYMBOLS or name.casefold() in _SUBSTANCES
 
 
 def is_analyte(text: str) -> bool:

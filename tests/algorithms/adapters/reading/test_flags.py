@@ -147,3 +147,44 @@ def test_a_copy_that_shows_the_zeros_to_be_non_detects_is_named():
 def test_an_export_names_the_flags_that_it_cannot_carry():
     layer = points(SAMPLES.coordinates, lead=REPORTED, qualifier=marks("U"))
     assert "'qualifier'" in run("exportgslib", "OUTPUT", INPUT=layer).log.warnings[0]
+
+
+def beside_lead(lead=None, **columns):
+    samples = survey(60)
+    lead = np.exp(samples.values / samples.values.std()).round(2) if lead is None else lead
+    layer = points(samples.coordinates, Pb=lead, **columns)
+    return run("decluster", INPUT=layer, FIELD="Pb", EXTENT="0,100,0,100")
+
+
+@pytest.mark.parametrize(
+    "column", [{"sampler": ["JB", "ND", "ND"]}, {"urban": ["U", None, None]}], ids=str
+)
+def test_initials_and_classes_that_look_like_flags_are_named_and_not_used(column):
+    ((name, cells),) = column.items()
+    done = beside_lead(**{name: cells * 20})
+    assert (done["DOMAIN_MEAN"], done.log.warnings) == (beside_lead()["DOMAIN_MEAN"], [])
+    assert f"Codes in '{name}' are not taken as flags" in done.log.text
+
+
+@pytest.mark.parametrize(
+    "column", [{"Hg": ["ND", "ND", None]}, {"plastic_limit": [20, 30, 40]}], ids=str
+)
+def test_another_measurement_is_not_taken_for_flags_or_limits(column):
+    ((name, cells),) = column.items()
+    assert not beside_lead(np.arange(60.0) * 2 + 2, **{name: cells * 20}).log.warnings
+
+
+@pytest.mark.parametrize(
+    "column", [{"PBFLAG": ["<", None]}, {"Pb_nd": [-1, 0]}, {"anmerkung": ["ND", None]}], ids=str
+)
+def test_flags_as_databases_write_them_give_what_the_text_gives(column):
+    ((name, cells),) = column.items()
+    lead = [x for measured in range(6, 36) for x in (5.0, measured * 1.0)]
+    text = beside_lead(["<5" if x == 5 else str(x) for x in lead])
+    assert beside_lead(lead, **{name: cells * 30})["DOMAIN_MEAN"] == text["DOMAIN_MEAN"]
+
+
+def test_a_code_for_either_side_is_named_and_not_used():
+    done = beside_lead(censored=[-1, 0, 1] * 20)
+    assert done["DOMAIN_MEAN"] == beside_lead()["DOMAIN_MEAN"]
+    assert "'censored'" in done.log.warnings[0]

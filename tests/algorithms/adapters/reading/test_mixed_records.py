@@ -61,6 +61,7 @@ CUTS = np.random.default_rng(1).uniform(0.2, 1, (30, 4)).cumsum(axis=1).round(2)
         {"Matrix": ["soil", "moss", "humus"]},
         {"Fraction": ["Total", "Dissolved", "Leachable"]},
         {"réteg": [1, 2, 3]},
+        {"method": ["ICP", "XRF", "fusion"]},
     ],
     ids=lambda columns: ascii(next(iter(columns))),
 )
@@ -80,6 +81,58 @@ def test_a_column_that_tells_records_apart_is_named_with_a_filter_that_works(col
 )
 def test_irregular_depths_under_unknown_headings_are_known_by_their_pattern(columns):
     assert f"'{next(iter(columns))}'" in refused(thrice(**columns))
+
+
+@pytest.mark.parametrize("name", ["RL", "mid_z"])
+def test_elevations_that_fall_down_each_hole_are_known_by_their_pattern(name):
+    assert f"'{name}'" in refused(thrice(**{name: 300 - 10 * CUTS[:, 1:].ravel()}))
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "other"),
+    [
+        ("DEPTHFROM", 0, 1),
+        ("depthcm", 5, 20),
+        ("sample_type", "Topsoil", "Subsoil"),
+        ("type", "soil", "groundwater"),
+        ("LOGDATE", 43000, 44000),
+        ("collected", 20200101, 20210615),
+        ("sample_date", 20200101, 20210615),
+        ("element", "K", "P"),
+    ],
+)
+def test_one_shared_place_is_enough_under_a_databases_headings(name, usual, other):
+    column = {name: [other] + [usual] * 30}
+    layer = points([PLACES[0], *PLACES], result=[9.0, *THREE[::3].tolist()], **column)
+    assert declustered(filtered(layer, refused(layer)))["DOMAIN_MEAN"] == first_of_each()
+
+
+@pytest.mark.parametrize(("step", "averaged"), [(0.02, True), (0.3, False)])
+def test_a_monitor_that_stands_still_logs_no_layers(step, averaged):
+    heights = [100 + step, *(100.0 + np.arange(30)).tolist()]
+    layer = points([PLACES[0], *PLACES], result=THREE[[0, *range(0, 90, 3)]], elevation=heights)
+    if averaged:
+        assert declustered(layer)["DOMAIN_MEAN"] == first_of_each()
+    else:
+        assert "'elevation'" in refused(layer)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"ore_type": ["Cu", "Cu-Mo", "Au"]},
+        {"lithology": ["Iron formation", "Fe oxide", "basalt"]},
+        {"texture": ["Si", "Cl", "Sa"]},
+        {"treatment": ["Nitrogen low", "Nitrogen high", "control"]},
+        {"site": ["Gold Hill", "Silver Creek", "La Paz"]},
+        {"map_unit": ["Km", "Qal", "Tv"]},
+        {"units": ["mg/kg", "mg/Kg-dry", "ppm"]},
+    ],
+    ids=lambda column: next(iter(column)),
+)
+def test_classes_that_are_named_like_analytes_or_units_are_no_obstacle(column):
+    done = declustered(points(PLACES, result=THREE[::3], **{x: y * 10 for x, y in column.items()}))
+    assert (done["DOMAIN_MEAN"], done.log.warnings) == (first_of_each(), [])
 
 
 def test_one_place_with_two_depths_is_enough_to_refuse():
@@ -160,6 +213,7 @@ def test_text_of_another_analyte_is_not_blamed_in_place_of_the_mixture():
         {"contaminant": ["Pb", "Zn"]},
         {"year": [1999, 2001]},
         {"depth": [0.1, 0.2], "depth_unit": ["m", "ft"]},
+        {"elev": [30.0, 100.0], "units": ["m", "ft"]},
         {"zinc": [1.0, 2.0], "zinc_unit": ["ppm", "%"]},
     ],
     ids=lambda columns: next(iter(columns)),
@@ -177,6 +231,8 @@ def test_columns_that_do_not_part_the_field_are_no_obstacle(columns):
         {"lab_no": [f"2019-{3000 + n}" for n in range(90)], "number": list(range(90))},
         {"zinc": NOISE[::-1] * 70, "ph": (NOISE * 7).round(1)},
         {"replicate": [1, 2, 3]},
+        {"method": ["ICP", "XRF", "fusion"]},
+        {"interval": ["0-10", "0 - 10", "0-10"]},
         {"sample_type": ["N", "FD", "LR"]},
         {"analysis_date": ["2020-03-01", "2020-03-09", "2020-04-01"]},
         {"sampled": ["2020-03-01 10:00", "2020-03-01 10:05", "2020-03-01 10:10"]},
