@@ -38,7 +38,12 @@ def drilled_margin(area: float) -> float:
 
 
 def drilled_ground(
-    points: np.ndarray, holes: np.ndarray, places: np.ndarray, *, everywhere: bool = False
+    points: np.ndarray,
+    holes: np.ndarray,
+    places: np.ndarray,
+    *,
+    everywhere: bool = False,
+    least_margin: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The bottom and the top at some places in plan. There is no ground where they cross.
 
@@ -60,7 +65,7 @@ def drilled_ground(
         return np.full(len(places), origin[2]), np.full(len(places), origin[2])
     least = 1e-6 * np.ptp(points, axis=0).max()  # gives an area to one hole, or to one row
     hull = _plan_hull(plan, least)
-    margin = max(drilled_margin(hull.volume), 10 * least)
+    margin = max(drilled_margin(hull.volume), 10 * least, least_margin)
     edge = _plan_hull(hull.points[hull.vertices], margin)
     surface = land_surface(np.column_stack([plan, highs]), holes, edge.points[edge.vertices])
     if everywhere:

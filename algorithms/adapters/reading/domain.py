@@ -18,7 +18,7 @@ from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane, reproject
 from .covariates import Raster
-from .ground import Area, Ground, ground_parameters
+from .ground import Area, Ground, default_margin, ground_parameters
 from .outlines import Outlines
 from .polygons import area_of, corners, hull_of, rasterise, read_polygons, union
 from .samples import SampleLayer
@@ -204,8 +204,7 @@ def _outline(
         outline = union(list(zones.polygons.values()))
         job.note("No domain was given, so it is all of the zones.")
     else:
-        margin = math.sqrt(hull.area() / len(samples.places())) / 2
-        margin = core.drilled_margin(hull.area()) if samples.dimensions == 3 else margin
+        margin = default_margin(job, samples, hull)
         job.note(
             "No domain was given, so it is the convex hull of the samples, widened by "
             f"{core.readable(margin, 3)} {plane.unit}."

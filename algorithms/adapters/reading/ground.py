@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -61,6 +62,15 @@ def ground_parameters() -> list[declare.Definition]:
 def _check(job: Job) -> None:
     if not job.given("SCORE_MEAN"):
         refuse_in_plan(job, "Z_MIN", "Z_MAX", "Z_SIZE", *_SURFACES, "SOLID")
+
+
+def default_margin(job: Job, samples: core.Samples, hull: QgsGeometry) -> float:
+    """How far the domain reaches beyond the samples' hull, if nothing gives its plan."""
+    half_spacing = math.sqrt(hull.area() / len(samples.places())) / 2
+    if samples.dimensions == 2:
+        return half_spacing
+    # CFD shifts the holes by half their spacing, and a few holes need the room for that.
+    return max(core.drilled_margin(hull.area()), half_spacing * job.given("MAX_OUTSIDE"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,7 +245,10 @@ class Ground:
         if holes:
             places = coarse.centres(np.arange(coarse.size))
             everywhere = self._in_plan or job.given("ZONES")
-            ends = core.drilled_ground(points, holes.numbers, places, everywhere=everywhere)
+            margin = 0.0 if everywhere else default_margin(job, samples, hull_of(points))
+            ends = core.drilled_ground(
+                points, holes.numbers, places, everywhere=everywhere, least_margin=margin
+            )
             names = " and ".join(("Z_MIN", "Z_MAX")[side] for side in open_sides)
             job.note(
                 f"The domain keeps to the drilled ground, between the holes' ends. {names} would "

@@ -127,3 +127,11 @@ def test_veins_too_narrow_for_the_extent_are_warned_of_and_right_one_at_a_time()
     job = drilled(SOLID=solids(*veins), CELL_SIZE=0.5, Z_SIZE=20)
     assert "volume is off by about -25 %" in run("krige", "MEAN", VARIOGRAM=LEVEL, **job).log.text
     assert volume(SOLID=solids(veins[0]), CELL_SIZE=0.4) == pytest.approx(2400, rel=0.01)
+
+
+def test_cfd_has_room_to_move_four_holes():
+    places = np.array([[x, y, z] for x in (0, 100) for y in (0, 100) for z in range(1, 20, 2)])
+    done = run("cfd", **drilled(places, VARIOGRAM=LEVEL, CONFIGURATIONS=20, ORDERS=4))
+    size = float(re.search(r"volume is ([\d,]+) m³", done.log.text)[1].replace(",", ""))
+    assert size == pytest.approx((100**2 + 4 * 100 * 25 + np.pi * 25**2) * 20, rel=0.005)
+    assert "barely move" not in done.log.text
