@@ -2,6 +2,8 @@
 PYTHON := /usr/bin/python3
 export VENV ?= .venv
 export QT_QPA_PLATFORM := offscreen
+# A measurement that is repeated must really be made again.
+calibration covariates outlines evidence: export GEOUNCERTAINTY_CACHE_MB := 0
 SOURCE := __init__.py core algorithms provider
 NAMED := PYTHONPATH=$(CURDIR)/build/path
 # A worker takes neighbouring tests, which share fixtures, and then helps the other workers.

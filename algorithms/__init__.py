@@ -12,6 +12,7 @@ from .delineate import Delineate
 from .domainvariance import DomainVariance
 from .exportblocks import ExportBlocks
 from .exportgslib import ExportGslib
+from .fit import Fit
 from .importgslib import ImportGslib
 from .indicatorkrige import IndicatorKrige
 from .infill import Infill
@@ -27,6 +28,7 @@ from .variogramuncertainty import VariogramUncertainty
 
 ALGORITHMS = (
     Assess,
+    Fit,
     SampleData,
     Composite,
     ImportGslib,

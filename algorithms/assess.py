@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
-from .adapters.modelling.method import method_parameter, read_method, uncertainty_parameter
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.fitting import (
+    method_parameter,
+    read_inputs,
+    read_method,
+    uncertainty_parameter,
+)
 from .adapters.modelling.question import threshold_parameter
-from .adapters.modelling.study import Inputs, model_output
-from .adapters.package import core
-from .adapters.reading.samples import read_samples
-from .adapters.reading.targets import Points, read_points, target_parameters
-from .adapters.simulation import Request, read_request, simulation_parameters, write_answer
+from .adapters.modelling.settings import model_output
+from .adapters.prediction import predict, prediction_parameters, read_request, write_answer
+from .adapters.reading.targets import read_points, target_parameters
 from .adapters.writing.blocks import blocks_output
 from .adapters.writing.summaries import MAPS, map_outputs, mean_outputs
 from .adapters.writing.targets import targets_output, write_targets
@@ -39,7 +38,7 @@ class Assess(Algorithm):
 
     def declare(self) -> list[declare.Definition]:
         return [
-            *simulation_parameters(
+            *prediction_parameters(
                 threshold_parameter(),
                 *method_parameter(),
                 *uncertainty_parameter(),
@@ -57,51 +56,26 @@ class Assess(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        layer = read_samples(job, defer=True)
-        targets = read_points(job, "TARGETS", layer) if job.outputs.wanted("OUTPUT") else None
+        inputs = read_inputs(job, read_method(job))
+        targets = (
+            read_points(job, "TARGETS", inputs.layer) if job.outputs.wanted("OUTPUT") else None
+        )
         if job.given("TARGETS") and not targets:
             job.warn("TARGETS changes nothing, since OUTPUT is not asked for.")
-        request = read_request(job, read_method(job), *MAPS, "REPORT", layer=layer)
-        studies, question = request.studies, request.question
-
-        def simulate(inputs: Inputs, settings: core.Settings) -> core.Assessment:
-            return core.assess(
-                inputs.study,
-                settings,
-                parameter_uncertainty=job.flag("PARAMETER_UNCERTAINTY"),
-                compare=job.outputs.wanted("REPORT"),
-                progress=job.step("Simulating", 0.32, 0.85),
-            )
-
-        assessments = studies.map(job, 0.32, 0.85, simulate, request.settings)
-        realizations = [each.realizations for each in assessments]
-        answer = write_answer(job, request, realizations)
-        median, limit = answer.means.quantiles([0.5, 0.95])[:, -1].tolist()
+        request = read_request(job, inputs, *MAPS, "REPORT")
+        if targets:  # refused now if none lies in a zone
+            request.zones.division.points(targets.coordinates, "targets", job.progress)
+        request, prediction = predict(job, request)
+        zones, question = request.zones, request.question
+        answer = write_answer(job, request, prediction)
+        median, limit = prediction.domain_mean.quantiles([0.5, 0.95]).tolist()
         job.outputs.results.update(DOMAIN_MEDIAN=median, DOMAIN_UCL=limit)
-        sizes = {"size": [*studies.sizes, studies.sizes.sum()]}
-        write_zones(job, studies, answer.means.summary(question), sizes)
+        sizes = {"size": [*zones.sizes, zones.sizes.sum()]}
+        write_zones(job, zones, prediction.zone_means.summary(question), sizes)
         if targets:
-            _write_targets(job, request, realizations, targets)
+            progress = job.step(Stage.SUMMARISING, "Estimating at the targets")
+            estimates = prediction.at(targets.coordinates, progress).summary(question)
+            write_targets(job, zones.name, targets, estimates, {})
         if job.outputs.wanted("REPORT"):
-            report_assessment(job, request, answer, assessments)
-        job.note(mean_sentence(job, studies.name, answer.mean, question))
-
-
-def _write_targets(
-    job: Job, request: Request, realizations: Sequence[core.Realizations], targets: Points
-) -> None:
-    def estimate(inputs: Inputs, own: np.ndarray, drawn: core.Realizations) -> core.Summary | None:
-        if not len(own):
-            return None
-        progress, search = (
-            job.step("Estimating at the targets", 0.9, 0.92),
-            request.settings[0].search,
-        )
-        found = core.at_points(
-            inputs.study, drawn.parameters, targets.coordinates[own], search, progress
-        )
-        return found.summary(request.question)
-
-    points = request.studies.of_points(job, targets.coordinates, "targets")
-    parts = request.studies.map(job, 0.9, 0.92, estimate, points.places, realizations)
-    write_targets(job, request.studies.name, targets, points.summary(parts), {})
+            report_assessment(job, request, answer, prediction)
+        job.note(mean_sentence(job, zones.name, answer.mean, question))

@@ -6,34 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from .adapters.estimation import estimation_parameters
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
-from .adapters.modelling.question import (
-    random_parameters,
-    read_question,
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.estimation import estimation_parameters
+from .adapters.modelling.fitting import (
+    fitted,
+    read_for_kriging,
 )
+from .adapters.modelling.question import random_parameters, read_question
 from .adapters.modelling.scores import (
     KrigedScores,
     read_score_points,
     read_scores,
     score_parameters,
 )
-from .adapters.modelling.study import (
-    Inputs,
-    model_output,
-    model_parameters,
-    read_search,
-    read_study,
-)
-from .adapters.modelling.supports import read_supports, support_of
+from .adapters.modelling.settings import model_output, model_parameters, read_search
+from .adapters.modelling.supports import read_supports
 from .adapters.package import core
 from .adapters.reading.blocks import any_blocks, block_parameters, read_blocks
 from .adapters.reading.ground import Area
 from .adapters.reading.lattice import lattice_grid
 from .adapters.reading.polygons import Volume
 from .adapters.reading.volumes import BlockLayer, whole_block
+from .adapters.reading.zones import Zone
 from .adapters.writing.blocks import blocks_output, write_blocks
 from .adapters.writing.rasters import check_rasters
 from .adapters.writing.summaries import MAPS, map_outputs, standard_maps, write_maps
@@ -91,7 +87,7 @@ class Blocks(Algorithm):
         question.check_count(job.integer("REALIZATIONS"), job.progress)
         read = _from_samples if job.given("INPUT") else _from_scores
         area, layer, ensemble = (_from_points if job.given("VARIANCE_FIELD") else read)(job)
-        summary = ensemble.summary(question, job.step("Summarising", 0.85, 0.9))
+        summary = ensemble.summary(question, job.step(Stage.SUMMARISING, "Summarising"))
         if np.isnan(summary.mean).all():
             raise core.InputError("No block has enough samples in reach. Widen the search.")
         write_blocks(job, name, layer, ensemble, summary)
@@ -112,13 +108,17 @@ def _read_blocks(job: Job, area: Area) -> BlockLayer:
 
 
 def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
-    search, studies = read_search(job), read_study(job)
-    layer, count = _read_blocks(job, studies.area), job.integer("REALIZATIONS")
-    supports = read_supports(job, studies, layer, shared=False)
+    search, zones = read_search(job), read_for_kriging(job)
+    layer, count = _read_blocks(job, zones.area), job.integer("REALIZATIONS")
+    zones, least = fitted(job, zones), round(job.real("POINTS", 1))
+    supports = read_supports(job, zones, layer, shared=False, least=least)
     ordinary = job.choice("KRIGING", [False, True])
+    progress = job.step(Stage.COMPUTING, "Simulating")
 
-    def simulate(inputs: Inputs, support: core.Support | None) -> core.Ensemble | None:
-        study, seed, progress = inputs.study, inputs.seed, job.step("Simulating", 0.15, 0.85)
+    def simulate(
+        zone: Zone, support: core.Support | None, progress: core.Progress
+    ) -> core.Ensemble | None:
+        study, seed, (kriging, rest) = zone.model, zone.seed, progress.split(1, 2)
         if support is None:
             return None
         if job.choice("METHOD", ["conditional", "field"]) == "conditional":
@@ -126,19 +126,21 @@ def _from_samples(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
                 study, support, count, search, seed, progress, ordinary=ordinary
             )
         local = core.krige(
-            study, support.coordinates(), search, ordinary=ordinary, progress=progress.part(0, 0.35)
+            study, support.coordinates(), search, ordinary=ordinary, progress=kriging
         )
-        rest = progress.part(0.35, 1)
         return core.probability_field_blocks(local, study.variogram, support, count, seed, rest)
 
-    parts = studies.map(job, 0.15, 0.85, simulate, supports.parts)
-    return studies.area, layer, supports.blocks.ensemble(parts)
+    parts = zones.map(simulate, progress, supports.parts)
+    return zones.area, layer, supports.blocks.ensemble(parts)
 
 
 def _from_scores(job: Job) -> tuple[Area, BlockLayer, core.Ensemble]:
     scores = read_scores(job)
     layer, domain = _read_blocks(job, scores.area), scores.area.domain
-    support = support_of(job, layer.regions, scores.variogram, None, shared=False)
+    progress, least = job.step(Stage.PREPARING, "Blocks"), round(job.real("POINTS", 1))
+    support = core.Support.of(
+        layer.regions, scores.variogram, None, progress, shared=False, least=least
+    )
     cells = domain.locate(support.coordinates())
     support = support.where(cells >= 0)
     layer.count_empty(job, support.counts)
@@ -174,7 +176,7 @@ def _probability_field(
         points,
         job.integer("REALIZATIONS"),
         job.integer("SEED"),
-        job.step("Simulating", 0.15, 0.85),
+        job.step(Stage.COMPUTING, "Simulating"),
     )
 
 

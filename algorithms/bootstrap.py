@@ -9,18 +9,23 @@ import numpy as np
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
+from .adapters.modelling.fitting import (
+    fitted,
+    read_for_kriging,
+)
 from .adapters.modelling.question import (
     interval_parameter,
     random_parameters,
     read_statistic,
     statistic_parameters,
 )
-from .adapters.modelling.study import Inputs, model_output, model_parameters, read_study
+from .adapters.modelling.settings import model_output, model_parameters
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.samples import sample_parameters
+from .adapters.reading.zones import Zone
 from .adapters.writing.summaries import mean_outputs, write_statistic
 from .adapters.writing.vectors import write_layer
 from .reports.mean import report_bootstrap
@@ -47,7 +52,7 @@ class Bootstrap(Algorithm):
             ),
             *statistic_parameters(),
             *interval_parameter(),
-            *random_parameters(),
+            *random_parameters(most=100_000),
             *model_parameters(transform=False),
             declare.layer_output("OUTPUT", "Resamples", "The statistic of each resample.", TABLE),
             declare.report_output(),
@@ -59,22 +64,22 @@ class Bootstrap(Algorithm):
 
     def perform(self, job: Job) -> None:
         (statistic, question), spatial = read_statistic(job), job.choice("METHOD", [True, False])
-        studies, count = read_study(job, independent=not spatial), job.integer("REALIZATIONS")
+        zones = fitted(job, read_for_kriging(job, independent=not spatial))
+        count = job.integer("REALIZATIONS")
         question.check_count(count, job.progress)
 
-        def resample(inputs: Inputs) -> core.Bootstrap:
-            progress = job.step("Resampling", 0.1, 0.9)
+        def resample(zone: Zone, progress: core.Progress) -> core.Bootstrap:
             return core.bootstrap(
-                inputs.study,
+                zone.model,
                 count,
                 spatial=spatial,
                 statistic=statistic,
-                seed=inputs.seed,
+                seed=zone.seed,
                 progress=progress,
             )
 
-        found = studies.map(job, 0.1, 0.9, resample)
-        outcomes, shares = [each.statistics for each in found], studies.shares
+        found = zones.map(resample, job.step(Stage.COMPUTING, "Resampling"))
+        outcomes, shares = [each.statistics for each in found], zones.shares
         own = [each.summary(question) for each in outcomes]
         summaries = write_statistic(job, shares, statistic, outcomes, own, question)
         job.outputs.results.update(
@@ -82,15 +87,15 @@ class Bootstrap(Algorithm):
             VARIANCE=float(shares**2 @ [each.variance for each in found]),
         )
         tables = [{"resample": np.arange(len(x)) + 1, "value": x.values} for x in outcomes]
-        look = Look(f"{studies.name}: {statistic} of each resample")
-        write_layer(job, "OUTPUT", studies.table(tables), look)
+        look = Look(f"{zones.name}: {statistic} of each resample")
+        write_layer(job, "OUTPUT", zones.table(tables), look)
         if job.outputs.wanted("REPORT"):
             write_means_by_zone(
                 job,
-                studies,
+                zones,
                 partial(report_bootstrap, job, statistic, question, spatial=spatial),
                 found,
-                subject=f"The {statistic} of {studies.name}",
+                subject=f"The {statistic} of {zones.name}",
                 summaries=summaries,
                 question=question,
             )

@@ -11,8 +11,12 @@ import numpy as np
 from .adapters.compat import POINTS, TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
+from .adapters.modelling.fitting import (
+    fitted,
+    read_for_kriging,
+)
 from .adapters.modelling.moves import move_parameters, read_moves, read_start, start_parameters
 from .adapters.modelling.question import (
     interval_parameter,
@@ -20,13 +24,14 @@ from .adapters.modelling.question import (
     seed_parameter,
     statistic_parameters,
 )
-from .adapters.modelling.study import Inputs, Studies, model_output, model_parameters, read_study
+from .adapters.modelling.settings import model_output, model_parameters
 from .adapters.modelling.variography import table_of
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.polygons import zone
 from .adapters.reading.records import Rows
 from .adapters.reading.samples import sample_parameters
+from .adapters.reading.zones import Zone, Zones
 from .adapters.writing import styles
 from .adapters.writing.summaries import mean_outputs, write_statistic
 from .adapters.writing.vectors import write_layer
@@ -101,37 +106,39 @@ class CFD(Algorithm):
             over_domain=job.choice("METHOD", [False, False, True]),
             update_variogram=job.flag("UPDATE_VARIOGRAM"),
         )
-        studies = read_study(job)
-        if job.given("WINDOW") and len(studies.parts) > 1:
+        zones = read_for_kriging(job)
+        if job.given("WINDOW") and len(zones.parts) > 1:
             raise core.InputError("One WINDOW cannot serve several ZONES. Give MAX_SHIFT instead.")
-        if job.given("START_TABLE") and len(studies.parts) > 1:
+        if job.given("START_TABLE") and len(zones.parts) > 1:
             raise core.InputError("One START_TABLE cannot serve several ZONES. Run each alone.")
 
-        def move(inputs: Inputs) -> tuple[core.Configurations, core.FiniteDomain]:
-            study, area = inputs.study, inputs.area
-            if inputs.lent and len(study.samples) < _FEWEST:
+        zones = fitted(job, zones)
+
+        def move(part: Zone, progress: core.Progress) -> tuple[core.Configurations, core.Chain]:
+            samples, area = part.model.samples, part.area
+            if part.data.pooled and len(samples) < _FEWEST:
                 raise core.InputError(
                     f"CFD makes each histogram from the moved samples, and needs {_FEWEST}. Merge "
-                    "the zone with a like one, or use Bootstrap, which can borrow a histogram."
+                    "the zone with a like one, or use Bootstrap, which can pool a histogram."
                 )
             placed = core.find_configurations(
-                study.samples,
+                samples,
                 zone(area.outline, area.domain),
                 job.integer("CONFIGURATIONS"),
                 read_moves(job, area),
-                inputs.seed,
-                job.step("Moving the samples", 0.1, 0.2),
+                part.seed,
+                progress,
             )
             chains = chain.realizations if chain.pooled else len(placed.points)
-            own = replace(chain, seed=inputs.seed, start=read_start(job, inputs, chains))
-            progress = job.step("Simulating", 0.2, 0.9)
-            return placed, core.conditional_finite_domain(study, placed, own, progress)
+            return placed, replace(chain, seed=part.seed, start=read_start(job, part, chains))
 
-        placed, found = zip(*studies.map(job, 0.1, 0.9, move))
+        placed, chains = zip(*zones.map(move, job.step(Stage.PREPARING, "Moving the samples")))
+        progress = job.step(Stage.COMPUTING, "Simulating")
+        found = zones.site.map(core.conditional_finite_domain, progress, placed, chains)
         outcomes, own = [x.outcomes for x in found], [x.summary(question) for x in found]
-        summaries = write_statistic(job, studies.shares, statistic, outcomes, own, question)
+        summaries = write_statistic(job, zones.shares, statistic, outcomes, own, question)
         job.outputs.results.update(
-            DRIFT=float(studies.shares @ [each.drift for each in found]),
+            DRIFT=float(zones.shares @ [each.drift for each in found]),
             BURN_IN=max(each.burn_in for each in found),
         )
         orders = np.arange(chain.orders)
@@ -144,32 +151,32 @@ class CFD(Algorithm):
             }
             for x in found
         ]
-        write_layer(job, "OUTPUT", studies.table(tables), Look(f"{studies.name}: CFD by order"))
-        _write_configurations(job, studies, placed)
+        write_layer(job, "OUTPUT", zones.table(tables), Look(f"{zones.name}: CFD by order"))
+        _write_configurations(job, zones, placed)
         if job.outputs.wanted("OUTPUT_MEANS"):
-            look = Look(f"{studies.name}: CFD by configuration")
-            write_layer(job, "OUTPUT_MEANS", studies.table([*map(_by_configuration, found)]), look)
+            look = Look(f"{zones.name}: CFD by configuration")
+            write_layer(job, "OUTPUT_MEANS", zones.table([*map(_by_configuration, found)]), look)
         if not job.outputs.wanted("OUTPUT_VARIOGRAMS", "REPORT"):
             return
         variograms = [
             core.reference_variograms(
-                x.study.samples, x.study.variogram, own.scores, job.progress.silent
+                x.model.samples, x.model.variogram, own.scores, job.progress.silent
             )
-            for x, own in zip(studies.parts, found)
+            for x, own in zip(zones.parts, found)
         ]
-        look = Look(f"{studies.name}: variograms of CFD")
+        look = Look(f"{zones.name}: variograms of CFD")
         write_layer(
-            job, "OUTPUT_VARIOGRAMS", studies.table([*map(_by_chain, found, variograms)]), look
+            job, "OUTPUT_VARIOGRAMS", zones.table([*map(_by_chain, found, variograms)]), look
         )
         if job.outputs.wanted("REPORT"):
             write_means_by_zone(
                 job,
-                studies,
+                zones,
                 partial(report_cfd, job, statistic, question),
                 placed,
                 found,
                 variograms,
-                subject=f"The {statistic} of {studies.name}",
+                subject=f"The {statistic} of {zones.name}",
                 summaries=summaries,
                 question=question,
             )
@@ -230,15 +237,13 @@ def _by_chain(
     }
 
 
-def _write_configurations(
-    job: Job, studies: Studies, placed: Sequence[core.Configurations]
-) -> None:
+def _write_configurations(job: Job, zones: Zones, placed: Sequence[core.Configurations]) -> None:
     if not job.outputs.wanted("OUTPUT_CONFIGURATIONS"):
         return
     tables = []
-    for own, members in zip(placed, studies.samples.places):
+    for own, members in zip(placed, zones.division.samples.places):
         numbers, samples = np.nonzero(own.inside)
         tables.append({"config": numbers + 1, "sample": members[samples] + 1})
-    rows = Rows.at(np.vstack([x.points[x.inside] for x in placed]), studies.area.plane.crs)
-    look = styles.dots(f"{studies.name}: CFD configurations")
-    write_layer(job, "OUTPUT_CONFIGURATIONS", studies.table(tables), look, rows)
+    rows = Rows.at(np.vstack([x.points[x.inside] for x in placed]), zones.area.plane.crs)
+    look = styles.dots(f"{zones.name}: CFD configurations")
+    write_layer(job, "OUTPUT_CONFIGURATIONS", zones.table(tables), look, rows)

@@ -10,21 +10,18 @@ from typing import Any
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
-from .adapters.modelling.method import setting_against
-from .adapters.modelling.question import interval_parameter, random_parameters, read_question
-from .adapters.modelling.study import (
-    Inputs,
-    by_zone,
-    model_output,
-    model_parameters,
-    read_study,
-    read_variograms,
+from .adapters.modelling.fitting import (
+    fitted,
+    read_for_kriging,
 )
+from .adapters.modelling.question import interval_parameter, random_parameters, read_question
+from .adapters.modelling.settings import model_output, model_parameters
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.samples import sample_parameters
+from .adapters.reading.zones import Zone
 from .adapters.writing.vectors import write_layer
 from .reports.comparison import report_comparison
 
@@ -58,28 +55,28 @@ class CompareMethods(Algorithm):
         question = read_question(job)
         settings = core.Settings(job.integer("REALIZATIONS"), job.integer("SEED"))
         question.check_count(settings.realizations, job.progress)
-        studies = read_study(job)
-        if reason := setting_against(job):
+        zones = fitted(job, read_for_kriging(job))
+        if reason := core.against_posterior(zones.inputs.settings):
             job.warn(f"The row of the posterior model is as with the defaults: {reason}.")
 
-        def compare(inputs: Inputs, given: core.Variogram | None) -> list[core.Comparison]:
+        def compare(zone: Zone, progress: core.Progress) -> list[core.Comparison]:
             return core.compare_methods(
-                inputs.study,
-                replace(settings, seed=inputs.seed),
+                zone.model,
+                replace(settings, seed=zone.seed),
                 question,
                 sensitivity=job.flag("SENSITIVITY"),
-                fitted=given is None,
+                fitted=zone.data.variogram is None,
                 cap=job.number("CAP"),
-                lent=inputs.lent,
-                progress=job.step("Running the methods", 0.1, 0.9),
+                lent=zone.data.pooled,
+                progress=progress,
             )
 
-        found = studies.map(job, 0.1, 0.9, compare, by_zone(read_variograms(job), studies))
-        whole = core.compared_over(found, studies.sizes)
-        table = studies.table([_table(each) for each in found], _table(whole))
-        write_layer(job, "OUTPUT", table, Look(f"{studies.name}: methods compared"))
+        found = zones.map(compare, job.step(Stage.COMPUTING, "Running the methods"))
+        whole = core.compared_over(found, zones.sizes)
+        table = zones.table([_table(each) for each in found], _table(whole))
+        write_layer(job, "OUTPUT", table, Look(f"{zones.name}: methods compared"))
         if job.outputs.wanted("REPORT"):
-            report_comparison(job, studies, found, whole, question)
+            report_comparison(job, zones, found, whole, question)
 
 
 def _table(rows: Sequence[core.Comparison]) -> dict[str, Any]:

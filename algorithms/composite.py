@@ -18,7 +18,7 @@ from .adapters.drillholes.surveys import DIPS
 from .adapters.drillholes.tables import Problems
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
 from .adapters.package import core
 from .adapters.reading.records import Rows
@@ -148,7 +148,7 @@ class Composite(Algorithm):
 
     def perform(self, job: Job) -> None:
         problems = Problems()
-        job.step("Reading the tables", 0, 0.4)
+        job.step(Stage.READING, "Reading the tables")
         holes = read_drillholes(job, problems)
         intervals, crs = holes.intervals, holes.plane.crs
         found = _composites(job, holes, problems)
@@ -182,7 +182,7 @@ def _composites(job: Job, holes: Drillholes, problems: Problems) -> dict[str, co
     filled, logged = np.isfinite(assays.fillers).any(), sum(intervals.depths().values())
     if not length > (logged if filled else (ends - starts)[sampled_rows].sum()) / _MOST:
         raise core.InputError(f"LENGTH gives over {_MOST:,} composites. Make it longer.")
-    progress, found = job.step("Compositing", 0.4, 0.8), {}
+    progress, found = job.step(Stage.COMPUTING, "Compositing"), {}
     drilled, sampled = 0.0, np.zeros(len(assays.names))
     for number, (hole, rows) in enumerate(intervals.rows.items()):
         progress(number / len(intervals.rows))

@@ -7,21 +7,27 @@ import numpy as np
 from .adapters.compat import POINTS
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
-from .adapters.modelling.method import check_method, read_model
-from .adapters.modelling.question import interval_parameter, read_question
-from .adapters.modelling.study import (
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.fitting import (
+    check_method,
+    data_parameters,
+    fit_parameters,
+    fitted,
+    read_inputs,
+)
+from .adapters.modelling.question import interval_parameter, read_question, seed_parameter
+from .adapters.modelling.settings import (
     kriging_parameter,
     model_output,
-    model_parameters,
     read_search,
     search_parameters,
 )
 from .adapters.modelling.validation import validate
 from .adapters.package import core
-from .adapters.reading.covariates import covariate_parameters
 from .adapters.reading.domain import domain_parameters
-from .adapters.reading.samples import SampleLayer, error_parameters, read_samples, sample_parameters
+from .adapters.reading.records import Rows
+from .adapters.reading.samples import SampleLayer
+from .adapters.reading.zones import read_zones
 from .adapters.writing import styles
 from .adapters.writing.colours import SIGNED, Scale
 from .adapters.writing.vectors import write_layer
@@ -37,7 +43,7 @@ class CrossValidate(Algorithm):
 
     def declare(self) -> list[declare.Definition]:
         return [
-            *sample_parameters(),
+            *data_parameters(),
             *domain_parameters(),
             declare.field(
                 "GROUP_FIELD",
@@ -49,12 +55,11 @@ class CrossValidate(Algorithm):
             declare.count(
                 "FOLDS", "Spatial folds", "Leave out so many compact areas, one at a time.", None, 2
             ),
-            *declare.advanced(kriging_parameter(posterior=True)),
+            *declare.advanced(kriging_parameter(models=True)),
             *interval_parameter(),
             *search_parameters(),
-            *covariate_parameters(),
-            *model_parameters(),
-            *error_parameters(),
+            *fit_parameters(),
+            *seed_parameter(),
             declare.layer_output(
                 "OUTPUT", "Residuals", "The samples, with their predictions and residuals.", POINTS
             ),
@@ -67,44 +72,62 @@ class CrossValidate(Algorithm):
 
     def check(self, job: Job) -> None:
         job.refuse_both("GROUP_FIELD", "FOLDS")
-        check_method(job, job.choice("METHOD", [False, False, True]))
+        if job.given("GROUP_FIELD") and job.given("FITTED_MODEL"):
+            raise core.InputError(
+                "GROUP_FIELD is a field of INPUT, which FITTED_MODEL does not keep. Empty it to "
+                "leave out whole drillholes, or give INPUT instead."
+            )
+        check_method(job, _read_method(job))
 
     def perform(self, job: Job) -> None:
-        question, search = read_question(job), read_search(job)
-        layer = read_samples(
-            job, extra_fields=["GROUP_FIELD"], whole=job.outputs.wanted("OUTPUT"), defer=True
-        )
-        method, groups = (
-            job.choice("METHOD", ["simple", "ordinary", "posterior"]),
-            _groups(job, layer),
-        )
-        studies = read_model(job, method == "posterior", layer=layer)
-
-        def predict(study: core.Study, groups: np.ndarray) -> core.Validation:
-            ordinary, progress = method == "ordinary", job.step("Predicting", 0.3, 0.8)
-            return core.cross_validate(
-                study, groups, search, question, ordinary=ordinary, progress=progress
-            )
-
+        question, whole = read_question(job), job.outputs.wanted("OUTPUT")
+        inputs = read_inputs(job, _read_method(job), extra_fields=["GROUP_FIELD"], whole=whole)
+        layer = inputs.layer
+        groups = _groups(job, inputs.layer)
         reported = job.outputs.wanted("REPORT")
-        found, without = validate(job, studies, 0.3, 0.8, predict, groups, compare=reported)
+        if layer.samples.errors.any() and _read_method(job) is core.Method.KRIGING:
+            raise core.InputError(
+                "Only the posterior model honours ERROR_STD and ERROR_FIELD here."
+            )
+        zones = fitted(job, read_zones(job, inputs))
+        validation, without = validate(
+            zones.site,
+            question,
+            job.step(Stage.COMPUTING, "Predicting"),
+            groups,
+            compare=reported,
+            search=read_search(job),
+            ordinary=job.read("Enum", "METHOD") == 1,
+        )
         job.outputs.results.update(
-            RMSE=found.rmse, COVERAGE=found.coverage, CRPS=float(np.nanmean(found.crps))
+            RMSE=validation.rmse,
+            COVERAGE=validation.coverage,
+            CRPS=float(np.nanmean(validation.crps)),
         )
         by_sample = {
-            part: getattr(found.predicted, part) for part in ("mean", "std", "lower", "upper")
+            part: getattr(validation.predicted, part) for part in ("mean", "std", "lower", "upper")
         }
-        by_sample.update(residual=found.residuals, crps=found.crps)
+        by_sample.update(residual=validation.residuals, crps=validation.crps)
         by_sample.update({"fold": groups + 1} if job.given("FOLDS") and groups is not None else {})
         columns = {key: layer.per_feature(values) for key, values in by_sample.items()}
         look = styles.graduated(
             f"{layer.name}: residuals",
             "residual",
-            Scale.over(SIGNED, found.residuals, unit=job.unit),
+            Scale.over(SIGNED, validation.residuals, unit=job.unit),
         )
-        write_layer(job, "OUTPUT", columns, look, layer.records.rows)
+        rows = layer.records.rows
+        if inputs.model and whole:
+            rows = Rows.at(layer.samples.coordinates, layer.plane.crs)
+            columns = {"value": layer.samples.values, **columns}
+        write_layer(job, "OUTPUT", columns, look, rows)
         if reported:
-            report_validation(job, studies, found, without, question)
+            report_validation(job, zones, validation, without, question)
+
+
+def _read_method(job: Job) -> core.Method:
+    return job.choice(
+        "METHOD", [*[core.Method.KRIGING] * 2, core.Method.POSTERIOR, core.Method.AUTOMATIC]
+    )
 
 
 def _groups(job: Job, layer: SampleLayer) -> np.ndarray | None:

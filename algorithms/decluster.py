@@ -7,7 +7,7 @@ import numpy as np
 from .adapters.compat import POINTS, TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
 from .adapters.package import core
 from .adapters.reading.covariates import covariate_parameters, finest, read_covariates
@@ -69,7 +69,7 @@ class Decluster(Algorithm):
         layer = read_samples(job, whole=job.outputs.wanted("OUTPUT"))
         covariates, samples, scan, debiased = read_covariates(job, layer), layer.samples, None, None
         area = read_area(job, layer, size_name=None, finest=finest(covariates))
-        progress = job.step("Declustering", 0.1, 0.8)
+        progress = job.step(Stage.PREPARING, "Declustering")
         if job.choice("METHOD", ["polygons", "cells"]) == "cells":
             weights, scan = _by_cells(job, samples, area, progress)
         else:
@@ -80,7 +80,7 @@ class Decluster(Algorithm):
         job.outputs.results["DOMAIN_MEAN"] = samples.mean
         if covariates:
             debiased = core.debias(
-                samples, area.domain, covariates, job.step("Debiasing", 0.8, 0.9)
+                samples, area.domain, covariates, job.step(Stage.COMPUTING, "Debiasing")
             )
             weights, job.outputs.results["DOMAIN_MEAN"] = debiased.weights, debiased.mean
             table = {"value": debiased.values, "score": debiased.scores}

@@ -9,15 +9,19 @@ import numpy as np
 from .adapters.compat import POLYGONS
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.modelling.amounts import Amounts, amount_parameters, read_amounts
-from .adapters.modelling.method import method_parameter, read_method, uncertainty_parameter
+from .adapters.modelling.fitting import (
+    method_parameter,
+    read_inputs,
+    read_method,
+    uncertainty_parameter,
+)
 from .adapters.modelling.question import read_question, threshold_parameter
-from .adapters.modelling.study import model_output
-from .adapters.modelling.supports import Supports
+from .adapters.modelling.settings import model_output
 from .adapters.package import core
+from .adapters.prediction import predict, prediction_parameters, read_request
 from .adapters.reading.volumes import BlockLayer
-from .adapters.simulation import read_request, simulate_blocks, simulation_parameters
 from .adapters.writing import styles
 from .adapters.writing.blocks import FIELDS, blocks_output, write_blocks
 from .adapters.writing.colours import Scale
@@ -53,7 +57,7 @@ class Delineate(Algorithm):
             *uncertainty_parameter(),
         ]
         return [
-            *simulation_parameters(*own, realizations=1000),
+            *prediction_parameters(*own, realizations=1000),
             declare.layer_output(
                 "OUTPUT",
                 "Outlines",
@@ -85,45 +89,47 @@ class Delineate(Algorithm):
         core.misses_allowed(read_question(job), job.integer("REALIZATIONS"))
 
     def perform(self, job: Job) -> None:
-        request = read_request(job, read_method(job))
-        studies, question, layer = (
-            request.studies,
-            request.question,
-            cast(BlockLayer, request.blocks),
+        request = read_request(job, read_inputs(job, read_method(job)))
+        question, layer = request.question, cast(BlockLayer, request.blocks)
+        amounts = read_amounts(job, request.zones, layer)
+        request, prediction = predict(job, request)
+        (amounts, prediction), zones = amounts.weighed(prediction), request.zones
+        blocks = cast(core.Ensemble, prediction.blocks)
+        outlines = core.delineate(
+            blocks, question, job.step(Stage.SUMMARISING, "Drawing the outlines")
         )
-        amounts = read_amounts(job, studies, layer, cast(Supports, request.supports).blocks)
-        blocks = amounts.shares.ensemble(simulate_blocks(job, request))
-        found = core.delineate(blocks, question, job.step("Drawing the outlines", 0.85, 0.9))
-        decision, summary = _decide(job, found, amounts, layer), blocks.summary(question)
+        decision, summary = _decide(job, outlines, amounts, layer), blocks.summary(question)
         for stem, above in {"area": next(iter(decision.above.values())), **decision.above}.items():
             write_interval(job, f"{stem.upper()}_ABOVE", stem.upper(), above)
-        known, marks = np.isfinite(summary.mean), {"treat": found.outer, **decision.chosen}
+        known, marks = np.isfinite(summary.mean), {"treat": outlines.outer, **decision.chosen}
         extra = {"amount": amounts.kinds[amounts.main]}
         for name in ("inner", "outer", "treat"):
             extra[name] = np.where(known, (1 * marks[name]).astype(object), cast(Any, None))
-        title = f"{studies.name}: probability above {core.readable(question.threshold)}"
+        title = f"{zones.name}: probability above {core.readable(question.threshold)}"
         look = styles.graduated(title, "p_above", Scale.of_chance())
-        write_blocks(job, studies.name, layer, blocks, summary, extra, look)
-        write_outlines(job, studies.name, studies.area, layer, decision.chosen, amounts.kinds)
+        write_blocks(job, zones.name, layer, blocks, summary, extra, look)
+        write_outlines(job, zones.name, zones.area, layer, decision.chosen, amounts.kinds)
         if job.outputs.wanted("REPORT"):
             report_delineation(job, request, decision, summary)
-        job.note(decision_sentence(job, studies.name, decision))
+        job.note(decision_sentence(job, zones.name, decision))
 
 
-def _decide(job: Job, found: core.Delineation, amounts: Amounts, layer: BlockLayer) -> Decision:
+def _decide(job: Job, outlines: core.Delineation, amounts: Amounts, layer: BlockLayer) -> Decision:
     question = core.Question(job.real("INTERVAL"))
-    above = {kind: found.amount(own).summary(question) for kind, own in amounts.kinds.items()}
-    chosen = {"outer": found.outer, "inner": found.inner}
+    above = {kind: outlines.amount(own).summary(question) for kind, own in amounts.kinds.items()}
+    chosen = {"outer": outlines.outer, "inner": outlines.inner}
     if not job.given("COST_TREAT"):
         job.note("Without costs, the blocks to treat are those of the outer outline.")
-        return Decision(found, amounts, above, chosen, {})
+        return Decision(outlines, amounts, above, chosen, {})
     costs, inside = (job.real("COST_TREAT"), job.real("COST_MISS")), layer.shares_inside()
     wholes = next(iter(amounts.kinds.values()))[inside > 0] / inside[inside > 0]
     if not layer.regular and wholes.max() > 2 * wholes.min():
         job.warn("BLOCKS differ much in size, but each costs the same. The loss assumes that.")
-    chosen["treat"] = found.to_treat(*costs)
-    ways = {**chosen, "likely": found.probability > 0.5, "known": None}
-    losses = {key: found.loss(own, *costs, inside).summary(question) for key, own in ways.items()}
+    chosen["treat"] = outlines.to_treat(*costs)
+    ways = {**chosen, "likely": outlines.probability > 0.5, "known": None}
+    losses = {
+        key: outlines.loss(own, *costs, inside).summary(question) for key, own in ways.items()
+    }
     write_interval(job, "LOSS", "LOSS", losses["treat"])
     job.outputs.results["SAVING"] = max(0.0, float(losses["treat"].mean - losses["known"].mean))
-    return Decision(found, amounts, above, chosen, losses)
+    return Decision(outlines, amounts, above, chosen, losses)

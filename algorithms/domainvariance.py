@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
-from .adapters.modelling.study import Inputs, model_output, model_parameters, read_study
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.fitting import (
+    fitted,
+    read_for_kriging,
+)
+from .adapters.modelling.settings import model_output, model_parameters
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.samples import sample_parameters
@@ -32,17 +36,17 @@ class DomainVariance(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        studies = read_study(job)
-
-        def average(inputs: Inputs) -> core.DomainVariance:
-            return core.domain_variance(inputs.study, job.step("Averaging covariances", 0.1, 0.9))
-
-        found = studies.map(job, 0.1, 0.9, average)
-        whole = core.DomainVariance.over(found, studies.shares)
+        zones = read_for_kriging(job)
+        core.check_sample_count(max(len(zone.layer.samples) for zone in zones.parts))
+        zones = fitted(job, zones)
+        variances = zones.site.map(
+            core.domain_variance, job.step(Stage.COMPUTING, "Averaging covariances")
+        )
+        whole = core.DomainVariance.over(variances, zones.shares)
         job.outputs.results.update(
             VARIANCE=whole.variance,
             UNCONDITIONAL_VARIANCE=whole.unconditional_variance,
             EXPECTED=whole.expected,
         )
         if job.outputs.wanted("REPORT"):
-            report_domain_variance(job, studies, found, whole)
+            report_domain_variance(job, zones, variances, whole)

@@ -14,7 +14,7 @@ from .adapters.files.block_geometry import BlockGeometry
 from .adapters.files.block_models import BlockModel, short_names, write_csv, write_vtk, write_vtu
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.package import core
 from .adapters.reading.rasters import read_raster
 from .adapters.reading.records import features
@@ -56,7 +56,7 @@ class ExportBlocks(Algorithm):
             raise core.InputError(
                 "INPUT is in degrees. Export it from the planar CRS in which it was made."
             )
-        job.step("Reading the blocks", 0, 0.5)
+        job.step(Stage.COMPUTING, "Reading the blocks")
         model = _of_raster(job) if isinstance(layer, QgsRasterLayer) else _of_blocks(job)
         if model.centres.shape[1] < 3:
             job.warn(
@@ -76,11 +76,9 @@ class ExportBlocks(Algorithm):
                 "Written under short names: "
                 f"{', '.join(changed[:30])}{', …' if changed[30:] else '.'}"
             )
-        model, path = (
-            replace(model, columns=dict(zip(names, columns.values()))),
-            job.outputs.path("OUTPUT"),
-        )
-        job.step("Writing", 0.5, 1)
+        model = replace(model, columns=dict(zip(names, columns.values())))
+        path = job.outputs.path("OUTPUT")
+        job.step(Stage.SUMMARISING, "Writing")
         if suffix == ".csv":
             write_csv(path, model, job.progress.check)
         else:

@@ -11,7 +11,7 @@ from .adapters.compat import FIELD_NAMES, POINTS, plain
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
-from .adapters.modelling.study import read_variogram
+from .adapters.modelling.settings import read_variogram
 from .adapters.package import core
 from .adapters.planes.crs import Plane
 from .adapters.planes.scale import check_raster_scale

@@ -16,7 +16,7 @@ from qgis.core import (
 from .adapters.compat import POINTS
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
 from .adapters.package import core
 from .adapters.planes.crs import check_angles
@@ -97,7 +97,7 @@ class ImportGslib(Algorithm):
             raise core.InputError(
                 "The file is larger than 1 GB. Split it, for instance by realization."
             )
-        table = core.read_gslib(file.read_bytes(), job.step("Reading", 0, 0.7))
+        table = core.read_gslib(file.read_bytes(), job.step(Stage.COMPUTING, "Reading"))
         job.note(f"Read {len(table.values):,} rows of {len(table.names)} columns.")
         (_write_grid if job.given("GRID") else _write_points)(job, file.stem, table, crs)
 
@@ -153,10 +153,8 @@ def _write_points(
 def _write_grid(
     job: Job, name: str, table: core.GslibTable, crs: QgsCoordinateReferenceSystem
 ) -> None:
-    grid, index = (
-        core.grid_from_gslib(job.text("GRID") or ""),
-        table.column(job.text("COLUMN") or "1"),
-    )
+    grid = core.grid_from_gslib(job.text("GRID") or "")
+    index = table.column(job.text("COLUMN") or "1")
     count, rest = divmod(len(table.values), grid.size)
     if rest:
         raise core.InputError(

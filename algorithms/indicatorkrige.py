@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from .adapters.estimation import estimation_parameters
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.estimation import estimation_parameters
 from .adapters.modelling.question import read_question
-from .adapters.modelling.study import (
+from .adapters.modelling.settings import (
     declustered,
     model_output,
     read_search,
@@ -87,13 +87,12 @@ class IndicatorKrige(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        question, search, layer = (
-            read_question(job),
-            read_search(job),
-            read_samples(job, defer=True),
-        )
+        question = read_question(job)
+        search = read_search(job)
+        layer = read_samples(job, defer=True)
         texts = [text for text in (job.text("VARIOGRAM") or "").split(";") if text.strip()]
         area = read_area(job, layer, realizations=60)
+        targets = read_points(job, "TARGETS", layer) if job.outputs.wanted("OUTPUT") else None
         samples = declustered(job, layer.samples, area.domain)
         if samples.sides.any() and job.choice("NON_DETECTS", [True, False]):
             job.note(
@@ -111,7 +110,7 @@ class IndicatorKrige(Algorithm):
             median=job.flag("MEDIAN"),
             including=question.threshold,
             floor=job.number("MIN_VALUE"),
-            progress=job.step("Fitting the indicators", 0.05, 0.3),
+            progress=job.step(Stage.FITTING, "Fitting the indicators"),
         )
         check_rasters(job, area.domain.grid, area.plane.crs, CDF=len(indicators.thresholds))
         models = indicators.variograms[:1] if job.flag("MEDIAN") else indicators.variograms
@@ -123,14 +122,15 @@ class IndicatorKrige(Algorithm):
         krige = partial(
             core.indicator_krige, samples, indicators, histogram, search=search, ordinary=ordinary
         )
-        if job.outputs.wanted("OUTPUT"):
-            targets = read_points(job, "TARGETS", layer)
-            found = krige(targets.coordinates, progress=job.step("Kriging the targets", 0.3, 0.4))
+        if targets:
+            found = krige(
+                targets.coordinates, progress=job.step(Stage.PREPARING, "Kriging the targets")
+            )
             extra = {f"cdf_{number}": row for number, row in enumerate(found.cdf, 1)}
             write_targets(job, layer.name, targets, found.summary(question), extra)
         if job.outputs.wanted(*MAPS, "CDF"):
-            found = krige(area.domain.centres(), progress=job.step("Kriging", 0.4, 0.85))
-            summary = found.summary(question, job.step("Summarising", 0.85, 0.9))
+            found = krige(area.domain.centres(), progress=job.step(Stage.COMPUTING, "Kriging"))
+            summary = found.summary(question, job.step(Stage.SUMMARISING, "Summarising"))
             write_maps(job, layer.name, area, standard_maps(job, summary, question))
             labels = [f"probability up to {core.readable(each)}" for each in found.thresholds]
             look = styles.raster(

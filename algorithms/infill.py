@@ -9,13 +9,23 @@ import numpy as np
 from .adapters.compat import POINTS
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
-from .adapters.modelling.study import model_output, model_parameters, read_study
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.fitting import (
+    data_parameters,
+    fit_parameters,
+    fitted,
+    method_parameter,
+    read_inputs,
+    read_method,
+)
+from .adapters.modelling.question import seed_parameter
+from .adapters.modelling.settings import model_output
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.records import Rows
-from .adapters.reading.samples import is_deep, sample_parameters
+from .adapters.reading.samples import is_deep
 from .adapters.reading.targets import point_parameters, read_points
+from .adapters.reading.zones import read_zones
 from .adapters.writing import styles
 from .adapters.writing.vectors import write_layer
 from .reports.infill import report_infill
@@ -30,7 +40,7 @@ class Infill(Algorithm):
 
     def declare(self) -> list[declare.Definition]:
         return [
-            *sample_parameters(),
+            *data_parameters(),
             *domain_parameters(),
             declare.count(
                 "COUNT", "Number of new samples", "The report shows what each one adds.", 10
@@ -53,7 +63,9 @@ class Infill(Algorithm):
                 False,
                 optional=True,
             ),
-            *model_parameters(),
+            *fit_parameters(),
+            *method_parameter(),
+            *seed_parameter(),
             declare.layer_output(
                 "OUTPUT", "New samples", "With their rank, their gain and what remains.", POINTS
             ),
@@ -68,49 +80,37 @@ class Infill(Algorithm):
             raise core.InputError("HOLES is for 3-D. Give Z_FIELD or USE_Z too, or turn it off.")
 
     def perform(self, job: Job) -> None:
-        studies, holes, given = read_study(job), job.flag("HOLES"), None
-        domain = studies.area.domain
+        zones = read_zones(job, read_inputs(job, read_method(job)))
+        domain, holes, given = zones.area.domain, job.flag("HOLES"), None
         if job.given("CANDIDATES"):
-            given = read_points(job, "CANDIDATES", studies.layer, flat=holes)
+            given = read_points(job, "CANDIDATES", zones.layer, flat=holes)
         if holes:
             candidates = core.candidate_holes(domain, given.coordinates if given else None)
         else:
             candidates = (given.coordinates if given else core.candidate_cells(domain))[:, None]
-        present = np.isfinite(candidates[..., 0])
-        if missed := np.sum(~present[:, 0]):
+        if missed := np.isnan(candidates[:, 0, 0]).sum():
             job.warn(f"Candidates whose holes would miss the domain: {missed:,}.")
-        places, owners = (
-            studies.of_points(job, candidates[present], "candidates"),
-            np.full(present.shape, -1),
+        count, threshold = job.integer("COUNT"), job.number("THRESHOLD")
+        core.candidate_zones(zones.division, candidates, count, job.progress)  # refuses too many
+        zones = fitted(job, zones)
+        plan = core.propose_infill(
+            zones.site, count, candidates, threshold, job.step(Stage.COMPUTING, "Choosing")
         )
-        numbers = (np.full(len(own), float(n)) for n, own in enumerate(places.places) if len(own))
-        owners[present] = np.nan_to_num(places.join(numbers), nan=-1)
-        found = core.propose_in_zones(
-            [each.study for each in studies.parts],
-            studies.sizes,
-            job.integer("COUNT"),
-            candidates,
-            owners,
-            job.number("THRESHOLD"),
-            job.step("Choosing", 0.1, 0.9),
-        )
-        job.outputs.results.update(
-            BEFORE=float(found.remaining[0]), AFTER=float(found.remaining[-1])
-        )
-        rows = Rows.at(found.points, studies.area.plane.crs)
+        job.outputs.results.update(BEFORE=float(plan.remaining[0]), AFTER=float(plan.remaining[-1]))
+        rows = Rows.at(plan.points, zones.area.plane.crs)
         if given:
             features = list(given.rows.features)
-            rows = replace(given.rows, features=[features[n] for n in given.numbers[found.chosen]])
+            rows = replace(given.rows, features=[features[n] for n in given.numbers[plan.chosen]])
         columns = {
-            "rank": np.arange(len(found.points)) + 1,
-            "gain": found.gains,
-            "remaining": found.remaining[1:],
+            "rank": np.arange(len(plan.points)) + 1,
+            "gain": plan.gains,
+            "remaining": plan.remaining[1:],
         }
         if holes:
-            heights, half = candidates[found.chosen, :, 2], domain.grid.cell_size[2] / 2
+            heights, half = candidates[plan.chosen, :, 2], domain.grid.cell_size[2] / 2
             columns.update(bottom=np.nanmin(heights, axis=1) - half, top=heights[:, 0] + half)
         write_layer(
-            job, "OUTPUT", columns, styles.numbered(f"{studies.name}: new samples", "rank"), rows
+            job, "OUTPUT", columns, styles.numbered(f"{zones.name}: new samples", "rank"), rows
         )
         if job.outputs.wanted("REPORT"):
-            report_infill(job, studies, found)
+            report_infill(job, zones, plan)

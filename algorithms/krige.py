@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .adapters.estimation import estimation_parameters
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
-from .adapters.modelling.question import read_question
-from .adapters.modelling.study import (
-    Inputs,
-    Studies,
-    model_output,
-    model_parameters,
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.estimation import estimation_parameters
+from .adapters.modelling.fitting import (
+    fitted,
     model_tags,
-    read_search,
-    read_study,
+    read_for_kriging,
 )
+from .adapters.modelling.question import read_question
+from .adapters.modelling.settings import model_output, model_parameters, read_search
 from .adapters.package import core
 from .adapters.reading.covariates import covariate_parameters
 from .adapters.reading.samples import error_parameters
 from .adapters.reading.targets import read_points
+from .adapters.reading.zones import Zone, Zones
 from .adapters.writing import styles
 from .adapters.writing.colours import SIGNED, SPREAD, VALUES, Scale
 from .adapters.writing.rasters import check_rasters, write_raster
@@ -95,46 +94,45 @@ class Krige(Algorithm):
     def perform(self, job: Job) -> None:
         question, search = read_question(job), read_search(job)
         ordinary, percentiles = job.choice("METHOD", [False, True]), job.numbers("PERCENTILES")
-        studies = read_study(job, realizations=8 + len(percentiles))
-        area, quantiles = studies.area, [each / 100 for each in percentiles]
+        zones = read_for_kriging(job, 8 + len(percentiles))
+        area, quantiles = zones.area, [each / 100 for each in percentiles]
         check_rasters(job, area.domain.grid, area.plane.crs, QUANTILES=len(percentiles))
+        if not all(0 < each < 1 for each in quantiles):
+            raise core.InputError("PERCENTILES must lie above 0 and below 100.")
+        targets = read_points(job, "TARGETS", zones.layer) if job.outputs.wanted("OUTPUT") else None
+        zones = fitted(job, zones)
 
         def krige(
-            points: np.ndarray | None, places: core.Patchwork, start: float, end: float
+            points: np.ndarray | None, places: core.Partition, progress: core.Progress
         ) -> _Kriged:
-            def one(
-                inputs: Inputs, own: np.ndarray
-            ) -> tuple[core.LocalDistributions, core.Summary] | None:
-                if not len(own):
+            def in_zone(zone: Zone, rows: np.ndarray, progress: core.Progress) -> Any:
+                if not len(rows):
                     return None
-                study, progress = (
-                    _with_known_mean(job, inputs.study),
-                    job.step("Kriging", start, end),
+                model, (kriging, summing) = _with_known_mean(job, zone.model), progress.split(6, 1)
+                local = model.krige(
+                    None if points is None else points[rows], search, ordinary, kriging
                 )
-                targets = None if points is None else points[own]
-                local = core.krige(
-                    study, targets, search, ordinary=ordinary, progress=progress.part(0, 0.85)
-                )
-                return local, local.summary(question, progress.part(0.85, 1))
+                return local, local.summary(question, summing)
 
-            parts, summaries = zip(*filter(None, studies.map(job, start, end, one, places.places)))
+            parts, summaries = zip(*filter(None, zones.map(in_zone, progress, places.places)))
             return _Kriged(parts, places, places.summary(summaries))
 
-        if job.outputs.wanted("OUTPUT"):
-            targets = read_points(job, "TARGETS", studies.layer)
-            places = studies.of_points(job, targets.coordinates, "targets")
-            found = krige(targets.coordinates, places, 0.1, 0.2)
+        if targets:
+            places = zones.division.points(targets.coordinates, "targets", job.progress)
+            kriged = krige(
+                targets.coordinates, places, job.step(Stage.PREPARING, "Kriging the targets")
+            )
             names = [f"q{each:g}".replace(".", "_") for each in percentiles]
-            extra = dict(zip(names, found.quantiles(quantiles)))
-            if "VARIOGRAM" in model_tags(studies) and job.flag("TRANSFORM"):
-                local = found.parts[0]
+            extra = dict(zip(names, kriged.quantiles(quantiles)))
+            if "VARIOGRAM" in model_tags(zones) and job.flag("TRANSFORM"):
+                local = kriged.parts[0]
                 extra["score_mean"] = places.join([local.score_mean])
                 extra["score_var"] = places.join([local.score_variance])
-            write_targets(job, studies.name, targets, found.summary, extra)
+            write_targets(job, zones.name, targets, kriged.summary, extra)
         if job.outputs.wanted(*MAPS, "QUANTILES", *_SCORE_MAPS):
-            found = krige(None, studies.cells, 0.2, 0.9)
-            write_maps(job, studies.name, area, standard_maps(job, found.summary, question))
-            _write_distributions(job, studies, found, percentiles)
+            kriged = krige(None, zones.division.cells, job.step(Stage.COMPUTING, "Kriging"))
+            write_maps(job, zones.name, area, standard_maps(job, kriged.summary, question))
+            _write_distributions(job, zones, kriged, percentiles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,44 +140,42 @@ class _Kriged:
     """Each zone's distributions, and how they make up the whole."""
 
     parts: Sequence[core.LocalDistributions]
-    places: core.Patchwork
+    places: core.Partition
     summary: core.Summary
 
     def quantiles(self, probabilities: Sequence[float]) -> list[np.ndarray]:
         return [self.places.join(x.quantiles([p])[0] for x in self.parts) for p in probabilities]
 
 
-def _with_known_mean(job: Job, study: core.Study) -> core.Study:
+def _with_known_mean(job: Job, model: core.ZoneModel) -> core.ZoneModel:
     mean = job.number("KNOWN_MEAN")
-    if mean is None or not isinstance(study.histogram, core.Normal):
-        return study
-    return replace(study, histogram=replace(study.histogram, mean=mean))
+    if mean is None or not isinstance(model.histogram, core.Normal):
+        return model
+    return replace(model, histogram=replace(model.histogram, mean=mean))
 
 
-def _write_distributions(
-    job: Job, studies: Studies, found: _Kriged, percentiles: list[float]
-) -> None:
+def _write_distributions(job: Job, zones: Zones, kriged: _Kriged, percentiles: list[float]) -> None:
     scores = (
-        ("kriged score", found.places.join(x.score_mean for x in found.parts), SIGNED),
-        ("score variance", found.places.join(x.score_variance for x in found.parts), SPREAD),
+        ("kriged score", kriged.places.join(x.score_mean for x in kriged.parts), SIGNED),
+        ("score variance", kriged.places.join(x.score_variance for x in kriged.parts), SPREAD),
     )
     stacks = {
         name: (title, [values], [title], ramp)
         for name, (title, values, ramp) in zip(_SCORE_MAPS, scores)
     }
     if job.outputs.wanted("QUANTILES"):
-        rows = found.quantiles([each / 100 for each in percentiles])
+        rows = kriged.quantiles([each / 100 for each in percentiles])
         stacks["QUANTILES"] = (
             "quantiles",
             rows,
             [f"P{each:g}" for each in percentiles],
             VALUES,
         )
-    area, tags = studies.area, model_tags(studies)
+    area, tags = zones.area, model_tags(zones)
     for name in filter(job.outputs.wanted, stacks):
         title, rows, labels, ramp = stacks[name]
         look = styles.raster(
-            f"{studies.name}: {title}",
+            f"{zones.name}: {title}",
             Scale.over(ramp, *rows, unit=job.unit * (ramp is VALUES)),
             visible=False,
         )

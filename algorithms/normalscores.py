@@ -7,7 +7,7 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job
 from .adapters.frame.look import Look
-from .adapters.modelling.study import (
+from .adapters.modelling.settings import (
     declustered,
     needs_declustering,
     read_tails,

@@ -44,6 +44,7 @@ class SampleData(Algorithm):
     """Loads the Meuse soil survey with its covariates, a dioxin site, or a synthetic deposit."""
 
     title = "Load the sample data"
+    heading = "Sample data"
     section = Group.START
     keywords = "Meuse, example, demo, tutorial"
 
@@ -64,17 +65,14 @@ class SampleData(Algorithm):
         ]
 
     def perform(self, job: Job) -> None:
-        job.facts["title"] = "Sample data"
         for output, name in _LAYERS.items():
             rows = _rows("meuse", name)
             write_layer(job, output, {}, styles.outlined(f"Meuse {name}"), rows)
         for output, (name, label, _) in _RASTERS.items():
             # As a layer, QGIS would write its statistics into the plugin's folder.
             file = gdal.Open(str(RESOURCES / "data" / f"meuse_{name}.tif"))
-            (west, size, _, north, *_), values = (
-                file.GetGeoTransform(),
-                band_values(file.GetRasterBand(1)),
-            )
+            (west, size, _, north, *_) = file.GetGeoTransform()
+            values = band_values(file.GetRasterBand(1))
             cells = core.Domain(core.Grid((west, north), (size, size), values.shape[::-1]))
             scale = Scale.over(VALUES, values)
             look = styles.raster(f"Meuse {label.lower()}", scale, visible=False)

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
-import numpy as np
-
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
-from .adapters.modelling.method import check_method
+from .adapters.frame.job import Job, Stage
+from .adapters.modelling.fitting import (
+    check_method,
+    model_tags,
+    read_inputs,
+)
 from .adapters.modelling.question import threshold_parameter
-from .adapters.modelling.study import Inputs, Studies, model_output, model_tags
+from .adapters.modelling.settings import model_output
 from .adapters.package import core
-from .adapters.simulation import Answer, Request, read_request, simulation_parameters, write_answer
+from .adapters.prediction import (
+    Answer,
+    predict,
+    prediction_parameters,
+    read_request,
+    write_answer,
+)
+from .adapters.reading.zones import Zones
 from .adapters.writing import styles
 from .adapters.writing.blocks import blocks_output
 from .adapters.writing.colours import SIGNED, VALUES, Scale
@@ -66,7 +74,7 @@ class Simulate(Algorithm):
             True,
         )
         return [
-            *simulation_parameters(
+            *prediction_parameters(
                 threshold_parameter(),
                 histogram,
                 mean_std,
@@ -104,42 +112,40 @@ class Simulate(Algorithm):
                 "MEAN_STD is one number, but each of the ZONES has a mean of its own. Choose "
                 "another HISTOGRAM, or run one zone at a time."
             )
-        histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
-        core.check_mean_std(histogram, job.number("MEAN_STD"))
-        check_method(job, histogram is core.HistogramChoice.POSTERIOR)
+        _read_uncertainty(job)
+        check_method(job, _read_method(job))
 
     def perform(self, job: Job) -> None:
-        histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
-        posterior = histogram is core.HistogramChoice.POSTERIOR
-        request = read_request(job, posterior, *MAPS, "OUTPUT", "INCREASE", "REPORT")
-        studies = request.studies
-        end = 0.6 if job.outputs.wanted("INCREASE") else 0.85
-        _warn_of_fixed(job, histogram)
-
-        def simulate(inputs: Inputs, settings: core.Settings) -> core.Realizations:
-            parameters = core.draw_parameters(
-                inputs.study,
-                settings,
-                job.step("Drawing parameters", 0.32, 0.4),
-                histogram=histogram,
-                mean_std=job.number("MEAN_STD"),
-                variogram_uncertainty=job.flag("VARIOGRAM_UNCERTAINTY"),
+        inputs, uncertainty = read_inputs(job, _read_method(job)), _read_uncertainty(job)
+        if inputs.model and uncertainty.histogram is core.HistogramChoice.FIXED:
+            uncertainty = replace(uncertainty, histogram=core.default_histogram(inputs.settings))
+            job.note(
+                f"With FITTED_MODEL, the first HISTOGRAM means: {uncertainty.histogram.value}."
             )
-            progress = job.step("Simulating", 0.4, end)
-            return core.simulate(inputs.study, settings, parameters, progress)
-
-        realizations = studies.map(job, 0.32, end, simulate, request.settings)
-        answer = write_answer(job, request, realizations, end)
-        increase = _increase(job, request, answer)
-        write_maps(job, studies.name, studies.area, increase, first_visible=False)
-        _write_stack(job, "OUTPUT", "realizations", studies, [x.cells for x in realizations])
-        scores = [each.scores for each in realizations]
-        _write_stack(job, "OUTPUT_SCORES", "realizations in scores", studies, scores)
+        _warn_of_fixed(job, uncertainty.histogram)
+        request = read_request(job, inputs, *MAPS, "OUTPUT", "INCREASE", "REPORT")
+        request, prediction = predict(job, request, uncertainty)
+        zones, answer = request.zones, write_answer(job, request, prediction)
+        increase = _increase(job, prediction, answer) if job.outputs.wanted("INCREASE") else {}
+        write_maps(job, zones.name, zones.area, increase, first_visible=False)
+        _write_stack(job, "OUTPUT", "realizations", zones, prediction.cells)
+        _write_stack(job, "OUTPUT_SCORES", "realizations in scores", zones, prediction.scores)
         if job.outputs.wanted("REPORT"):
             report_simulation(
-                job, request, replace(answer, maps={**answer.maps, **increase}), realizations
+                job, request, replace(answer, maps={**answer.maps, **increase}), prediction
             )
-        job.note(mean_sentence(job, studies.name, answer.mean, request.question))
+        job.note(mean_sentence(job, zones.name, answer.mean, request.question))
+
+
+def _read_uncertainty(job: Job) -> core.Uncertainty:
+    histogram = job.choice("HISTOGRAM", list(core.HistogramChoice))
+    return core.Uncertainty(histogram, job.flag("VARIOGRAM_UNCERTAINTY"), job.number("MEAN_STD"))
+
+
+def _read_method(job: Job) -> core.Method:
+    """The first option is the default, which leaves the choice to a stored model."""
+    first = core.Method.AUTOMATIC if job.given("FITTED_MODEL") else core.Method.RESAMPLED
+    return job.choice("HISTOGRAM", [first, *[core.Method.RESAMPLED] * 3, core.Method.POSTERIOR])
 
 
 def _warn_of_fixed(job: Job, histogram: core.HistogramChoice) -> None:
@@ -154,33 +160,25 @@ def _warn_of_fixed(job: Job, histogram: core.HistogramChoice) -> None:
         job.warn("No parameter is uncertain, so INCREASE is zero everywhere.")
 
 
-def _increase(job: Job, request: Request, answer: Answer) -> dict[str, Map]:
-    if not job.outputs.wanted("INCREASE"):
-        return {}
-
-    def increase(inputs: Inputs, settings: core.Settings, cells: np.ndarray) -> np.ndarray:
-        progress = job.step("Simulating with fixed parameters", 0.65, 0.9)
-        return core.std_increase(inputs.study, settings, answer.maps["STD"].values[cells], progress)
-
-    cells = request.studies.cells
-    values = cells.join(
-        request.studies.map(job, 0.65, 0.9, increase, request.settings, cells.places)
-    )
+def _increase(job: Job, prediction: core.Prediction, answer: Answer) -> dict[str, Map]:
+    progress = job.step(Stage.COMPUTING, "Simulating with fixed parameters")
+    fixed = prediction.cells_under(core.Uncertainty.of(False), progress)
+    values = answer.maps["STD"].values - fixed.summary(progress=progress.silent).std
     return {
         "INCREASE": Map("increase in deviation", values, Scale.over(SIGNED, values, unit=job.unit))
     }
 
 
 def _write_stack(
-    job: Job, output: str, title: str, studies: Studies, parts: Sequence[core.Ensemble | None]
+    job: Job, output: str, title: str, zones: Zones, stack: core.Ensemble | None
 ) -> None:
-    if not job.outputs.wanted(output):
+    if not (stack and job.outputs.wanted(output)):
         return
-    rows = studies.cells.rows(parts)
+    rows = stack.rows()
     first, labels = next(rows), [f"realization {n + 1}" for n in range(job.integer("REALIZATIONS"))]
-    scale, area = Scale.over(VALUES, first, unit=job.unit * (output == "OUTPUT")), studies.area
-    look = styles.raster(f"{studies.name}: {title}", scale, visible=not job.outputs.wanted("MEAN"))
-    tags = {"CONDITIONAL": str(job.flag("CONDITIONAL")), **model_tags(studies)}
-    if studies.parts[0].study.covariates:  # the variogram is that of only a part of them
+    scale, area = Scale.over(VALUES, first, unit=job.unit * (output == "OUTPUT")), zones.area
+    look = styles.raster(f"{zones.name}: {title}", scale, visible=not job.outputs.wanted("MEAN"))
+    tags = {"CONDITIONAL": str(job.flag("CONDITIONAL")), **model_tags(zones)}
+    if zones.parts[0].model.covariates:  # the variogram is that of only a part of them
         tags.pop("VARIOGRAM", None)
     write_raster(job, output, area.domain, area.plane.crs, chain([first], rows), labels, look, tags)

@@ -11,13 +11,16 @@ import numpy as np
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
+from .adapters.modelling.fitting import (
+    read_inputs,
+)
 from .adapters.modelling.question import interval_parameter, random_parameters, read_question
-from .adapters.modelling.study import declustered, weight_parameters
+from .adapters.modelling.settings import needs_declustering, weight_parameters
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters
-from .adapters.reading.samples import is_deep, read_samples, sample_parameters
+from .adapters.reading.samples import is_deep, sample_parameters
 from .adapters.reading.zones import Zone, Zones, read_zones, zone_parameters
 from .adapters.writing import styles
 from .adapters.writing.colours import SPREAD, VALUES, Scale
@@ -88,12 +91,15 @@ class StochasticTrend(Algorithm):
         core.parse_terms(job.text("TERMS") or "", 2 + is_deep(job))
 
     def perform(self, job: Job) -> None:
-        question, layer = read_question(job), read_samples(job)
+        question, inputs = read_question(job), read_inputs(job, core.Method.KRIGING)
+        layer = inputs.layer
+        for warning in layer.deferred:
+            job.warn(warning)
         degree, dimensions = job.choice("TREND", [1, 2, 0, 3, None]), layer.samples.dimensions
         terms = core.polynomial_terms(dimensions, degree or 0) or core.parse_terms(
             job.text("TERMS") or "", dimensions
         )
-        zones = read_zones(job, layer)
+        zones = read_zones(job, inputs)
         check_rasters(
             job,
             zones.area.domain.grid,
@@ -101,25 +107,29 @@ class StochasticTrend(Algorithm):
             OUTPUT_MAPS=job.integer("REALIZATIONS"),
         )
 
-        def fit(zone: Zone) -> core.Trend:
-            samples = declustered(job, zone.layer.samples, zone.area.domain)
-            progress = job.step("Fitting", 0.1, 0.6)
+        def fit(zone: Zone, progress: core.Progress) -> core.Trend:
+            samples = zone.layer.samples
+            if needs_declustering(job):
+                samples = core.declustered(samples, zone.area.domain, progress.silent)
             own = terms if degree is not None else _cross_validated(samples, zone, progress)
-            trend = core.stochastic_trend(samples, zone.area.domain, own, progress, lent=zone.lent)
+            trend = core.stochastic_trend(
+                samples, zone.area.domain, own, progress, lent=zone.data.pooled
+            )
             scalings = (
                 f"({axis} - {c:.10g}) / {s:.10g}"
                 for axis, c, s in zip("xyz", trend.centre, trend.scale)
             )
-            job.note(f"The terms are of the scaled coordinates {', '.join(scalings)}.")
+            progress.note(f"The terms are of the scaled coordinates {', '.join(scalings)}.")
             return trend
 
-        trends = zones.map(job, 0.02, 0.6, fit)
+        trends = zones.map(fit, job.step(Stage.COMPUTING, "Fitting"))
         means = [each.domain_mean(question) for each in trends]
         means.append(core.independent_average(means, zones.sizes))
         write_mean(job, means[-1])
         job.outputs.results["R_SQUARED"] = float(zones.shares @ [each.r_squared for each in trends])
         cells = (
-            zones.cells.join(getattr(x, name) for x in trends) for name in ("cell_mean", "cell_std")
+            zones.division.cells.join(getattr(x, name) for x in trends)
+            for name in ("cell_mean", "cell_std")
         )
         write_maps(job, layer.name, zones.area, _maps(job, *cells))
         table = zones.table([_coefficients(each) for each in trends])
@@ -150,12 +160,9 @@ def _cross_validated(samples: core.Samples, zone: Zone, progress: core.Progress)
 
 def _write_realizations(job: Job, zones: Zones, trends: Sequence[core.Trend]) -> None:
     count, name = job.integer("REALIZATIONS"), zones.name
-    core.Settings(count)  # refuses too many
     drawn = [trend.draw(count, zone.seed) for trend, zone in zip(trends, zones.parts)]
-    numbers, means = (
-        {"number": np.arange(count) + 1},
-        [a @ x.domain_terms for a, x in zip(drawn, trends)],
-    )
+    numbers = {"number": np.arange(count) + 1}
+    means = [a @ x.domain_terms for a, x in zip(drawn, trends)]
     tables = [
         {**numbers, "mean": mean, **{f"a_{term}": row for term, row in zip(trend.terms, own.T)}}
         for trend, own, mean in zip(trends, drawn, means)
@@ -172,7 +179,7 @@ def _write_realizations(job: Job, zones: Zones, trends: Sequence[core.Trend]) ->
             "OUTPUT_MAPS",
             zones.area.domain,
             zones.area.plane.crs,
-            map(zones.cells.join, zip(*parts)),
+            map(zones.division.cells.join, zip(*parts)),
             [f"realization {n + 1}" for n in range(count)],
             styles.raster(f"{name}: drawn trend maps", scale, visible=False),
         )

@@ -10,9 +10,9 @@ import numpy as np
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
-from .adapters.modelling.study import model_output, transform_parameter
+from .adapters.modelling.settings import model_output, transform_parameter
 from .adapters.modelling.variography import Variography, lag_parameters, read_variography, table_of
 from .adapters.package import core
 from .adapters.reading.samples import sample_parameters
@@ -84,7 +84,7 @@ class Variogram(Algorithm):
             tuple(filter(None, shapes)), job.number("NUGGET"), job.flag("ANISOTROPY")
         )
         data = read_variography(job)
-        name, progress = data.layer.name, job.step("Fitting", 0.25, 0.6)
+        name, progress = data.layer.name, job.step(Stage.FITTING, "Fitting")
         model = core.settle_variogram(
             data.layer.samples,
             None,
@@ -110,7 +110,7 @@ class Variogram(Algorithm):
                 model.main_ellipsoid.ranges[2] / 8 if model.structures else math.inf,
             ),
         )
-        progress = job.step("Mapping the variogram", 0.6, 0.8)
+        progress = job.step(Stage.COMPUTING, "Mapping the variogram")
         surface = core.variogram_map(data.samples, data.found.lags, level, progress)
         _write_map(job, data, surface)
         if job.outputs.wanted("REPORT"):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
-from .adapters.modelling.study import declustered, read_tails, tail_parameters, weight_parameters
+from .adapters.modelling.settings import declustered, read_tails, tail_parameters, weight_parameters
 from .adapters.modelling.variography import azimuths_parameter, dips_parameter, read_directions
 from .adapters.package import core
 from .adapters.planes.crs import Plane
@@ -109,7 +109,7 @@ class VariogramReproduction(Algorithm):
             are_scores=job.choice("UNITS", [None, True, False]),
             transform=job.flag("TRANSFORM"),
             tails=read_tails(job),
-            progress=job.step("Transforming", 0.1, 0.3),
+            progress=job.step(Stage.PREPARING, "Transforming"),
         )
         if samples is not None and job.flag("SNAP"):
             samples = core.snap_to_cells(samples, stack.domain, job.progress)
@@ -125,7 +125,7 @@ class VariogramReproduction(Algorithm):
             lag=job.number("LAG"),
             steps=job.integer("LAG_COUNT") - 1,
             samples=samples,
-            progress=job.step("Measuring the realizations", 0.3, 0.9),
+            progress=job.step(Stage.COMPUTING, "Measuring the realizations"),
         )
         level = job.real("SIGNIFICANCE") / 100
         tests = {

@@ -7,10 +7,10 @@ import numpy as np
 from .adapters.compat import TABLE
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
-from .adapters.frame.job import Job
+from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
 from .adapters.modelling.question import interval_parameter, random_parameters, read_question
-from .adapters.modelling.study import (
+from .adapters.modelling.settings import (
     model_output,
     read_variogram,
     transform_parameter,
@@ -95,7 +95,7 @@ class VariogramUncertainty(Algorithm):
             job.given, [] if domain else [x.name() for x in domain_parameters() if not callable(x)]
         ):
             job.warn(f"{unused} changes nothing while WHOLE_FIELD is off.")
-        found, name, progress = data.found, data.layer.name, job.step("Fitting", 0.25, 0.3)
+        found, name, progress = data.found, data.layer.name, job.step(Stage.FITTING, "Fitting")
         model = core.settle_variogram(
             data.layer.samples, given, data.transformed, progress, lags=found.lags
         )
@@ -107,18 +107,16 @@ class VariogramUncertainty(Algorithm):
             seed=job.integer("SEED"),
             progress=progress,
         )
-        method, progress = (
-            job.choice("METHOD", list(core.LagMethod)),
-            job.step("The lags", 0.3, 0.6),
-        )
+        method = job.choice("METHOD", list(core.LagMethod))
+        progress = job.step(Stage.PREPARING, "The lags")
         lags = analysis.lag_uncertainty(model, method, job.integer("REALIZATIONS"), progress)
         p_value = analysis.p_value(
-            model, fitted=given is None, progress=job.step("Testing", 0.6, 0.7)
+            model, fitted=given is None, progress=job.step(Stage.PREPARING, "Testing")
         )
         low, high = analysis.scenarios(
             model,
             interval,
-            job.step("Finding scenarios", 0.7, 0.8),
+            job.step(Stage.PREPARING, "Finding scenarios"),
             free_sill=job.flag("FREE_SILL"),
         )
         job.outputs.results.update(
@@ -133,7 +131,7 @@ class VariogramUncertainty(Algorithm):
             settings = core.Settings(
                 job.integer("REALIZATIONS"), job.integer("SEED"), conditional=False
             )
-            progress = job.step("Simulating whole fields", 0.8, 0.9)
+            progress = job.step(Stage.COMPUTING, "Simulating whole fields")
             field = core.field_variograms(
                 domain, model, found.lags, found.directions, settings, progress
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
 
 import deposits
 import peer
+import questions
 import scale
 from headless import qgis
 from slow_blas import slow_blas
@@ -21,6 +23,7 @@ CASES = {
         *(peer.variogram, peer.kriging, peer.simulation, peer.fields),
         *(scale.meuse, scale.start, scale.growth, scale.inference, scale.covariates),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
+        questions.questions,
         *(deposits.axes, deposits.fans, deposits.holes, deposits.babbitt),
     )
 }
@@ -31,6 +34,7 @@ if __name__ == "__main__":
         sys.exit(f"The cases are: {' '.join(CASES)}")
     if len(names) > 1:
         sys.exit(max([subprocess.call([sys.executable, __file__, name]) for name in names]))
+    os.environ["GEOUNCERTAINTY_CACHE_MB"] = "0"  # or a repeated run would be no measurement
     logging.disable(logging.WARNING)
     print(f"{names[0]}: {CASES[names[0]].__doc__}", flush=True)
     with qgis():

@@ -202,7 +202,7 @@ def inference() -> Iterator[str]:
         with without_numba():
             cost = measure(partial(core.infer, each, domain), 3 if len(each) < 1000 else 1)
         sampled = cost.result.sampled
-        yield f"{name}: {cost}; {sampled.steps} steps, worth {sampled.independent:.0f}"
+        yield f"{name}: {cost}; {sampled.steps} steps, effective size {sampled.effective_size:.0f}"
 
 
 def lags() -> Iterator[str]:

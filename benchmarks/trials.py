@@ -11,7 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from geouncertainty import core
-from geouncertainty.core.workflows.comparison import METHODS as FOR_THE_MEAN
+from geouncertainty.core.papers.comparison import METHODS as FOR_THE_MEAN
 from truths import DESIGNS, TRUTHS
 
 Case = tuple[str, str, int]  # a truth, a design, and the number of samples

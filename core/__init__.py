@@ -6,9 +6,8 @@ Examples
 --------
 >>> samples = Samples([[10, 10], [80, 20], [40, 50], [15, 85], [90, 90]], [1.2, 3.4, 2.0, 0.7, 5.1])
 >>> domain = Domain(Grid.covering((0, 0), (100, 100), cell_size=5))
->>> samples = samples.with_weights(polygon_weights(samples, domain))
->>> study = Study.prepare(samples, domain, parse_variogram("0.2 nug + 0.8 sph(80)"))
->>> mean = assess(study).realizations.domain_mean.summary(Question(interval=90))
+>>> model = fit(Data(samples), FitSettings(variogram=parse_variogram("0.2 nug + 0.8 sph(80)")))
+>>> mean = predict(model, domain).domain_mean.summary(Question(interval=90))
 >>> bool(mean.lower < samples.mean < mean.upper)
 True
 """
@@ -27,6 +26,7 @@ from .covariates.debiasing import Debiased as Debiased
 from .covariates.debiasing import debias as debias
 from .covariates.effects import Effect as Effect
 from .covariates.sources import Covariate
+from .covariates.sources import RasterFile as RasterFile
 from .covariates.sources import Source as Source
 from .data.cleaning import CleanSamples, clean_samples
 from .data.cleaning import Rules as Rules
@@ -54,15 +54,24 @@ from .data.samples import Samples
 from .decisions.infill import Infill, propose_infill
 from .decisions.infill import candidate_cells as candidate_cells
 from .decisions.infill import candidate_holes as candidate_holes
-from .decisions.infill import propose_in_zones as propose_in_zones
+from .decisions.infill import candidate_zones as candidate_zones
 from .decisions.outlines import Delineation, delineate
 from .decisions.outlines import misses_allowed as misses_allowed
 from .decisions.profit import Economics as Economics
-from .decisions.resources import Resources, grade_tonnage, precision_classes, relative_precision
+from .decisions.resources import (
+    Resources,
+    grade_tonnage,
+    precision_classes,
+    production_classes,
+    relative_precision,
+    resources_by_zone,
+)
+from .decisions.resources import check_cutoffs as check_cutoffs
 from .decisions.resources import panel_precision as panel_precision
 from .decisions.swaths import Swath as Swath
 from .decisions.swaths import swaths as swaths
 from .decisions.validation import Validation, cross_validate, spatial_folds
+from .decisions.validation import without_covariates as without_covariates
 from .ensemble import Ensemble, Question, Summary
 from .errors import Cancelled, InputError
 from .gaussian.fields import gaussian_fields
@@ -81,36 +90,63 @@ from .histogram.distribution import Distribution, Normal, Transform, normal_scor
 from .histogram.intervals import spread_limits as spread_limits
 from .histogram.tails import Tail, TailModel
 from .histogram.tails import refuse_tails as refuse_tails
-from .kriging.external import ExternalDrift as ExternalDrift
 from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
-from .kriging.multigaussian import LocalDistributions, krige
-from .mean.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
-from .mean.cfd import FiniteDomain, conditional_finite_domain
-from .mean.chain import Chain
-from .mean.configurations import Configurations, Moves, Zone, find_configurations
-from .mean.histograms import plausible_histograms
-from .mean.statistic import Measure, Statistic
-from .mean.terms import choose_terms as choose_terms
-from .mean.terms import parse_terms, polynomial_terms
-from .mean.transfer import histograms_with_mean_std
-from .mean.trend import Trend, stochastic_trend
-from .mean.variance import DomainVariance, domain_variance
-from .posterior.draws import Posterior
-from .posterior.inference import better_resampled as better_resampled
-from .posterior.inference import beyond_posterior as beyond_posterior
-from .posterior.inference import infer
+from .kriging.multigaussian import LocalDistributions
+from .kriging.variance import DomainVariance, domain_variance
+from .kriging.variance import check_sample_count as check_sample_count
+from .models.data import Data, FitSettings, Method
+from .models.data import ZoneData as ZoneData
+from .models.division import Division as Division
+from .models.interface import ZoneModel as ZoneModel
+from .models.model import Model, fit
+from .models.model import Site as Site
+from .models.model import against_posterior as against_posterior
+from .models.model import check_method as check_method
+from .models.model import default_histogram as default_histogram
+from .models.parameters import HistogramChoice, Parameters, Uncertainty
+from .models.posterior import Posterior
+from .models.resampled import declustered as declustered
+from .models.storage import load_model, save_model
+from .models.storage import model_header as model_header
+from .papers.cfd import FiniteDomain, conditional_finite_domain
+from .papers.chain import Chain
+from .papers.comparison import Comparison, compare_methods
+from .papers.comparison import compared_over as compared_over
+from .papers.configurations import Configurations, Moves, Zone, find_configurations
+from .papers.fields import field_variograms as field_variograms
+from .papers.terms import choose_terms as choose_terms
+from .papers.terms import parse_terms, polynomial_terms
+from .papers.trend import Trend, stochastic_trend
+from .papers.upscaling import block_points, conditional_blocks, probability_field_blocks
+from .prediction.blocks import Supports as Supports
+from .prediction.engines import Engine
+from .prediction.predict import Prediction, predict
+from .prediction.settings import Realizations, Settings
+from .prediction.settings import check_realizations as check_realizations
+from .prediction.support import Support
+from .released.assessment import (
+    Assessment,
+    assess,
+    at_points,
+    draw_parameters,
+    infer,
+    krige,
+    simulate,
+    std_increase,
+)
+from .resampling.bootstrap import Bootstrap, bootstrap, bootstrap_histograms
+from .resampling.histograms import plausible_histograms
+from .resampling.statistic import Measure, Statistic
+from .resampling.transfer import histograms_with_mean_std
 from .runtime.backend import backend
 from .runtime.backend import numba_advice as numba_advice
+from .runtime.cache import fingerprint as fingerprint
+from .runtime.cache import forget as forget
+from .runtime.links import Link as Link
 from .runtime.progress import Progress
 from .runtime.seeds import Seed as Seed
 from .runtime.seeds import child as child
 from .runtime.threads import thread_limit
-from .simulation.engines import Engine
-from .simulation.points import at_points
-from .simulation.realizations import simulate
-from .simulation.settings import Parameters, Realizations, Settings
-from .simulation.support import Support
-from .simulation.upscaling import block_points, conditional_blocks, probability_field_blocks
 from .space.blocks import Blocks, Box, Region
 from .space.blocks import cells_in as cells_in
 from .space.bodies import Body as Body
@@ -121,11 +157,12 @@ from .space.drilled import drilled_ground as drilled_ground
 from .space.drilled import drilled_margin as drilled_margin
 from .space.ellipsoid import Ellipsoid
 from .space.grid import Grid, round_cell_size
+from .space.polygons import Polygon
 from .space.search import Search
-from .space.solids import Solid as Solid
+from .space.solids import Solid
 from .space.solids import encloses as encloses
 from .study import Study, settle_histogram, settle_variogram, variogram_samples
-from .study import with_loan as with_loan
+from .study import with_pooling as with_pooling
 from .variogram.model import Structure, Variogram
 from .variogram.shapes import Shape
 from .variogram.text import parse_ellipsoid, parse_variogram
@@ -142,19 +179,17 @@ from .variography.principal import downhole_variogram as downhole_variogram
 from .variography.principal import model_over_pairs, principal_directions, principal_variograms
 from .variography.surface import VariogramMap, variogram_map
 from .wording import readable as readable
-from .workflows.assessment import Assessment, HistogramChoice, assess, draw_parameters, std_increase
-from .workflows.assessment import check_mean_std as check_mean_std
-from .workflows.comparison import Comparison, compare_methods
-from .workflows.comparison import compared_over as compared_over
-from .workflows.fields import field_variograms as field_variograms
 from .zones.contacts import Side as Side
 from .zones.contacts import contacts as contacts
-from .zones.lending import FEW_SAMPLES as FEW_SAMPLES
-from .zones.lending import loans as loans
-from .zones.patchwork import Patchwork as Patchwork
-from .zones.patchwork import filled as filled
-from .zones.patchwork import independent_average as independent_average
-from .zones.patchwork import with_average as with_average
+from .zones.partition import Partition as Partition
+from .zones.partition import independent_average as independent_average
+from .zones.partition import with_average as with_average
+from .zones.zones import MOST_ZONES as MOST_ZONES
+from .zones.zones import REST as REST
+from .zones.zones import SLIVER as SLIVER
+from .zones.zones import Zones
+from .zones.zones import each_zone as each_zone
+from .zones.zones import zone_seed as zone_seed
 
 __all__ = [
     "ALL_DIRECTIONS",
@@ -169,6 +204,7 @@ __all__ = [
     "Comparison",
     "Configurations",
     "Covariate",
+    "Data",
     "Delineation",
     "Direction",
     "Distribution",
@@ -180,6 +216,7 @@ __all__ = [
     "ExperimentalVariogram",
     "FiniteDomain",
     "FitOptions",
+    "FitSettings",
     "Grid",
     "GslibTable",
     "HistogramChoice",
@@ -193,11 +230,15 @@ __all__ = [
     "Lags",
     "LocalDistributions",
     "Measure",
+    "Method",
+    "Model",
     "Moves",
     "Normal",
     "Parameters",
     "PlausibleVariograms",
+    "Polygon",
     "Posterior",
+    "Prediction",
     "Progress",
     "Question",
     "Realizations",
@@ -208,6 +249,7 @@ __all__ = [
     "Search",
     "Settings",
     "Shape",
+    "Solid",
     "Statistic",
     "Structure",
     "Study",
@@ -218,11 +260,13 @@ __all__ = [
     "Trace",
     "Transform",
     "Trend",
+    "Uncertainty",
     "Validation",
     "Variogram",
     "VariogramAnalysis",
     "VariogramMap",
     "Zone",
+    "Zones",
     "assess",
     "at_points",
     "backend",
@@ -247,6 +291,7 @@ __all__ = [
     "draw_variograms",
     "experimental_variogram",
     "find_configurations",
+    "fit",
     "fit_variogram",
     "gaussian_fields",
     "grade_tonnage",
@@ -259,6 +304,7 @@ __all__ = [
     "indicator_krige",
     "infer",
     "krige",
+    "load_model",
     "missing_codes",
     "model_along",
     "model_over_pairs",
@@ -271,15 +317,19 @@ __all__ = [
     "polygon_weights",
     "polynomial_terms",
     "precision_classes",
+    "predict",
     "principal_directions",
     "principal_variograms",
     "probability_field_blocks",
+    "production_classes",
     "propose_infill",
     "read_gslib",
     "read_numbers",
     "read_results",
     "relative_precision",
+    "resources_by_zone",
     "round_cell_size",
+    "save_model",
     "settle_histogram",
     "settle_variogram",
     "simulate",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,6 +85,10 @@ class Ensemble:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def rows(self) -> Iterator[np.ndarray]:
+        """One realization at a time."""
+        return iter(self.values)
 
     def select(self, places: slice | np.ndarray) -> Ensemble:
         return Ensemble(self.values[:, places])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,7 +22,7 @@ from .variogram.model import Variogram
 from .variography.experimental import Lags
 from .variography.fitting import FitOptions, fit_variogram, rounded
 from .wording import readable
-from .zones.lending import LOAN
+from .zones.pooling import POOLED_WEIGHT
 
 _NUGGET_DOUBT = 0.1  # about what a fitted nugget may be off by, as a share of the sill
 _SCORES: WeakKeyDictionary[Samples, Samples] = WeakKeyDictionary()
@@ -76,9 +77,9 @@ class Study:
         """
         if not transform:
             refuse_tails(tails)
-        pooled = with_loan(samples, lent)
+        pooled = with_pooling(samples, lent)
         if lent and not variogram:
-            variogram = lent_variogram(pooled, transform, progress)
+            variogram = pooled_variogram(pooled, transform, progress)
         else:
             variogram = settle_variogram(pooled, variogram, transform, progress)
         if not transform:
@@ -87,7 +88,7 @@ class Study:
 
     @property
     def covariates(self) -> Design | None:
-        """Those of a `Posterior` or an `ExternalDrift`. The variogram is then the residual's."""
+        """Those of a model that has any. The variogram is then the residual's."""
         return None
 
     @property
@@ -100,6 +101,10 @@ class Study:
         """The values that the variogram describes."""
         return variogram_samples(self.samples, self.transformed)
 
+    def fixed_draws(self, count: int) -> list[Any]:
+        """Draws of what the samples leave open while the parameters are fixed: here, nothing."""
+        return []
+
     def check_errors(self) -> None:
         """Called by the methods that take every sample as the ground's own value."""
         if self.samples.errors.any():
@@ -110,18 +115,26 @@ class Study:
         if self.covariates:
             raise InputError("This method cannot allow for the study's covariates.")
 
+    @property
+    def score_scale(self) -> float:
+        """The variogram's sill over that of the histogram's scores."""
+        return self.histogram.std**2 if isinstance(self.histogram, Normal) else 1.0
+
     def in_scores(self, variogram: Variogram) -> Variogram:
         """A variogram of this study's kind, as that of the histogram's scores."""
-        if isinstance(self.histogram, Normal):
-            return variogram.with_sill(variogram.sill / self.histogram.std**2)
-        return variogram
+        return (
+            variogram
+            if self.transformed
+            else variogram.with_sill(variogram.sill / self.score_scale)
+        )
 
 
-def with_loan(samples: Samples, lent: Samples | None) -> Samples:
-    return samples.joined(lent, LOAN / (LOAN + len(samples))) if lent else samples
+def with_pooling(samples: Samples, others: Samples | None) -> Samples:
+    share = POOLED_WEIGHT / (POOLED_WEIGHT + len(samples))
+    return samples.joined(others, share) if others else samples
 
 
-def lent_variogram(pooled: Samples, transform: bool, progress: Progress) -> Variogram:
+def pooled_variogram(pooled: Samples, transform: bool, progress: Progress) -> Variogram:
     """Its weaknesses are those of other ground, which has its own warnings."""
     unwarned = replace(progress.silent, warn=lambda message: None)
     return settle_variogram(pooled, None, transform, unwarned)

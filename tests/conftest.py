@@ -10,6 +10,8 @@ import pytest
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # Idle BLAS threads spin, on the cores that the other workers need. Our own pools keep their size.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A test that compares two runs must really make both. Those of the cache switch it on.
+os.environ["GEOUNCERTAINTY_CACHE_MB"] = "0"
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -130,6 +130,11 @@ def noisy_kriging(samples, target, model, ordinary):
     return weights[: len(points)] @ samples.values, model.sill - weights @ right
 
 
+def assert_same(actual, expected):
+    """To the rounding of float32. NumPy's last digit can depend on where an array lies."""
+    np.testing.assert_allclose(actual, expected, rtol=1e-6)
+
+
 def listening():
     """A progress callback, and the list that gathers its notes and warnings."""
     heard = []

@@ -102,3 +102,8 @@ def crs_to_write(
     if re.search(r"\.gpkg($|['|])", str(destination), re.IGNORECASE):
         return QgsCoordinateReferenceSystem.fromWkt(_UNDEFINED_PLANE)
     return crs
+
+
+def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
+    """What names it on any computer; empty if it is undefined."""
+    return crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(WKT2)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..adapters.frame.job import Job
-from ..adapters.modelling.study import Studies
 from ..adapters.package import core
+from ..adapters.reading.zones import Zones
 from .page.document import Report, figure_text
 from .page.figures import ORANGE, TEAL, Axes, render
 from .page.summaries import SUMMARY_HEADER, summary_cells
@@ -15,7 +15,7 @@ from .page.zones import add_zones
 
 def report_comparison(
     job: Job,
-    inputs: Studies,
+    zones: Zones,
     by_zone: Sequence[Sequence[core.Comparison]],
     rows: Sequence[core.Comparison],
     question: core.Question,
@@ -25,7 +25,7 @@ def report_comparison(
     deviations = [float(summary.std) for summary in given.values()]
     report = Report(
         job,
-        f"The methods put the standard deviation of mean {inputs.name} between "
+        f"The methods put the standard deviation of mean {zones.name} between "
         f"{figure_text(min(deviations), min(deviations))} and "
         f"{figure_text(max(deviations), min(deviations))}.",
     )
@@ -48,7 +48,7 @@ def report_comparison(
     )
     best = [next(x.summary for x in own if x.method == rows[-1].method) for own in (*by_zone, rows)]
     header = [f"Posterior model: {SUMMARY_HEADER[0].lower()}", *SUMMARY_HEADER[1:]]
-    add_zones(report, inputs, header, [summary_cells(x) if x else ["–"] * 4 for x in best])
+    add_zones(report, zones, header, [summary_cells(x) if x else ["–"] * 4 for x in best])
     report.section(
         "Why they differ",
         "The conventional bootstrap and the stochastic trend take the samples as independent. The "

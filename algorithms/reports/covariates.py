@@ -49,6 +49,8 @@ def add_gain(report: Report, found: core.Validation, without: core.Validation) -
 def add_effects(
     report: Report, name: str, effects: Sequence[core.Effect], question: core.Question
 ) -> None:
+    if not effects:
+        return
     report.section("Effects of the covariates", "The strongest come first.")
     report.table(
         ["Covariate", "Probability of an effect", "Lowest typical value", "Highest typical value"],

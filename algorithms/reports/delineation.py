@@ -10,10 +10,10 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.modelling.amounts import Amounts
 from ..adapters.package import core
+from ..adapters.prediction import Request
 from ..adapters.reading.ground import Area
 from ..adapters.reading.polygons import rings
 from ..adapters.reading.volumes import BlockLayer
-from ..adapters.simulation import Request
 from ..adapters.writing.colours import with_unit
 from ..adapters.writing.outlines import outline_around
 from ..adapters.writing.summaries import standard_maps
@@ -51,10 +51,8 @@ class Decision:
 
 
 def decision_sentence(job: Job, name: str, decision: Decision) -> str:
-    limit, sure = (
-        with_unit(core.readable(job.real("THRESHOLD")), job.unit),
-        f"{job.real('INTERVAL'):g} %",
-    )
+    limit = with_unit(core.readable(job.real("THRESHOLD")), job.unit)
+    sure = f"{job.real('INTERVAL'):g} %"
     blocks, amounts = decision.chosen.get("treat", decision.found.outer), decision.amounts
     total, count = f"{decision.totals(blocks)[-1]} {amounts.units[amounts.main]}", blocks.sum()
     what = (
@@ -75,16 +73,14 @@ def decision_sentence(job: Job, name: str, decision: Decision) -> str:
 def report_delineation(
     job: Job, request: Request, decision: Decision, blocks: core.Summary
 ) -> None:
-    studies, question, layer = request.studies, request.question, cast(BlockLayer, request.blocks)
-    area, amounts, samples = studies.area, decision.amounts, studies.layer.samples
-    report, limit = (
-        Report(job, decision_sentence(job, studies.name, decision)),
-        with_unit(core.readable(question.threshold), job.unit),
-    )
+    zones, question, layer = request.zones, request.question, cast(BlockLayer, request.blocks)
+    area, amounts, samples = zones.area, decision.amounts, zones.layer.samples
+    report = Report(job, decision_sentence(job, zones.name, decision))
+    limit = with_unit(core.readable(question.threshold), job.unit)
     above, unit = decision.above[amounts.main], amounts.units[amounts.main]
     mean, lower, upper = span_texts(*map(float, (above.mean, above.lower, above.upper)))
     report.text(
-        f"The blocks with {studies.name} above {limit} amount to {mean} {unit}, and to between "
+        f"The blocks with {zones.name} above {limit} amount to {mean} {unit}, and to between "
         f"{lower} and {upper} {unit} with {question.interval:g} % probability. Which ones they are "
         "is known less well than how many.",
         "A block is judged on its average, so one that is left may still hold higher spots.",
@@ -101,10 +97,8 @@ def report_delineation(
     add_block_maps(report, area, layer, [maps["PROBABILITY"], maps["MEAN"]])
     add_block_sections(report, area, layer, [maps["PROBABILITY"], maps["MEAN"]], samples)
     add_blocks(report, layer, blocks, question)
-    add_check(report, studies, question)
-    add_each_zone(
-        report, studies, lambda own, zone: add_variogram(own, zone.study, area.plane.unit)
-    )
+    add_check(report, zones, question)
+    add_each_zone(report, zones, lambda own, zone: add_variogram(own, zone.model, area.plane.unit))
     report.write()
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..adapters.frame.job import Job
@@ -36,49 +34,7 @@ def bars_panel(samples: core.Samples) -> Panel:
 
 
 def add_histogram(
-    report: Report,
-    name: str,
-    study: core.Study,
-    drawn: Sequence[core.Transform],
-    question: core.Question,
-) -> None:
-    """The histogram, with the band of those that the realizations used."""
-    uncertain = any(each is not study.histogram for each in drawn)
-
-    def cumulative(axes: Axes) -> None:
-        probabilities = np.linspace(0.002, 0.998, 250)
-        scores = core.Normal().quantile(probabilities)
-        if uncertain:
-            curves = core.Ensemble(np.array([each.from_scores(scores) for each in drawn[:1000]]))
-            low, high = curves.quantiles(question.probabilities)
-            label = f"{question.interval:g} % of the plausible histograms"
-            axes.fill_betweenx(
-                100 * probabilities, low, high, color=TEAL, alpha=0.25, lw=0, label=label
-            )
-        axes.plot(
-            study.histogram.from_scores(scores), 100 * probabilities, color=TEAL, label="Estimate"
-        )
-        axes.set(title="Cumulative distribution", xlabel="Value", ylabel="Share below (%)")
-        axes.set_ylim(0, 100)
-
-    samples = study.samples
-    report.section(
-        "Histogram",
-        f"The {len(samples):,} samples average {figure_text(samples.values.mean())}. With "
-        f"their weights, which undo clustering, they average {figure_text(samples.mean)}.",
-    )
-    caption = f"The distribution of {name}."
-    if uncertain:
-        caption += (
-            " The band shows how different it could be, given so few samples so placed. Each "
-            "realization uses one such histogram, and honouring the samples then narrows the "
-            "result."
-        )
-    report.figure(render(bars_panel(samples), cumulative), caption)
-
-
-def add_posterior_histogram(
-    report: Report, name: str, study: core.Posterior, cells: core.Ensemble, question: core.Question
+    report: Report, name: str, study: core.ZoneModel, cells: core.Ensemble, question: core.Question
 ) -> None:
     """The realizations' own histograms over the domain, against the samples."""
     samples = study.samples.with_weights(study.ground)
@@ -100,12 +56,11 @@ def add_posterior_histogram(
 
     report.section(
         "Histogram",
-        "The histogram was inferred together with the variogram, so clusters of samples count for "
-        "no more than they tell. Each map has a histogram of its own.",
+        f"{study.describe().histogram} Each map has a histogram of its own.",
     )
     caption = (
-        f"The distribution of {name}. On the right, the dots are the samples, each weighted by the "
-        "ground that is nearest to it, and should lie in or near the band."
+        f"The distribution of {name}. On the right, the dots are the samples, each with its "
+        "weight, and they should lie in or near the band."
     )
     if limited := np.count_nonzero(samples.sides):
         report.text(f"Samples that are only known to lie beyond a limit: {limited:,}.")

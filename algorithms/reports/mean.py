@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from ..adapters.frame.job import Job
-from ..adapters.modelling.study import Inputs, Studies
 from ..adapters.package import core
+from ..adapters.reading.zones import Zone, Zones
 from .page.document import Report, figure_text
 from .page.figures import GREY, INK, ORANGE, TEAL, Axes, Panel, render
 from .page.maps import add_lead, frame
@@ -22,13 +22,13 @@ def report_bootstrap(
     job: Job,
     statistic: core.Statistic,
     question: core.Question,
-    inputs: Inputs,
+    zone: Zone,
     found: core.Bootstrap,
     *,
     spatial: bool,
 ) -> Report:
-    samples, subject = inputs.study.samples, f"The {statistic} of {inputs.name}"
-    spread = core.with_loan(samples, inputs.lent).std
+    samples, subject = zone.model.samples, f"The {statistic} of {zone.name}"
+    spread = core.with_pooling(samples, zone.data.pooled).std
     report = Report(
         job, interval_sentence(subject, found.statistics.summary(question), question, unit_of(job))
     )
@@ -48,7 +48,7 @@ def report_bootstrap(
         report, {"Resamples": found.statistics}, question, f"The {statistic} of each resample."
     )
     if spatial:
-        add_variogram(report, inputs.study, inputs.area.plane.unit)
+        add_variogram(report, zone.model, zone.area.plane.unit)
     return report
 
 
@@ -56,16 +56,16 @@ def report_cfd(
     job: Job,
     statistic: core.Statistic,
     question: core.Question,
-    inputs: Inputs,
+    zone: Zone,
     placed: core.Configurations,
     found: core.FiniteDomain,
     variograms: core.ReferenceVariograms,
 ) -> Report:
-    summary, area = found.summary(question), inputs.area
+    summary, area = found.summary(question), zone.area
     report = Report(
         job,
         interval_sentence(
-            f"The {statistic} of {inputs.name} over {inputs.ground}",
+            f"The {statistic} of {zone.name} over {zone.ground}",
             summary,
             question,
             unit_of(job),
@@ -102,7 +102,7 @@ def report_cfd(
         axes.scatter(
             *moved[:: 1 + len(moved) // 30_000, :2].T, 1.5, color=TEAL, alpha=0.4, linewidths=0
         )
-        axes.scatter(*inputs.study.samples.coordinates[:, :2].T, 5, color=INK, linewidths=0)
+        axes.scatter(*zone.model.samples.coordinates[:, :2].T, 5, color=INK, linewidths=0)
         frame(axes, area, "")
 
     add_lead(
@@ -112,7 +112,7 @@ def report_cfd(
         f"The samples in black, and their {len(placed.points)} moved copies. "
         f"{100 * placed.acceptance:.0f} % of the moves tried were accepted.",
     )
-    add_variogram(report, inputs.study, area.plane.unit)
+    add_variogram(report, zone.model, area.plane.unit)
     lags = variograms.model
 
     def references(row: int) -> Panel:
@@ -135,14 +135,14 @@ def report_cfd(
 
 
 def report_domain_variance(
-    job: Job, studies: Studies, found: Sequence[core.DomainVariance], whole: core.DomainVariance
+    job: Job, zones: Zones, found: Sequence[core.DomainVariance], whole: core.DomainVariance
 ) -> None:
     write_by_zone(
         job,
-        studies,
+        zones,
         partial(_domain_variance, job),
         found,
-        answer=_expectation(studies.parts[0], "all the zones", whole),
+        answer=_expectation(zones.parts[0], "all the zones", whole),
         header=["Expected mean", "Variance"],
         rows=[
             [figure_text(x.expected, x.variance**0.5), core.readable(x.variance, 3)]
@@ -151,8 +151,8 @@ def report_domain_variance(
     )
 
 
-def _expectation(inputs: Inputs, ground: str, found: core.DomainVariance) -> str:
-    of = f"{'normal score of ' if inputs.study.transformed else ''}{inputs.name}"
+def _expectation(zone: Zone, ground: str, found: core.DomainVariance) -> str:
+    of = f"{'normal score of ' if zone.model.transformed else ''}{zone.name}"
     return (
         f"The mean {of} over {ground} is expected to be "
         f"{figure_text(found.expected, found.variance**0.5)}, with a variance of "
@@ -160,8 +160,8 @@ def _expectation(inputs: Inputs, ground: str, found: core.DomainVariance) -> str
     )
 
 
-def _domain_variance(job: Job, inputs: Inputs, found: core.DomainVariance) -> Report:
-    report = Report(job, _expectation(inputs, inputs.ground, found))
+def _domain_variance(job: Job, zone: Zone, found: core.DomainVariance) -> Report:
+    report = Report(job, _expectation(zone, zone.ground, found))
     report.text(
         f"The samples remove {100 * (1 - found.variance / found.unconditional_variance):.0f} % of "
         "the variance that it would have without them. This is how much the means of simulated "
@@ -170,5 +170,5 @@ def _domain_variance(job: Job, inputs: Inputs, found: core.DomainVariance) -> Re
     cases = (("Given the samples", found.variance), ("Without them", found.unconditional_variance))
     rows = [[label, figure_text(variance), figure_text(variance**0.5)] for label, variance in cases]
     report.table(["", "Variance", "Standard deviation"], rows)
-    add_variogram(report, inputs.study, inputs.area.plane.unit)
+    add_variogram(report, zone.model, zone.area.plane.unit)
     return report

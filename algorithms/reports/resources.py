@@ -10,9 +10,9 @@ import numpy as np
 from ..adapters.frame.job import Job
 from ..adapters.modelling.economics import Profits
 from ..adapters.package import core
+from ..adapters.prediction import Request
 from ..adapters.reading.outlines import ALL
 from ..adapters.reading.volumes import BlockLayer
-from ..adapters.simulation import Request
 from ..adapters.writing.colours import with_unit
 from ..adapters.writing.summaries import standard_maps
 from .page.document import Report, figure_text, percent
@@ -93,18 +93,16 @@ class Inventory:
 def report_resources(
     job: Job, request: Request, inventory: Inventory, blocks: core.Summary, profits: Profits | None
 ) -> None:
-    cutoffs, curves, unit = (
-        inventory.found.cutoffs,
-        inventory.curves(inventory.found),
-        inventory.unit,
-    )
+    cutoffs = inventory.found.cutoffs
+    curves = inventory.curves(inventory.found)
+    unit = inventory.unit
     interval, total = request.question.interval, inventory.amounts.sum()
 
     middle = len(cutoffs) // 2
     mean, lower, upper = span_texts(*curves["amount"][:, middle])
     report = Report(
         job,
-        f"Blocks with {request.studies.name} above "
+        f"Blocks with {request.zones.name} above "
         f"{with_unit(core.readable(cutoffs[middle]), job.unit)} amount to {mean} {unit}, and "
         f"to between {lower} and {upper} {unit} with {interval:g} % probability.",
     )
@@ -121,11 +119,9 @@ def report_resources(
         "histogram and the variogram, but not of the outline, the thickness or the density. They "
         "assume that each block is chosen on its true grade, with no loss or dilution."
     )
-    area, layer, samples = (
-        request.studies.area,
-        cast(BlockLayer, request.blocks),
-        request.studies.layer.samples,
-    )
+    area = request.zones.area
+    layer = cast(BlockLayer, request.blocks)
+    samples = request.zones.layer.samples
     maps = standard_maps(job, blocks, request.question)
     add_block_maps(report, area, layer, [maps["MEAN"]], samples)
     titles = {
@@ -168,7 +164,7 @@ def report_resources(
     totals = [
         [figure_text(held), span_cell(*grade), span_cell(*own)] for held, grade, own in figures
     ]
-    add_zones(report, request.studies, list(titles.values()), totals)
+    add_zones(report, request.zones, list(titles.values()), totals)
     parts = {
         "Bench {:.6g} to {:.6g}".format(*bench) if bench else f"Zone {zone}": inventory.curves(
             found
@@ -208,10 +204,8 @@ def report_resources(
 def _add_profits(
     report: Report, cutoffs: np.ndarray, profits: Profits, question: core.Question
 ) -> None:
-    planned, best = (
-        profits.planned.summary(question),
-        with_unit(core.readable(profits.best, 3), report.job.unit),
-    )
+    planned = profits.planned.summary(question)
+    best = with_unit(core.readable(profits.best, 3), report.job.unit)
     gain = float(profits.ideal.values.mean() - planned.mean)
     report.section(
         "Profit",

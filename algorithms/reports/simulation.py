@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import islice
+from typing import cast
 
 from ..adapters.frame.job import Job
-from ..adapters.modelling.study import Inputs, Studies
 from ..adapters.package import core
+from ..adapters.prediction import Answer, Request
 from ..adapters.reading.polygons import rings
-from ..adapters.simulation import Answer, Request
+from ..adapters.reading.zones import Zone, Zones
 from ..adapters.writing.colours import VALUES, Scale, with_unit
 from ..adapters.writing.summaries import Map
 from .covariates import add_effects
-from .histogram import add_histogram, add_posterior_histogram
+from .histogram import add_histogram
 from .page.document import Report, figure_text
 from .page.maps import add_lead, add_maps, level_shown, raster_panel
 from .page.sections import add_sections, add_swaths
@@ -23,18 +23,17 @@ from .validation import add_check
 from .variogram import add_variogram
 
 
-def _start(
-    job: Job, request: Request, answer: Answer, realizations: Sequence[core.Realizations]
-) -> Report:
+def _start(job: Job, request: Request, answer: Answer, prediction: core.Prediction) -> Report:
     """The answer, the maps, the blocks and the zones."""
-    studies, question, blocks = request.studies, request.question, request.blocks
-    report = Report(job, mean_sentence(job, studies.name, answer.mean, question))
-    area, count = studies.area, sum(len(each.study.samples) for each in studies.parts)
-    described = "each zone" if studies.outlines else "the whole domain"
-    if _any_covariates(studies):
+    zones, question, blocks = request.zones, request.question, request.blocks
+    report = Report(job, mean_sentence(job, zones.name, answer.mean, question))
+    area, count = zones.area, sum(len(each.model.samples) for each in zones.parts)
+    described = "each zone" if zones.outlines else "the whole domain"
+    if _any_covariates(zones):
         described = f"what the covariates leave unexplained in {described}"
     report.text(
-        f"This rests on {count:,} samples, and on {len(answer.means):,} equally likely maps of the "
+        f"This rests on {count:,} samples, and on {len(prediction.domain_mean):,} equally likely "
+        "maps of the "
         f"{figure_text(area.size)} {area.plane.unit}{'³' if area.heights else '²'} of the domain. "
         "It assumes that the "
         f"measurements are unbiased, and that one histogram and one variogram describe {described}."
@@ -45,96 +44,79 @@ def _start(
         report,
         area,
         raster_panel(area, shown.pop("MEAN"), [x for own in parcels for x in rings(own.geometry)]),
-        f"The expected value of {studies.name}{', with the blocks in blue' * bool(parcels)}."
+        f"The expected value of {zones.name}{', with the blocks in blue' * bool(parcels)}."
         + level_shown(area),
-        studies.layer.samples,
+        zones.layer.samples,
     )
     report.section("Maps")
     caption = (
         "In the second map the colour is the value, and fades with the doubt, as its key shows."
     )
-    add_maps(report, area, [shown.pop("COMBINED")], caption, studies.layer.samples)
+    add_maps(report, area, [shown.pop("COMBINED")], caption, zones.layer.samples)
     add_maps(
         report,
         area,
         list(shown.values()),
-        f"A new sample of {studies.name} would fall between the lower and the upper limit of its "
+        f"A new sample of {zones.name} would fall between the lower and the upper limit of its "
         f"cell with about {question.interval:g} % probability.",
     )
     if area.heights:
-        add_sections(report, area, [answer.maps["MEAN"], answer.maps["STD"]], studies.layer.samples)
-        rows = islice(studies.cells.rows(each.cells for each in realizations), 200)
-        add_swaths(
-            report, core.swaths(area.domain, rows, studies.layer.samples, question), question
-        )
+        add_sections(report, area, [answer.maps["MEAN"], answer.maps["STD"]], zones.layer.samples)
+        rows = islice(cast(core.Ensemble, prediction.cells).rows(), 200)
+        add_swaths(report, core.swaths(area.domain, rows, zones.layer.samples, question), question)
     if blocks and answer.blocks:
         add_blocks(report, blocks, answer.blocks, question)
-    add_zone_means(report, studies, answer.means.summary(question), question)
+    add_zone_means(report, zones, prediction.zone_means.summary(question), question)
     return report
 
 
-def _any_covariates(studies: Studies) -> bool:
-    return any(each.study.covariates for each in studies.parts)
+def _any_covariates(zones: Zones) -> bool:
+    return any(each.model.covariates for each in zones.parts)
 
 
-def _add_models(
-    report: Report, request: Request, realizations: Sequence[core.Realizations]
-) -> None:
-    def add(report: Report, inputs: Inputs, own: core.Realizations) -> None:
-        study, drawn = inputs.study, own.parameters.variograms
-        if isinstance(study, core.Posterior) and own.cells:
-            if study.covariates:
-                add_effects(report, inputs.name, study.effects(question), question)
-            add_posterior_histogram(report, inputs.name, study, own.cells, question)
-            drawn = tuple(study.comparable(list(dict.fromkeys(drawn))[:40]))
-        else:
-            add_histogram(report, inputs.name, study, own.parameters.histograms, question)
-        add_variogram(report, study, inputs.area.plane.unit, drawn)
+def _add_models(report: Report, request: Request, prediction: core.Prediction) -> None:
+    def add(report: Report, zone: Zone, part: core.Realizations) -> None:
+        add_effects(report, zone.name, zone.model.effects(question), question)
+        add_histogram(report, zone.name, zone.model, cast(core.Ensemble, part.cells), question)
+        add_variogram(report, zone.model, zone.area.plane.unit, part.parameters.variograms)
 
     question = request.question
-    add_each_zone(report, request.studies, add, realizations)
+    add_each_zone(report, request.zones, add, prediction.parts)
 
 
 def report_assessment(
-    job: Job, request: Request, answer: Answer, assessments: Sequence[core.Assessment]
+    job: Job, request: Request, answer: Answer, prediction: core.Prediction
 ) -> None:
-    realizations = [each.realizations for each in assessments]
-    report, studies, question = (
-        _start(job, request, answer, realizations),
-        request.studies,
-        request.question,
-    )
-    both = {
-        "With parameter uncertainty": [x.uncertain_mean for x in assessments if x.uncertain_mean],
-        "Without (usual practice)": [x.fixed_mean for x in assessments if x.fixed_mean],
-    }
-    uncertain = job.flag("PARAMETER_UNCERTAINTY")
+    report = _start(job, request, answer, prediction)
+    zones = request.zones
+    question = request.question
+    uncertain = zones.site.settings.parameter_uncertainty
+    other = prediction.mean_under(core.Uncertainty.of(not uncertain), job.progress.silent)
+    both = (prediction.domain_mean, other) if uncertain else (other, prediction.domain_mean)
     report.section(
         "The mean over the domain",
         "Usual practice treats the histogram and the variogram as known, although they come from "
         "the same few samples. "
         + ("The answer above allows for that." if uncertain else "The answer above does so too."),
     )
-    means = {label: core.with_average(x, studies.sizes).column(-1) for label, x in both.items()}
+    means = dict(zip(("With parameter uncertainty", "Without (usual practice)"), both))
     add_outcomes(report, means, question, "The mean of each realization.")
-    quantiles = answer.means.column(-1).quantiles([0.5, 0.95])
+    quantiles = prediction.domain_mean.quantiles([0.5, 0.95])
     median, limit = (figure_text(each, float(answer.mean.std)) for each in quantiles)
     report.text(
         f"The mean is as likely to lie below {median} as above it. Its one-sided 95 % upper limit "
         f"is {with_unit(limit, job.unit)}."
     )
-    _add_declustered(report, studies, answer.mean)
-    add_check(report, studies, question)
-    _add_models(report, request, realizations)
+    _add_declustered(report, zones, answer.mean)
+    add_check(report, zones, question)
+    _add_models(report, request, prediction)
     report.write()
 
 
-def _add_declustered(report: Report, studies: Studies, mean: core.Summary) -> None:
+def _add_declustered(report: Report, zones: Zones, mean: core.Summary) -> None:
     """Users will set the answer beside this."""
-    weights = [getattr(each.study, "ground", each.study.samples.weights) for each in studies.parts]
-    plain = studies.shares @ [
-        own @ x.study.samples.values for own, x in zip(weights, studies.parts)
-    ]
+    weights = [each.model.ground for each in zones.parts]
+    plain = zones.shares @ [own @ x.model.samples.values for own, x in zip(weights, zones.parts)]
     average = figure_text(plain, float(mean.std))
     text = f"Weighted by the ground that is nearest to each, the samples average {average}."
     if not mean.lower <= plain <= mean.upper:
@@ -143,7 +125,7 @@ def _add_declustered(report: Report, studies: Studies, mean: core.Summary) -> No
             " That is outside the interval. Such weights give a sample all the ground around it, "
             f"however far, and here up to {heaviest:.0f} times the average. The model trusts a "
             "sample only as far as the variogram reaches, and beyond that returns to the mean"
-            f"{' that the covariates give' if _any_covariates(studies) else ''}. So the two differ "
+            f"{' that the covariates give' if _any_covariates(zones) else ''}. So the two differ "
             "where lone samples, or the ends of holes, are richer or poorer than the rest. If "
             "that ground is another population, make it a zone or leave it out."
         )
@@ -151,20 +133,20 @@ def _add_declustered(report: Report, studies: Studies, mean: core.Summary) -> No
 
 
 def report_simulation(
-    job: Job, request: Request, answer: Answer, realizations: Sequence[core.Realizations]
+    job: Job, request: Request, answer: Answer, prediction: core.Prediction
 ) -> None:
-    report, studies = _start(job, request, answer, realizations), request.studies
-    first = list(islice(studies.cells.rows(each.cells for each in realizations), 3))
+    report, zones = _start(job, request, answer, prediction), request.zones
+    first = list(islice(cast(core.Ensemble, prediction.cells).rows(), 3))
     scale = Scale.over(VALUES, *first, unit=job.unit)
     report.section("Realizations")
     add_maps(
         report,
-        studies.area,
+        zones.area,
         [Map(f"realization {number + 1}", row, scale) for number, row in enumerate(first)],
         "Each is as likely as the others, and as rough as the ground is thought to be.",
     )
     report.section("The mean over the domain")
-    means = {"Simulated": answer.means.column(-1)}
+    means = {"Simulated": prediction.domain_mean}
     add_outcomes(report, means, request.question, "The mean of each realization.")
-    _add_models(report, request, realizations)
+    _add_models(report, request, prediction)
     report.write()

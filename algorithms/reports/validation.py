@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from ..adapters.frame.job import Job
-from ..adapters.modelling.study import Studies
 from ..adapters.modelling.validation import validate
 from ..adapters.package import core
+from ..adapters.reading.samples import SampleLayer
+from ..adapters.reading.zones import Zones
 from ..adapters.writing.colours import SIGNED, Scale, with_unit
 from ..adapters.writing.summaries import Map
 from .covariates import add_gain
@@ -19,54 +20,78 @@ from .page.maps import add_lead, point_panel
 from .page.zones import add_zones
 
 
-def _verdict(found: core.Validation, question: core.Question) -> str:
+def _verdict(validation: core.Validation, question: core.Question) -> str:
     claim = question.interval / 100
-    margin = 2 * math.sqrt(claim * (1 - claim) / np.isfinite(found.predicted.mean).sum())
-    if abs(found.coverage - claim) <= max(margin, 0.02):
+    margin = 2 * math.sqrt(claim * (1 - claim) / np.isfinite(validation.predicted.mean).sum())
+    if abs(validation.coverage - claim) <= max(margin, 0.02):
         return "That is as it should be."
-    if found.coverage > claim:
+    if validation.coverage > claim:
         return "That is more than claimed, so the maps' intervals err on the safe side."
     return "That is fewer than claimed, so the maps' intervals are probably too narrow."
 
 
-def _add_figure(report: Report, found: core.Validation) -> None:
+def _add_figure(report: Report, validation: core.Validation) -> None:
     def against_observed(axes: Axes) -> None:
-        ends = np.nanmin(found.observed), np.nanmax(found.observed)
-        step = 1 + len(found.observed) // 5000
+        ends = np.nanmin(validation.observed), np.nanmax(validation.observed)
+        step = 1 + len(validation.observed) // 5000
         axes.plot(ends, ends, color=GREY, linestyle="--", linewidth=1)
-        axes.plot(found.predicted.mean[::step], found.observed[::step], ".", color=TEAL, alpha=0.7)
+        axes.plot(
+            validation.predicted.mean[::step],
+            validation.observed[::step],
+            ".",
+            color=TEAL,
+            alpha=0.7,
+        )
         axes.set(title="Each sample", xlabel="Predicted", ylabel="Measured", aspect="equal")
 
     report.figure(
-        render(against_observed, accuracy_panel(found.intervals, found.accuracy, "samples")),
+        render(
+            against_observed, accuracy_panel(validation.intervals, validation.accuracy, "samples")
+        ),
         "Both should follow the diagonal. On the right, a curve below it means intervals that are "
         "too narrow.",
     )
 
 
-def add_check(report: Report, studies: Studies, question: core.Question) -> None:
-    """Cross-validate, and give the short form, for a newcomer."""
+def validation_sentence(validation: core.Validation, question: core.Question) -> str:
+    return (
+        f"The {question.interval:g} % intervals hold {100 * validation.coverage:.0f} % of the "
+        f"samples that were left out. {_verdict(validation, question)}"
+    )
 
-    def check(study: core.Study, groups: np.ndarray) -> core.Validation:
-        return core.cross_validate(study, groups, question=question, progress=job.progress.silent)
 
-    job, unit = report.job, "sample" if studies.layer.holes is None else "drillhole"
-    found, without = validate(job, studies, 0.92, 0.92, check, compare=True)
+def add_check(report: Report, zones: Zones, question: core.Question) -> None:
+    add_validation(
+        report, zones.layer, question, *validate(zones.site, question, report.job.progress.silent)
+    )
+
+
+def add_validation(
+    report: Report,
+    layer: SampleLayer,
+    question: core.Question,
+    validation: core.Validation,
+    without: core.Validation | None,
+) -> None:
+    """The short form, for a newcomer."""
+    job, unit = report.job, "sample" if layer.holes is None else "drillhole"
+    error = validation.rmse
     report.section(
         "A check against the samples",
         f"Each {unit} was hidden in turn, and predicted from the others. The "
-        f"{question.interval:g} % interval held the measured value {100 * found.coverage:.0f} % of "
-        f"the time. {_verdict(found, question)} A typical prediction was off by "
-        f"{with_unit(figure_text(found.rmse, found.rmse), job.unit)}, where guessing the average "
-        f"would be off by {figure_text(np.nanstd(found.observed), found.rmse)}.",
+        f"{question.interval:g} % interval held the measured value "
+        f"{100 * validation.coverage:.0f} % of the time. {_verdict(validation, question)} A "
+        f"typical prediction was off by {with_unit(figure_text(error, error), job.unit)}, where "
+        f"guessing the average would be off by "
+        f"{figure_text(np.nanstd(validation.observed), error)}.",
     )
-    _add_figure(report, found)
+    _add_figure(report, validation)
     if without:
-        add_gain(report, found, without)
+        add_gain(report, validation, without)
 
 
-def _zone_cells(found: core.Validation, which: np.ndarray) -> list[str]:
-    residuals, inside = found.residuals[which], found.inside[which]
+def _zone_cells(validation: core.Validation, which: np.ndarray) -> list[str]:
+    residuals, inside = validation.residuals[which], validation.inside[which]
     known = np.isfinite(residuals)
     if not known.any():
         return ["–", "–"]
@@ -76,51 +101,50 @@ def _zone_cells(found: core.Validation, which: np.ndarray) -> list[str]:
 
 def report_validation(
     job: Job,
-    inputs: Studies,
-    found: core.Validation,
+    zones: Zones,
+    validation: core.Validation,
     without: core.Validation | None,
     question: core.Question,
 ) -> None:
     """``without`` is the same without the covariates."""
-    report = Report(
-        job,
-        f"The {question.interval:g} % intervals hold {100 * found.coverage:.0f} % of the samples "
-        f"of {inputs.name} that were left out. {_verdict(found, question)}",
-    )
+    report = Report(job, validation_sentence(validation, question))
     figures = {
-        "Root mean square error": found.rmse,
-        "The same, for guessing the average": np.nanstd(found.observed),
-        "Mean error (measured less predicted)": np.nanmean(found.residuals),
-        "Continuous ranked probability score": np.nanmean(found.crps),
-        "Mean width of the interval": np.nanmean(found.predicted.upper - found.predicted.lower),
+        "Root mean square error": validation.rmse,
+        "The same, for guessing the average": np.nanstd(validation.observed),
+        "Mean error (measured less predicted)": np.nanmean(validation.residuals),
+        "Continuous ranked probability score": np.nanmean(validation.crps),
+        "Mean width of the interval": np.nanmean(
+            validation.predicted.upper - validation.predicted.lower
+        ),
     }
     report.table(
         ["", f"In {job.unit or 'the units of the values'}"],
-        [[key, figure_text(x, found.rmse / 10)] for key, x in figures.items()],
+        [[key, figure_text(x, validation.rmse / 10)] for key, x in figures.items()],
     )
     report.text(
         "Lower is better. The score judges the whole distribution, so use it to compare settings. "
         "The histogram and the variogram come from all the samples, which flatters them a little."
     )
-    if isinstance(inputs.parts[0].study, core.Posterior) and inputs.layer.samples.sides.any():
+    if zones.parts[0].model.describe().censored and zones.layer.samples.sides.any():
         report.text(
             "A result beyond a limit has no measured value. It counts as one of the values that "
             "were predicted beyond that limit, taken at random."
         )
     report.section("Accuracy")
-    _add_figure(report, found)
-    known = np.isfinite(found.residuals)
+    _add_figure(report, validation)
+    known = np.isfinite(validation.residuals)
     if without:
-        add_gain(report, found, without)
-    rows = [_zone_cells(found, own) for own in (*inputs.samples.places, np.flatnonzero(known))]
-    add_zones(report, inputs, ["Root mean square error", "Inside the interval"], rows)
+        add_gain(report, validation, without)
+    rows = [
+        _zone_cells(validation, own)
+        for own in (*zones.division.samples.places, np.flatnonzero(known))
+    ]
+    add_zones(report, zones, ["Root mean square error", "Inside the interval"], rows)
     shown = Map(
         "measured less predicted",
-        found.residuals[known],
-        Scale.over(SIGNED, found.residuals, unit=job.unit),
+        validation.residuals[known],
+        Scale.over(SIGNED, validation.residuals, unit=job.unit),
     )
-    panel = point_panel(inputs.area, inputs.layer.samples.coordinates[known], shown)
-    add_lead(
-        report, inputs.area, panel, "Patches of one colour show a trend that the model misses."
-    )
+    panel = point_panel(zones.area, zones.layer.samples.coordinates[known], shown)
+    add_lead(report, zones.area, panel, "Patches of one colour show a trend that the model misses.")
     report.write()

@@ -107,12 +107,12 @@ def _principal_panels(
 
 
 def add_variogram(
-    report: Report, study: core.Study, unit: str, drawn: Sequence[core.Variogram] = ()
+    report: Report, study: core.ZoneModel, unit: str, drawn: Sequence[core.Variogram] = ()
 ) -> None:
     """The study's variogram against its samples, with the models that the realizations used."""
     model, of = study.variogram, "normal scores" if study.transformed else "values"
     of += ", less the covariates' effects" if study.covariates else ""
-    others = [each for each in dict.fromkeys(drawn) if each != model][:40]
+    others = study.comparable(list(dict.fromkeys(drawn))[:40])
     report.section("Variogram", describe(model, unit))
     report.code(str(model))
     if len(study.samples) < _FEWEST_TO_SHOW or not np.ptp(study.samples.values):

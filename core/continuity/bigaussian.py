@@ -61,10 +61,8 @@ def check_bigaussian(
     distance, ratios, indicators, gaussian = [], [], [], []
     for heads, tails in pairs.ends:
         progress.check()
-        separations, differences = (
-            pairs.points[heads] - pairs.points[tails],
-            fields[heads] - fields[tails],
-        )
+        separations = pairs.points[heads] - pairs.points[tails]
+        differences = fields[heads] - fields[tails]
         distance.append(np.linalg.norm(separations, axis=1).mean())
         madogram = np.maximum(np.abs(differences).mean(axis=0) / 2, 1e-12)
         ratios.append(np.sqrt(np.mean(differences**2, axis=0) / 2 / math.pi) / madogram)

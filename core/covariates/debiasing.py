@@ -21,7 +21,7 @@ from ..runtime.progress import QUIET, Progress
 from ..space.domain import Domain
 from ..wording import readable
 from .design import Design
-from .sources import Source
+from .sources import Source, values_at
 
 _POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
 _CELLS, _RESIDUALS, _ROWS, _SAMPLES_PER_TERM = 10_000, 200, 1000, 5
@@ -47,7 +47,7 @@ def debias(
     """
     order = location_order(samples.coordinates)
     values, weights = samples.values[order], samples.weights[order]
-    design = Design.over(covariates, samples.coordinates[order], domain, progress, straight=True)
+    design = Design.of(covariates, samples.coordinates[order], progress, straight=True)
     if design is None:
         raise InputError("No covariate varies among the samples, so none can debias them.")
     rows = np.column_stack([np.ones(len(values)), design.rows]) * np.sqrt(weights)[:, None]
@@ -57,7 +57,8 @@ def debias(
             f"The covariates have {terms - 1:,} terms, too many for {len(values):,} samples. Give "
             "fewer, or use Assess uncertainty, which finds those that matter."
         )
-    fit, cells = _Fit(values, weights, rows), design.columns(design.at(domain))
+    design.tell_of(at_cells := values_at(covariates, domain), "Cells", progress)
+    fit, cells = _Fit(values, weights, rows), design.columns(at_cells)
     sampled, whole = fit.sums(design.rows, weights), fit.sums(cells, np.ones(len(cells)))
     distinct, members, counts = np.unique(samples.values, return_inverse=True, return_counts=True)
     shares = np.bincount(members, samples.weights)

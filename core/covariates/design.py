@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..runtime.products import product
-from ..runtime.progress import Progress
-from ..space.domain import Domain
+from ..runtime.progress import QUIET, Progress
 from ..wording import readable
 from .sources import Source, values_at
 from .terms import Classes, Number, Term
@@ -21,8 +21,10 @@ _OFFSET = math.sqrt(0.5)  # of the ground where a covariate is unknown, beside i
 _NAMED = 5
 
 
+@dataclass(eq=False)
 class Design:
-    """Set up on the samples' ``places``.
+    """Set up on the covariates' ``values`` at the samples. ``kinds`` are their names, each with
+    whether it has classes.
 
     A ``straight`` one has a column for each number and each class, as an external drift has.
     Otherwise numbers may act along curves, and each covariate's first column marks where it is
@@ -30,19 +32,20 @@ class Design:
 
     Attributes
     ----------
-    values, rows
-        The covariates at the samples, and their columns there.
+    rows
+        The columns at the samples.
     spans
         Each covariate's columns. One that is of no use has none.
     groups
         Columns that share a prior variance, with their covariate's number and whether they bend.
     """
 
-    def __init__(
-        self, sources: Sequence[Source], places: np.ndarray, *, straight: bool = False
-    ) -> None:
-        self.sources, self.values, self._straight = sources, values_at(sources, places), straight
-        kinds = [(name, each.classes) for each in sources for name in each.names]
+    kinds: Sequence[tuple[str, bool]]
+    values: np.ndarray
+    straight: bool = False
+
+    def __post_init__(self) -> None:
+        kinds, straight = self.kinds, self.straight
         waves = None if straight else WAVES * (len(kinds) <= _MOST_TO_BEND)
         self.terms: list[Term] = [
             Classes(name, own[np.isfinite(own)])
@@ -68,19 +71,19 @@ class Design:
         self._covariance = product(scaled.T, scaled)
 
     @classmethod
-    def over(
+    def of(
         cls,
         sources: Sequence[Source],
         places: np.ndarray,
-        domain: Domain,
-        progress: Progress,
+        progress: Progress = QUIET,
         *,
         straight: bool = False,
     ) -> Design | None:
-        """Set one up, and warn of its gaps. None if no covariate is of any use."""
+        """Set one up at the samples, and warn of its gaps. None if no covariate is of any use."""
         if not sources:
             return None
-        design = cls(sources, places, straight=straight)
+        kinds = [(name, each.classes) for each in sources for name in each.names]
+        design = cls(kinds, values_at(sources, places), straight)
         for reason, empty in (("no value at any", True), ("the same value at every", False)):
             names = [
                 repr(x.name) for x in design.terms if not x.groups and empty == (not x.values.size)
@@ -88,24 +91,14 @@ class Design:
             if names:
                 progress.warn(f"Covariates left out, for having {reason} sample: {_some(names)}.")
         design.tell_of(design.values, "Samples", progress)
-        design.tell_of(design.at(domain), "Cells", progress)
         return design if design.size else None
-
-    @property
-    def cell_size(self) -> float:
-        """That of the finest covariate."""
-        return min(each.cell_size for each in self.sources)
-
-    def at(self, places: Domain | np.ndarray) -> np.ndarray:
-        """The covariates' values in these cells, or at these points."""
-        return values_at(self.sources, places)
 
     def columns(self, values: np.ndarray) -> np.ndarray:
         found = np.empty((len(values), self.size))
         for term, span, own in zip(self.terms, self.spans, values.T):
             if term.groups:
-                found[:, span.start + (not self._straight) : span.stop] = term.columns(own)
-                if not self._straight:
+                found[:, span.start + (not self.straight) : span.stop] = term.columns(own)
+                if not self.straight:
                     found[:, span.start] = _OFFSET * np.isnan(own)
         return found
 
@@ -146,7 +139,7 @@ class Design:
                     f"{readable(term.values[-1], 4)}"
                 )
         if named:
-            how = "in a straight line" if self._straight else "a little way, with more doubt"
+            how = "in a straight line" if self.straight else "a little way, with more doubt"
             progress.warn(
                 f"{what} with a covariate beyond the samples' range ({_some(named)}): "
                 f"{_count(beyond)}. No sample confirms its effect there, which goes on {how}."

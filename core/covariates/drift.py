@@ -18,7 +18,7 @@ from ..runtime.progress import Progress
 from .design import Design
 from .terms import Classes
 
-_LUCK = 127  # a prime, so that classes seldom share a number
+_DEVIATES = 127  # a prime, so that classes seldom share a number
 _ENTRIES = 1_000_000
 
 
@@ -27,13 +27,13 @@ class Drift:
     """In scores, beside a residual of this ``sill``.
 
     A class without samples has its covariate's ``spread`` times one of the standard normal
-    numbers in ``luck``, which its code picks.
+    numbers in ``deviates``, which its code picks.
     """
 
     design: Design
     coefficients: np.ndarray
     spreads: np.ndarray
-    luck: np.ndarray
+    deviates: np.ndarray
     sill: float
 
     @classmethod
@@ -49,8 +49,8 @@ class Drift:
         spreads = np.zeros(len(design.terms))
         for (_, number, _), variance in zip(design.groups, variances):
             spreads[number] = math.sqrt(sill * variance)
-        luck = rng.standard_normal(_LUCK, dtype=np.float32)
-        return cls(design, math.sqrt(sill) * coefficients, spreads, luck, sill)
+        deviates = rng.standard_normal(_DEVIATES, dtype=np.float32)
+        return cls(design, math.sqrt(sill) * coefficients, spreads, deviates, sill)
 
 
 def shifts_and_stretches(
@@ -62,8 +62,8 @@ def shifts_and_stretches(
     for number, (term, own) in enumerate(zip(design.terms, values.T)):
         rows = np.flatnonzero(term.unseen(own)) if isinstance(term, Classes) else ()
         if len(rows):
-            table = np.transpose([each.spreads[number] * each.luck for each in drifts])
-            shifts[rows] += table[((own[rows] + 31 * number) % _LUCK).astype(int)]
+            table = np.transpose([each.spreads[number] * each.deviates for each in drifts])
+            shifts[rows] += table[((own[rows] + 31 * number) % _DEVIATES).astype(int)]
     variances = design.unknown_variance(values, coefficients)
     if variances is None:
         return shifts, np.ones((1, len(drifts)))

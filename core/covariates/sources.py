@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
 from ..arrays import freeze
 from ..errors import InputError
+from ..runtime.links import Link
 from ..space.domain import Domain
 from ..space.grid import Grid
 
@@ -68,6 +69,10 @@ class Covariate:
         freeze(self, values=np.array(values, dtype=float))
 
     @property
+    def name(self) -> str:
+        return self.names[0]
+
+    @property
     def cell_size(self) -> float:
         return min(self.grid.cell_size)
 
@@ -77,6 +82,27 @@ class Covariate:
 
     def on(self, plan: Grid) -> np.ndarray:
         return self.at(plan.centres(np.arange(plan.size)))
+
+
+@dataclass(frozen=True, eq=False)
+class RasterFile:
+    """Stands for a covariate that lies in a file. The core reads no raster formats, so whoever
+    loads the model opens the file, with these ``options`` of their own."""
+
+    names: Sequence[str]
+    classes: bool
+    cell_size: float
+    at_samples: np.ndarray
+    link: Link
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def at(self, points: np.ndarray | Grid) -> NoReturn:
+        raise InputError(
+            f"The covariate '{self.names[0]}' is in the file '{self.link.paths[0]}'. Read that "
+            "into a Covariate, and give all the model's covariates to load_model."
+        )
+
+    on = at
 
 
 def values_at(sources: Sequence[Source], places: Domain | np.ndarray) -> np.ndarray:

@@ -122,7 +122,9 @@ class Samples:
         errors = np.array(np.broadcast_to(errors, values.shape), dtype=float)
         if not np.all(np.isfinite(errors) & (errors >= 0)):
             raise InputError("A measurement's error must be a finite number, zero or more.")
-        freeze(self, coordinates=coordinates, values=values, weights=weights / weights.sum())
+        if abs(weights.sum() - 1) > 1e-12:  # so that a copy is the same to the last digit
+            weights /= weights.sum()
+        freeze(self, coordinates=coordinates, values=values, weights=weights)
         freeze(self, sides=sides.astype(np.int8), limits=limits, errors=errors)
         object.__setattr__(self, "_pattern", _Pattern(coordinates))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +10,25 @@ from scipy.spatial import cKDTree
 from scipy.special import owens_t
 
 from ..arrays import slices, touching_distance
+from ..covariates.drift import to_residuals, to_scores
+from ..covariates.sources import values_at
 from ..errors import InputError
 from ..gaussian.averages import covariance_matrix, covariance_within
-from ..mean.variance import covariances_to_domain, factor_samples, slope_of
+from ..histogram.distribution import Transform
+from ..kriging.variance import (
+    EVEN_SCORES,
+    check_sample_count,
+    covariances_to_domain,
+    factor_samples,
+    slope_of,
+)
+from ..models.division import Division
+from ..models.interface import ZoneModel
+from ..models.model import Fitted, Site
 from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_threads
 from ..space.domain import Domain
-from ..study import Study
 
 MAX_COUNT, MAX_CANDIDATES = 500, 10_000
 
@@ -49,7 +59,7 @@ class Infill:
 
 
 def propose_infill(
-    study: Study,
+    study: Fitted,
     count: int,
     candidates: np.ndarray | None = None,
     threshold: float | None = None,
@@ -57,45 +67,35 @@ def propose_infill(
 ) -> Infill:
     """Add, one at a time, the location that reduces the uncertainty most.
 
-    That is the variance of the domain's mean, as `domain_variance` gives it. With a ``threshold``
-    it is the domain's mean of ``p (1 - p)``, where p is the probability of exceeding it, expected
-    over what the new samples may show. Candidates default to a lattice of the domain's cells.
+    ``study`` is a model over its domain, from `Model.over`; or a `Study`. The uncertainty is the
+    variance of the domain's mean, on the scale of normal scores. Scores cannot be added across
+    zones, so there it is on the scale of the values. With a ``threshold`` it is the domain's mean
+    of ``p (1 - p)``, where p is the probability of exceeding it, expected over what the new
+    samples may show.
+
+    Candidates default to a lattice of the domain's cells. Each may be a row of points, padded with
+    NaN, as `candidate_holes` gives them.
     """
-    places = candidate_cells(study.domain) if candidates is None else candidates
-    owners = np.zeros((len(places), 1), dtype=int)
-    return propose_in_zones([study], [1.0], count, places[:, None], owners, threshold, progress)
-
-
-def propose_in_zones(
-    studies: Sequence[Study],
-    sizes: Sequence[float] | np.ndarray,
-    count: int,
-    candidates: np.ndarray,
-    owners: np.ndarray,
-    threshold: float | None,
-    progress: Progress,
-) -> Infill:
-    """As `propose_infill`, over zones of these sizes, for candidates that are rows of points.
-
-    ``owners`` has the zone of each point, or -1 where there is none. Scores cannot be added across
-    zones, so there the variance is about that of the values' mean.
-    """
-    if np.sum(owners >= 0) > MAX_CANDIDATES or not 1 <= count <= min(len(owners), MAX_COUNT):
-        raise InputError(
-            f"Cannot choose {count:,} of {len(owners):,} candidates. COUNT may be at most the "
-            f"number of candidates and {MAX_COUNT}, and their points at most {MAX_CANDIDATES:,}."
-        )
-    weights = np.divide(sizes, np.sum(sizes))
-    if threshold is None and len(studies) > 1:
-        weights = (weights * [slope_of(x.histogram) if x.transformed else 1 for x in studies]) ** 2
-    zones = [
-        _Zone(x, candidates, owners == n, threshold, progress.silent) for n, x in enumerate(studies)
-    ]
+    site = Site.of(study, None, progress.silent)
+    division, (preparing, choosing) = site.division, progress.split(3, 7)
+    if not division.given:
+        raise InputError("Infill needs the domain. Give it model.over(domain).")
+    candidates = candidate_cells(division.domain) if candidates is None else np.asarray(candidates)
+    candidates = candidates[:, None] if candidates.ndim == 2 else candidates
+    owners, weights = candidate_zones(division, candidates, count, progress), division.shares
+    if threshold is None and len(site.parts) > 1:
+        weights = (
+            weights * [slope_of(x.histogram) if x.transformed else 1 for x in site.parts]
+        ) ** 2
+    masks = [owners == number for number in range(len(site.parts))]
+    zones = site.map(
+        lambda x, mask, share: _Zone(x, candidates, mask, threshold, share.silent), preparing, masks
+    )
     chosen, remaining = [], [weights @ [each.goal.now() for each in zones]]
     if remaining[0] < 1e-9 * (threshold is not None):
         raise InputError("The threshold is so far from the values that no cell is in doubt.")
     for step in range(count):
-        progress(0.3 + 0.7 * step / count)
+        choosing(step / count)
         offered = np.any([each.open.any(axis=1) for each in zones], axis=0)
         if not offered.any():
             raise InputError(f"Only {step} candidates are apart from the samples and each other.")
@@ -109,30 +109,55 @@ def propose_in_zones(
     return Infill(firsts, np.array(chosen), np.array(remaining))
 
 
+def candidate_zones(
+    division: Division, candidates: np.ndarray, count: int, progress: Progress
+) -> np.ndarray:
+    """The number of each point's zone, or -1. It refuses a job that is too large."""
+    present = np.isfinite(candidates[..., 0])
+    inside = np.full(present.sum(), -1)
+    for number, rows in enumerate(
+        division.points(candidates[present], "candidates", progress).places
+    ):
+        inside[rows] = number
+    if np.sum(inside >= 0) > MAX_CANDIDATES or not 1 <= count <= min(len(present), MAX_COUNT):
+        raise InputError(
+            f"Cannot choose {count:,} of {len(present):,} candidates. COUNT may be at most the "
+            f"number of candidates and {MAX_COUNT}, and their points at most {MAX_CANDIDATES:,}."
+        )
+    check_sample_count(max(map(len, division.samples.places)))
+    owners = np.full(present.shape, -1)
+    owners[present] = inside
+    return owners
+
+
 class _Zone:
-    """What a zone's goal would gain from each candidate. ``open`` points would tell it."""
+    """What a zone's goal would gain from each candidate. ``open`` points would tell it.
+
+    Given the samples, two points have the covariance of the variogram, less the product of their
+    columns of ``_known``, plus that of their columns of ``_doubts``.
+    """
 
     def __init__(
         self,
-        study: Study,
+        study: ZoneModel,
         candidates: np.ndarray,
-        own: np.ndarray,
+        mask: np.ndarray,
         threshold: float | None,
         progress: Progress,
     ) -> None:
         self._model, self._progress = study.variogram, progress
         # The last point stands for those that a candidate lacks.
-        self._points = np.vstack([candidates[own], study.samples.coordinates[:1]])
-        self._numbers = np.where(own, own.cumsum().reshape(own.shape) - 1, -1)
-        self.goal, self._known = _goal(study, self._points, threshold, progress)
-        self.open = own & ~_on_any(self._points, study.samples.coordinates)[self._numbers]
+        self._points = np.vstack([candidates[mask], study.samples.coordinates[:1]])
+        self._numbers = np.where(mask, mask.cumsum().reshape(mask.shape) - 1, -1)
+        self.goal, self._known, self._doubts = _goal(study, self._points, threshold, progress)
+        self.open = mask & ~_on_any(self._points, study.samples.coordinates)[self._numbers]
         self._rows = np.flatnonzero(self.open.any(axis=1))
-        places, known = (
-            self._points[self._numbers[self._rows]],
-            self._known.T[self._numbers[self._rows]],
-        )
+        places = self._points[self._numbers[self._rows]]
+        known = self._known.T[self._numbers[self._rows]]
         self._within = self._model.stabilised().covariance(places[:, :, None] - places[:, None])
         self._within -= np.einsum("cas,cbs->cab", known, known)
+        doubts = self._doubts.T[self._numbers[self._rows]]
+        self._within += np.einsum("cas,cbs->cab", doubts, doubts)
 
     def after_each(self) -> np.ndarray:
         after, used = np.full(len(self.open), self.goal.now()), self.open[self._rows]
@@ -155,6 +180,7 @@ class _Zone:
             row = covariance_matrix(self._model, point, self._points, self._progress)[0]
             row[number] = self._model.sill
             row -= product(self._known[:, number], self._known)
+            row += np.einsum("d,dc->c", self._doubts[:, number], self._doubts)
             deviation = np.sqrt(max(row[number], 1e-9 * self._model.sill))
             self._known = np.vstack([self._known, row / deviation])
             self.goal.observe(self.goal.cross[:, number] / deviation, self._known[-1])
@@ -164,37 +190,69 @@ class _Zone:
 
 
 def _goal(
-    study: Study, candidates: np.ndarray, threshold: float | None, progress: Progress
-) -> tuple[_MeanGoal, np.ndarray]:
-    """With the candidates' covariances to the samples, whitened."""
-    model, samples = study.variogram, study.samples.coordinates
-    factor, to_domain = factor_samples(study, progress.part(0, 0.1))
+    model: ZoneModel, candidates: np.ndarray, threshold: float | None, progress: Progress
+) -> tuple[_MeanGoal, np.ndarray, np.ndarray]:
+    """With the candidates' covariances to the samples, whitened; and how their kriged scores vary
+    between draws of the level, the covariates' effects and the latent scores. By the law of total
+    variance, that variation adds to the kriging covariance."""
+    variogram, samples, domain = model.variogram, model.samples.in_location_order(), model.domain
+    factor = factor_samples(samples.coordinates, variogram, progress)
+    drawn = model.linearised(progress)
+    residuals = drawn.sample_scores(samples.values, progress).astype(float)
+    if drawn.drifts:
+        to_residuals(drawn.drifts, residuals)
+    residuals, count = solve_triangular(factor, residuals, lower=True), len(drawn.histograms)
+    # Each draw has scores of its own, so all are measured from those of one value.
+    mark = float(model.histogram.from_scores(0)) if threshold is None else threshold
+    marks = np.clip([each.score_above(mark) for each in drawn.histograms], -40, 40)
 
-    def whitened(points: np.ndarray) -> np.ndarray:
+    def kriged(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         progress.check()
-        return solve_triangular(
-            factor, covariance_matrix(model, samples, points, progress), lower=True
-        )
+        cross = covariance_matrix(variogram, samples.coordinates, points, progress)
+        known = solve_triangular(factor, cross, lower=True)
+        means = product(known.T, residuals)
+        if drawn.drifts:
+            to_scores(drawn.drifts, values_at(model.sources, points), means, progress)
+        means -= marks
+        middle = means.mean(axis=1)
+        return known, middle, (means.T - middle) / np.sqrt(max(count - 1, 1))
 
-    known = whitened(candidates)
-    if threshold is None:
-        cross = (
-            covariances_to_domain(study, candidates, progress.part(0.1, 0.3)) - to_domain @ known
+    cells = _lattice(domain, _JUDGED_CELLS)
+    (known, _, doubts), (at_cells, margins, of_cells) = kriged(candidates), kriged(cells)
+    left = np.maximum(variogram.sill - np.sum(at_cells**2, axis=0), 1e-12 * variogram.sill)
+    left += np.sum(of_cells**2, axis=0)
+    if threshold is not None:
+        margins = np.clip(margins / np.sqrt(left / model.score_scale), -40, 40)
+        cross = covariance_matrix(variogram, cells, candidates, progress)
+        cross += product(of_cells.T, doubts) - product(at_cells.T, known)
+        return _ThresholdGoal(cross, left, margins), known, doubts
+    slopes, weights = np.ones(len(cells)), None
+    if count > 1:  # where the values are low, or below a limit, their scores hardly matter
+        slopes = _slopes(
+            model.histogram, margins + model.histogram.score_above(mark), np.sqrt(left)
         )
-        variance = covariance_within(study.domain, model, progress.silent) - to_domain @ to_domain
-        goal = _MeanGoal(cross[None], np.array([variance]))
-    else:
-        cells = _lattice(study.domain, _JUDGED_CELLS)
-        at_cells, scores = whitened(cells), study.histogram.to_scores(study.samples.values)
-        means = solve_triangular(factor, scores, lower=True) @ at_cells
-        left = np.maximum(model.sill - np.sum(at_cells**2, axis=0), 1e-12 * model.sill)
-        scale = study.in_scores(model).sill / model.sill
-        margins = np.clip(
-            (means - study.histogram.score_above(threshold)) / np.sqrt(scale * left), -40, 40
-        )
-        cross = covariance_matrix(model, cells, candidates, progress) - product(at_cells.T, known)
-        goal = _ThresholdGoal(cross, left, margins)
-    return goal, known
+        weights = slopes[cKDTree(cells).query(domain.centres())[1]]
+    to_samples = covariances_to_domain(model, samples.coordinates, progress, weights)
+    to_domain = solve_triangular(factor, to_samples, lower=True)
+    of_domain = of_cells @ slopes / len(cells)
+    cross = (
+        covariances_to_domain(model, candidates, progress, weights)
+        - to_domain @ known
+        + of_domain @ doubts
+    )
+    variance = (
+        covariance_within(domain, variogram, progress, weights)
+        - to_domain @ to_domain
+        + of_domain @ of_domain
+    )
+    return _MeanGoal(cross[None], np.array([variance])), known, doubts
+
+
+def _slopes(histogram: Transform, means: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """How much each expected value rises with its score, over how much it does on average."""
+    values = histogram.from_scores(means[:, None] + deviations[:, None] * EVEN_SCORES[2::5])
+    steps = EVEN_SCORES[2::5] - EVEN_SCORES[2::5].mean()
+    return np.mean(values * steps, axis=1) / deviations / slope_of(histogram)
 
 
 class _MeanGoal:

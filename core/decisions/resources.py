@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -11,13 +12,16 @@ from scipy.spatial import cKDTree
 from ..arrays import location_order, significant, slices
 from ..ensemble import Ensemble, Question, Summary
 from ..errors import InputError
+from ..prediction.predict import Prediction
 from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..wording import readable
+from ..zones.partition import Partition
 
 MAX_CUTOFFS = 200
 
 _PANELS = 2000
+RULE_PRECISION = 0.15  # of the common rule for classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +65,7 @@ def grade_tonnage(
             f"Chose the cut-offs {', '.join(readable(each) for each in np.unique(cutoffs))}."
         )
     cuts = np.unique(np.array(cutoffs, dtype=float))
-    if len(cuts) > MAX_CUTOFFS:
-        raise InputError(f"Use at most {MAX_CUTOFFS} cut-offs.")
+    check_cutoffs(cuts)
     amount, metal = totals_above(blocks, amounts, cuts, chosen_on, progress)
     interval, grades = Question(question.interval), np.full((4, len(cuts)), np.nan)
     for column in np.flatnonzero(amount.any(axis=0)):
@@ -79,6 +82,11 @@ def grade_tonnage(
         Summary(*grades),
         Ensemble(metal).summary(interval),
     )
+
+
+def check_cutoffs(cutoffs: Sequence[float] | np.ndarray) -> None:
+    if len(set(cutoffs)) > MAX_CUTOFFS:
+        raise InputError(f"Use at most {MAX_CUTOFFS} cut-offs.")
 
 
 def totals_above(
@@ -123,10 +131,8 @@ def panel_precision(
 
     That is the nearest blocks, the last in part. It is NaN if all the blocks hold less.
     """
-    found, some = (
-        np.full(len(amounts), np.nan),
-        np.flatnonzero((amounts > 0) & np.isfinite(blocks.values[0])),
-    )
+    found = np.full(len(amounts), np.nan)
+    some = np.flatnonzero((amounts > 0) & np.isfinite(blocks.values[0]))
     if amounts[some].sum() < amount * (1 - 1e-9):
         return found
     some = some[location_order(centres[some])]
@@ -142,6 +148,62 @@ def panel_precision(
         grades[:, column] = product(values[:, order[used]], taken[used] / amount)
     found[some] = relative_precision(Ensemble(grades))[cKDTree(places[middles]).query(places)[1]]
     return found
+
+
+def production_classes(
+    blocks: Ensemble,
+    amounts: np.ndarray,
+    centres: np.ndarray,
+    yearly: float,
+    progress: Progress = QUIET,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each block's `panel_precision` for a quarter's and for a year's production, and its class:
+    1 if the first is within 15 %, 2 if the second is, and else 3."""
+    if yearly > amounts.sum():
+        progress.warn(
+            f"All the blocks together hold {readable(amounts.sum(), 4)}, which is less than "
+            "PRODUCTION."
+        )
+    if yearly / 4 < np.median(amounts[amounts > 0]):
+        progress.warn(
+            "A block holds more than a quarter of PRODUCTION, and is better known than so little "
+            "ground would be. So the classes are too good. Use smaller blocks."
+        )
+    quarter, year = (
+        panel_precision(blocks, amounts, centres, each, progress.silent)
+        for each in (yearly / 4, yearly)
+    )
+    return quarter, year, np.select([quarter <= RULE_PRECISION, year <= RULE_PRECISION], [1, 2], 3)
+
+
+def resources_by_zone(
+    prediction: Prediction,
+    amounts: np.ndarray,
+    cutoffs: np.ndarray,
+    question: Question,
+    progress: Progress = QUIET,
+) -> dict[str | None, Resources]:
+    """`grade_tonnage` for each zone by its name, and for all under None.
+
+    A block is chosen on its whole grade, and its parts count for their zones.
+    """
+    blocks, shares = cast(Ensemble, prediction.blocks), cast(Partition, prediction.block_parts)
+    names, grades = prediction.site.division.names, [each.blocks for each in prediction.parts]
+    zones = [*zip(names, grades, shares.places, shares.shares)] if names[0] else []
+    tables = {}
+    for name, part, places, share in [*zones, (None, blocks, np.arange(len(amounts)), 1.0)]:
+        held = amounts[places] * share
+        if part and (some := held > 0).any():
+            whole = blocks.select(places[some])
+            tables[name] = grade_tonnage(
+                part.select(some),
+                held[some],
+                cutoffs.tolist(),
+                question,
+                progress.silent.unheard,
+                chosen_on=whole,
+            )
+    return tables
 
 
 def precision_classes(precision: np.ndarray, limits: Sequence[float]) -> np.ndarray:

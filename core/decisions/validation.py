@@ -3,31 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ..arrays import location_order, slices
+from ..arrays import slices
 from ..data.holes import middles
 from ..data.samples import Samples
-from ..ensemble import Ensemble, Question, Summary
+from ..ensemble import Question, Summary
 from ..errors import InputError
-from ..gaussian.local import krige_locally
-from ..histogram.distribution import Distribution
-from ..kriging.multigaussian import LocalDistributions
-from ..posterior.draws import Posterior
+from ..models.interface import ZoneModel
+from ..models.model import Fitted, Site, fit
+from ..runtime.cache import remembered
 from ..runtime.progress import QUIET, Progress
-from ..simulation.points import at_points
-from ..simulation.settings import Parameters
 from ..space.search import Search
-from ..study import Study
-from ..zones.patchwork import Patchwork
+from ..zones.partition import Partition
 
 INTERVALS = np.linspace(0.05, 0.95, 19)
 
 _QUANTILES = (np.arange(200) + 0.5) / 200
-_DRAWS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +63,7 @@ class Validation:
         return float(self.inside.sum() / np.isfinite(self.predicted.mean).sum())
 
     @classmethod
-    def joined(cls, parts: Sequence[Validation], samples: Patchwork) -> Validation:
+    def joined(cls, parts: Sequence[Validation], samples: Partition) -> Validation:
         """Those of some zones as one."""
         counts = [np.isfinite(each.predicted.mean).sum() for each in parts]
         return cls(
@@ -81,7 +76,7 @@ class Validation:
 
 
 def cross_validate(
-    study: Study,
+    study: Fitted,
     groups: np.ndarray | None = None,
     search: Search = Search(),
     question: Question = Question(),
@@ -89,73 +84,67 @@ def cross_validate(
     ordinary: bool = False,
     progress: Progress = QUIET,
 ) -> Validation:
-    """Leave out each sample, or each group, and predict it by multi-Gaussian kriging.
+    """Leave out each sample, or each group, and predict it from the others as the model does.
 
+    ``study`` is a fitted model, or a `Study`. Give it `Data.groups` to leave out whole drillholes.
     The histogram and the variogram stay those of all the samples, which flatters them a little.
-    A `Posterior` predicts under each of its draws, and adds the sample's error. There, a result
-    beyond a limit counts as one of the values that were predicted beyond it, taken at random.
     """
-    samples = study.samples
-    labels, numbers = np.unique(
-        np.arange(len(samples)) if groups is None else groups, return_inverse=True
-    )
+    site = Site.of(study, None, progress.silent)
+    everyone = site.division.samples
+    labels = np.arange(everyone.count) if groups is None else np.asarray(groups)
+
+    def validate(model: ZoneModel, rows: np.ndarray, progress: Progress) -> Validation | None:
+        if len(site.parts) > 1 and len(np.unique(labels[rows])) < 2:
+            progress.warn("No other sample is left to predict from, so there is no check.")
+            return None
+        return _validate(model, labels[rows], search, question, ordinary, progress)
+
+    parts = site.map(validate, progress, everyone.places)
+    checked = [rows for rows, part in zip(everyone.places, parts) if part]
+    if not checked:
+        raise InputError("No zone has samples in two groups, so none can be predicted.")
+    return Validation.joined([*filter(None, parts)], Partition.of(checked, everyone.count))
+
+
+def without_covariates(site: Site, progress: Progress) -> Site | None:
+    """The model that the samples give alone, as far as an estimate needs it; None if it is that."""
+    if not any(model.covariates for model in site.parts):
+        return None
+    data, quiet = replace(site.division.data, covariates=()), progress.silent.unheard
+    settings = replace(site.settings, variogram=None, brief=True)
+    return fit(data, settings, quiet, zones=site.division.names).over(site.division, quiet)
+
+
+def _validate(
+    model: ZoneModel,
+    groups: np.ndarray,
+    search: Search,
+    question: Question,
+    ordinary: bool,
+    progress: Progress,
+) -> Validation:
+    samples, (predicting, scoring) = model.samples, progress.split(3, 2)
+    labels, numbers = np.unique(groups, return_inverse=True)
     if len(labels) < 2:
         raise InputError("All the samples are in one group, so none is left to predict them from.")
     groups = np.random.default_rng(0).permutation(len(labels))[numbers]
-    local, values = _predictions(study, groups, search, ordinary, progress.part(0, 0.6))
+    inputs = model, groups, search, ordinary
+    local, values = remembered(inputs, partial(model.leave_out, *inputs[1:]), predicting).told(
+        progress
+    )
     summary = local.summary(question, progress.silent)
     predicted = np.isfinite(summary.mean).sum()
     if not predicted:
         raise InputError("No sample has enough others in reach. Widen the search.")
     crps, inside = np.empty(len(samples)), np.zeros(len(INTERVALS))
     for part in slices(len(samples), 5000):
-        progress(0.6 + 0.4 * part.start / len(samples))
+        scoring(part.start / len(samples))
         here, observed = local.select(part), values[part]
         gaps = here.quantiles(_QUANTILES.tolist()) - observed
         crps[part] = 2 * np.mean(((gaps > 0) - _QUANTILES[:, None]) * gaps, axis=0)
         lower, upper = (here.quantiles((0.5 + side * INTERVALS).tolist()) for side in (-0.5, 0.5))
         inside += np.sum((lower <= observed) & (observed <= upper), axis=1)
     return Validation(values, summary, crps, INTERVALS, inside / predicted)
-
-
-def _predictions(
-    study: Study, groups: np.ndarray, search: Search, ordinary: bool, progress: Progress
-) -> tuple[LocalDistributions | Ensemble, np.ndarray]:
-    """Each sample's distribution, given the other groups; and the value to judge that by."""
-    study.check_errors()
-    samples = study.samples
-    if isinstance(study, Posterior):
-        if ordinary:
-            raise InputError("A posterior infers the mean, so it takes no ordinary kriging.")
-        parameters = Parameters.of(study.draws(_DRAWS, _DRAWS))
-        found = at_points(study, parameters, None, search, progress, groups=groups)
-        return found, _as_measured(found.values, study)
-    kriged = krige_locally(
-        samples.coordinates,
-        study.histogram.to_scores(samples.values)[None],
-        [study.in_scores(study.variogram)],
-        samples.coordinates,
-        search,
-        progress,
-        ordinary=ordinary,
-        groups=groups,
-    )
-    return LocalDistributions(kriged.means[0], kriged.variances[0], study.histogram), samples.values
-
-
-def _as_measured(predicted: np.ndarray, study: Study) -> np.ndarray:
-    """Add the errors to the predictions, and give the samples' values in the same precision."""
-    samples, rng = study.samples, np.random.default_rng(0)
-    values = samples.values.copy()
-    for number in location_order(samples.coordinates):
-        side, error, own = samples.sides[number], samples.errors[number], predicted[:, number]
-        if side:
-            beyond = own[side * (own - samples.limits[number]) >= 0]
-            values[number] = rng.choice(beyond) if len(beyond) else samples.limits[number]
-        elif error:
-            own += error * rng.standard_normal(len(own))
-    on_bound = np.isin(values, cast(Distribution, study.histogram).limits)
-    return np.where(on_bound, values.astype(predicted.dtype), values)
 
 
 def spatial_folds(samples: Samples, count: int, holes: np.ndarray | None = None) -> np.ndarray:

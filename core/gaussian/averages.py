@@ -63,8 +63,10 @@ def mean_covariances(
     return np.concatenate(list(in_threads(sums, tasks, progress)))
 
 
-def covariance_within(domain: Domain, variogram: Variogram, progress: Progress) -> float:
-    """The mean covariance over all pairs of cells.
+def covariance_within(
+    domain: Domain, variogram: Variogram, progress: Progress, weights: np.ndarray | None = None
+) -> float:
+    """The mean covariance over all pairs of cells, each times any weight.
 
     The mask's autocorrelation, found by FFT, counts the pairs at each separation.
     """
@@ -76,7 +78,8 @@ def covariance_within(domain: Domain, variogram: Variogram, progress: Progress) 
             f"This grid would need {machine.size_text(needed)} of memory. Use cells "
             f"{(1.5 * needed / machine.memory_bytes()) ** 0.5:.1f} times as large."
         )
-    counts = np.rint(fft.irfftn(np.abs(fft.rfftn(domain.mask, shape)) ** 2, shape)).ravel()
+    mask = domain.mask if weights is None else np.nan_to_num(domain.to_grid(weights))
+    counts = fft.irfftn(np.abs(fft.rfftn(mask, shape)) ** 2, shape).ravel().round(3)
     total, lengths, origin = 0.0, np.array(shape[::-1]), np.zeros((1, grid.dimensions))
     for part in slices(len(counts), 1_000_000):
         progress(part.start / len(counts))
@@ -87,4 +90,4 @@ def covariance_within(domain: Domain, variogram: Variogram, progress: Progress) 
             total += mean_covariances(
                 origin, separations, counts[filled], variogram, progress.silent
             )[0]
-    return total / domain.size**2 + variogram.stabilised().nugget / domain.size
+    return (total + variogram.stabilised().nugget * counts[0]) / domain.size**2

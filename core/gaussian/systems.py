@@ -239,10 +239,8 @@ def _set_loops(
     sums, explained = np.empty((rows, len(targets))), np.empty(len(targets))
     products = np.empty((rows, len(sets)))
     table = np.zeros((sets.shape[1], (sets.shape[1] + rows + most + 31) // 32 * 32))
-    scaled, totals = (
-        np.zeros((3 * len(shapes), table.shape[1])),
-        np.empty((rows + 1, table.shape[1])),
-    )
+    scaled = np.zeros((3 * len(shapes), table.shape[1]))
+    totals = np.empty((rows + 1, table.shape[1]))
     line = np.empty(table.shape[1])
     for own in range(len(sets)):
         count = 0

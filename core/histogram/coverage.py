@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.spatial import ConvexHull, cKDTree
 from ..arrays import location_order
 from ..data.samples import Samples
 from ..space.domain import Domain
+from ..space.grid import Grid
 
 _PROBES, _ASKED = 20_000, 2000
 _NEGLIGIBLE = 0.01
@@ -24,6 +26,18 @@ def sampled_part(samples: Samples, domain: Domain) -> Domain:
     """
     domain = _sampled_plan(samples, domain)
     return _sampled_levels(samples, domain) if samples.dimensions == 3 else domain
+
+
+def surroundings(points: np.ndarray, spacing: float) -> Domain:
+    """The convex hull of some points in plan, widened by half a spacing, between their levels."""
+    margin = np.full(points.shape[1], spacing / 2 or 0.5)
+    margin[2:] = np.ptp(points[:, 2:], axis=0) / 100 + 1e-6 * margin[0]
+    lower, upper = points.min(axis=0) - margin, points.max(axis=0) + margin
+    grid = Grid.covering(lower, upper, (upper - lower) / (100, 100, 10)[: len(margin)])
+    corners = np.array(list(itertools.product(*((-x, x) for x in margin[:2]))))
+    widened = (points[:, None, :2] + corners).reshape(-1, corners.shape[1])
+    inside = _within_hull(grid.plan.centres(np.arange(grid.plan.size)), widened)
+    return Domain(grid, inside.reshape(grid.plan.shape))
 
 
 def _sampled_levels(samples: Samples, domain: Domain) -> Domain:

@@ -122,15 +122,13 @@ class Distribution:
         look_up = interpolate.load(_UNHEARD) if len(scores) > _FEW_SCORES else np.interp
         values = look_up(scores, self.scores, self.values)
         (low, high), first, last = self.limits, self.values[0], self.values[-1]
-        below, above = (
-            (scores < self.scores[0]).nonzero()[0],
-            (scores > self.scores[-1]).nonzero()[0],
-        )
+        below = (scores < self.scores[0]).nonzero()[0]
+        above = (scores > self.scores[-1]).nonzero()[0]
         if len(below):
-            share = ndtr(scores[below]) / ndtr(self.scores[0])
+            share = ndtr(scores[below]) / max(ndtr(self.scores[0]), 1e-300)
             values[below] = np.minimum(low + (first - low) * share ** (1 / self.lower.power), first)
         if len(above):
-            share = ndtr(-scores[above]) / ndtr(-self.scores[-1])
+            share = ndtr(-scores[above]) / max(ndtr(-self.scores[-1]), 1e-300)
             if self.upper.model is TailModel.HYPERBOLIC:
                 with np.errstate(over="ignore"):
                     beyond = last * np.maximum(share, 1e-30) ** (-1 / self.upper.power)

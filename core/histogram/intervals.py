@@ -66,11 +66,9 @@ def indicators_of(samples: Samples, thresholds: Any, floor: float | None = None)
     coded = (samples.values <= cuts).astype(float)
     if samples.sides.any():
         spread = spread_limits(samples, floor)
-        totals, below, above = (
-            np.append(0, spread.weights.cumsum()),
-            samples.sides < 0,
-            samples.sides > 0,
-        )
+        totals = np.append(0, spread.weights.cumsum())
+        below = samples.sides < 0
+        above = samples.sides > 0
         shares = totals[spread.values.searchsorted(cuts, "right")]
         under = totals[spread.values.searchsorted(samples.limits[below])]
         over = totals[spread.values.searchsorted(samples.limits[above], "right")]

@@ -8,11 +8,13 @@ sample is a neighbour the two are the same, and exact.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import in_three_dimensions, slices
 from ..covariates.design import Design
+from ..covariates.sources import values_at
 from ..covariates.terms import Classes
 from ..gaussian.averages import covariance_matrix
 from ..gaussian.local import krige_locally
@@ -35,17 +37,24 @@ def krige_with_drift(
     search: Search,
     local: bool,
     progress: Progress,
+    groups: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of the score at the targets, or in the domain's cells."""
+    """The mean and the variance of the score at the targets, or in the domain's cells.
+
+    With ``groups`` the targets are the samples. Each group is left out of the drift's fit too.
+    """
     design, places = study.design, study.samples.coordinates
     points = study.domain.centres() if targets is None else targets
-    values = design.at(study.domain if targets is None else targets)
-    if targets is not None:
+    values = values_at(study.sources, study.domain if targets is None else targets)
+    if targets is not None and groups is None:
         design.tell_of(values, "Targets", progress)
     stretches = stretches_at(design, design.values, study.rough, variogram.sill)
     table = np.column_stack([np.ones(len(scores)), design.rows, scores]) / stretches[:, None]
     noise = noise / stretches**2 if len(noise) else noise
-    gram = _gram(places, table, variogram, noise, progress.part(0, 0.1))
+    areas = _areas(places, np.arange(len(places)), variogram, noise, progress)
+    gram = np.sum(
+        [product(x.T, x) for x in (factor.whiten(table[rows]) for rows, factor in areas)], axis=0
+    )
     prior = np.diag(np.append(0, np.full(design.size, study.ridge / variogram.sill)))
     strengths, turn = np.linalg.eigh(gram[:-1, :-1] + prior)
     # In this basis the coefficients' errors are independent, and of variance one.
@@ -55,16 +64,23 @@ def krige_with_drift(
     table = np.column_stack([columns, table[:, -1] - product(columns, coefficients)])
     local = local and _can_be_local(len(coefficients), study, search, progress)
     means, variances = np.empty((2, len(points)))
-    for part in slices(len(points), _ENTRIES // table.shape[1]):
+    for part in slices(len(points), _ENTRIES // table.shape[1] if groups is None else len(points)):
         share = progress.part(*(0.1 + 0.9 * x / len(points) for x in (part.start, part.stop)))
         models, first = [variogram] * table.shape[1], share.part(0, 0.3 if local else 1)
-        kriged = krige_locally(places, table.T, models, points[part], search, first, noise=noise)
+        kriged = krige_locally(
+            places, table.T, models, points[part], search, first, noise=noise, groups=groups
+        )
         stretch = stretches_at(design, values[part], study.rough, variogram.sill)
         own = (product(design.columns(values[part]), basis[1:]) + basis[0]) / stretch[:, None]
         lacking, gain = own - kriged.means[:-1].T, np.zeros(len(own))
         if local:
-            system = _Neighbourhoods(places, table, variogram, noise, search, share.part(0.3, 1))
-            gain, doubt = system.at(points[part], lacking)
+            system = _Neighbourhoods(
+                places, table, variogram, noise, search, groups, share.part(0.3, 1)
+            )
+            gain, doubt = system.at(points[part], lacking, groups)
+        elif groups is not None:
+            areas = _areas(places, np.arange(len(places)), variogram, noise, progress)
+            gain, doubt = _without_groups(areas, table, groups, lacking, progress)
         else:
             doubt = np.sum(lacking**2, axis=1)
         means[part] = stretch * (product(own, coefficients) + kriged.means[-1] + gain)
@@ -77,28 +93,56 @@ def krige_with_drift(
     return means, variances
 
 
-def _gram(
+def _areas(
     places: np.ndarray,
-    table: np.ndarray,
+    rows: np.ndarray,
     variogram: Variogram,
     noise: np.ndarray,
     progress: Progress,
-) -> np.ndarray:
-    """``table' C^-1 table``. Very many samples are cut into areas, taken to be independent."""
-    if len(places) > _AT_ONCE:
-        order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
-        areas = (
-            (places[x], table[x], noise[x] if len(noise) else noise)
-            for x in np.array_split(order, 4)
-        )
-        return np.sum(
-            [_gram(at, rows, variogram, own, progress) for at, rows, own in areas], axis=0
-        )
+) -> Iterator[tuple[np.ndarray, Factor]]:
+    """The factor of the samples' covariances. Very many are cut into independent areas."""
+    if len(rows) > _AT_ONCE:
+        order = np.argsort(places[rows, np.ptp(places[rows], axis=0).argmax()], kind="stable")
+        for part in np.array_split(rows[order], 4):
+            yield from _areas(places, part, variogram, noise, progress)
+        return
     progress.check()
-    matrix = covariance_matrix(variogram, places, None, progress)
-    matrix[np.diag_indices(len(noise))] += noise
-    white = Factor(matrix).whiten(table)
-    return product(white.T, white)
+    matrix = covariance_matrix(variogram, places[rows], None, progress)
+    matrix[np.diag_indices(len(rows))] += noise[rows] if len(noise) else 0
+    yield rows, Factor(matrix)
+
+
+def _without_groups(
+    areas: Iterator[tuple[np.ndarray, Factor]],
+    table: np.ndarray,
+    groups: np.ndarray,
+    lacking: np.ndarray,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_Neighbourhoods.at`, for coefficients that are fitted to all the other groups.
+
+    With Q the inverse of the covariances, a group g takes ``(Q t)_g' (Q_gg)^-1 (Q t)_g`` from
+    ``t' Q t`` (Dubrule, *Cross Validation of Kriging in a Unique Neighborhood*, 1983).
+    """
+    halves, (gains, doubts) = np.empty(table.shape), np.empty((2, len(table)))
+    for rows, factor in areas:
+        inverse = factor.solve(np.eye(len(rows)))
+        pulls = product(inverse, table[rows])
+        for group in np.unique(groups[rows]):
+            inside = np.flatnonzero(groups[rows] == group)
+            halves[rows[inside]] = Factor(inverse[np.ix_(inside, inside)]).whiten(pulls[inside])
+    for rows in np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1]):
+        progress.check()
+        lost = product(halves[rows].T, halves[rows])
+        strengths, turn = np.linalg.eigh(np.eye(len(lost) - 1) - lost[:-1, :-1])
+        # An effect that only this group tells of, such as its class's, has no estimate without it.
+        turned = lacking[rows] @ turn / np.where(strengths > 1e-7, strengths, np.nan)
+        gains[rows], doubts[rows] = -turned @ (lost[-1, :-1] @ turn), turned**2 @ strengths
+    if alone := np.sum(np.isnan(gains) & ~np.isnan(lacking[:, 0])):
+        progress.warn(
+            f"Samples that alone tell of a class or an effect, and get no check: {alone:,}."
+        )
+    return gains, doubts
 
 
 def _can_be_local(terms: int, study: ExternalDrift, search: Search, progress: Progress) -> bool:
@@ -144,21 +188,27 @@ class _Neighbourhoods:
         variogram: Variogram,
         noise: np.ndarray,
         search: Search,
+        groups: np.ndarray | None,
         progress: Progress,
     ) -> None:
         self._origin, self._variogram, self._progress = places[0], variogram.stabilised(), progress
         self._places = in_three_dimensions(places - self._origin)
-        self._around = Neighbours(self._places, search, variogram.main_ellipsoid, progress)
+        self._around = Neighbours(self._places, search, variogram.main_ellipsoid, progress, groups)
         self._table = np.vstack([table, np.zeros(table.shape[1])])  # for the neighbour -1
         self._noise = np.append(noise if len(noise) else np.zeros(len(table)), 0)
         self._size = search.task_size(4096)
 
-    def at(self, points: np.ndarray, lacking: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def at(
+        self, points: np.ndarray, lacking: np.ndarray, groups: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """What each estimate gains, and the variance of the drift's part in it."""
         gains, doubts = np.empty((2, len(points)))
         for part in slices(len(points), self._size):
             self._progress(part.start / len(points))
-            near = self._around.nearest(in_three_dimensions(points[part] - self._origin))
+            near = self._around.nearest(
+                in_three_dimensions(points[part] - self._origin),
+                None if groups is None else groups[part],
+            )
             sets, own = np.unique(np.sort(near), axis=0, return_inverse=True)
             grams, own = self._grams(sets), own.ravel()
             strengths, turns = np.linalg.eigh(grams[:, :-1, :-1])

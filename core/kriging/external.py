@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from ..covariates.sources import Source
 from ..data.samples import Samples
 from ..histogram.distribution import Distribution, Normal
 from ..histogram.noise import ScoreNoise
-from ..histogram.tails import Tail, refuse_tails
+from ..histogram.tails import Tail
 from ..runtime.products import product
-from ..runtime.progress import QUIET, Progress
+from ..runtime.progress import Progress
 from ..space.domain import Domain
-from ..study import Study, lent_variogram, settle_histogram, settle_variogram, with_loan
+from ..study import Study, pooled_variogram, settle_histogram, settle_variogram, with_pooling
 from ..variogram.model import Variogram
 from ..variography.fitting import rounded
 from .power import by_power, misleads
@@ -25,11 +26,12 @@ from .power import by_power, misleads
 NOTHING = 1e-9  # of the information that all the samples hold
 
 _SAMPLES_PER_TERM = 5
+Kind = TypeVar("Kind", bound="ExternalDrift")
 
 
 @dataclass(frozen=True, eq=False)
 class ExternalDrift(Study):
-    """A study for `krige` alone. Its samples are in the order of their locations.
+    """A study whose scores have a mean that is linear in some covariates.
 
     ``rough`` are the coefficients by least squares, and ``ridge`` is their prior's precision over
     the residual's: zero, unless there are too many for the samples. With a ``power``, the scores
@@ -40,64 +42,48 @@ class ExternalDrift(Study):
     rough: np.ndarray
     ridge: float
     power: float | None
+    sources: Sequence[Source] = field(compare=False)
 
     @classmethod
-    def over(
-        cls,
+    def fitted(
+        cls: type[Kind],
         samples: Samples,
         domain: Domain,
-        covariates: Sequence[Source],
-        variogram: Variogram | None = None,
-        *,
-        tails: tuple[Tail, Tail] = (Tail(), Tail()),
-        transform: bool = True,
-        lent: Samples | None = None,
-        progress: Progress = QUIET,
-    ) -> Study:
-        """As `Study.prepare`, which it is if no covariate is of use. A fit is to the residuals."""
-        ordered = samples.in_location_order()
-        design = Design.over(covariates, ordered.coordinates, domain, progress, straight=True)
-        if design is None:
-            return Study.prepare(
-                samples,
-                domain,
-                variogram,
-                tails=tails,
-                transform=transform,
-                lent=lent,
-                progress=progress,
-            )
-        if not transform:
-            refuse_tails(tails)
-        pooled = with_loan(ordered, lent)
+        design: Design,
+        sources: Sequence[Source],
+        variogram: Variogram | None,
+        tails: tuple[Tail, Tail],
+        transform: bool,
+        others: Samples | None,
+        progress: Progress,
+    ) -> Kind:
+        """As `Study.prepare`, but a variogram is fitted to the residuals."""
+        pooled = with_pooling(samples, others)
         histogram = settle_histogram(pooled, tails, progress) if transform else Normal()
         power = None
-        if isinstance(histogram, Distribution) and not lent:
-            histogram, power = _suited(histogram, ordered.values, design, progress)
-        scores = histogram.to_scores(ordered.values)
+        if isinstance(histogram, Distribution) and not others:
+            histogram, power = _suited(histogram, samples.values, design, progress)
+        scores = histogram.to_scores(samples.values)
         rough, ridge, residuals = _least_squares(design, scores, progress)
-        if lent and not variogram:
-            variogram = lent_variogram(pooled, transform, progress)
+        if others and not variogram:
+            variogram = pooled_variogram(pooled, transform, progress)
         elif not (variogram and transform):
-            variogram = _settled(ordered, scores, residuals, variogram, transform, progress)
+            variogram = _settled(samples, scores, residuals, variogram, transform, progress)
         if not transform:
             histogram = Normal(samples.mean, math.sqrt(variogram.sill))
             rough = rough / histogram.std
-        return cls(ordered, domain, histogram, variogram, design, rough, ridge, power)
+        return cls(samples, domain, histogram, variogram, design, rough, ridge, power, sources)
 
     @property
     def covariates(self) -> Design:
         return self.design
-
-    def check_errors(self) -> None:
-        self.check_no_covariates()
 
 
 def _suited(
     histogram: Distribution, values: np.ndarray, design: Design, progress: Progress
 ) -> tuple[Distribution, float | None]:
     def residuals_of(scores: np.ndarray) -> np.ndarray:
-        return _least_squares(design, scores, replace(progress, warn=lambda message: None))[2]
+        return _least_squares(design, scores, progress.unheard)[2]
 
     if not misleads(histogram, values, residuals_of):
         return histogram, None

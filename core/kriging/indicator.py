@@ -62,11 +62,9 @@ class Indicators:
             progress.note(
                 f"Chose the thresholds {', '.join(readable(each) for each in thresholds)}."
             )
-        cuts, least, greatest = (
-            np.array(thresholds, dtype=float),
-            min(samples.values.min(), spread.values.min()),
-            spread.values.max(),
-        )
+        cuts = np.array(thresholds, dtype=float)
+        least = min(samples.values.min(), spread.values.min())
+        greatest = spread.values.max()
         if (
             not 0 < len(cuts) <= MAX_THRESHOLDS
             or np.any(np.diff(cuts) <= 0)
@@ -213,10 +211,8 @@ def indicator_krige(
 
     The estimates are clipped to [0, 1], and an upward and a downward pass are averaged.
     """
-    below, means = (
-        indicators_of(samples, indicators.thresholds, histogram.bounds[0]),
-        indicators.probabilities[:, None],
-    )
+    below = indicators_of(samples, indicators.thresholds, histogram.bounds[0])
+    means = indicators.probabilities[:, None]
     kriged = krige_locally(
         samples.coordinates,
         below - means,

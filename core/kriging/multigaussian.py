@@ -23,8 +23,6 @@ from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
 from ..wording import readable
-from .drift import krige_with_drift
-from .external import ExternalDrift
 
 _STEP, _REACH, _DEVIATIONS = 0.005, 10.0, 64
 
@@ -133,21 +131,15 @@ def krige(
     *,
     ordinary: bool = False,
     progress: Progress = QUIET,
+    groups: np.ndarray | None = None,
 ) -> LocalDistributions:
     """Krige the scores at the targets, or in the domain's cells.
 
-    Simple kriging takes the histogram's mean as known. Ordinary kriging estimates it afresh from
-    each neighbourhood. With a `Normal` histogram this is plain kriging of the values.
-
     If the samples have errors, the study's variogram and the results are those of the ground, and
-    a target on such a sample is not pinned to it.
+    a target on such a sample is not pinned to it. With ``groups`` the targets are the samples, and
+    each is kriged from the other groups.
     """
-    scores, mean, noise, variogram = _in_scores(study, progress)
-    if isinstance(study, ExternalDrift):
-        means, variances = krige_with_drift(
-            study, scores, variogram, noise, targets, search, ordinary, progress
-        )
-        return LocalDistributions(means, variances, study.histogram)
+    scores, mean, noise, variogram = observed_scores(study, progress)
     study.check_no_covariates()
     kriged = krige_locally(
         study.samples.coordinates,
@@ -158,11 +150,14 @@ def krige(
         progress,
         ordinary=ordinary,
         noise=noise,
+        groups=groups,
     )
     return LocalDistributions(kriged.means[0] + mean, kriged.variances[0], study.histogram)
 
 
-def _in_scores(study: Study, progress: Progress) -> tuple[np.ndarray, float, np.ndarray, Variogram]:
+def observed_scores(
+    study: Study, progress: Progress
+) -> tuple[np.ndarray, float, np.ndarray, Variogram]:
     """The samples' scores, the ground's mean score, the noise, and the ground's variogram."""
     samples, histogram = study.samples, study.histogram
     scores, variogram = histogram.to_scores(samples.values), study.in_scores(study.variogram)

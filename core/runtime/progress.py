@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from ..errors import Cancelled
 
@@ -52,6 +53,16 @@ class Progress:
     def part(self, start: float, end: float) -> Progress:
         """The callback for a step that covers ``start`` to ``end`` of this work."""
         return replace(self, advance=lambda done: self.advance(start + done * (end - start)))
+
+    def split(self, *costs: float) -> list[Progress]:
+        """One for each of some steps in turn, whose costs are in these proportions."""
+        ends = [total / sum(costs) for total in accumulate(costs, initial=0.0)]
+        return [self.part(start, end) for start, end in zip(ends, ends[1:])]
+
+    @property
+    def unheard(self) -> Progress:
+        """The callback for work whose messages are of no use to the reader."""
+        return replace(self, note=lambda message: None, warn=lambda message: None)
 
 
 QUIET = Progress()

@@ -54,11 +54,9 @@ def _loops(
         nodes[0], gaps[0], depth, outside = 1, 0.0, 1, np.inf
         if held == count:
             worst = best[count - 1]
-            dx, dy, dz = (
-                queries[query - 1, 0] - x,
-                queries[query - 1, 1] - y,
-                queries[query - 1, 2] - z,
-            )
+            dx = queries[query - 1, 0] - x
+            dy = queries[query - 1, 1] - y
+            dz = queries[query - 1, 2] - z
             clearance -= np.sqrt(dx * dx + dy * dy + dz * dz)
             if clearance > np.sqrt(worst):
                 depth, outside = 0, clearance * clearance

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ _PAIRS, _TRIED = 1_000_000, 20
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+@dataclass(eq=False, init=False)
 class Solid:
     """The union of some closed shells, whichever way their faces turn.
 
@@ -27,8 +29,12 @@ class Solid:
     closed each on its own, all are taken as one.
     """
 
+    triangles: np.ndarray
+    owners: np.ndarray | None
+
     def __init__(self, triangles: np.ndarray, owners: np.ndarray | None = None) -> None:
-        corners = np.asarray(triangles, dtype=float).reshape(-1, 3)
+        self.triangles, self.owners = np.asarray(triangles, dtype=float), owners
+        corners = self.triangles.reshape(-1, 3)
         if not len(corners) or not np.isfinite(corners).all() or not np.ptp(corners, axis=0).all():
             raise InputError("It encloses nothing: it needs faces with elevations all round.")
         self.bounds = corners.min(axis=0), corners.max(axis=0)
@@ -68,10 +74,8 @@ class Solid:
             self._vertices[self._faces[order]], np.bincount(self._shells).cumsum()[:-1]
         )
         lower, upper = (np.array([end(x, axis=(0, 1)) for x in shells]) for end in (np.min, np.max))
-        owner, signs = (
-            owners[np.unique(self._shells, return_index=True)[1]],
-            np.ones(len(shells), int),
-        )
+        owner = owners[np.unique(self._shells, return_index=True)[1]]
+        signs = np.ones(len(shells), int)
         for number, shell in enumerate(shells):
             around = np.all((lower < lower[number]) & (upper > upper[number]), axis=1)
             points = shell[:: 1 + len(shell) // _TRIED].reshape(-1, 3)
@@ -101,6 +105,9 @@ class Solid:
 
     def body(self, plan: Grid, progress: Progress = QUIET) -> Body:
         return Body.of_spans(plan, *self._spans(plan.centres(np.arange(plan.size)), progress))
+
+    def mask(self, grid: Grid) -> np.ndarray:
+        return self.body(grid.plan).mask(grid)
 
     def size_over(self, plan: Grid, progress: Progress = QUIET) -> float:
         """Its volume, from lines that stray within their columns, so that no wall is in step."""

@@ -112,11 +112,9 @@ class _Reader:
     """A cursor over the text. ``start`` and ``end`` bound what it looked at last."""
 
     def __init__(self, text: str, subject: str, example: str) -> None:
-        self.text, self.subject, self.example = (
-            text.replace("\N{MINUS SIGN}", "-"),
-            subject,
-            example,
-        )
+        self.text = text.replace("\N{MINUS SIGN}", "-")
+        self.subject = subject
+        self.example = example
         self.start = self.end = 0
 
     def _match(self, pattern: re.Pattern[str]) -> str:

@@ -90,11 +90,9 @@ def _misfit(
         factor = Factor((1 - nugget) * shared + np.eye(len(values)))
         inverse = factor.solve(np.eye(len(values)))
         pulls = product(inverse, values)
-        logs, squares, count = (
-            logs + np.log(factor.diagonal).sum(),
-            squares + pulls @ values,
-            count + len(values),
-        )
+        logs = logs + np.log(factor.diagonal).sum()
+        squares = squares + pulls @ values
+        count = count + len(values)
         parts.append((points, distances, shared, inverse, pulls))
     spread, by_nugget = np.zeros((3, 3)), 0.0
     for points, distances, shared, inverse, pulls in parts:

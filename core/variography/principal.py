@@ -70,10 +70,8 @@ def model_over_pairs(
 
     In 3-D a lag mixes level pairs with steep ones, so no one line through the model matches it.
     """
-    points, rows = (
-        np.random.default_rng(0).permutation(samples.in_location_order().coordinates)[:1000],
-        [],
-    )
+    points = np.random.default_rng(0).permutation(samples.in_location_order().coordinates)[:1000]
+    rows = []
     for direction in found.directions:
         rows.append(np.full(found.lags.count, np.nan))
         with suppress(InputError):  # the direction has no pairs among these samples

@@ -69,7 +69,19 @@ def test_a_stope_between_level_centres_counts_in_its_group(algorithm):
     assert means == pytest.approx([2, 2], abs=0.1)
 
 
-@pytest.mark.parametrize("algorithm", ["assess", "simulate", "resources", "blocks"])
+@pytest.mark.parametrize("algorithm", ["assess", "simulate"])
+def test_finer_cells_change_a_block_that_shares_their_field_only_within_its_noise(algorithm):
+    job = small_job(survey(30), BLOCK_SIZE=10, VARIOGRAM="0.5 nug + 0.5 sph(40)", DECLUSTER=False)
+    job.update(REALIZATIONS=1000, TRANSFORM=False, PARAMETER_UNCERTAINTY=False)
+    coarse, fine = (run(algorithm, "OUTPUT_BLOCKS", **{**job, "CELL_SIZE": x}) for x in (5, 1.25))
+    means, stds = (
+        [x.column(name, "OUTPUT_BLOCKS") for x in (coarse, fine)] for name in ("mean", "std")
+    )
+    assert np.abs((means[0] - means[1]) / stds[1]).max() < bound(200) * np.sqrt(2 / 1000)
+    assert np.abs(np.log(stds[0] / stds[1])).max() < bound(200) / np.sqrt(1000)
+
+
+@pytest.mark.parametrize("algorithm", ["resources", "blocks"])
 def test_finer_cells_change_no_block(algorithm):
     job = small_job(survey(30), BLOCK_SIZE=10, VARIOGRAM="0.5 nug + 0.5 sph(40)", DECLUSTER=False)
     coarse, fine = (

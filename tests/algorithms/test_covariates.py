@@ -55,16 +55,16 @@ def usual(tmp_path_factory):
     return assessed(folder, "OUTPUT_BLOCKS", "OUTPUT", "REPORT", BLOCK_SIZE=12.5, TARGETS=targets)
 
 
-def test_maps_blocks_targets_and_the_mean_follow_the_covariates_and_hold_the_truth(usual):
+def test_maps_blocks_targets_and_the_mean_follow_the_covariates_and_hold_the_truth(usual, tmp_path):
     assert error(usual) < RESIDUAL.std() < np.log(TRUTH).std() / 3
     assert 0.85 < held(usual) < 0.96
     means = TRUTH.reshape(8, 5, 8, 5).mean(axis=(1, 3)).ravel()
     lower, mean, upper = (usual.column(x, "OUTPUT_BLOCKS") for x in ("lower", "mean", "upper"))
     assert np.mean((lower < means) & (means < upper)) > 0.75
     assert np.std(np.log(mean / means)) < 0.15
-    assert (
-        usual["DOMAIN_LOWER"] < TRUTH.mean() < usual["DOMAIN_UPPER"] < 1.2 * usual["DOMAIN_LOWER"]
-    )
+    # The truth lies near the 93rd percentile, which only many realizations tell from the 95th.
+    many = assessed(tmp_path, "OUTPUT_BLOCKS", BLOCK_SIZE=12.5, REALIZATIONS=1000)
+    assert many["DOMAIN_LOWER"] < TRUTH.mean() < many["DOMAIN_UPPER"] < 1.2 * many["DOMAIN_LOWER"]
     assert np.std(np.log(usual.column("mean") / usual.raster("MEAN").ravel())) < 0.04
 
 

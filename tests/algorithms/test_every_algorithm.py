@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from geouncertainty import core
 from geouncertainty.algorithms import ALGORITHMS
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -32,6 +33,9 @@ INFERRING = {
     "assess",
     "delineate",
     "resources",
+    "fit",
+    "crossvalidate",
+    "infill",
     "comparemethods",
 }  # to which a limit is not twice a value
 
@@ -100,6 +104,9 @@ def figures(done):
             found[key] = np.array([value])
         elif str(value).endswith(".tif"):
             found[key] = done.raster(key).ravel()
+        elif str(value).endswith(".geomodel"):
+            drawn = core.load_model(value).over().parts[0].histogram
+            found[key] = drawn.from_scores(np.linspace(-2, 2, 9))
         elif hasattr(value, "fields"):
             for field in value.fields():
                 if field.isNumeric() and field.name() not in ("v", "fid", "sample", "weight"):

@@ -5,7 +5,7 @@ from running import points, run, small_job, survey
 
 def test_domainvariance_confirms_the_gain_of_infill():
     samples = survey()
-    done = run("infill", "OUTPUT", "REPORT", **small_job(samples, COUNT=5))
+    done = run("infill", "OUTPUT", "REPORT", **small_job(samples, COUNT=5, METHOD=2))
     new = [[*feature.geometry().asPoint()] for feature in done.layer().getFeatures()]
     more = core.Samples([*samples.coordinates, *new], [*samples.values, 1, 2, 3, 4, 5])
     before, after = (

@@ -4,11 +4,11 @@ from qgis.core import QgsProcessingException
 from running import box, points, polygons, refusal, run, small_job, survey
 
 
-def test_resources_add_up_the_blocks_of_assess():
+def test_resources_add_up_the_blocks_of_delineate():
     job = small_job(BLOCK_SIZE=20, CUTOFFS="0, 8, 1000", THICKNESS=2, DENSITY=1.5, GRADE_UNITS=1)
     done, assessed = (
         run("resources", "OUTPUT", "OUTPUT_BLOCKS", "REPORT", **job),
-        run("assess", "OUTPUT_BLOCKS", THRESHOLD=8, **job),
+        run("delineate", "OUTPUT_BLOCKS", THRESHOLD=8, **job),
     )
     above = assessed.column("p_above", "OUTPUT_BLOCKS").sum()
     assert done.column("amount") == pytest.approx([30_000, 1200 * above, 0])

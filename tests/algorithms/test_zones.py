@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from geouncertainty import core
 from geouncertainty.algorithms import ALGORITHMS
+from geouncertainty.core.zones.pooling import pooled_samples
 from known import MODEL, bound
 from qgis.core import QgsProcessingException
 from running import TEMPORARY, box, points, polygons, refusal, run, small_job, survey
@@ -55,7 +56,10 @@ def test_every_algorithm_that_takes_a_study_takes_zones():
         for x in map(declared, ALGORITHMS)
         if x.parameterDefinition("VARIOGRAM") and x.parameterDefinition("DOMAIN")
     }
-    assert set(ZONED) == studies - {"indicatorkrige", "variogramuncertainty"} | {"stochastictrend"}
+    assert set(ZONED) == studies - {"indicatorkrige", "variogramuncertainty"} | {
+        "stochastictrend",
+        "fit",
+    }
 
 
 @pytest.mark.parametrize("method", [1, 2])
@@ -123,7 +127,7 @@ def test_resources_add_up_over_the_zones():
 def test_kriging_and_cross_validation_are_those_of_each_zone_alone():
     targets = points([[30, 30], [80, 80], [60, 50], [130, 50]])
     done = run("krige", "MEAN", "QUANTILES", "OUTPUT", **zoned(VARIOGRAM=None, TARGETS=targets))
-    checked = run("crossvalidate", "OUTPUT", **zoned(VARIOGRAM=None))
+    checked = run("crossvalidate", "OUTPUT", **zoned(VARIOGRAM=None, METHOD=0))
     for number, (own_targets, own_samples) in enumerate([([0], WEST), ([1, 2], ~WEST)]):
         own = run(
             "krige", "MEAN", "QUANTILES", "OUTPUT", **alone(number, VARIOGRAM=None, TARGETS=targets)
@@ -132,7 +136,7 @@ def test_kriging_and_cross_validation_are_those_of_each_zone_alone():
         for name in ("MEAN", "QUANTILES"):
             assert done.raster(name)[..., inside] == pytest.approx(own.raster(name)[..., inside])
         assert done.column("q90")[own_targets] == pytest.approx(own.column("q90")[own_targets])
-        own = run("crossvalidate", "OUTPUT", **alone(number, VARIOGRAM=None))
+        own = run("crossvalidate", "OUTPUT", **alone(number, VARIOGRAM=None, METHOD=0))
         assert checked.column("residual")[own_samples] == pytest.approx(own.column("residual"))
     assert np.isnan(done.column("mean")[3])
     assert "in no zone that has samples, and so unused: 1" in done.log.text
@@ -164,8 +168,8 @@ def test_a_quantile_is_given_by_zone_only():
 
 
 def test_new_samples_go_where_the_doubt_in_the_values_is():
-    done = run("infill", "OUTPUT", **zoned(COUNT=6))
-    own = run("infill", "OUTPUT", **alone(0, COUNT=6))
+    done = run("infill", "OUTPUT", **zoned(COUNT=6, METHOD=2))
+    own = run("infill", "OUTPUT", **alone(0, COUNT=6, METHOD=2))
     chosen = [[x.geometry().asWkt() for x in each.layer().getFeatures()] for each in (done, own)]
     assert chosen[0] == chosen[1]
 
@@ -321,7 +325,7 @@ def test_a_borrower_that_varies_more_than_its_lender_keeps_most_of_its_own_sprea
     random = np.random.default_rng(0)
     calm = core.Samples(PLACES[:60], 100 * np.exp(0.2 * random.normal(size=60)))
     wild = core.Samples(PLACES[60:75], 5 * np.exp(random.normal(size=15)))
-    none, lent = core.loans([calm, wild])
+    none, lent = pooled_samples([calm, wild])
     assert none is None
     assert lent.mean == pytest.approx(wild.mean)
     assert lent.std == pytest.approx(wild.std, rel=0.25)

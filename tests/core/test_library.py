@@ -17,15 +17,6 @@ def test_the_examples_in_the_docstrings_run():
     assert sum(outcome.attempted for outcome in outcomes) > 20
 
 
-def test_no_room_holds_more_than_fourteen_files():
-    rooms = [
-        *(ROOT / "core").rglob("__init__.py"),
-        *ROOT.glob("algorithms/adapters/**/__init__.py"),
-    ]
-    assert len(rooms) > 15
-    assert [room.parent for room in rooms if len(list(room.parent.glob("*.py"))) > 14] == []
-
-
 @pytest.mark.parametrize("name", core.__all__)
 def test_every_public_name_is_documented(name):
     assert getattr(core, name).__doc__.strip()

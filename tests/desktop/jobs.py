@@ -38,6 +38,7 @@ def jobs(samples, scratch):
         "composite": {key: f"{deposit}|layername={name}" for key, name in tables.items()},
         "exportgslib": {"FIELDS": ["zinc"], "OUTPUT": table},
         "importgslib": {"INPUT": table, "CRS": "EPSG:28992"},
+        "fit": {},
         "decluster": {},
         "normalscores": {},
         "variogram": {},

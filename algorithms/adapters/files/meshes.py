@@ -16,10 +16,8 @@ from ..package import core
 Face = Sequence[Sequence[float]]  # its corners in turn
 Item = TypeVar("Item")
 
-_STL_HEAD, _STL_FACET = (
-    84,
-    np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("_", "<u2")]),
-)
+_STL_HEAD = 84
+_STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("_", "<u2")])
 _OBJ_MARKS = {"l": "line", "p": "point", "curv": "curve"}
 _OBJ_BODIES = {"surf": "free-form surface", "call": "other file"}
 

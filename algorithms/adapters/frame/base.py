@@ -46,6 +46,7 @@ class Algorithm(QgsProcessingAlgorithm):
     """Its id is its class name in lower case, and its help is ``resources/help/<id>.html``."""
 
     title: ClassVar[str]
+    heading: ClassVar[str] = ""  # of its results, if that is not its title
     section: ClassVar[Group]
     keywords: ClassVar[str]
     shown: ClassVar[Sequence[str]] = ()  # inputs that are advanced elsewhere, but not here

@@ -13,6 +13,7 @@ REVEALED = {"REVEALED": True}  # the configuration under which an algorithm hide
 
 _OWN = "what only this algorithm has"
 _SUBJECTS = {
+    "a start": "FITTED_MODEL",
     "wording": "TITLE UNIT",
     _OWN: "",
     "the question": "METHOD PARAMETER_UNCERTAINTY INTERVAL TARGETS TARGETS_Z_FIELD",

@@ -6,7 +6,7 @@ import math
 import os
 import re
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,12 +57,9 @@ class Parameters:
             for name, value in parameters.items()
         }
         self._inputs: dict[str, Any] = {}  # the layer parameters whose files have been checked
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.log: dict[str, bool] = {}  # each message without its labels, and whether it warns
         self.chosen: dict[str, Any] = {}
-        self.facts: dict[str, Any] = {}  # what was read, for the report's head and its methods
-        self._share = 0.0, 1.0  # where a step's own progress starts, and how fast it goes
-        self._held: list[tuple[Callable[[str], None], str]] | None = None
+        self.implied: set[str] = set()  # inputs that a stored model stands in for
         self.progress = core.Progress(
             lambda done: feedback.setProgress(100 * done), feedback.isCanceled, self.note, self.warn
         )
@@ -70,10 +67,8 @@ class Parameters:
     @property
     def title(self) -> str:
         """What the report and the group of layers are called."""
-        own, field = self.algorithm.displayName(), self.text("FIELD")
-        return (self.text("TITLE") or "").strip() or self.facts.get(
-            "title", f"{own}: {field}" if field else own
-        )
+        own, field = self.algorithm.heading or self.algorithm.displayName(), self.text("FIELD")
+        return (self.text("TITLE") or "").strip() or (f"{own}: {field}" if field else own)
 
     @property
     def unit(self) -> str:
@@ -82,60 +77,18 @@ class Parameters:
 
     def note(self, message: str) -> None:
         """Log an automatic choice or a fact, once."""
-        if self._held is not None:
-            self._held.append((self.note, message))
-        elif (message := self.with_labels(message)) not in self.notes:
-            self.notes.append(message)
-            self.feedback.pushInfo(message)
+        if message not in self.log:
+            self.log[message] = False
+            self.feedback.pushInfo(self.with_labels(message))
 
     def warn(self, message: str) -> None:
         """Log a warning, once. The report repeats it."""
-        if self._held is not None:
-            self._held.append((self.warn, message))
-        elif (message := self.with_labels(message)) not in self.warnings:
-            self.warnings.append(message)
-            self.feedback.pushWarning(message)
+        if message not in self.log:
+            self.log[message] = True
+            self.feedback.pushWarning(self.with_labels(message))
 
-    def step(self, title: str, start: float, end: float) -> core.Progress:
-        """Name the step that begins, and give its share of the progress bar."""
-        start, end = (self._share[0] + self._share[1] * each for each in (start, end))
-        self.progress(start)
-        self.feedback.setProgressText(f"{title}…")
-        return self.progress.part(start, end)
-
-    def for_each(
-        self,
-        zones: Sequence[str | None],
-        start: float,
-        end: float,
-        work: Callable[..., Option],
-        *arguments: Iterable[Any],
-    ) -> list[Option]:
-        """Map over some named zones, or over one without a name.
-
-        They share the progress from ``start`` to ``end``. Their messages are logged at the end,
-        each once, after the names of the zones that gave it.
-        """
-        if zones[0] is None:
-            return list(map(work, *arguments))
-        found, told = [], dict[tuple[Callable[[str], None], str], list[str]]()
-        try:
-            for number, (zone, own) in enumerate(zip(zones, zip(*arguments))):
-                first = start + (end - start) * number / len(zones)
-                self._share, self._held = (first - start / len(zones), 1 / len(zones)), []
-                try:
-                    found.append(work(*own))
-                except core.InputError as error:
-                    raise core.InputError(f"In the zone '{zone}': {error}") from None
-                finally:
-                    for key in dict.fromkeys(self._held):
-                        told.setdefault(key, []).append(f"'{zone}'")
-        finally:
-            self._share, self._held = (0.0, 1.0), None
-            for (log, message), names in told.items():
-                some = f"Zone{'s' if names[1:] else ''} {', '.join(names)}"
-                log(f"{'Every zone' if len(names) == len(zones) > 1 else some}: {message}")
-        return found
+    def messages(self, *, warnings: bool) -> list[str]:
+        return [self.with_labels(text) for text, warns in self.log.items() if warns == warnings]
 
     def with_labels(self, message: str) -> str:
         """Put the dialog's label beside each parameter name in a message.
@@ -175,7 +128,7 @@ class Parameters:
         return None
 
     def given(self, name: str) -> bool:
-        return self.raw(name) is not None
+        return self.raw(name) is not None or name in self.implied
 
     def refuse_both(self, first: str, second: str) -> None:
         if self.given(first) and self.given(second):
@@ -287,8 +240,9 @@ class Parameters:
 
     def layer_sources(self, name: str) -> list[tuple[str, str]]:
         """The provider and the source of each layer of an input. A plain file has no provider."""
-        value, kind = self.raw(name), self.algorithm.parameterDefinition(name).type()
-        if value is None or kind not in ("source", "raster", "layer", "file", "multilayer"):
+        value = self.raw(name)
+        kind = None if value is None else self.algorithm.parameterDefinition(name).type()
+        if kind not in ("source", "raster", "layer", "file", "multilayer"):
             return []
         if self.solid_file(name):
             return [("", value)]

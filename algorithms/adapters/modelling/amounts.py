@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..package import core
 from ..reading.polygons import Volume
 from ..reading.samples import is_deep
 from ..reading.volumes import BlockLayer
-from .study import Studies
+from ..reading.zones import Zones
 
 _DENSEST = 23
 
@@ -53,34 +53,37 @@ def _weighed(job: Job) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Amounts:
-    """Each block's area, volume and tonnes, as far as they are known, and their units.
-
-    ``shares`` make up the blocks from their zones' parts, by mass if that is known.
-    """
+    """Each block's area, volume and tonnes, as far as they are known; and each zone's density."""
 
     kinds: dict[str, np.ndarray]
     units: dict[str, str]
-    shares: core.Patchwork
+    densities: np.ndarray
 
     @property
     def main(self) -> str:
         """The last kind."""
         return list(self.kinds)[-1]
 
+    def weighed(self, prediction: core.Prediction) -> tuple[Amounts, core.Prediction]:
+        """With each block's density from its parts in the zones, and its grade averaged by mass."""
+        prediction, density = prediction.weighted(self.densities)
+        kinds = {key: x * density if key == "tonnes" else x for key, x in self.kinds.items()}
+        return replace(self, kinds=kinds), prediction
 
-def read_amounts(job: Job, studies: Studies, layer: BlockLayer, parts: core.Patchwork) -> Amounts:
-    plane, sizes = studies.area.plane, np.array([x.size if x else 0.0 for x in layer.regions])
+
+def read_amounts(job: Job, zones: Zones, layer: BlockLayer) -> Amounts:
+    """The tonnes are those of a density of one, until they are `Amounts.weighed`."""
+    plane, sizes = zones.area.plane, layer.sizes
     together = Volume([prism for region in layer.regions if region for prism in region.prisms])
     if job.given("BLOCKS") and sizes.sum() > 1.001 * together.size:
         raise core.InputError(
             "Some BLOCKS overlap, so they would be counted twice. Remove the overlaps."
         )
-    shares, density = parts.weighted(_densities(job, studies))
-    kinds: dict[str, np.ndarray] = {"volume" if studies.area.heights else "area": sizes}
+    kinds: dict[str, np.ndarray] = {"volume" if zones.area.heights else "area": sizes}
     if job.given("THICKNESS"):
         kinds["volume"] = sizes * job.real("THICKNESS")
     if _weighed(job):
-        kinds["tonnes"] = kinds["volume"] * plane.metres**3 * density
+        kinds["tonnes"] = kinds["volume"] * plane.metres**3
     if _weighed(job) and not plane.crs.isValid():
         job.warn(
             "The samples have no CRS, so the tonnes assume that coordinates and heights are in "
@@ -88,16 +91,18 @@ def read_amounts(job: Job, studies: Studies, layer: BlockLayer, parts: core.Patc
             "multiply DENSITY by 0.0283168."
         )
     return Amounts(
-        kinds, {"area": f"{plane.unit}²", "volume": f"{plane.unit}³", "tonnes": "t"}, shares
+        kinds,
+        {"area": f"{plane.unit}²", "volume": f"{plane.unit}³", "tonnes": "t"},
+        _densities(job, zones),
     )
 
 
-def _densities(job: Job, studies: Studies) -> np.ndarray:
-    densities = np.full(len(studies.parts), job.real("DENSITY", np.nan if _weighed(job) else 1))
+def _densities(job: Job, zones: Zones) -> np.ndarray:
+    densities = np.full(len(zones.parts), job.real("DENSITY", np.nan if _weighed(job) else 1))
     if job.given("DENSITY_FIELD"):
-        own = studies.numbers(job, "DENSITY_FIELD")
+        own = zones.numbers(job, "DENSITY_FIELD")
         densities = np.where(np.isnan(own), densities, own)
-        for zone, density in zip(studies.parts, densities):
+        for zone, density in zip(zones.parts, densities):
             if not density > 0:
                 raise core.InputError(
                     f"The zone '{zone.title}' has no DENSITY_FIELD above zero. Fill it in, "

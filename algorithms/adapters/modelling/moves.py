@@ -13,7 +13,8 @@ from ..package import core
 from ..reading.ground import Area
 from ..reading.polygons import read_polygons, union, zone
 from ..reading.records import table_columns
-from .study import Inputs, read_tails
+from ..reading.zones import Zone
+from .settings import read_tails
 
 
 def move_parameters() -> list[declare.Definition]:
@@ -97,9 +98,9 @@ def start_parameters() -> list[declare.Definition]:
     ]
 
 
-def read_start(job: Job, inputs: Inputs, chains: int) -> Sequence[core.Transform]:
+def read_start(job: Job, part: Zone, chains: int) -> Sequence[core.Transform]:
     if job.choice("START", [False, True]):
-        return core.bootstrap_histograms(inputs.study, chains, inputs.seed, job.progress.silent)
+        return core.bootstrap_histograms(part.model, chains, part.seed, job.progress.silent)
     if not job.given("START_TABLE"):
         return ()
     table = table_columns(job, "START_TABLE", "value", "weight", "score", "number")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
@@ -34,14 +36,18 @@ def seed_parameter() -> list[declare.Definition]:
     )
 
 
-def random_parameters(default: int = 200) -> list[declare.Definition]:
+def random_parameters(default: int = 200, most: int = 20_000) -> list[declare.Definition]:
     realizations = declare.count(
         "REALIZATIONS",
         "Realizations",
         "How many equally likely outcomes to draw. More give steadier figures, and take longer.",
         default,
     )
-    return [*declare.advanced(realizations), *seed_parameter()]
+    return [*declare.advanced(realizations), *seed_parameter(), partial(_check_count, most)]
+
+
+def _check_count(most: int, job: Job) -> None:
+    core.check_realizations(job.integer("REALIZATIONS"), most)
 
 
 def read_question(job: Job) -> core.Question:

@@ -16,7 +16,7 @@ from ..reading.ground import Area, ground_parameters
 from ..reading.polygons import corners, hull_of
 from ..reading.rasters import read_raster
 from ..reading.records import Records, table_columns
-from .study import keep_model, read_tails
+from .settings import keep_model, read_tails
 
 SCORE_INPUTS = ("SCORE_MEAN", "SCORE_VARIANCE", "TABLE")
 
@@ -146,10 +146,8 @@ def read_scores(job: Job) -> KrigedScores:
     outline = QgsGeometry.fromRect(QgsRectangle(west, south, east, north))
     heights = tuple(float(z) for end in domain.grid.bounds for z in end[2:])
     plane = Plane.of_raster(job, mean.crs, domain.grid)
-    area, text = (
-        Area(domain, outline, plane, heights),
-        job.text("VARIOGRAM") or mean.tags.get("VARIOGRAM"),
-    )
+    area = Area(domain, outline, plane, heights)
+    text = job.text("VARIOGRAM") or mean.tags.get("VARIOGRAM")
     return _kriged(job, area, mean.values[0], variance.values[0], text)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frame import declare
-from ..frame.job import Job
+from ..frame.job import Job, Stage
 from ..package import core
 from ..reading.samples import SampleLayer, read_samples
 
@@ -108,7 +108,7 @@ def table_of(found: core.ExperimentalVariogram, *names: str) -> dict[str, np.nda
 
 
 def read_variography(job: Job) -> Variography:
-    """Read the samples and compute their variogram. Takes the progress to 25 %."""
+    """Read the samples and compute their variogram."""
     layer, transformed = read_samples(job), job.flag("TRANSFORM")
     samples = core.variogram_samples(layer.samples, transformed)
     count = job.integer("LAG_COUNT") if job.given("LAG_COUNT") else None
@@ -116,7 +116,7 @@ def read_variography(job: Job) -> Variography:
     job.chosen.update(LAG=lags.size, LAG_COUNT=lags.count)
     job.note(f"Using {lags.count} lags of {core.readable(lags.size)} {layer.plane.unit}.")
     directions = read_directions(job, samples.dimensions) or [core.ALL_DIRECTIONS]
-    progress = job.step("Pairing the samples", 0.02, 0.25)
+    progress = job.step(Stage.PREPARING, "Pairing the samples")
     found = core.experimental_variogram(samples, lags, directions, progress)
     if not found.pairs.any():
         raise core.InputError(

@@ -65,7 +65,7 @@ class Raster:
     def __init__(
         self, job: Job, what: str, layer: Any, samples: SampleLayer, *, classes: bool = False
     ) -> None:
-        self._job, self._layer, self._what, self.classes = job, layer, what, classes
+        self._job, self.layer, self._what, self.classes = job, layer, what, classes
         file = Pixels(layer, what)
         placing, self.tags, self._bands = file.placing, file.tags, list(file.titles)
         if not file.placed:
@@ -121,7 +121,7 @@ class Raster:
         inside = np.flatnonzero(np.all((pixels > -1e-6) & (pixels < self._size + 1e-6), axis=1))
         cells = np.clip(pixels[inside] + 1e-9, 0, self._size - 1).astype(np.int64)
         tiles = cells // _TILE @ [1, self._size[0]]
-        order, file = np.argsort(tiles, kind="stable"), Pixels(self._layer, self._what)
+        order, file = np.argsort(tiles, kind="stable"), Pixels(self.layer, self._what)
         for own in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
             self._job.progress.check()
             first = cells[own].min(axis=0)
@@ -144,9 +144,9 @@ class Raster:
         """None if the warper is of no use. It may fail, or shift datums otherwise than QGIS."""
         if math.prod(plan.cell_size) > _SPARSE * self.cell_size**2:
             return None
-        if self._turn and self._layer.extent().xMaximum() > self._turn / 2:
+        if self._turn and self.layer.extent().xMaximum() > self._turn / 2:
             return None
-        file, warped = Pixels(self._layer, self._what), None
+        file, warped = Pixels(self.layer, self._what), None
         if file.dataset is None:
             return None
         systems = dict(zip(("srcSRS", "dstSRS"), map(_flat_text, self._systems)))
@@ -209,5 +209,6 @@ def _flat_text(crs: Any) -> str:
     return flat.ExportToWkt(["FORMAT=WKT2_2018"])
 
 
-def finest(rasters: Sequence[Raster]) -> Raster | None:
+def finest(sources: Sequence[core.Source]) -> Raster | None:
+    rasters = [each for each in sources if isinstance(each, Raster)]
     return min(rasters, key=lambda each: (each.cell_size, not each.corner), default=None)

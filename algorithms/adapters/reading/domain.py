@@ -112,7 +112,9 @@ def read_area(
     )
     if not zones:
         bunched = outline.area() > 4 * hull.area() > 4e-4 * hull.length() ** 2
-        warn_of_gaps(job, samples, domain, "domain", bunched * (1 - hull.area() / outline.area()))
+        warn_of_gaps(
+            job.progress, samples, domain, "domain", bunched * (1 - hull.area() / outline.area())
+        )
     outside = int(np.sum(domain.locate(samples.coordinates) < 0))
     if outside and not zones:
         job.note(f"Samples outside the domain's cells, which still inform the result: {outside:,}.")
@@ -128,16 +130,20 @@ def read_area(
 
 
 def warn_of_gaps(
-    job: Job, samples: core.Samples, domain: core.Domain, what: str, beyond_hull: float = 0.0
+    progress: core.Progress,
+    samples: core.Samples,
+    domain: core.Domain,
+    what: str,
+    beyond_hull: float = 0.0,
 ) -> None:
     """Of too few cells, and of ground without samples."""
     if domain.size < _FEW_CELLS:
-        job.warn(
+        progress.warn(
             f"Cells in the {what}: only {domain.size}. Each stands for its centre alone, so "
             "averages over them vary more than the ground does. Use a smaller cell size."
         )
     if unsampled := 1 - core.sampled_part(samples, domain).size / domain.size or beyond_hull:
-        job.warn(
+        progress.warn(
             f"About {100 * unsampled:.0f} % of the {what} has no samples. It is assumed to be like "
             "the sampled part as a whole, and no interval allows for that being wrong. Sample it, "
             "or leave it out of the domain."
@@ -157,7 +163,7 @@ def _placed(job: Job, layer: SampleLayer) -> core.Samples:
     remote = core.remoteness(points[:, :2]) > _REMOTE
     if remote.any() and not any(map(job.given, ("DOMAIN", "EXTENT", "ZONES", *_OWN_SHAPES))):
         raise core.InputError(
-            f"Far from all the other samples: {layer.name_some(remote)}. The area around the "
+            f"Far from all the other samples: {layer.labels.some(remote, 3)}. The area around the "
             "samples would reach there. Correct the coordinates, filter the record out, or give "
             "DOMAIN or EXTENT."
         )
@@ -165,7 +171,7 @@ def _placed(job: Job, layer: SampleLayer) -> core.Samples:
         deep = core.remoteness(points[:, 2:]) > _REMOTE
         if deep.any():
             raise core.InputError(
-                f"Far above or below all the other samples: {layer.name_some(deep)}. The grid "
+                f"Far above or below all the other samples: {layer.labels.some(deep, 3)}. The grid "
                 "would reach there. Correct the elevation, filter the record out, or give Z_MIN "
                 "and Z_MAX."
             )

@@ -10,7 +10,14 @@ from typing import Any, Union
 
 import numpy as np
 from osgeo import gdal, ogr, osr
-from qgis.core import QgsFeature, QgsGeometry, QgsPoint, QgsProcessingFeatureSource, QgsRectangle
+from qgis.core import (
+    QgsFeature,
+    QgsGeometry,
+    QgsPoint,
+    QgsPointXY,
+    QgsProcessingFeatureSource,
+    QgsRectangle,
+)
 
 from ..compat import POLYGON_GEOMETRY
 from ..frame.job import Job
@@ -110,13 +117,20 @@ def rings(geometry: QgsGeometry) -> list[np.ndarray]:
     ]
 
 
+def parts_of(geometry: QgsGeometry) -> list[core.Polygon]:
+    return [core.Polygon(x[0], x[1:]) for x in map(rings, geometry.asGeometryCollection())]
+
+
+def geometry_of(polygon: core.Polygon) -> QgsGeometry:
+    points = [[QgsPointXY(*x) for x in ring.tolist()] for ring in (polygon.outer, *polygon.holes)]
+    return QgsGeometry.fromPolygonXY(points)
+
+
 def rasterise(geometry: QgsGeometry, grid: core.Grid) -> np.ndarray:
     """True for the cells of the grid's plan whose centres lie inside."""
-    (west, north), (width, height), (columns, rows) = (
-        grid.corner[:2],
-        grid.cell_size[:2],
-        grid.counts[:2],
-    )
+    (west, north) = grid.corner[:2]
+    (width, height) = grid.cell_size[:2]
+    (columns, rows) = grid.counts[:2]
     # A centre on an edge would be in both neighbours, or in neither, so centres are nudged off.
     west, north = west + 1.0e-6 * width, north + 1.4e-6 * height
     box = geometry.boundingBox()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compat import POINTS
 from ..frame import declare
-from ..frame.job import Job
+from ..frame.job import Job, Stage
 from ..package import core
 from ..planes.crs import Plane
 from .records import HOLE, Records
@@ -140,10 +140,12 @@ class SampleLayer:
     sample_of_record: np.ndarray
     deferred: Sequence[str] = ()
 
-    def name_some(self, which: np.ndarray, most: int = 3, *, values: bool = False) -> str:
-        """The first few records behind the samples in a mask."""
-        shown = self.samples.values[self.sample_of_record] if values else None
-        return self.records.names.some(np.append(which, False)[self.sample_of_record], most, shown)
+    @cached_property
+    def labels(self) -> core.Names:
+        """Each sample is named by its first record."""
+        samples, first = np.unique(self.sample_of_record, return_index=True)
+        names, first = self.records.names, first[samples >= 0]
+        return core.Names(names.numbers[first], names.places[first])
 
     def groups(self, column: str) -> tuple[np.ndarray, int]:
         """The samples' labels in a column; and how many lack one, and get their own."""
@@ -196,7 +198,7 @@ def read_samples(
 
     The ``whole`` features are kept too, if an output is to carry them.
     """
-    job.step("Reading the samples", 0, 0.02)
+    job.step(Stage.READING, "Reading the samples")
     records = Records.read(job, layer, [*_OTHER_FIELDS, *extra_fields], whole=True)
     records.check_located(job, layer)
     plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
@@ -231,11 +233,10 @@ def read_samples(
         job.warn(
             "The samples seem to be from drillholes, but the study is 2-D. For 3-D, set USE_Z."
         )
-    _warn_of_threshold(job, clean.samples)
+    warn_of_threshold(job, clean.samples)
     _note_errors(job, clean.samples.errors, filled & (clean.sample_of_record >= 0))
-    found = SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
-    job.facts["samples"] = found
-    return found
+    job.samples = SampleLayer(name, clean.samples, plane, records, clean.sample_of_record, deferred)
+    return job.samples
 
 
 def _read_field(
@@ -285,7 +286,7 @@ def _note_errors(job: Job, errors: np.ndarray, filled: np.ndarray) -> None:
             job.note(f"Records with an empty ERROR_FIELD, which take ERROR_STD: {filled.sum():,}.")
 
 
-def _warn_of_threshold(job: Job, samples: core.Samples) -> None:
+def warn_of_threshold(job: Job, samples: core.Samples) -> None:
     threshold, limits = job.real("THRESHOLD"), samples.limits[samples.sides < 0]
     if len(limits) and threshold < limits.min():
         job.warn(

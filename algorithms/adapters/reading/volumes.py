@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,11 @@ class BlockLayer:
     regular: bool = False
     inside: np.ndarray | None = None  # the size of each row's part in the domain, unless all count
 
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """Of each volume's part in the domain."""
+        return np.array([each.size if each else 0.0 for each in self.regions])
+
     def within(self, job: Job, area: Area) -> list[Volume | None]:
         """The part of each volume that lies in an area."""
         cut = Cutter(job, area)
@@ -68,9 +74,8 @@ class BlockLayer:
 
     def shares_inside(self) -> np.ndarray:
         """Of each volume, in the domain. A solid counts as whole."""
-        sizes = np.array([each.size if each else 0.0 for each in self.regions])
         wholes = np.bincount(self.volume_of_row, [each.size for each in self.prisms])
-        return (sizes > 0) * 1.0 if self.solids else sizes / np.maximum(wholes, 1e-300)
+        return (self.sizes > 0) * 1.0 if self.solids else self.sizes / np.maximum(wholes, 1e-300)
 
     def members(self, job: Job, points: np.ndarray) -> list[np.ndarray]:
         """For each volume, the numbers of its points. One on a boundary goes east, north or up."""

@@ -58,7 +58,6 @@ def write_blocks(
         columns.update(zip(percentiles, found[:, layer.volume_of_row]))
     # Scripts may read an input's own field of that name, which ours would push aside.
     if "amount" not in columns and layer.rows.fields.lookupField("amount") < 0:
-        sizes = np.array([region.size if region else 0.0 for region in layer.regions])
-        columns["amount"] = sizes[layer.volume_of_row]
+        columns["amount"] = layer.sizes[layer.volume_of_row]
     look = look or styles.blocks(title, summary, job.unit)
     write_layer(job, "OUTPUT_BLOCKS", columns, look, layer.rows)

@@ -72,10 +72,8 @@ def graduated(name: str, field: str, scale: Scale) -> Look:
 
     def style(layer: Any) -> None:
         far = 1e9 * max(map(abs, scale.edges))  # QGIS cannot filter on an infinite bound
-        edges, symbols = (
-            [-far, *scale.edges, far],
-            [plain_symbol(layer, QColor(x)) for x in scale.colours],
-        )
+        edges = [-far, *scale.edges, far]
+        symbols = [plain_symbol(layer, QColor(x)) for x in scale.colours]
         ranges = [*map(QgsRendererRange, edges, edges[1:], symbols, scale.labels)]
         layer.setRenderer(QgsGraduatedSymbolRenderer(QgsExpression.quotedColumnRef(field), ranges))
 

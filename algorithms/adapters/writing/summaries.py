@@ -72,10 +72,8 @@ def interval_outputs(name: str, stem: str, label: str) -> list[declare.Definitio
 
 
 def write_interval(job: Job, name: str, stem: str, summary: core.Summary) -> None:
-    names, figures = (
-        (name, f"{stem}_LOWER", f"{stem}_UPPER"),
-        (summary.mean, summary.lower, summary.upper),
-    )
+    names = (name, f"{stem}_LOWER", f"{stem}_UPPER")
+    figures = (summary.mean, summary.lower, summary.upper)
     job.outputs.results.update(zip(names, map(float, figures)))
 
 

@@ -39,7 +39,7 @@ def write_zones(
     if not job.outputs.wanted("OUTPUT_ZONES"):
         return
     counts, absent = [len(each.layer.samples) for each in zones.parts], len(zones.left_out)
-    columns = {
+    columns: dict[str, list] = {
         "zone": [*(each.title for each in zones.parts), *zones.left_out, ALL],
         "samples": [*counts, *[0] * absent, sum(counts)],
     }

@@ -12,7 +12,7 @@ from typing import Any
 
 from qgis.core import QgsProviderRegistry
 
-from ...adapters.frame.job import Job
+from ...adapters.frame.job import Job, Stage
 from ...adapters.package import RESOURCES
 from ...adapters.writing.styles import decimals
 from .figures import WIDTH, Figure
@@ -51,7 +51,7 @@ class Report:
     lead: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        self.job.step("Writing the report", 0.92, 1.0)
+        self.job.step(Stage.REPORTING, "Writing the report")
 
     def section(self, title: str, *paragraphs: str) -> None:
         self.job.progress.check()
@@ -107,9 +107,9 @@ class Report:
             lead=self.lead,
             methods=methods(job),
             answer=self.answer,
-            warnings=job.warnings,
+            warnings=job.messages(warnings=True),
             parts=self.parts[opening:],
-            notes=job.notes,
+            notes=job.messages(warnings=False),
             command=_command(job),
             algorithm=job.algorithm.displayName(),
             versions=versions(),
@@ -123,16 +123,20 @@ class Report:
 
 def _source(job: Job) -> str:
     """Where the data are from, without a folder or a password, which are not for a client."""
-    layer, parts = job.facts.get("samples"), []
-    for provider, source in job.layer_sources("INPUT"):
-        path = QgsProviderRegistry.instance().decodeUri(provider, source).get("path")
+    layer, parts = job.samples, []
+    for provider, source in job.layer_sources("INPUT") + job.layer_sources("FITTED_MODEL"):
+        path = (
+            QgsProviderRegistry.instance().decodeUri(provider, source).get("path")
+            if provider
+            else source
+        )
         parts.append(Path(path).name if path else "")
     if layer:
         counted = f"{len(layer.samples):,} samples of {layer.name}"
         counted += f" in {job.unit}" if job.unit else ""
         parts = [
             counted,
-            f"layer “{layer.records.source.sourceName()}”",
+            f"layer “{source.sourceName()}”" if (source := layer.records.source) else "",
             *parts,
             layer.plane.crs.authid(),
         ]

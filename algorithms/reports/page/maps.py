@@ -70,10 +70,8 @@ def add_block_maps(
     samples: core.Samples | None = None,
 ) -> None:
     """The first is the lead, unless the report has one."""
-    panels, stacked = (
-        [block_panel(area, layer, each) for each in maps],
-        STACKED * bool(area.heights),
-    )
+    panels = [block_panel(area, layer, each) for each in maps]
+    stacked = STACKED * bool(area.heights)
     if not report.lead:
         add_lead(
             report, area, panels.pop(0), f"The expected average of each block.{stacked}", samples

@@ -47,6 +47,7 @@ _OWN = {
     f"and Deutsch 2009) and simulation were run side by side {_THESIS}.",
     "crossvalidate": "Samples were left out in turn, and predicted from the others by the method "
     f"“{{METHOD}}” {_GSLIB}.",
+    "fit": "Each sample was then left out, and predicted from the others.",
     "decluster": f"The samples were weighted by {{METHOD}} {_GSLIB}.",
     "delineate": "The outer outline holds every block above {THRESHOLD}, and the inner one only "
     "such blocks, each with {INTERVAL} % probability (Bolin and Lindgren 2015).",
@@ -105,7 +106,7 @@ def versions() -> str:
 
 def methods(job: Job) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
-    sentences = [*_data(job, job.facts.get("samples")), *_model(job), *_simulation(job)]
+    sentences = [*_data(job, job.samples), *_model(job), *_simulation(job)]
     sentences += [each.format_map(_Settings(job)) for each in _own(job)]
     text = " ".join(filter(None, [*sentences, f"The software was {versions()}."]))
     return text, [work for key, work in _WORKS.items() if key in text]
@@ -122,12 +123,6 @@ class _Settings:
         return with_unit(f"{job.real(name):,.10g}", job.unit if name == "THRESHOLD" else "")
 
 
-def _is_posterior(job: Job) -> bool:
-    return "studies" in job.facts and isinstance(
-        job.facts["studies"].parts[0].study, core.Posterior
-    )
-
-
 def _data(job: Job, layer: SampleLayer | None) -> Iterator[str]:
     if layer is None:
         return
@@ -135,7 +130,11 @@ def _data(job: Job, layer: SampleLayer | None) -> Iterator[str]:
     yield f"The data were {len(samples):,} samples of {layer.name}{unit} in {samples.dimensions}-D."
     for side, word, stand_in in ((-1, "below", "half of it"), (1, "above", "that limit")):
         if count := int((samples.sides == side).sum()):
-            how = f"unknown {word} it" if _is_posterior(job) else stand_in
+            how = (
+                f"unknown {word} it"
+                if job.site and job.site.parts[0].describe().censored
+                else stand_in
+            )
             yield f"Results {word} a laboratory's limit ({count:,}) were taken as {how}."
     for name, done in (
         ("TRIM_MIN", "below {} were left out"),
@@ -149,56 +148,53 @@ def _data(job: Job, layer: SampleLayer | None) -> Iterator[str]:
 
 
 def _model(job: Job) -> Iterator[str]:
-    studies = job.facts.get("studies")
-    if job.given("COVARIATES") or job.given("CLASS_COVARIATES"):
-        names = [x.name() for key in ("COVARIATES", "CLASS_COVARIATES") for x in job.layers(key)]
+    site = job.site
+    names = [x.name() for key in ("COVARIATES", "CLASS_COVARIATES") for x in job.layers(key)]
+    if (
+        names := [name for x in site.division.data.covariates for name in x.names]
+        if site
+        else names
+    ):
         yield f"The covariates given were: {', '.join(names)}."
-    if studies is None:
+    if site is None:
         return
-    if studies.outlines:
-        used = sum(len(each.layer.samples) for each in studies.parts)
+    data, model, given = site.division.data, site.parts[0], site.settings.variogram
+    if data.zones:
+        used, parts = sum(len(each.samples) for each in site.parts), data.by_zone(site.settings)
         yield f"Each zone was modelled from the samples in it, {used:,} in all."
-    if lent := [str(each.title) for each in studies.parts if each.lent]:
-        yield f"With few samples, these borrowed their variogram and spread: {', '.join(lent)}."
-    study, given = studies.parts[0].study, job.given("VARIOGRAM")
-    if _is_posterior(job):
-        yield (
-            "The values were modelled as a transformed Gaussian random field, whose transform and "
-            "variogram were inferred by Markov chain Monte Carlo (De Oliveira, Kedem and Short "
-            f"1997){', starting from a given variogram' if given else ''}."
-        )
-        return
-    weights = "polygonal declustering" if job.flag("DECLUSTER") else "equal"
-    weights = "given" if job.given("WEIGHT_FIELD") else weights
-    scored = ", and were transformed to normal scores" * study.transformed
-    yield f"The samples had {weights} weights{scored} {_GSLIB}."
-    if not studies.outlines and (given or study.variogram.structures):
-        yield f"The {'given' if given else 'fitted'} variogram was {study.variogram}."
+        if pooled := [str(name) for name in site.division.names if parts[name].pooled]:
+            yield f"With few samples, these were partly pooled with the rest: {', '.join(pooled)}."
+    yield model.describe().methods
+    if given or model.variogram.structures:
+        kind = "given" if given == model.variogram else "fitted"
+        origin = ", from a given one" if given and kind == "fitted" else ""
+        yield f"The {kind} variogram was {model.variogram}{origin}." * (not data.zones)
 
 
 def _simulation(job: Job) -> Iterator[str]:
-    if job.algorithm.parameterDefinition("ENGINE") is None:
+    prediction = job.prediction
+    if prediction is None:
         return
     ways = {
         core.Engine.FOURIER: "circulant embedding (Dietrich and Newsam 1997)",
         core.Engine.SEQUENTIAL: f"sequential Gaussian simulation {_GSLIB}",
     }
-    used = [
-        text for key, text in ways.items() if any(f"{key.value} engine" in x for x in job.notes)
-    ]
-    kind = "conditional" if job.flag("CONDITIONAL", default=True) else "unconditional"
-    yield f"{job.integer('REALIZATIONS'):,} {kind} realizations were drawn by {' and '.join(used)}."
-    histogram = variogram = job.flag("PARAMETER_UNCERTAINTY", default=True)
-    if job.given("HISTOGRAM"):
-        histogram, variogram = job.read("Enum", "HISTOGRAM") > 0, job.flag("VARIOGRAM_UNCERTAINTY")
-    source = "from the posterior" if _is_posterior(job) else f"anew {_THESIS}"
-    if job.given("MEAN_STD"):
-        deviation = core.readable(job.real("MEAN_STD"), 4)
+    used = [text for key, text in ways.items() if any(key in x.engines for x in prediction.parts)]
+    settings, uncertainty = prediction.settings[0], prediction.uncertainty
+    kind = "conditional" if settings.conditional else "unconditional"
+    yield f"{settings.realizations:,} {kind} realizations were drawn by {' and '.join(used)}."
+    source = prediction.site.parts[0].describe().draws
+    if uncertainty.mean_std is not None:
+        deviation = core.readable(uncertainty.mean_std, 4)
         source = f"anew, for a mean with a deviation of {deviation} {_THESIS}"
-    drawn = [name for name, own in (("histogram", histogram), ("variogram", variogram)) if own]
+    varies = {
+        "histograms": uncertainty.histogram is not core.HistogramChoice.FIXED,
+        "variograms": uncertainty.variogram,
+    }
+    drawn = " and ".join(filter(varies.get, varies))
     yield (
-        f"Their {' and '.join(f'{name}s' for name in drawn)} were drawn {source}, so the "
-        f"{job.real('INTERVAL'):g} % intervals allow for that uncertainty."
+        f"Their {drawn} were drawn {source}, so the {job.real('INTERVAL'):g} % intervals allow for "
+        "that uncertainty."
         if drawn
         else "The histogram and the variogram were taken as known."
     )
@@ -209,7 +205,7 @@ def _own(job: Job) -> Iterator[str]:
     yield _OWN.get(name, "")
     yield from (text for key, text in _OPTIONS.get(name, {}).items() if job.raw(key))
     if name == "blocks":
-        paper = job.raw("METHOD") or "studies" not in job.facts
+        paper = job.raw("METHOD") or not job.site
         yield f"The method was {'a probability field' if paper else 'conditional simulation'}."
     if name == "decluster" and (job.given("COVARIATES") or job.given("CLASS_COVARIATES")):
         yield "Their histogram was then debiased, by a regression on the covariates."

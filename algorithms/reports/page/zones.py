@@ -9,7 +9,7 @@ import numpy as np
 
 from ...adapters.frame.job import Job
 from ...adapters.package import core
-from ...adapters.reading.zones import Zone, Zones
+from ...adapters.reading.zones import Zones
 from .document import Report, figure_text
 from .figures import GREY, SERIES, Axes, Panel, render, use_log_scale
 from .maps import frame, fullest_level, render_maps, scale_bar
@@ -76,7 +76,7 @@ def _map_panel(zones: Zones) -> Panel:
         from scipy.ndimage import distance_transform_edt
 
         area, count = zones.area, len(zones.parts)
-        owners = zones.cells.join(
+        owners = zones.division.cells.join(
             np.full(x.area.domain.size, n + 0.5) for n, x in enumerate(zones.parts)
         )
         array, (lower, upper) = area.domain.to_grid(owners), area.domain.grid.bounds
@@ -126,13 +126,12 @@ def add_each_zone(
     """Call ``add`` with the report, a zone and its item of ``more``, under a heading for each."""
     shown = np.argsort(-zones.sizes, kind="stable")[:_MOST_IN_DETAIL]
 
-    def one(zone: Zone, number: int, *own: Any) -> None:
+    for number, (zone, *own) in enumerate(zip(zones.parts, *more)):
         if number in shown:
             if zones.outlines:
                 report.chapter(f"Zone {letter_of(number)}: {zone.title}")
             add(report, zone, *own)
 
-    zones.map(report.job, 0.92, 1.0, one, range(len(zones.parts)), *more)
     if len(zones.parts) > len(shown):
         report.text(f"Only the {len(shown)} largest zones are shown in detail.")
 

@@ -8,13 +8,13 @@ import pytest
 from geouncertainty import core
 from geouncertainty.core.covariates import regression
 from geouncertainty.core.covariates.design import Design
-from geouncertainty.core.posterior import sampling
-from geouncertainty.core.posterior.chain import Model
-from geouncertainty.core.posterior.convergence import effective_draws
-from geouncertainty.core.posterior.evidence import Evidence
-from geouncertainty.core.posterior.histograms import HistogramPrior, Ruler
-from geouncertainty.core.posterior.likelihood import Exact, Marginal, Stretched
-from geouncertainty.core.posterior.variograms import VariogramPrior
+from geouncertainty.core.inference import sampling
+from geouncertainty.core.inference.chain import Density
+from geouncertainty.core.inference.convergence import effective_draws
+from geouncertainty.core.inference.histograms import HistogramPrior, Ruler
+from geouncertainty.core.inference.likelihood import Exact, Marginal, Stretched
+from geouncertainty.core.inference.observations import Observations
+from geouncertainty.core.inference.variograms import VariogramPrior
 from known import ELONGATED, bound, covariances, square, survey
 from scipy.interpolate import interp1d
 from scipy.special import beta
@@ -54,7 +54,7 @@ def test_the_likelihood_with_covariates_and_stretches_is_the_dense_one():
 
 def test_which_groups_are_on_and_their_coefficients_agree_with_enumeration():
     random, places = np.random.default_rng(2), survey(25).coordinates
-    design = Design([NUMBER, CLASSES], places)
+    design = Design.of([NUMBER, CLASSES], places)
     scores = (
         0.35 * NUMBER.at(places)[:, 0] ** 2
         + 0.3 * CLASSES.at(places)[:, 0]
@@ -97,7 +97,7 @@ def test_the_truth_has_a_uniform_rank_among_the_draws(monkeypatch):
     random, ranks, sets = np.random.default_rng(3), [], 100
     places, ruler = survey(14).coordinates, Ruler(0.0, 0.1, 3.0, 0.8)
     histograms = HistogramPrior.on(ruler, ruler.value(np.linspace(-3, 4, 9)))
-    design, variograms = Design([CLASSES], places), VariogramPrior.over(places)
+    design, variograms = Design.of([CLASSES], places), VariogramPrior.over(places)
 
     def figures(point, level, deviation, coefficients, hidden):
         return [
@@ -120,15 +120,15 @@ def test_the_truth_has_a_uniform_rank_among_the_draws(monkeypatch):
         climbed = histograms.at_edges(histograms.rises(shape))
         numbers = interp1d(climbed, histograms.edges, fill_value="extrapolate")(ground)
         sides = -1 * ((numbers < 1.5) & (np.arange(14) < 4))
-        evidence = Evidence(np.where(sides, 1.5, numbers), sides, np.zeros(14))
-        model = Model(
-            evidence, histograms, variograms, Exact(places), np.zeros(14, bool), 3, 10, design
+        observations = Observations(np.where(sides, 1.5, numbers), sides, np.zeros(14))
+        model = Density(
+            observations, histograms, variograms, Exact(places), np.zeros(14, bool), 3, 10, design
         )
         lags = np.array([[10.0, 0], [0, 30]])
         states = sampling.sample(model, places, lags, number, core.Progress(), lumpy=False).states
         drawn = np.array(
             [
-                figures(x.point, x.level, x.deviation, x.coefficients, x.hidden.sum())
+                figures(x.point, x.level, x.deviation, x.coefficients, x.latent_values.sum())
                 for x in states[::-21]
             ]
         )

@@ -62,3 +62,48 @@ def test_infill_beats_random_choices_in_a_gap_of_walker_lake():
         for _ in range(100)
     ]
     assert found.remaining[-1] < np.quantile(chances, 0.05)
+
+
+def posterior_site(values_at, seed, covariates=(), limit=-np.inf):
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(0, 100, (70, 2))
+    values = values_at(places, rng)
+    samples = core.Samples(
+        places, np.maximum(values, limit / 2), sides=-1 * (values < limit), limits=limit
+    )
+    domain = core.Domain(core.Grid.covering((0, 0), (100, 100), 4))
+    return core.fit(core.Data(samples, covariates)).over(domain)
+
+
+def test_the_posteriors_doubt_in_the_mean_is_that_of_its_realizations():
+    """For independent Gaussian values it is mostly that of the level, which kriging leaves out."""
+    site = posterior_site(lambda places, rng: rng.normal(100, 5, len(places)), 0)
+    model, count = site.parts[0], 1000
+    slope = np.diff(model.histogram.from_scores([-1, 1]))[0] / 2
+    drawn = core.predict(site, None, core.Settings(count, keep_cells=False)).domain_mean.summary()
+    # Both are Monte Carlo estimates, the plan's from 200 draws.
+    error = np.sqrt(1 / (2 * 200) + 1 / (2 * count))
+    assert core.propose_infill(site, 1).remaining[0] ** 0.5 * slope == pytest.approx(
+        drawn.std, rel=3 * error
+    )
+
+
+def test_new_samples_for_the_mean_avoid_ground_that_is_below_the_detection_limit():
+    def plume(places, rng):
+        return np.exp((places[:, 0] - 50) / 12 + 0.3 * rng.normal(size=len(places)))
+
+    assert (core.propose_infill(posterior_site(plume, 1, limit=1), 6).points[:, 0] > 50).all()
+
+
+def test_new_samples_go_to_a_class_that_has_none():
+    grid = core.Grid.covering((0, 0), (100, 100), 4)
+    rng, codes = np.random.default_rng(3), np.tile(np.arange(25) % 4, (25, 1))
+    places = rng.uniform(0, 100, (80, 2))
+    cells = grid.locate(places)
+    codes.ravel()[np.setdiff1d(np.arange(0, 625, 3), cells)] = 9
+    values = 50 + 8 * codes.ravel()[cells] + rng.normal(size=80)
+    data = core.Data(
+        core.Samples(places, values), [core.Covariate("soil", grid, codes, classes=True)]
+    )
+    first = core.propose_infill(core.fit(data).over(core.Domain(grid)), 1).points
+    assert codes.ravel()[grid.locate(first)] == 9

@@ -320,6 +320,7 @@ def test_heights_in_another_unit_than_x_and_y_are_converted():
     crs = "EPSG:7406"  # longitude and latitude, with heights in feet
     places = np.column_stack([[-100, 40] + UNIT_SQUARE / 100, np.linspace(0, 100, len(PLACES))])
     job = {**sampled(places, crs), "VARIOGRAM": MODEL, "CELL_SIZE": 100}
+    job["EXTENT"] = "-100,-99.99,40,40.01"  # the default margin differs between 2-D and 3-D
     deep = resources(**job, USE_Z=True, Z_SIZE=10)
     assert total(deep) / total(resources(**job)) == pytest.approx(100 * FOOT, rel=1e-5)
     assert said(deep, "from ft to m")

@@ -1,0 +1,1 @@
+"""The Bayesian model, and its posterior by Markov chain Monte Carlo."""

@@ -1,0 +1,148 @@
+"""From samples to the posterior; and the data that it cannot take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..covariates.design import Design
+from ..data.limits import ABOVE, BELOW
+from ..data.outliers import dominant_value
+from ..data.samples import Samples
+from ..errors import InputError
+from ..histogram.distribution import Distribution
+from ..runtime.progress import Progress
+from ..runtime.seeds import Seed, generator
+from ..runtime.threads import thread_limit
+from ..study import check_score_sill, pooled_variogram, warn_of_pure_nugget
+from ..variogram.model import Variogram
+from ..variography.fitting import rounded
+from ..wording import readable
+from .chain import Density, State
+from .histograms import HistogramPrior
+from .likelihood import likelihood_at
+from .observations import Bounds, Observations
+from .sampling import ENOUGH, Sampled, sample
+from .typical import telling_lags, typical_state
+from .variograms import VariogramPrior
+
+_FEWEST, _FEWEST_VALUES = 10, 3
+# What the priors of the level and of the deviation are worth, in samples.
+_WITH_COVARIATES = 0.01, 0.1  # which may leave very little to the residual
+_WITH_POOLING = 0.05, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """States of the posterior, and the variogram of a ``typical`` one."""
+
+    variogram: Variogram
+    sampled: Sampled
+    typical: State
+
+    @property
+    def histogram(self) -> Distribution:
+        state, prior = self.typical, self.sampled.density.histograms
+        return prior.distribution(
+            state.shape, state.level, state.deviation / self.variogram.sill**0.5
+        )
+
+
+def sample_posterior(
+    samples: Samples,
+    variogram: Variogram | None,
+    known: bool,
+    bounds: Bounds,
+    design: Design | None,
+    others: Samples | None,
+    brief: bool,
+    seed: Seed,
+    progress: Progress,
+) -> Inference:
+    """Infer the histogram, the variogram and any covariates' effects together.
+
+    The samples are in the order of their locations. A ``variogram`` is the centre of the prior, or
+    the very one if it is ``known``. Any ``others`` are for partial pooling: they centre the priors
+    of the spread and of the variogram, and tell nothing of any place.
+    """
+    pooled = samples.joined(others.in_location_order()) if others else samples
+    if reason := beyond_posterior(pooled, bounds):
+        raise InputError(f"The posterior model cannot serve, since {reason}.")
+    observations, places = Observations.of(pooled, bounds).untied(), samples.coordinates
+    if variogram:
+        check_score_sill(variogram, residual=bool(design))
+    elif others:
+        fitted = pooled_variogram(pooled, True, progress)
+        variogram, known = fitted if fitted.structures else None, False
+    if variogram:
+        prior = VariogramPrior.around(variogram, samples.dimensions, known=known)
+    else:
+        prior = VariogramPrior.over(pooled.coordinates)
+    with thread_limit(1):
+        density = Density(
+            observations.first(len(samples)),
+            HistogramPrior.of(observations, explained=bool(design)),
+            prior,
+            likelihood_at(places, prior.terms(np.zeros(prior.size))),
+            np.zeros(len(samples), dtype=bool),
+            *(_WITH_POOLING if others else _WITH_COVARIATES if design else ()),
+        )
+        density, lags = replace(density, covariates=design), telling_lags(pooled.coordinates)
+        watched = lags[:: len(lags) // 3][:4]
+        sampled = sample(density, places, watched, seed, progress, brief=brief, lumpy=not others)
+        typical = typical_state(
+            sampled, lags, pooled.coordinates, generator(seed, "typical"), progress
+        )
+    if prior.size or design or variogram is None:
+        sill = 1 / (1 + density.explained(typical.coefficients))
+        variogram = rounded(prior.terms(typical.point).variogram().with_sill(sill))
+    _tell(sampled, variogram, samples, progress)
+    if not design:
+        warn_of_pure_nugget(variogram, samples, progress)
+    return Inference(variogram, sampled, typical)
+
+
+def beyond_posterior(samples: Samples, bounds: Bounds = (None, None)) -> str | None:
+    """Why the posterior model cannot take these samples, as a clause; or None."""
+    if len(samples) < _FEWEST:
+        return f"there are only {len(samples)} samples, and it needs {_FEWEST}"
+    observations = Observations.of(samples, bounds)
+    if len(np.unique(observations.numbers[observations.measured])) < _FEWEST_VALUES:
+        return f"it needs {_FEWEST_VALUES} different measured values, apart from limits and zeros"
+    return None
+
+
+def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Progress) -> None:
+    observations = sampled.density.observations
+    for side, where, bound in (
+        (BELOW, "below", observations.floor),
+        (ABOVE, "above", observations.ceiling),
+    ):
+        limited, own = samples.sides == side, observations.sides == side
+        if limited.any():
+            progress.note(
+                f"Results {where} a limit, each taken as lying somewhere {where} its own: "
+                f"{limited.sum():,}."
+            )
+        if np.any(own & ~limited):
+            progress.note(
+                f"Samples at {readable(bound)}, which is taken as a bound that the ground can lie "
+                f"on: {np.sum(own & ~limited):,}."
+            )
+    if ties := dominant_value(samples.values[observations.measured], len(samples)):
+        progress.warn(
+            f"{ties}. Equal values are taken as rounded, so the maps hold values between them too. "
+            "Put a threshold halfway between two values that can occur."
+        )
+    progress.note(
+        f"Markov chain Monte Carlo took {sampled.steps:,} steps, with an effective sample size of "
+        f"at least {sampled.effective_size:.0f}. A typical variogram is: {variogram}"
+    )
+    if sampled.effective_size < ENOUGH / 2:
+        progress.warn(
+            "The search for plausible histograms and variograms did not settle, even when it ran "
+            "longer, so the intervals may be too narrow. Run again with another SEED: if the "
+            "answers agree, they can be used. Otherwise the samples may mix two populations, "
+            "which are better assessed apart."
+        )

@@ -1,1 +1,0 @@
-"""Uncertainty in the mean and in the histogram."""

@@ -1,0 +1,185 @@
+"""What a model is fitted to, and how."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from ..covariates.sources import Source
+from ..data.naming import Names
+from ..data.samples import Samples
+from ..errors import InputError
+from ..histogram.tails import Tail, TailModel, refuse_tails
+from ..inference.observations import Bounds
+from ..runtime.progress import Progress
+from ..runtime.seeds import DEFAULT_SEED, Seed
+from ..variogram.model import Variogram
+from ..zones.pooling import FEW_SAMPLES, pooled_samples
+from ..zones.zones import REST, Zones, zone_seed
+
+
+class Method(Enum):
+    """Automatic takes the posterior model unless it cannot serve, and then says why.
+
+    Kriging is for `krige` and `cross_validate`, and takes any covariates as an external drift.
+    """
+
+    AUTOMATIC = "automatic"
+    POSTERIOR = "the posterior model"
+    RESAMPLED = "resampled histograms"
+    KRIGING = "kriging"
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """How to fit.
+
+    Parameters
+    ----------
+    variogram
+        Of the normal scores: one for all zones, or some by the zones' names. The posterior model
+        takes it as the centre of its prior. Without one it is fitted.
+    tails, cap
+        The limits and the shapes of the distribution's two ends; and any top cut that the samples
+        were lowered to.
+    transform
+        Off takes the values to be Gaussian as they are.
+    decluster, weighted
+        Whether to weight the samples by polygons of influence; or else to keep their own weights.
+    parameter_uncertainty
+        Off takes the histogram and the variogram as known, as usual practice does.
+    independent
+        Take the samples as uncorrelated, and fit no variogram.
+    brief
+        Stop the inference early, with enough for an estimate but not for its interval.
+    """
+
+    method: Method = Method.AUTOMATIC
+    variogram: Variogram | Mapping[str, Variogram] | None = None
+    tails: tuple[Tail, Tail] = (Tail(model=TailModel.FITTED), Tail(model=TailModel.FITTED))
+    cap: float | None = None
+    transform: bool = True
+    decluster: bool = True
+    weighted: bool = False
+    parameter_uncertainty: bool = True
+    seed: Seed = DEFAULT_SEED
+    independent: bool = False
+    brief: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.transform:
+            refuse_tails(self.tails)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The least and the greatest value that the ground can have."""
+        ceilings = [each for each in (self.tails[1].limit, self.cap) if each is not None]
+        return self.tails[0].limit, min(ceilings, default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneData:
+    """One zone's share of the data. With too few samples it has the ``pooled`` ones of the others,
+    and a ``variogram`` is one that was given for it."""
+
+    samples: Samples
+    pooled: Samples | None
+    covariates: Sequence[Source]
+    labels: Names
+    variogram: Variogram | None
+    seed: Seed
+
+    def warn_if_pooled(self, progress: Progress) -> None:
+        if self.pooled:
+            progress.warn(
+                f"Fewer than {FEW_SAMPLES} samples, or hardly any different measured values. So "
+                "the variogram, and the spread of the values about their mean, are partly pooled "
+                "with those of the other zones. The mean is the zone's own."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Samples, with all else that is known of the ground.
+
+    Parameters
+    ----------
+    covariates
+        Each a `Covariate`.
+    name, crs
+        What the variable is called; and the coordinate system, as WKT or as in ``EPSG:28992``.
+        A stored model needs that to be used in QGIS with other layers.
+    holes
+        Each sample's drillhole, as a number from zero. By default their places show them.
+    labels
+        How messages name the samples. By default, by their numbers and their coordinates.
+    """
+
+    samples: Samples
+    covariates: Sequence[Source] = ()
+    zones: Zones | None = None
+    name: str = "value"
+    crs: str = ""
+    holes: np.ndarray | None = None
+    labels: Names | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["covariates"] = tuple(self.covariates)
+        if isinstance(self.zones, Mapping):
+            vars(self)["zones"] = Zones(self.zones)
+        shapes = next(iter(self.zones.shapes.values())) if self.zones else ()
+        if shapes and len(shapes[0].bounds[0]) > self.samples.dimensions:
+            raise InputError(
+                f"The zones have more axes than the {self.samples.dimensions}-D samples."
+            )
+
+    @cached_property
+    def members(self) -> dict[str | None, np.ndarray]:
+        """The numbers of the samples in each zone that has any."""
+        if not self.zones:
+            return {None: np.arange(len(self.samples))}
+        located = self.zones.locate(self.samples.coordinates)
+        members = {name: np.flatnonzero(located == name) for name in (*self.zones.shapes, REST)}
+        return {name: numbers for name, numbers in members.items() if len(numbers)}
+
+    def groups(self) -> np.ndarray | None:
+        """Each sample's drillhole, if there are any."""
+        if self.holes is not None:
+            return self.holes
+        holes = self.samples.holes()
+        return holes.numbers if holes else None
+
+    def labels_of(self, numbers: np.ndarray) -> Names:
+        labels = self.labels or Names(np.arange(len(self.samples)) + 1, self.samples.coordinates)
+        return Names(labels.numbers[numbers], labels.places[numbers])
+
+    def by_zone(self, settings: FitSettings) -> dict[str | None, ZoneData]:
+        """Nothing in it depends on a domain, so neither does a fit."""
+        given = settings.variogram
+        named = given if isinstance(given, Mapping) else {}
+        known = [*self.zones.shapes, REST] if self.zones else []
+        for name in named.keys() - set(known):
+            raise InputError(
+                f"VARIOGRAM names the zone '{name}', but the zones are "
+                f"{', '.join(map(repr, known[:-1])) or 'not given'}."
+            )
+        parts = [self.samples]
+        pooled: list[Samples | None] = [None]
+        if self.zones:
+            parts = [self.samples.select(numbers) for numbers in self.members.values()]
+            pooled = pooled_samples(parts, settings.bounds)
+        return {
+            name: ZoneData(
+                samples,
+                others,
+                self.covariates,
+                self.labels_of(numbers),
+                given.get(str(name)) if isinstance(given, Mapping) else given,
+                zone_seed(settings.seed, name),
+            )
+            for (name, numbers), samples, others in zip(self.members.items(), parts, pooled)
+        }

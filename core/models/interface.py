@@ -1,0 +1,165 @@
+"""What every kind of model does within one zone."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..covariates.drift import shifts_and_stretches, to_residuals
+from ..covariates.effects import Effect
+from ..covariates.sources import Source, values_at
+from ..ensemble import Ensemble, Question
+from ..histogram.declustering import polygon_weights
+from ..kriging.multigaussian import LocalDistributions, krige
+from ..runtime.cache import Logged
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import Seed
+from ..space.domain import Domain
+from ..space.search import Search
+from ..study import Study
+from ..variogram.model import Variogram
+from .data import FitSettings, ZoneData
+from .parameters import Parameters, Uncertainty
+from .points import values_at_points
+
+REUSED = "The samples and the settings are those of a recent run, so its fit is reused."
+# Whether it costs little more to give each realization one of these variograms as its own.
+Affordable = Callable[[Sequence[Variogram]], bool]
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a report says of a model.
+
+    Attributes
+    ----------
+    methods, histogram, draws
+        Sentences on the whole method and on its histogram; and how its parameters are drawn.
+    diagnostics
+        Figures on the fit, by their labels.
+    censored
+        Whether a result beyond a limit is taken as unknown there, and not as a stand-in.
+    few_samples
+        Up to how many samples its intervals for blocks were found to be too narrow.
+    scores
+        What its scores are, unless they are normal ones.
+    """
+
+    methods: str
+    histogram: str
+    draws: str
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    censored: bool = False
+    few_samples: int = 100
+    scores: str | None = None
+
+
+class ZoneModel(Study, ABC):
+    """A fitted model of one zone, over a domain. Its histogram and variogram are typical ones."""
+
+    sources: Sequence[Source] = ()
+
+    @classmethod
+    @abstractmethod
+    def estimate(cls, zone: ZoneData, settings: FitSettings, progress: Progress) -> Logged:
+        """The slow step, which needs no domain. It gives a plain value, which can be stored."""
+
+    @classmethod
+    @abstractmethod
+    def over(
+        cls,
+        estimate: Any,
+        zone: ZoneData,
+        settings: FitSettings,
+        domain: Domain,
+        progress: Progress,
+    ) -> ZoneModel:
+        """The model that an estimate gives over a domain."""
+
+    @abstractmethod
+    def describe(self) -> Description:
+        """Itself, in words and figures."""
+
+    @abstractmethod
+    def draw_parameters(
+        self,
+        count: int,
+        seed: Seed,
+        uncertainty: Uncertainty,
+        affordable: Affordable,
+        progress: Progress,
+    ) -> Parameters:
+        """A histogram and a variogram for each of so many realizations."""
+
+    def linearised(self, progress: Progress) -> Parameters:
+        """Draws of all that new samples would tell about, but for the variogram."""
+        return Parameters.fixed(self, 1)
+
+    def at_points(
+        self, parameters: Parameters, points: np.ndarray, search: Search, progress: Progress
+    ) -> Ensemble:
+        """Equally likely values at each point, which knows nothing of the others."""
+
+        def residuals(drawn: Parameters, scores: np.ndarray, _: np.ndarray) -> Any:
+            values = values_at(self.sources, points)
+            drawn.drifts[0].design.tell_of(values, "Targets", progress)
+            to_residuals(drawn.drifts, scores)
+            return scores, *shifts_and_stretches(drawn.drifts, values)
+
+        return values_at_points(self, parameters, residuals, points, search, progress)
+
+    def at_samples(
+        self, parameters: Parameters, groups: np.ndarray | None, search: Search, progress: Progress
+    ) -> Ensemble:
+        """The same at each sample, from the other groups."""
+        residuals = partial(self._left_out, progress.silent)
+        return values_at_points(self, parameters, residuals, None, search, progress, groups)
+
+    def _left_out(
+        self, progress: Progress, parameters: Parameters, scores: np.ndarray, groups: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Needed only by a model whose parameters hold effects of covariates."""
+        raise NotImplementedError
+
+    def krige(
+        self,
+        targets: np.ndarray | None,
+        search: Search,
+        ordinary: bool,
+        progress: Progress,
+        groups: np.ndarray | None = None,
+    ) -> LocalDistributions:
+        """With the typical parameters; at the targets, or in the domain's cells."""
+        return krige(self, targets, search, ordinary=ordinary, progress=progress, groups=groups)
+
+    def leave_out(
+        self, groups: np.ndarray, search: Search, ordinary: bool, progress: Progress
+    ) -> tuple[LocalDistributions | Ensemble, np.ndarray]:
+        """Each sample's distribution, given the other groups; and the value to judge that by."""
+        self.check_errors()
+        places = self.samples.coordinates
+        return self.krige(places, search, ordinary, progress, groups), self.samples.values
+
+    def effects(self, question: Question = Question()) -> list[Effect]:
+        """Those of the covariates, with their intervals; the strongest first."""
+        return []
+
+    def comparable(self, drawn: Sequence[Variogram]) -> list[Variogram]:
+        """Drawn variograms, as they can be set beside the typical one."""
+        return [each for each in drawn if each != self.variogram]
+
+    @property
+    def detail(self) -> float:
+        """The size of the finest pixels of the covariates that it uses."""
+        return min(each.cell_size for each in self.sources) if self.covariates else math.inf
+
+    @cached_property
+    def ground(self) -> np.ndarray:
+        """The share of the domain that each sample stands for."""
+        return polygon_weights(self.samples, self.domain, QUIET.unheard)

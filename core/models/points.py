@@ -1,0 +1,98 @@
+"""Values at scattered points, each on its run, under uncertain parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import location_order
+from ..ensemble import Ensemble
+from ..gaussian.local import krige_locally
+from ..gaussian.sequential import runs_of
+from ..runtime.progress import Progress
+from ..runtime.seeds import generator
+from ..space.search import Search
+from ..study import Study
+from .erratic import ErraticPatches
+from .parameters import Parameters
+
+_VALUES, _MOST_SYSTEMS, _FEWEST_VARIOGRAMS, _MOST_VARIOGRAMS = 400, 20_000, 4, 50
+_SEARCH = Search(32)
+# From the samples' scores and groups to their residuals, and the targets' shifts and stretches.
+Residuals = Callable[
+    [Parameters, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]
+]
+
+
+def values_at_points(
+    study: Study,
+    parameters: Parameters,
+    residuals: Residuals,
+    targets: np.ndarray | None,
+    search: Search,
+    progress: Progress,
+    groups: np.ndarray | None = None,
+) -> Ensemble:
+    """Equally likely values at each target, from its kriged distribution under each parameter set.
+
+    Without targets they are those of the samples, each from the other ``groups``. The values of one
+    row are no realization: targets know nothing of each other.
+    """
+    study.check_errors()
+    order = location_order(study.samples.coordinates)
+    samples, back = study.samples.select(order), np.argsort(order)
+    points = samples.coordinates if targets is None else targets
+    groups = (np.arange(len(order)) if groups is None else groups)[order]
+    parameters = _few(parameters, len(points))
+    count = len(parameters.histograms)
+    known = parameters.sample_scores(samples.values, progress.silent).astype(float)
+    shifts, stretches = np.zeros((1, count)), np.ones((1, count))
+    if parameters.drifts:
+        known, shifts, stretches = residuals(parameters, known, groups)
+    kriged = krige_locally(
+        samples.coordinates,
+        known.T,
+        [study.in_scores(each) for each in parameters.variograms],
+        points,
+        _SEARCH if search == Search() else search,
+        progress.part(0, 0.8),
+        groups=groups if targets is None else None,
+    )
+    # Every target takes the same, evenly spread deviates, and each parameter set a range of them.
+    each = -(-_VALUES // count)
+    ranks = generator(0, "deviates").permuted(np.tile(np.arange(count), (each, 1)), axis=1)
+    deviates = ndtri((ranks + count * np.arange(each)[:, None] + 0.5) / (count * each)).T
+    ensemble = Ensemble.empty(count * each, len(points))
+    erratic = (
+        ErraticPatches(samples, study.domain, study.variogram, parameters.draws)
+        if parameters.draws
+        else None
+    )
+    patches = erratic.patches(points) if erratic and targets is not None else [[]] * count
+    on = np.flatnonzero(parameters.pinning(kriged.on_sample, len(samples)) >= 0)
+    for row, histogram in enumerate(parameters.histograms):
+        progress(0.8 + 0.2 * row / count)
+        scores = kriged.means[row] + deviates[row, :, None] * np.sqrt(kriged.variances[row])
+        values = histogram.from_scores(shifts[:, row] + stretches[:, row] * scores)
+        values[:, on] = samples.values[kriged.on_sample[on]]
+        for inside, value in patches[row]:
+            values[:, inside] = value
+        ensemble.values[row * each : (row + 1) * each] = (
+            values[:, back] if targets is None else values
+        )
+    return erratic.over(ensemble) if erratic else ensemble
+
+
+def _few(parameters: Parameters, targets: int) -> Parameters:
+    """Those of evenly chosen variograms, since each takes a kriging system at every target."""
+    runs = [np.arange(run.start, run.stop) for _, run in runs_of(parameters.variograms)]
+    count = min(max(_MOST_SYSTEMS // targets, _FEWEST_VARIOGRAMS), _MOST_VARIOGRAMS, len(runs))
+    kept = np.concatenate([runs[(2 * n + 1) * len(runs) // (2 * count)] for n in range(count)])
+    kept = kept[:: 1 + len(kept) // 101]
+    parts = {
+        name: tuple(items[n] for n in kept) for name, items in vars(parameters).items() if items
+    }
+    return replace(parameters, **parts)

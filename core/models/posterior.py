@@ -1,0 +1,313 @@
+"""The posterior model: a transformed Gaussian field with uncertain parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from ..arrays import location_order
+from ..continuity.draws import run_length
+from ..covariates.design import Design
+from ..covariates.drift import Drift, shifts_and_stretches, to_residuals
+from ..covariates.effects import Effect, effects_of
+from ..covariates.regression import draw_afresh
+from ..covariates.sources import Source, values_at
+from ..data.samples import Samples
+from ..ensemble import Ensemble, Question
+from ..errors import InputError
+from ..histogram.distribution import Distribution
+from ..inference.chain import MarkovChain, State
+from ..inference.likelihood import Stretched, likelihood_at
+from ..inference.posterior import Inference, sample_posterior
+from ..inference.sampling import Sampled, Steps
+from ..inference.typical import random_lags
+from ..runtime.cache import Logged, remembered
+from ..runtime.progress import QUIET, Progress
+from ..runtime.seeds import Seed, generator
+from ..space.domain import Domain
+from ..space.search import Search
+from ..variogram.model import Variogram
+from .data import FitSettings, ZoneData
+from .interface import REUSED, Affordable, Description, ZoneModel
+from .parameters import Draw, HistogramChoice, Parameters, Uncertainty
+
+_FOLDS, _MOST_RESIDUALS = 10, 20_000_000
+_VALIDATION_DRAWS, _LINEAR_DRAWS = 50, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(ZoneModel):
+    """A model whose histogram and variogram are typical of a posterior, which it can draw from."""
+
+    sampled: Sampled
+    typical: State
+    seed: Seed
+    sources: Sequence[Source] = field(default=(), compare=False)
+
+    @classmethod
+    def estimate(cls, zone: ZoneData, settings: FitSettings, progress: Progress) -> Logged:
+        samples = zone.samples.in_location_order().with_weights(None)
+        design = Design.of(zone.covariates, samples.coordinates, progress.unheard)
+        known = bool(zone.variogram) and not settings.parameter_uncertainty
+        bounds, brief = settings.bounds, settings.brief
+        inputs = samples, zone.variogram, known, bounds, design, zone.pooled, brief, zone.seed
+        return remembered(inputs, partial(sample_posterior, *inputs), progress, REUSED)
+
+    @classmethod
+    def over(
+        cls,
+        estimate: Inference,
+        zone: ZoneData,
+        settings: FitSettings,
+        domain: Domain,
+        progress: Progress,
+    ) -> Posterior:
+        places = zone.samples.in_location_order().coordinates
+        if design := Design.of(zone.covariates, places, progress):
+            design.tell_of(values_at(zone.covariates, domain), "Cells", progress)
+        typical = estimate.histogram, estimate.variogram, estimate.sampled, estimate.typical
+        model = cls(zone.samples.with_weights(None), domain, *typical, zone.seed, zone.covariates)
+        if (erratic := model.erratic > 0.5).any():
+            _warn_of_erratic(zone, erratic, progress)
+        return model
+
+    def describe(self) -> Description:
+        sampled, prior = self.sampled, self.sampled.density.variograms
+        return Description(
+            "The values were modelled as a transformed Gaussian random field, whose transform "
+            f"{'and variogram were' if prior.size else 'was'} inferred by Markov chain Monte Carlo "
+            "(De Oliveira, Kedem and Short 1997).",
+            "The histogram was inferred together with the variogram, so clusters of samples count "
+            "for no more than they tell.",
+            "from the posterior",
+            {
+                "Steps of Markov chain Monte Carlo": sampled.steps,
+                "Effective sample size, at least": sampled.effective_size,
+                "Samples that are probably erratic": int(np.sum(self.erratic > 0.5)),
+            },
+            censored=True,
+            few_samples=50,
+        )
+
+    def draw_parameters(
+        self,
+        count: int,
+        seed: Seed,
+        uncertainty: Uncertainty,
+        affordable: Affordable,
+        progress: Progress,
+    ) -> Parameters:
+        if uncertainty == Uncertainty.of(False):
+            return Parameters.of(self.fixed_draws(count, seed=seed, progress=progress))
+        if uncertainty.histogram not in (HistogramChoice.PLAUSIBLE, HistogramChoice.POSTERIOR):
+            raise InputError(
+                "A posterior gives its own histograms. For others, fit resampled histograms."
+            )
+        runs = count * uncertainty.variogram
+        if runs and not affordable(self.variograms(count)):
+            runs = -(-count // run_length(self, count))
+        return Parameters.of(self.draws(count, runs, progress, seed=seed))
+
+    def linearised(self, progress: Progress) -> Parameters:
+        return Parameters.of(self.draws(_LINEAR_DRAWS, 0, progress))
+
+    def leave_out(
+        self, groups: np.ndarray, search: Search, ordinary: bool, progress: Progress
+    ) -> tuple[Ensemble, np.ndarray]:
+        """Under each of some draws, with the sample's error added. A result beyond a limit counts
+        as one of the values that were predicted beyond it, taken at random."""
+        if ordinary:
+            raise InputError("A posterior infers the mean, so it takes no ordinary kriging.")
+        draws = self.draws(_VALIDATION_DRAWS, _VALIDATION_DRAWS, progress.silent)
+        predicted = self.at_samples(Parameters.of(draws), groups, search, progress)
+        samples, rng, table = self.samples, np.random.default_rng(0), predicted.values
+        values = samples.values.copy()
+        for number in location_order(samples.coordinates):
+            side, error, column = samples.sides[number], samples.errors[number], table[:, number]
+            if side:
+                beyond = column[side * (column - samples.limits[number]) >= 0]
+                values[number] = rng.choice(beyond) if len(beyond) else samples.limits[number]
+            elif error:
+                column += error * rng.standard_normal(len(column))
+        on_bound = np.isin(values, cast(Distribution, self.histogram).limits)
+        return predicted, np.where(on_bound, values.astype(table.dtype), values)
+
+    def _left_out(
+        self, progress: Progress, parameters: Parameters, scores: np.ndarray, groups: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The residuals by sample, fold and draw; and each sample's shifts and stretches.
+
+        Effects that were fitted to a sample would flatter its prediction, the more so the more
+        covariates there are. So the groups are dealt into folds, and each gets its own.
+        """
+        count = min(groups.max() + 1, _FOLDS, max(_MOST_RESIDUALS // scores.size, 2))
+        residuals = np.empty((len(scores), count, scores.shape[1]), dtype=np.float32)
+        shifts, stretches = np.empty((2, *scores.shape))
+        for fold in range(count):
+            hidden = groups % count == fold
+            drifts = self.drifts_from(~hidden, parameters.draws, scores, progress)
+            shift, stretch = shifts_and_stretches(drifts, drifts[0].design.values)
+            residuals[:, fold] = (scores - shift) / stretch
+            shifts[hidden], stretches[hidden] = (
+                shift[hidden],
+                np.broadcast_to(stretch, shift.shape)[hidden],
+            )
+        return residuals, shifts, stretches
+
+    @property
+    def covariates(self) -> Design | None:
+        return self.sampled.density.covariates
+
+    @property
+    def erratic(self) -> np.ndarray:
+        """Each sample's probability of being erratic."""
+        flagged = np.concatenate([each.erratic for each in self.sampled.states])
+        numbers = location_order(self.samples.coordinates)[flagged]
+        return np.bincount(numbers, minlength=len(self.samples)) / len(self.sampled.states)
+
+    @property
+    def variogram_samples(self) -> Samples:
+        """The scores under the typical histogram, less any covariates' effects.
+
+        Those that are latent have one draw.
+        """
+        draw = self._draw(self.typical, self.variogram, generator(self.seed))
+        order = location_order(self.samples.coordinates)
+        scores = draw.histogram.to_scores(self.samples.values[order])
+        scores[draw.latent] = draw.scores
+        if draw.drift:
+            to_residuals([draw.drift], scores[:, None])
+        return self.samples.with_values(scores[np.argsort(order)])
+
+    def check_errors(self) -> None:
+        """Its draws hold the true values."""
+
+    def comparable(self, drawn: Sequence[Variogram]) -> list[Variogram]:
+        """Each scaled as they were to find the typical one."""
+        spans = random_lags(self.samples.in_location_order().coordinates)
+        sill, spans = self.variogram.sill, spans if len(spans) else np.ones((1, spans.shape[1]))
+        return [x.with_sill(sill / x.gamma(spans).mean()) for x in drawn if x != self.variogram]
+
+    def effects(self, question: Question = Question()) -> list[Effect]:
+        """Those of the covariates, with their intervals; the strongest first."""
+        count = len(self.sampled.states)
+        draws = self.draws(count, count) if self.covariates else ()
+        drifts = [each.drift for each in draws if each.drift]
+        backs = [each.histogram.from_scores for each in draws]
+        return effects_of(drifts, backs, question) if drifts else []
+
+    def drifts_from(
+        self, kept: np.ndarray, draws: Sequence[Draw], scores: np.ndarray, progress: Progress
+    ) -> list[Drift]:
+        """Each draw's drift as the ``kept`` samples alone give it, under the typical variogram.
+
+        The samples are in the order of their locations, and have a column of scores per draw.
+        """
+        density, design = self.sampled.density, cast(Design, self.covariates)
+        places, terms = self.samples.in_location_order().coordinates[kept], density.variograms.terms
+        typical, sills = terms(self.typical.point), [each.variogram.sill for each in draws]
+        whitener = likelihood_at(places, typical).whitener(typical, progress)
+        if density.stretches is not None:
+            whitener = Stretched(whitener, density.stretches[kept])
+        rng = generator(self.seed, "kept", int(kept.argmin()))
+        scores = scores[kept] / np.sqrt(sills)
+        drawn = draw_afresh(design, whitener(design.rows[kept]), whitener(scores), rng)
+        return [Drift.of(design, *each, sill, rng) for each, sill in zip(drawn, sills)]
+
+    def variograms(self, count: int) -> list[Variogram]:
+        """Those that `draws` gives to at most so many runs."""
+        return [variogram for _, variogram in self._starts(count)]
+
+    def _starts(self, count: int) -> list[tuple[State, Variogram]]:
+        """A few are spread evenly by their nuggets, which steadies the results."""
+        states, prior = self.sampled.states, self.sampled.density.variograms
+        count = min(count, len(states))
+        order = np.argsort([each.point[:1].sum() for each in states], kind="stable")
+        chosen = [
+            states[n]
+            for n in np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
+        ]
+        if not prior.size:
+            return [(each, self.variogram) for each in chosen]
+        drawn = [prior.terms(each.point).variogram() for each in chosen]
+        if self.covariates:  # so that the scores, with the effects, keep a variance of about one
+            drawn = [each.with_sill(self.variogram.sill) for each in drawn]
+        return list(zip(chosen, drawn))
+
+    def draws(
+        self, count: int, runs: int, progress: Progress = QUIET, *, seed: Seed | None = None
+    ) -> list[Draw]:
+        """So many, in at most so many runs that share a variogram, which saves kriging.
+
+        With no runs, all have the typical variogram.
+        """
+        starts = self._starts(runs) if runs else [(self.typical, self.variogram)]
+        lengths = np.diff(np.arange(len(starts) + 1) * count // len(starts)).tolist()
+        steps = Steps(None, replace(self.sampled.leapfrog))
+        rng = generator(self.seed if seed is None else seed, "draws")
+        draws: list[Draw] = []
+        for (state, variogram), length in zip(starts, lengths):
+            draws += [self._draw(state, variogram, rng)] if runs else []
+            if length > bool(runs):
+                chain = MarkovChain(self.sampled.density, state, progress)
+                for _ in range(length - bool(runs)):
+                    progress(len(draws) / count)
+                    steps.step(chain, rng)
+                    draws.append(self._draw(chain.state(), variogram, rng))
+        return draws
+
+    def fixed_draws(
+        self, count: int, *, seed: Seed | None = None, progress: Progress = QUIET
+    ) -> list[Draw]:
+        """With the typical histogram and variogram, so only what the samples leave open varies."""
+        chain = MarkovChain(self.sampled.density, self.typical, progress)
+        rng = generator(self.seed if seed is None else seed, "fixed")
+        draws, histogram = list[Draw](), cast(Distribution, self.histogram)
+        for _ in range(count):
+            progress(len(draws) / count)
+            chain.move_samples(rng)
+            draws.append(self._draw(chain.state(), self.variogram, rng, histogram))
+        return draws
+
+    def _draw(
+        self,
+        state: State,
+        variogram: Variogram,
+        rng: np.random.Generator,
+        histogram: Distribution | None = None,
+    ) -> Draw:
+        density, deviation = self.sampled.density, state.deviation / variogram.sill**0.5
+        histogram = histogram or density.histograms.distribution(
+            state.shape, state.level, deviation
+        )
+        scores = ((state.latent_values - state.level) / deviation).astype(np.float32)
+        count = len(state.erratic)
+        patches = np.column_stack([rng.random(count) ** 2, rng.exponential(size=count)])
+        ground = self._ordered_ground[state.erratic] if count else np.empty(0)
+        design, effects = self.covariates, (state.coefficients, state.variances)
+        drift = Drift.of(design, *effects, variogram.sill, rng) if design else None
+        erratic = state.erratic, ground, patches
+        return Draw(histogram, variogram, density.exact, state.latent, scores, *erratic, drift)
+
+    @cached_property
+    def _ordered_ground(self) -> np.ndarray:
+        return self.ground[location_order(self.samples.coordinates)]
+
+
+def _warn_of_erratic(zone: ZoneData, erratic: np.ndarray, progress: Progress) -> None:
+    sides = zone.samples.sides[erratic]
+    limited = " One beyond a limit counts as its stand-in." if sides.any() else ""
+    progress.warn(
+        "Erratic samples, which neither their neighbours nor the other values explain: "
+        f"{zone.labels.some(erratic, 20, zone.samples.values)}. Each is taken as a small patch of "
+        "real ground, and as a sign of others that no sample met. Those make no hot spots, but "
+        "add evenly to the mean map, to probabilities, and to the blocks and the domain. They "
+        "are too rare to be in a cell's limits, deviation or realizations, so its mean can "
+        f"lie above its upper limit.{limited} "
+        "Check them: if they are mistakes, filter them out, or set TRIM_MIN or TRIM_MAX. CAP "
+        "lowers real ones."
+    )

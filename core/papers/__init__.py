@@ -1,0 +1,1 @@
+"""The papers' methods that stand apart from the models."""

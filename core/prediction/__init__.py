@@ -1,0 +1,1 @@
+"""From a model to realizations: of cells, of blocks and of the domain's mean."""

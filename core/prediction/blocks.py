@@ -1,0 +1,112 @@
+"""Blocks, zone by zone: their parts within each zone, and the points that stand for those."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Optional
+
+import numpy as np
+
+from ..errors import InputError
+from ..models.division import Division
+from ..models.interface import ZoneModel
+from ..models.model import Site
+from ..runtime.progress import Progress
+from ..space.blocks import Region, points_in
+from ..space.grid import Grid
+from ..zones.partition import Partition
+from .support import Support
+
+Regions = Sequence[Optional[Region]]
+_PROBES = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class _Clipped:
+    """The part of a region where a test of points holds."""
+
+    region: Region
+    holds: Callable[[np.ndarray], np.ndarray]
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.region.bounds
+
+    def mask(self, grid: Grid) -> np.ndarray:
+        inside = self.holds(grid.centres(np.arange(grid.size)))
+        return self.region.mask(grid) & inside.reshape(grid.shape)
+
+
+def cut_blocks(division: Division, regions: Regions, *, to_cells: bool) -> list[Regions]:
+    """For each zone, the part of each region that lies in it, and in the domain's cells."""
+
+    def cut(region: Region | None, name: str | None) -> Region | None:
+        def holds(points: np.ndarray) -> np.ndarray:
+            inside = division.domain.locate(points) >= 0 if to_cells else np.ones(len(points), bool)
+            return inside & (zones.locate(points) == name) if zones else inside
+
+        probed = holds(points_in(region, _PROBES)) if region else np.zeros(1, dtype=bool)
+        return (
+            None
+            if not (region and probed.any())
+            else region
+            if probed.all()
+            else _Clipped(region, holds)
+        )
+
+    zones = division.data.zones
+    return [[cut(region, name) for region in regions] for name in division.names]
+
+
+@dataclass(frozen=True, eq=False)
+class Supports:
+    """One for each zone, or None if no block reaches into it; how they make up the blocks; and the
+    size of each block's part that they cover."""
+
+    parts: Sequence[Support | None]
+    blocks: Partition
+    sizes: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        site: Site,
+        by_zone: Sequence[Regions],
+        progress: Progress,
+        *,
+        conditional: bool = True,
+        with_cells: bool = False,
+        shared: bool = True,
+        least: int = 1,
+    ) -> Supports:
+        """From blocks that are cut to each zone. The last two options are those of `Support.of`."""
+
+        def lay(
+            model: ZoneModel, regions: Regions, places: list[int], progress: Progress
+        ) -> Support | None:
+            if not places:
+                return None
+            support = Support.of(
+                [regions[number] for number in places],
+                model.variogram,
+                model.samples.coordinates if conditional else None,
+                progress,
+                shared=shared,
+                least=least,
+                detail=model.detail,
+                cells=model.domain.grid if with_cells else None,
+            )
+            counts = support.counts[support.counts > 0]
+            progress.note(f"The blocks have {counts.min():,} to {counts.max():,} points each.")
+            return support
+
+        places = [[number for number, region in enumerate(each) if region] for each in by_zone]
+        if not any(places):
+            raise InputError(
+                "No block lies in the domain. Check the CRS and the elevations of BLOCKS."
+            )
+        parts, count = site.map(lay, progress, by_zone, places), len(by_zone[0])
+        sizes = [each.sizes if each else np.empty(0) for each in parts]
+        covered = np.bincount(np.hstack(places).astype(int), np.hstack(sizes), count)
+        return cls(parts, Partition.of(places, count, sizes), covered)

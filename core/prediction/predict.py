@@ -1,0 +1,264 @@
+"""Realizations of a fitted model, over all its zones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from ..arrays import as_points
+from ..ensemble import Ensemble, Question, Summary
+from ..errors import InputError
+from ..models.interface import ZoneModel
+from ..models.model import Fitted, Site
+from ..models.parameters import Parameters, Uncertainty
+from ..runtime.cache import remembered
+from ..runtime.progress import QUIET, Progress
+from ..space.domain import Domain
+from ..space.grid import Grid
+from ..zones.partition import Partition, with_average
+from ..zones.zones import zone_seed
+from .blocks import Regions, Supports, cut_blocks
+from .engines import Engine
+from .realizations import Simulation
+from .settings import Realizations, Settings
+
+_FEW, _ENOUGH_FOR_SKEW, _SKEWED = 50, 300, 1.3
+_CELLS, _CELLS_PER_SAMPLE = 5000, 35
+_REUSED = (
+    "The model, the domain and the seed are those of a recent run, so its realizations are reused."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What `predict` gives: equally likely outcomes, from which every answer is read.
+
+    Each zone has its ``settings`` and its realizations among the ``parts``. What was not asked for
+    is None.
+    """
+
+    site: Site
+    uncertainty: Uncertainty
+    settings: Sequence[Settings]
+    parts: Sequence[Realizations]
+    block_parts: Partition | None = None
+    points: Ensemble | None = None
+
+    @property
+    def domain(self) -> Domain:
+        """That of the `cells`. It is without any zone that has no samples."""
+        return self.site.division.domain
+
+    def _by_cell(self, parts: Sequence[Ensemble | None]) -> Ensemble | None:
+        return self.site.division.cells.ensemble(parts) if parts[0] else None
+
+    @cached_property
+    def cells(self) -> Ensemble | None:
+        return self._by_cell([each.cells for each in self.parts])
+
+    @cached_property
+    def scores(self) -> Ensemble | None:
+        return self._by_cell([each.scores for each in self.parts])
+
+    @cached_property
+    def blocks(self) -> Ensemble | None:
+        return self.block_parts.ensemble(x.blocks for x in self.parts) if self.block_parts else None
+
+    @cached_property
+    def zone_means(self) -> Ensemble:
+        """A column for each zone, and a last one for all."""
+        return with_average([each.domain_mean for each in self.parts], self.site.division.sizes)
+
+    @property
+    def domain_mean(self) -> Ensemble:
+        return self.zone_means.column(-1)
+
+    def weighted(self, densities: Any) -> tuple[Prediction, np.ndarray]:
+        """With the blocks averaged by mass, from each zone's density; and each block's density."""
+        parts, density = cast(Partition, self.block_parts).weighted(densities)
+        return replace(self, block_parts=parts), density
+
+    def zone_totals(self, amounts: np.ndarray, question: Question) -> tuple[np.ndarray, Summary]:
+        """Of blocks with these amounts: how much each zone and then all hold, and its average."""
+        return cast(Partition, self.block_parts).totals(
+            [x.blocks for x in self.parts], amounts, question
+        )
+
+    def at(self, points: Any, progress: Progress = QUIET) -> Ensemble:
+        """Equally likely values at each point, under the parameters of these realizations."""
+        points = as_points(points)
+        if points.shape[1:] != (self.domain.grid.dimensions,) or not np.isfinite(points).all():
+            raise InputError(f"Each point needs {self.domain.grid.dimensions} finite coordinates.")
+        partition = self.site.division.points(points, "targets", progress)
+        search = self.settings[0].search
+
+        def at(model: ZoneModel, rows: np.ndarray, part: Realizations, progress: Progress) -> Any:
+            return (
+                model.at_points(part.parameters, points[rows], search, progress)
+                if len(rows)
+                else None
+            )
+
+        return partition.ensemble(self.site.map(at, progress, partition.places, self.parts))
+
+    def mean_under(self, uncertainty: Uncertainty, progress: Progress = QUIET) -> Ensemble:
+        """The `domain_mean` with other uncertainty in the parameters, to compare."""
+
+        def mean(model: ZoneModel, settings: Settings, progress: Progress) -> Ensemble:
+            settings = replace(
+                settings, keep_cells=False, keep_scores=False, keep_mean=True, blocks=None
+            )
+            return _realize(
+                _coarser(model, settings), settings, uncertainty, progress.unheard
+            ).domain_mean
+
+        means = self.site.map(mean, progress, self.settings)
+        return with_average(means, self.site.division.sizes).column(-1)
+
+    def cells_under(self, uncertainty: Uncertainty, progress: Progress = QUIET) -> Ensemble:
+        """The `cells` likewise, on the same random numbers."""
+
+        def cells(model: ZoneModel, settings: Settings, progress: Progress) -> Ensemble | None:
+            settings = replace(settings, keep_cells=True, keep_scores=False)
+            return _realize(model, settings, uncertainty, progress.unheard).cells
+
+        return cast(Ensemble, self._by_cell(self.site.map(cells, progress, self.settings)))
+
+
+def predict(
+    model: Fitted,
+    where: Any = None,
+    settings: Settings = Settings(),
+    progress: Progress = QUIET,
+    *,
+    blocks: Regions | Supports | None = None,
+    uncertainty: Uncertainty | None = None,
+) -> Prediction:
+    """Draw realizations. Cells, blocks and the domain's mean all come from the same ones.
+
+    Parameters
+    ----------
+    model
+        From `fit` or `load_model`; or from `Model.over`, which has its domain already.
+    where
+        A `Domain`; or rows of coordinates; or blocks.
+    blocks
+        Regions, such as a `Box` or a `Polygon`, whose averages are wanted besides the cells. Only
+        the part of each that lies in the domain counts.
+    uncertainty
+        By default all that the model has, with a warning for each known shortfall.
+    """
+    domain, points = where if isinstance(where, Domain) else None, None
+    if where is not None and not domain:
+        settings = replace(settings, keep_cells=False, keep_scores=False, keep_mean=False)
+        blocks, points = (where, None) if hasattr(where[0], "mask") else (blocks, where)
+    placing, laying, drawing = progress.split(1, 1, 18)
+    site = Site.of(model, domain, placing)
+    if where is None and site is not model and not site.division.given:
+        raise InputError("Say where to predict: over a Domain, at points, or in blocks.")
+    with_cells = settings.keep_cells or settings.keep_scores or settings.keep_mean
+    if blocks is not None and not isinstance(blocks, Supports):
+        cut = cut_blocks(site.division, blocks, to_cells=site.division.given)
+        blocks = Supports.of(
+            site, cut, laying, conditional=settings.conditional, with_cells=with_cells
+        )
+    supports: Sequence[Any] = [settings.blocks] * len(site.parts)
+    supports = blocks.parts if blocks else supports
+    each = [
+        replace(settings, seed=zone_seed(settings.seed, name), blocks=support)
+        for name, support in zip(site.division.names, supports)
+    ]
+    drawn = uncertainty or Uncertainty.of(site.settings.parameter_uncertainty)
+
+    def realize(model: ZoneModel, settings: Settings, progress: Progress) -> Realizations:
+        if not uncertainty:
+            warn_of_shortfalls(model, settings, site.settings.parameter_uncertainty, progress)
+        if with_cells or settings.blocks:
+            return _realize(model, settings, drawn, progress)
+        count, nothing = settings.realizations, Ensemble(np.full(settings.realizations, np.nan))
+        parameters = Parameters((), ())
+        if points is not None:
+            parameters = model.draw_parameters(
+                count, settings.seed, drawn, lambda _: True, progress
+            )
+        return Realizations(parameters, nothing, None, None, None)
+
+    parts = site.map(realize, drawing, each)
+    prediction = Prediction(site, drawn, each, parts, blocks.blocks if blocks else None)
+    return (
+        prediction
+        if points is None
+        else replace(prediction, points=prediction.at(points, progress.silent))
+    )
+
+
+def _realize(
+    model: ZoneModel, settings: Settings, uncertainty: Uncertainty, progress: Progress
+) -> Realizations:
+    simulation = Simulation(model, settings)
+
+    def run(progress: Progress) -> Realizations:
+        drawing, simulating = progress.split(1, 9)
+        count, seed = settings.realizations, settings.seed
+        return simulation.run(
+            model.draw_parameters(count, seed, uncertainty, simulation.affords, drawing), simulating
+        )
+
+    inputs = model, settings, uncertainty, [each.places for each in simulation.sources]
+    return remembered(inputs, run, progress, _REUSED).told(progress)
+
+
+def _coarser(model: ZoneModel, settings: Settings) -> ZoneModel:
+    """The same on every few cells, if that leaves enough for the same spread of the domain's mean.
+
+    The cells that are left out add to its variance about as the samples' number over theirs.
+    """
+    step = int(np.sqrt(model.domain.size / max(_CELLS_PER_SAMPLE * len(model.samples), _CELLS)))
+    if step < 2 or settings.engine is Engine.SEQUENTIAL or model.samples.dimensions != 2:
+        return model
+    grid, first = model.domain.grid, step // 2
+    mask = model.domain.mask[first::step, first::step]
+    if mask.sum() * step**2 < 0.9 * model.domain.size:  # a domain of strips
+        return model
+    corner = grid.corner + (first + 0.5 - step / 2) * grid.steps
+    coarse = Grid(tuple(corner.tolist()), tuple(step * x for x in grid.cell_size), mask.shape[::-1])
+    return replace(model, domain=Domain(coarse, mask))
+
+
+def warn_of_shortfalls(
+    model: ZoneModel, settings: Settings, uncertain: bool, progress: Progress
+) -> None:
+    """The kinds of data on which docs/calibration.md finds the intervals too narrow."""
+    samples = model.samples
+    if not uncertain:
+        progress.warn(
+            "Without parameter uncertainty the intervals are too narrow, above all for the mean."
+        )
+        return
+    if len(samples) < _FEW:
+        progress.warn(
+            f"With fewer than {_FEW} samples the mean is rough. In tests with 30, a 90 % "
+            "interval held it 8 to 9 times in 10. When it missed, the truth was mostly higher: so "
+            "few samples can miss rare high values altogether."
+        )
+    few = model.describe().few_samples
+    if len(samples) <= few and settings.blocks:
+        progress.warn(
+            f"With {few} samples or fewer, the blocks' intervals can be too narrow. In tests, a "
+            "90 % interval held nearly 9 in 10 of the true averages, but only 7 in the worst cases."
+        )
+    if (
+        len(samples) < _ENOUGH_FOR_SKEW
+        and samples.values.min() >= 0
+        and samples.std > _SKEWED * samples.mean
+    ):
+        progress.warn(
+            "The values are strongly skewed (coefficient of variation "
+            f"{samples.std / samples.mean:.1f}), so the mean hangs on a few high ones. In tests on "
+            "such data, a 90 % interval held the true mean 8 to 9 times in 10. The estimate allows "
+            "for high values that no sample found, and so tends to run high."
+        )

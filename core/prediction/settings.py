@@ -1,0 +1,79 @@
+"""What a simulation is asked for, and what it gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..ensemble import Ensemble
+from ..errors import InputError
+from ..gaussian.layout import BATCH_SIZE
+from ..models.parameters import Parameters
+from ..runtime.seeds import DEFAULT_SEED, Seed
+from ..space.blocks import Blocks
+from ..space.search import Search
+from .engines import Engine
+from .support import Support
+
+MAX_REALIZATIONS = 20_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to simulate.
+
+    Parameters
+    ----------
+    realizations, seed, search
+        How many, from which random numbers, and from which neighbours.
+    conditional
+        Whether the realizations honour the samples.
+    blocks
+        Volumes to average over. `predict` makes them from its own ``blocks``.
+    keep_cells, keep_scores
+        Whether to keep each realization's values, and its normal scores.
+    batch_size
+        How many realizations are held at once, make one task of an executor, and share a sequential
+        path. Fewer need less temporary space, and draw other realizations from the same seed.
+    engine
+        How the fields are drawn. Only the sequential engine has a ``search``.
+    keep_mean
+        Whether the domain's mean is wanted. It may be NaN if not.
+    """
+
+    realizations: int = 200
+    seed: Seed = DEFAULT_SEED
+    search: Search = Search()
+    conditional: bool = True
+    blocks: Blocks | Support | None = None
+    keep_cells: bool = True
+    keep_scores: bool = False
+    batch_size: int = BATCH_SIZE
+    engine: Engine = Engine.AUTOMATIC
+    keep_mean: bool = True
+
+    def __post_init__(self) -> None:
+        check_realizations(self.realizations)
+        if self.engine is Engine.FOURIER and self.search != Search():
+            raise InputError(
+                "The Fourier engine has no search, so it cannot honour NEIGHBOURS, RADIUS or "
+                "ELLIPSOID. Leave them at their defaults, or set ENGINE to Sequential."
+            )
+        if not 1 <= self.batch_size <= BATCH_SIZE:
+            raise InputError(f"Use batches of 1 to {BATCH_SIZE}, not {self.batch_size:,}.")
+
+
+def check_realizations(count: int, most: int = MAX_REALIZATIONS) -> None:
+    if not 1 <= count <= most:
+        raise InputError(f"Use 1 to {most:,} realizations, not {count:,}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Realizations:
+    """What a simulation gives. Cells, scores and blocks are None unless they were asked for."""
+
+    parameters: Parameters
+    domain_mean: Ensemble
+    cells: Ensemble | None
+    scores: Ensemble | None
+    blocks: Ensemble | None
+    engines: tuple[Engine, ...] = ()

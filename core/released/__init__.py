@@ -1,0 +1,1 @@
+"""Released names that work on one `Study`, as thin wrappers around the models."""

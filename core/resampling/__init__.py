@@ -1,0 +1,1 @@
+"""Histograms that the samples could as well have given."""

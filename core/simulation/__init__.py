@@ -1,1 +1,0 @@
-"""Realizations of a study, by cell and by block."""
