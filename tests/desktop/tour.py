@@ -259,7 +259,7 @@ def check_that_no_field_is_chosen_unasked():
         dialog = open_dialog(name, {})
         wrappers = dialog.mainWidget().wrappers
         definitions = dialog.algorithm().parameterDefinitions()
-        fields = [each.name() for each in definitions if each.type() == "field"]
+        fields = [x.name() for x in definitions if x.type() == "field" and x.name() in wrappers]
         for change in ({}, {parent: other}, {parent: samples}):
             dialog.setParameters(change)
             pause(0.05)
