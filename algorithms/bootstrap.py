@@ -78,13 +78,13 @@ class Bootstrap(Algorithm):
                 progress=progress,
             )
 
-        found = zones.map(resample, job.step(Stage.COMPUTING, "Resampling"))
-        outcomes, shares = [each.statistics for each in found], zones.shares
-        own = [each.summary(question) for each in outcomes]
-        summaries = write_statistic(job, shares, statistic, outcomes, own, question)
+        bootstraps = zones.map(resample, job.step(Stage.COMPUTING, "Resampling"))
+        outcomes, shares = [each.statistics for each in bootstraps], zones.shares
+        by_zone = [each.summary(question) for each in outcomes]
+        summaries = write_statistic(job, shares, statistic, outcomes, by_zone, question)
         job.outputs.results.update(
-            EFFECTIVE_COUNT=sum(each.effective_count for each in found),
-            VARIANCE=float(shares**2 @ [each.variance for each in found]),
+            EFFECTIVE_COUNT=sum(each.effective_count for each in bootstraps),
+            VARIANCE=float(shares**2 @ [each.variance for each in bootstraps]),
         )
         tables = [{"resample": np.arange(len(x)) + 1, "value": x.values} for x in outcomes]
         look = Look(f"{zones.name}: {statistic} of each resample")
@@ -94,7 +94,7 @@ class Bootstrap(Algorithm):
                 job,
                 zones,
                 partial(report_bootstrap, job, statistic, question, spatial=spatial),
-                found,
+                bootstraps,
                 subject=f"The {statistic} of {zones.name}",
                 summaries=summaries,
                 question=question,

@@ -134,12 +134,12 @@ class CFD(Algorithm):
 
         placed, chains = zip(*zones.map(move, job.step(Stage.PREPARING, "Moving the samples")))
         progress = job.step(Stage.COMPUTING, "Simulating")
-        found = zones.site.map(core.conditional_finite_domain, progress, placed, chains)
-        outcomes, own = [x.outcomes for x in found], [x.summary(question) for x in found]
-        summaries = write_statistic(job, zones.shares, statistic, outcomes, own, question)
+        results = zones.site.map(core.conditional_finite_domain, progress, placed, chains)
+        outcomes, by_zone = [x.outcomes for x in results], [x.summary(question) for x in results]
+        summaries = write_statistic(job, zones.shares, statistic, outcomes, by_zone, question)
         job.outputs.results.update(
-            DRIFT=float(zones.shares @ [each.drift for each in found]),
-            BURN_IN=max(each.burn_in for each in found),
+            DRIFT=float(zones.shares @ [each.drift for each in results]),
+            BURN_IN=max(each.burn_in for each in results),
         )
         orders = np.arange(chain.orders)
         tables = [
@@ -149,24 +149,24 @@ class CFD(Algorithm):
                 "std": x.spreads,
                 "burn_in": (orders < x.burn_in) * 1,
             }
-            for x in found
+            for x in results
         ]
         write_layer(job, "OUTPUT", zones.table(tables), Look(f"{zones.name}: CFD by order"))
         _write_configurations(job, zones, placed)
         if job.outputs.wanted("OUTPUT_MEANS"):
             look = Look(f"{zones.name}: CFD by configuration")
-            write_layer(job, "OUTPUT_MEANS", zones.table([*map(_by_configuration, found)]), look)
+            write_layer(job, "OUTPUT_MEANS", zones.table([*map(_by_configuration, results)]), look)
         if not job.outputs.wanted("OUTPUT_VARIOGRAMS", "REPORT"):
             return
         variograms = [
             core.reference_variograms(
-                x.model.samples, x.model.variogram, own.scores, job.progress.silent
+                x.model.samples, x.model.variogram, result.scores, job.progress.silent
             )
-            for x, own in zip(zones.parts, found)
+            for x, result in zip(zones.parts, results)
         ]
         look = Look(f"{zones.name}: variograms of CFD")
         write_layer(
-            job, "OUTPUT_VARIOGRAMS", zones.table([*map(_by_chain, found, variograms)]), look
+            job, "OUTPUT_VARIOGRAMS", zones.table([*map(_by_chain, results, variograms)]), look
         )
         if job.outputs.wanted("REPORT"):
             write_means_by_zone(
@@ -174,7 +174,7 @@ class CFD(Algorithm):
                 zones,
                 partial(report_cfd, job, statistic, question),
                 placed,
-                found,
+                results,
                 variograms,
                 subject=f"The {statistic} of {zones.name}",
                 summaries=summaries,
@@ -211,29 +211,29 @@ def _chain_parameters() -> list[declare.Definition]:
     ]
 
 
-def _by_configuration(found: core.FiniteDomain) -> dict[str, np.ndarray]:
-    orders, realizations, count = found.table.shape
-    values = np.ma.masked_invalid(found.table).transpose(2, 0, 1)
+def _by_configuration(result: core.FiniteDomain) -> dict[str, np.ndarray]:
+    orders, realizations, count = result.table.shape
+    values = np.ma.masked_invalid(result.table).transpose(2, 0, 1)
     spreads = values.std(axis=2, ddof=1) if realizations > 1 else np.ma.masked_all((count, orders))
     return {
         "config": np.repeat(np.arange(count) + 1, orders),
         "order": np.tile(np.arange(orders) + 1, count),
         "mean": values.mean(axis=2).filled(np.nan).ravel(),
         "std": spreads.filled(np.nan).ravel(),
-        "burn_in": np.tile(np.arange(orders) < found.burn_in, count) * 1,
+        "burn_in": np.tile(np.arange(orders) < result.burn_in, count) * 1,
     }
 
 
 def _by_chain(
-    found: core.FiniteDomain, variograms: core.ReferenceVariograms
+    result: core.FiniteDomain, variograms: core.ReferenceVariograms
 ) -> dict[str, np.ndarray]:
-    lags, count = table_of(variograms.model), len(found.variograms)
+    lags, count = table_of(variograms.model), len(result.variograms)
     return {
         "chain": np.repeat(np.arange(count) + 1, len(lags["lag"])),
         **{key: np.tile(values, count) for key, values in lags.items()},
         "gamma": variograms.gammas.ravel(),
         "model": np.tile(lags["gamma"], count),
-        "variogram": np.repeat([*map(str, found.variograms)], len(lags["lag"])),
+        "variogram": np.repeat([*map(str, result.variograms)], len(lags["lag"])),
     }
 
 
@@ -241,8 +241,8 @@ def _write_configurations(job: Job, zones: Zones, placed: Sequence[core.Configur
     if not job.outputs.wanted("OUTPUT_CONFIGURATIONS"):
         return
     tables = []
-    for own, members in zip(placed, zones.division.samples.places):
-        numbers, samples = np.nonzero(own.inside)
+    for configurations, members in zip(placed, zones.division.samples.places):
+        numbers, samples = np.nonzero(configurations.inside)
         tables.append({"config": numbers + 1, "sample": members[samples] + 1})
     rows = Rows.at(np.vstack([x.points[x.inside] for x in placed]), zones.area.plane.crs)
     look = styles.dots(f"{zones.name}: CFD configurations")

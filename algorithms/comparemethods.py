@@ -71,12 +71,12 @@ class CompareMethods(Algorithm):
                 progress=progress,
             )
 
-        found = zones.map(compare, job.step(Stage.COMPUTING, "Running the methods"))
-        whole = core.compared_over(found, zones.sizes)
-        table = zones.table([_table(each) for each in found], _table(whole))
+        by_zone = zones.map(compare, job.step(Stage.COMPUTING, "Running the methods"))
+        whole = core.compared_over(by_zone, zones.sizes)
+        table = zones.table([_table(each) for each in by_zone], _table(whole))
         write_layer(job, "OUTPUT", table, Look(f"{zones.name}: methods compared"))
         if job.outputs.wanted("REPORT"):
-            report_comparison(job, zones, found, whole, question)
+            report_comparison(job, zones, by_zone, whole, question)
 
 
 def _table(rows: Sequence[core.Comparison]) -> dict[str, Any]:

@@ -58,8 +58,8 @@ class Composite(Algorithm):
             declare.field(
                 name, f"{label} column of the {_TABLES[table]}", "Empty finds a usual name.", table
             )
-            for table, own in _COLUMNS.items()
-            for name, label in own.items()
+            for table, labels in _COLUMNS.items()
+            for name, label in labels.items()
         ]
         return [
             declare.layer(
@@ -151,10 +151,10 @@ class Composite(Algorithm):
         job.step(Stage.READING, "Reading the tables")
         holes = read_drillholes(job, problems)
         intervals, crs = holes.intervals, holes.plane.crs
-        found = _composites(job, holes, problems)
+        composites = _composites(job, holes, problems)
         problems.tell(job)
-        points = [holes.at(hole, (x.starts + x.ends) / 2) for hole, x in found.items()]
-        columns, first = _columns(job, intervals, found), intervals.assays.names[0]
+        points = [holes.at(hole, (x.starts + x.ends) / 2) for hole, x in composites.items()]
+        columns, first = _columns(job, intervals, composites), intervals.assays.names[0]
         look = styles.graduated(f"{first}: composites", first, Scale.over(VALUES, columns[first]))
         write_layer(job, "OUTPUT", columns, look, Rows.at(np.vstack(points), crs))
         depths = intervals.depths()
@@ -182,25 +182,25 @@ def _composites(job: Job, holes: Drillholes, problems: Problems) -> dict[str, co
     filled, logged = np.isfinite(assays.fillers).any(), sum(intervals.depths().values())
     if not length > (logged if filled else (ends - starts)[sampled_rows].sum()) / _MOST:
         raise core.InputError(f"LENGTH gives over {_MOST:,} composites. Make it longer.")
-    progress, found = job.step(Stage.COMPUTING, "Compositing"), {}
+    progress, composites = job.step(Stage.COMPUTING, "Compositing"), {}
     drilled, sampled = 0.0, np.zeros(len(assays.names))
     for number, (hole, rows) in enumerate(intervals.rows.items()):
         progress(number / len(intervals.rows))
         log = starts[rows], ends[rows], values[rows], length, intervals.rocks[rows]
-        found[hole] = core.composite(*log)
+        composites[hole] = core.composite(*log)
         drilled += ends[rows].max() - starts[rows].min()
-        sampled += found[hole].lengths.sum(axis=0)
+        sampled += composites[hole].lengths.sum(axis=0)
         if filled:
-            found[hole] = core.composite(*log, assays.fillers)
-        for start, end in found[hole].overlaps:
+            composites[hole] = core.composite(*log, assays.fillers)
+        for start, end in composites[hole].overlaps:
             problems.add("Overlaps, where the average counts once", hole, start, end)
-    count = sum(len(each.starts) for each in found.values())
+    count = sum(len(each.starts) for each in composites.values())
     job.note(
         f"Made {count:,} composites of about {core.readable(length)} "
-        f"{holes.units.intervals.name}, in {len(found):,} holes."
+        f"{holes.units.intervals.name}, in {len(composites):,} holes."
     )
     _warn_of_unsampled(job, assays, 100 * (1 - sampled / drilled))
-    return found
+    return composites
 
 
 def _warn_of_unsampled(job: Job, assays: Assays, shares: np.ndarray) -> None:
@@ -219,13 +219,15 @@ def _warn_of_unsampled(job: Job, assays: Assays, shares: np.ndarray) -> None:
         job.warn(f"The logged length lacks {', '.join(columns)}. {fate}")
 
 
-def _columns(job: Job, intervals: Intervals, found: dict[str, core.Composites]) -> dict[str, Any]:
+def _columns(
+    job: Job, intervals: Intervals, composites: dict[str, core.Composites]
+) -> dict[str, Any]:
     starts, ends, rocks, values, lengths = (
-        np.concatenate([getattr(each, name) for each in found.values()])
+        np.concatenate([getattr(each, name) for each in composites.values()])
         for name in ("starts", "ends", "rocks", "values", "lengths")
     )
     columns = {
-        "hole": np.repeat(list(found), [len(each.starts) for each in found.values()]),
+        "hole": np.repeat(list(composites), [len(each.starts) for each in composites.values()]),
         "from": starts,
         "to": ends,
         "length": np.where(lengths[:, 0] > 0, lengths[:, 0], lengths.max(axis=1)),
@@ -233,9 +235,9 @@ def _columns(job: Job, intervals: Intervals, found: dict[str, core.Composites]) 
     }
     if rock := job.text("ROCK_FIELD"):
         columns[rock] = intervals.rock_names[rocks]
-    for name, own in zip(intervals.assays.names, lengths.T):
-        if not np.allclose(own[own > 0], columns["length"][own > 0]):
-            columns[f"{name}_len"] = own
+    for name, assayed in zip(intervals.assays.names, lengths.T):
+        if not np.allclose(assayed[assayed > 0], columns["length"][assayed > 0]):
+            columns[f"{name}_len"] = assayed
     if short := np.sum(columns["length"] < np.median(columns["length"]) / 2):
         job.warn(
             f"Composites with under half the usual sampled length: {short:,}. They vary more than "

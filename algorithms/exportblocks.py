@@ -65,7 +65,9 @@ class ExportBlocks(Algorithm):
             centres, sizes = np.insert(model.centres, 2, 0.5, 1), np.insert(model.sizes, 2, 1, 1)
             model = replace(model, centres=centres, sizes=sizes)
         columns = {
-            x: own for x, own in model.columns.items() if suffix == ".csv" or own.dtype.kind == "f"
+            x: column
+            for x, column in model.columns.items()
+            if suffix == ".csv" or column.dtype.kind == "f"
         }
         if left := [repr(name) for name in model.columns if name not in columns]:
             job.warn(f"Fields of text, which only CSV takes: {', '.join(left)}.")
@@ -131,10 +133,10 @@ def _of_raster(job: Job) -> BlockModel:
 
 def _of_blocks(job: Job) -> BlockModel:
     source: Any = job.source("INPUT", POLYGON_GEOMETRY)
-    own, boxes = list(features(job, source)), []
-    if not own:
+    blocks, boxes = list(features(job, source)), []
+    if not blocks:
         raise core.InputError("INPUT has no blocks. Check its selection and its filter.")
-    for number, feature in enumerate(own, 1):
+    for number, feature in enumerate(blocks, 1):
         box = feature.geometry().boundingBox()
         if not (
             box.area() > 0 and math.isclose(feature.geometry().area(), box.area(), rel_tol=1e-4)
@@ -146,7 +148,7 @@ def _of_blocks(job: Job) -> BlockModel:
         boxes.append([(box.xMinimum(), box.yMinimum()), (box.xMaximum(), box.yMaximum())])
     columns = {}
     for index, field in enumerate(source.fields()):
-        cells = [plain(feature[index]) for feature in own]
+        cells = [plain(feature[index]) for feature in blocks]
         if field.isNumeric():
             columns[field.name()] = np.array(
                 [math.nan if x is None else x for x in cells], dtype=float

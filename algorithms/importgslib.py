@@ -112,14 +112,14 @@ def _trimmed(job: Job, values: np.ndarray, name: str) -> np.ndarray:
 def _axis(job: Job, table: core.GslibTable, name: str) -> int | None:
     if job.given(name):
         return table.column(job.text(name) or "")
-    found = [
+    matches = [
         n
         for n, column in enumerate(table.names)
         if re.fullmatch(_USUAL_NAMES[name], column.lower())
     ]
-    if len(found) == 1:
-        job.note(f"Took '{table.names[found[0]]}' for {name}.")
-        return found[0]
+    if len(matches) == 1:
+        job.note(f"Took '{table.names[matches[0]]}' for {name}.")
+        return matches[0]
     if name != "Z_COLUMN":
         raise core.InputError(
             f"Give {name}, or GRID if the file is a grid. The columns are: "

@@ -123,19 +123,19 @@ class IndicatorKrige(Algorithm):
             core.indicator_krige, samples, indicators, histogram, search=search, ordinary=ordinary
         )
         if targets:
-            found = krige(
+            kriged = krige(
                 targets.coordinates, progress=job.step(Stage.PREPARING, "Kriging the targets")
             )
-            extra = {f"cdf_{number}": row for number, row in enumerate(found.cdf, 1)}
-            write_targets(job, layer.name, targets, found.summary(question), extra)
+            extra = {f"cdf_{number}": row for number, row in enumerate(kriged.cdf, 1)}
+            write_targets(job, layer.name, targets, kriged.summary(question), extra)
         if job.outputs.wanted(*MAPS, "CDF"):
-            found = krige(area.domain.centres(), progress=job.step(Stage.COMPUTING, "Kriging"))
-            summary = found.summary(question, job.step(Stage.SUMMARISING, "Summarising"))
+            kriged = krige(area.domain.centres(), progress=job.step(Stage.COMPUTING, "Kriging"))
+            summary = kriged.summary(question, job.step(Stage.SUMMARISING, "Summarising"))
             write_maps(job, layer.name, area, standard_maps(job, summary, question))
-            labels = [f"probability up to {core.readable(each)}" for each in found.thresholds]
+            labels = [f"probability up to {core.readable(each)}" for each in kriged.thresholds]
             look = styles.raster(
                 f"{layer.name}: cumulative probability",
                 Scale.of_chance(),
                 visible=False,
             )
-            write_raster(job, "CDF", area.domain, area.plane.crs, found.cdf, labels, look)
+            write_raster(job, "CDF", area.domain, area.plane.crs, kriged.cdf, labels, look)

@@ -111,9 +111,9 @@ class StochasticTrend(Algorithm):
             samples = zone.layer.samples
             if needs_declustering(job):
                 samples = core.declustered(samples, zone.area.domain, progress.silent)
-            own = terms if degree is not None else _cross_validated(samples, zone, progress)
+            zone_terms = terms if degree is not None else _cross_validated(samples, zone, progress)
             trend = core.stochastic_trend(
-                samples, zone.area.domain, own, progress, lent=zone.data.pooled
+                samples, zone.area.domain, zone_terms, progress, lent=zone.data.pooled
             )
             scalings = (
                 f"({axis} - {c:.10g}) / {s:.10g}"
@@ -164,8 +164,8 @@ def _write_realizations(job: Job, zones: Zones, trends: Sequence[core.Trend]) ->
     numbers = {"number": np.arange(count) + 1}
     means = [a @ x.domain_terms for a, x in zip(drawn, trends)]
     tables = [
-        {**numbers, "mean": mean, **{f"a_{term}": row for term, row in zip(trend.terms, own.T)}}
-        for trend, own, mean in zip(trends, drawn, means)
+        {**numbers, "mean": mean, **{f"a_{term}": row for term, row in zip(trend.terms, draws.T)}}
+        for trend, draws, mean in zip(trends, drawn, means)
     ]
     table = zones.table(tables, {**numbers, "mean": zones.shares @ means})
     write_layer(job, "OUTPUT_REALIZATIONS", table, Look(f"{name}: drawn trends"))

@@ -90,7 +90,7 @@ class Variogram(Algorithm):
             None,
             data.transformed,
             progress,
-            lags=data.found.lags,
+            lags=data.experimental.lags,
             options=options,
         )
         job.outputs.results["MODEL"] = str(model)
@@ -111,7 +111,7 @@ class Variogram(Algorithm):
             ),
         )
         progress = job.step(Stage.COMPUTING, "Mapping the variogram")
-        surface = core.variogram_map(data.samples, data.found.lags, level, progress)
+        surface = core.variogram_map(data.samples, data.experimental.lags, level, progress)
         _write_map(job, data, surface)
         if job.outputs.wanted("REPORT"):
             report_variogram(job, data, model, surface, downhole)

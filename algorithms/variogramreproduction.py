@@ -117,7 +117,7 @@ class VariogramReproduction(Algorithm):
         directions = read_directions(job, dimensions) or core.principal_directions(
             model, dimensions
         )
-        found = core.variogram_reproduction(
+        reproduction = core.variogram_reproduction(
             scores,
             stack.domain,
             model,
@@ -129,9 +129,10 @@ class VariogramReproduction(Algorithm):
         )
         level = job.real("SIGNIFICANCE") / 100
         tests = {
-            str(each): found.test(number, level) for number, each in enumerate(found.directions)
+            str(each): reproduction.test(number, level)
+            for number, each in enumerate(reproduction.directions)
         }
-        together = tests["together"] = found.test(level=level)
+        together = tests["together"] = reproduction.test(level=level)
         job.outputs.results.update(
             T2=together.t2, CRITICAL=together.critical, P_VALUE=together.p_value
         )
@@ -146,7 +147,7 @@ class VariogramReproduction(Algorithm):
             Look("Variogram reproduction"),
         )
         if job.outputs.wanted("REPORT"):
-            report_reproduction(job, found, model, list(tests.values()), plane.unit)
+            report_reproduction(job, reproduction, model, list(tests.values()), plane.unit)
 
 
 def _samples(job: Job, stack: Stack, plane: Plane) -> core.Samples | None:

@@ -95,14 +95,15 @@ class VariogramUncertainty(Algorithm):
             job.given, [] if domain else [x.name() for x in domain_parameters() if not callable(x)]
         ):
             job.warn(f"{unused} changes nothing while WHOLE_FIELD is off.")
-        found, name, progress = data.found, data.layer.name, job.step(Stage.FITTING, "Fitting")
+        experimental, name = data.experimental, data.layer.name
+        progress = job.step(Stage.FITTING, "Fitting")
         model = core.settle_variogram(
-            data.layer.samples, given, data.transformed, progress, lags=found.lags
+            data.layer.samples, given, data.transformed, progress, lags=experimental.lags
         )
         analysis = core.VariogramAnalysis(
             data.samples,
-            found.lags,
-            found.directions,
+            experimental.lags,
+            experimental.directions,
             transformed=data.transformed,
             seed=job.integer("SEED"),
             progress=progress,
@@ -133,7 +134,7 @@ class VariogramUncertainty(Algorithm):
             )
             progress = job.step(Stage.COMPUTING, "Simulating whole fields")
             field = core.field_variograms(
-                domain, model, found.lags, found.directions, settings, progress
+                domain, model, experimental.lags, experimental.directions, settings, progress
             )
             added.update(field=field.expected, field_var=field.variance)
             added.update(zip(("field_lo", "field_hi"), field.band(interval)))

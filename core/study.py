@@ -73,7 +73,7 @@ class Study:
     ) -> Study:
         """Build the histogram from the weighted samples, and fit a variogram if none is given.
 
-        Too few samples can be ``lent`` others for both, as in `infer`.
+        Samples that are ``lent`` are for the partial pooling of both, as in `infer`.
         """
         if not transform:
             refuse_tails(tails)

@@ -29,7 +29,7 @@ def shared(name):
     return path
 
 
-def lend_kernels(plugin):
+def share_kernels(plugin):
     """Give a copy of the plugin what numba has compiled for the checkout, where they agree."""
     for source in (ROOT / "core").rglob("*.py"):
         copy = plugin / source.relative_to(ROOT)

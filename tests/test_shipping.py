@@ -14,7 +14,7 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 from geouncertainty import core
-from known import ROOT, lend_kernels
+from known import ROOT, share_kernels
 
 MEUSE = ROOT / "resources" / "data" / "meuse.gpkg"
 ADDRESSES = {key: f"https://example.org/{key}" for key in ("homepage", "repository", "tracker")}
@@ -42,7 +42,7 @@ def installed(tmp_path_factory):
         sys.executable, ROOT / "scripts" / "package.py", folder / "plugin.zip", *options, cwd=folder
     )
     ZipFile(folder / "plugin.zip").extractall(folder)
-    lend_kernels(folder / "geouncertainty")
+    share_kernels(folder / "geouncertainty")
     return folder
 
 
@@ -146,7 +146,7 @@ def test_the_core_installs_on_its_own_and_runs_the_manuals_script(source, tmp_pa
             call("git", *step, cwd=copy)
         package = f"git+{copy.as_uri()}"
     call(*pip, "install", "--no-deps", "--target", tmp_path / "site", package, cwd=tmp_path)
-    lend_kernels(tmp_path / "site" / "geouncertainty")
+    share_kernels(tmp_path / "site" / "geouncertainty")
     manual = (
         (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8").partition("## The core")[2]
     )

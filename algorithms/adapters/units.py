@@ -36,11 +36,11 @@ class Unit:
 
 def definition(crs: QgsCoordinateReferenceSystem | str) -> osr.SpatialReference:
     """The CRS in full, with its axes in the order of QGIS; empty if it cannot be read."""
-    found = osr.SpatialReference()
+    reference = osr.SpatialReference()
     with quietly():
-        found.SetFromUserInput(crs if isinstance(crs, str) else crs.toWkt(WKT2))
-    found.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
-    return found
+        reference.SetFromUserInput(crs if isinstance(crs, str) else crs.toWkt(WKT2))
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
 
 
 def from_definition(reference: osr.SpatialReference) -> QgsCoordinateReferenceSystem:
@@ -51,11 +51,11 @@ def defined(crs: QgsCoordinateReferenceSystem | None) -> QgsCoordinateReferenceS
     """The CRS, or an invalid one in place of what a format writes when it has none."""
     if crs is None or not crs.isValid():
         return QgsCoordinateReferenceSystem()
-    found = definition(crs)
-    if found.IsProjected() or found.GetLinearUnits() != 1:
+    reference = definition(crs)
+    if reference.IsProjected() or reference.GetLinearUnits() != 1:
         return crs
-    unitless = found.IsLocal() and length_unit(crs) == Unit()
-    blank = unitless or _PLACEHOLDER.search(found.GetName() or "")
+    unitless = reference.IsLocal() and length_unit(crs) == Unit()
+    blank = unitless or _PLACEHOLDER.search(reference.GetName() or "")
     return QgsCoordinateReferenceSystem() if blank else crs
 
 
@@ -69,8 +69,8 @@ def length_unit(crs: QgsCoordinateReferenceSystem) -> Unit:
     """The unit of x and y in a planar CRS."""
     if not crs.isValid():
         return Unit()
-    found = definition(crs)
-    return Unit.called(found.GetLinearUnitsName() or "", found.GetLinearUnits())
+    reference = definition(crs)
+    return Unit.called(reference.GetLinearUnitsName() or "", reference.GetLinearUnits())
 
 
 def height_unit(crs: QgsCoordinateReferenceSystem) -> Unit | None:
@@ -78,11 +78,11 @@ def height_unit(crs: QgsCoordinateReferenceSystem) -> Unit | None:
     if not crs.isValid():
         return None
     # QGIS 3.22 drops that part from the definition, but keeps the code of the whole.
-    found = definition(crs.authid() if crs.authid().startswith("EPSG:") else crs)
-    if not found.IsCompound():
+    reference = definition(crs.authid() if crs.authid().startswith("EPSG:") else crs)
+    if not reference.IsCompound():
         return None
-    name = found.GetAttrValue("VERT_CS|UNIT") or ""
-    return Unit.called(name, found.GetTargetLinearUnits("VERT_CS"))
+    name = reference.GetAttrValue("VERT_CS|UNIT") or ""
+    return Unit.called(name, reference.GetTargetLinearUnits("VERT_CS"))
 
 
 def degrees_per_unit(crs: QgsCoordinateReferenceSystem) -> float:

@@ -46,7 +46,8 @@ def report_comparison(
     report.table(
         ["Method", *SUMMARY_HEADER], [[name, *summary_cells(each)] for name, each in given.items()]
     )
-    best = [next(x.summary for x in own if x.method == rows[-1].method) for own in (*by_zone, rows)]
+    preferred = rows[-1].method
+    best = [next(x.summary for x in table if x.method == preferred) for table in (*by_zone, rows)]
     header = [f"Posterior model: {SUMMARY_HEADER[0].lower()}", *SUMMARY_HEADER[1:]]
     add_zones(report, zones, header, [summary_cells(x) if x else ["–"] * 4 for x in best])
     report.section(

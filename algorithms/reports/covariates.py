@@ -14,9 +14,9 @@ _MOST_PANELS, _MOST_CODES = 9, 12
 _CLEAR = 0.03  # a share of the error
 
 
-def add_gain(report: Report, found: core.Validation, without: core.Validation) -> None:
+def add_gain(report: Report, validation: core.Validation, without: core.Validation) -> None:
     """The cross-validated error, with the covariates and without."""
-    ratio = found.rmse / without.rmse
+    ratio = validation.rmse / without.rmse
     if ratio < 1 - _CLEAR:
         verdict = f"They lower the error by {100 * (1 - ratio):.0f} %."
     elif ratio > 1 + _CLEAR:
@@ -41,7 +41,7 @@ def add_gain(report: Report, found: core.Validation, without: core.Validation) -
                 ),
                 f"{100 * each.coverage:.0f} %",
             ]
-            for label, each in (("With the covariates", found), ("Without them", without))
+            for label, each in (("With the covariates", validation), ("Without them", without))
         ],
     )
 

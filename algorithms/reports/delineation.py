@@ -40,20 +40,20 @@ _WAYS = {
 class Decision:
     """The amounts ``above`` the threshold, the ``chosen`` sets of blocks, and any ``losses``."""
 
-    found: core.Delineation
+    outlines: core.Delineation
     amounts: Amounts
     above: dict[str, core.Summary]
     chosen: dict[str, np.ndarray]
     losses: dict[str, core.Summary]
 
     def totals(self, blocks: np.ndarray) -> list[str]:
-        return [figure_text(*[own[blocks].sum()] * 2) for own in self.amounts.kinds.values()]
+        return [figure_text(*[amount[blocks].sum()] * 2) for amount in self.amounts.kinds.values()]
 
 
 def decision_sentence(job: Job, name: str, decision: Decision) -> str:
     limit = with_unit(core.readable(job.real("THRESHOLD")), job.unit)
     sure = f"{job.real('INTERVAL'):g} %"
-    blocks, amounts = decision.chosen.get("treat", decision.found.outer), decision.amounts
+    blocks, amounts = decision.chosen.get("treat", decision.outlines.outer), decision.amounts
     total, count = f"{decision.totals(blocks)[-1]} {amounts.units[amounts.main]}", blocks.sum()
     what = (
         f"Treat {count:,} block{'s' * int(count > 1)}, {total} in all"
@@ -98,19 +98,21 @@ def report_delineation(
     add_block_sections(report, area, layer, [maps["PROBABILITY"], maps["MEAN"]], samples)
     add_blocks(report, layer, blocks, question)
     add_check(report, zones, question)
-    add_each_zone(report, zones, lambda own, zone: add_variogram(own, zone.model, area.plane.unit))
+    add_each_zone(
+        report, zones, lambda page, zone: add_variogram(page, zone.model, area.plane.unit)
+    )
     report.write()
 
 
 def _decision_panel(area: Area, layer: BlockLayer, decision: Decision) -> Panel:
-    found, held = decision.found, decision.amounts.kinds[decision.amounts.main] > 0
+    outlines, held = decision.outlines, decision.amounts.kinds[decision.amounts.main] > 0
     treated = np.flatnonzero(decision.chosen.get("treat", held & False)[layer.volume_of_row])
     outline = outline_around(area, layer, treated)
 
     def draw(axes: Axes) -> None:
         from matplotlib.colors import ListedColormap, Normalize
 
-        classes = np.where(held, 1.0 * found.outer + found.inner, np.nan)
+        classes = np.where(held, 1.0 * outlines.outer + outlines.inner, np.nan)
         colours = ListedColormap([*_FILLS.values()])
         fill_blocks(axes, area, layer, classes, cmap=colours, norm=Normalize(0, 2))
         for label, colour in list(_FILLS.items())[:0:-1]:
@@ -132,7 +134,7 @@ def _decision_panel(area: Area, layer: BlockLayer, decision: Decision) -> Panel:
 
 
 def _add_outlines(report: Report, decision: Decision, question: core.Question, limit: str) -> None:
-    found, amounts = decision.found, decision.amounts
+    outlines, amounts = decision.outlines, decision.amounts
     titles = [f"{kind.capitalize()} ({amounts.units[kind]})" for kind in amounts.kinds]
     report.section(
         "Outlines",
@@ -140,8 +142,8 @@ def _add_outlines(report: Report, decision: Decision, question: core.Question, l
         "outline is mostly wider than a line on the probability map.",
     )
     sets = {
-        **{_WAYS[key]: own for key, own in decision.chosen.items()},
-        "The line at 5 % probability": found.probability >= 0.05,
+        **{_WAYS[key]: chosen for key, chosen in decision.chosen.items()},
+        "The line at 5 % probability": outlines.probability >= 0.05,
         "All the blocks": amounts.kinds[amounts.main] > 0,
     }
 
@@ -149,13 +151,16 @@ def _add_outlines(report: Report, decision: Decision, question: core.Question, l
         """The outer outline was drawn on these realizations, which would flatter it."""
         return (
             f"{question.interval:g} % or more"
-            if np.array_equal(blocks, found.outer)
-            else percent(found.holds(blocks))
+            if np.array_equal(blocks, outlines.outer)
+            else percent(outlines.holds(blocks))
         )
 
     report.table(
         ["", "Blocks", *titles, "Probability that none is missed"],
-        [[key, f"{own.sum():,}", *decision.totals(own), held(own)] for key, own in sets.items()],
+        [
+            [key, f"{chosen.sum():,}", *decision.totals(chosen), held(chosen)]
+            for key, chosen in sets.items()
+        ],
     )
     report.table(
         [f"Above {limit}", f"Expected, with its {question.interval:g} % interval"],

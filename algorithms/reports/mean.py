@@ -23,21 +23,23 @@ def report_bootstrap(
     statistic: core.Statistic,
     question: core.Question,
     zone: Zone,
-    found: core.Bootstrap,
+    bootstrap: core.Bootstrap,
     *,
     spatial: bool,
 ) -> Report:
     samples, subject = zone.model.samples, f"The {statistic} of {zone.name}"
     spread = core.with_pooling(samples, zone.data.pooled).std
     report = Report(
-        job, interval_sentence(subject, found.statistics.summary(question), question, unit_of(job))
+        job,
+        interval_sentence(subject, bootstrap.statistics.summary(question), question, unit_of(job)),
     )
     report.text(
-        f"The {len(samples):,} samples are worth {figure_text(found.effective_count, 9)} "
-        f"independent ones, for their {'correlation and their ' if spatial else ''}weights. In "
-        f"theory the mean normal score then has a variance of {figure_text(found.variance)}, and "
-        "the mean a standard deviation of about "
-        f"{figure_text(spread / found.effective_count**0.5)}.",
+        f"The {len(samples):,} samples have an effective sample size of "
+        f"{figure_text(bootstrap.effective_count, 9)}: for their "
+        f"{'correlation and their ' if spatial else ''}weights, they tell as much as that many "
+        "independent ones. In theory the mean normal score then has a variance of "
+        f"{figure_text(bootstrap.variance)}, and the mean a standard deviation of about "
+        f"{figure_text(spread / bootstrap.effective_count**0.5)}.",
         "This is the uncertainty about an unbounded field. It ignores that the samples lie in this "
         "very domain, so it is too wide for a domain that they cover well."
         if spatial
@@ -45,7 +47,7 @@ def report_bootstrap(
     )
     report.section("Resamples")
     add_outcomes(
-        report, {"Resamples": found.statistics}, question, f"The {statistic} of each resample."
+        report, {"Resamples": bootstrap.statistics}, question, f"The {statistic} of each resample."
     )
     if spatial:
         add_variogram(report, zone.model, zone.area.plane.unit)
@@ -58,10 +60,10 @@ def report_cfd(
     question: core.Question,
     zone: Zone,
     placed: core.Configurations,
-    found: core.FiniteDomain,
+    result: core.FiniteDomain,
     variograms: core.ReferenceVariograms,
 ) -> Report:
-    summary, area = found.summary(question), zone.area
+    summary, area = result.summary(question), zone.area
     report = Report(
         job,
         interval_sentence(
@@ -73,26 +75,26 @@ def report_cfd(
     )
     report.text(
         f"Its standard deviation is {figure_text(summary.std)}, from the orders after the first "
-        f"{found.burn_in}. The chain's own mean settles at "
-        f"{figure_text(found.estimate + found.drift)}, a drift of {core.readable(found.drift, 3)}. "
-        "Only the spread is used, around the samples' own value."
+        f"{result.burn_in}. The chain's own mean settles at "
+        f"{figure_text(result.estimate + result.drift)}, a drift of "
+        f"{core.readable(result.drift, 3)}. Only the spread is used, around the samples' own value."
     )
 
     def by_order(values: np.ndarray, level: float, title: str, label: str) -> Panel:
         def draw(axes: Axes) -> None:
-            axes.axvspan(0, found.burn_in + 0.5, color=GREY, alpha=0.2, lw=0, label="Burn-in")
+            axes.axvspan(0, result.burn_in + 0.5, color=GREY, alpha=0.2, lw=0, label="Burn-in")
             axes.plot(np.arange(len(values)) + 1, values, color=TEAL)
             axes.axhline(level, color=ORANGE, linestyle="--", label=label)
             axes.set(title=title, xlabel="Order", xlim=(0, len(values)))
-            axes.set_ylim(0 if values is found.spreads else None, None)
+            axes.set_ylim(0 if values is result.spreads else None, None)
 
         return draw
 
     report.section("The chain")
     report.figure(
         render(
-            by_order(found.spreads, float(summary.std), "Standard deviation", "Result"),
-            by_order(found.means, found.estimate, "Mean", "The samples"),
+            by_order(result.spreads, float(summary.std), "Standard deviation", "Result"),
+            by_order(result.means, result.estimate, "Mean", "The samples"),
         ),
         "The spread should rise and then level off.",
     )
@@ -135,39 +137,40 @@ def report_cfd(
 
 
 def report_domain_variance(
-    job: Job, zones: Zones, found: Sequence[core.DomainVariance], whole: core.DomainVariance
+    job: Job, zones: Zones, by_zone: Sequence[core.DomainVariance], whole: core.DomainVariance
 ) -> None:
     write_by_zone(
         job,
         zones,
         partial(_domain_variance, job),
-        found,
+        by_zone,
         answer=_expectation(zones.parts[0], "all the zones", whole),
         header=["Expected mean", "Variance"],
         rows=[
             [figure_text(x.expected, x.variance**0.5), core.readable(x.variance, 3)]
-            for x in (*found, whole)
+            for x in (*by_zone, whole)
         ],
     )
 
 
-def _expectation(zone: Zone, ground: str, found: core.DomainVariance) -> str:
+def _expectation(zone: Zone, ground: str, result: core.DomainVariance) -> str:
     of = f"{'normal score of ' if zone.model.transformed else ''}{zone.name}"
     return (
         f"The mean {of} over {ground} is expected to be "
-        f"{figure_text(found.expected, found.variance**0.5)}, with a variance of "
-        f"{core.readable(found.variance, 3)}."
+        f"{figure_text(result.expected, result.variance**0.5)}, with a variance of "
+        f"{core.readable(result.variance, 3)}."
     )
 
 
-def _domain_variance(job: Job, zone: Zone, found: core.DomainVariance) -> Report:
-    report = Report(job, _expectation(zone, zone.ground, found))
+def _domain_variance(job: Job, zone: Zone, result: core.DomainVariance) -> Report:
+    report = Report(job, _expectation(zone, zone.ground, result))
+    given, without = result.variance, result.unconditional_variance
     report.text(
-        f"The samples remove {100 * (1 - found.variance / found.unconditional_variance):.0f} % of "
+        f"The samples remove {100 * (1 - given / without):.0f} % of "
         "the variance that it would have without them. This is how much the means of simulated "
         "realizations vary when the histogram and the variogram are taken as known."
     )
-    cases = (("Given the samples", found.variance), ("Without them", found.unconditional_variance))
+    cases = (("Given the samples", given), ("Without them", without))
     rows = [[label, figure_text(variance), figure_text(variance**0.5)] for label, variance in cases]
     report.table(["", "Variance", "Standard deviation"], rows)
     add_variogram(report, zone.model, zone.area.plane.unit)

@@ -15,14 +15,14 @@ from .variogram import direction_title
 
 def report_reproduction(
     job: Job,
-    found: core.Reproduction,
+    reproduction: core.Reproduction,
     model: core.Variogram,
     tests: Sequence[core.Hotelling],
     unit: str,
 ) -> None:
     """``tests`` has one per direction, then the one for all together."""
-    together, count = tests[-1], len(found.gammas)
-    gap = 100 * np.abs(found.gammas.mean(axis=0) - found.expected).max() / model.sill
+    together, count = tests[-1], len(reproduction.gammas)
+    gap = 100 * np.abs(reproduction.gammas.mean(axis=0) - reproduction.expected).max() / model.sill
     report = Report(
         job,
         f"The test {'rejects' if together.rejected else 'does not reject'} that the {count} "
@@ -34,7 +34,7 @@ def report_reproduction(
         "realizations expose an error too small to matter, such as the 1 % or so that sequential "
         "simulation makes with a spherical model. More neighbours reduce that error."
     )
-    titles = [*map(direction_title, found.directions), "Together"]
+    titles = [*map(direction_title, reproduction.directions), "Together"]
     report.table(
         ["Direction", "Lags", "T²", "Critical value", "p-value", "Rejected"],
         [
@@ -51,14 +51,14 @@ def report_reproduction(
     )
     report.section("Realizations against the model")
     report.code(str(model))
-    panels = [_curves(found, number, unit) for number in range(len(found.directions))]
+    panels = [_curves(reproduction, number, unit) for number in range(len(reproduction.directions))]
     report.figure(
         render(*panels, columns=min(len(panels), 3)), "Each grey line is one realization."
     )
     intervals = np.linspace(0, 1, 21)
     report.section("Accuracy")
     report.figure(
-        render(accuracy_panel(intervals, found.accuracy(intervals), "lags")),
+        render(accuracy_panel(intervals, reproduction.accuracy(intervals), "lags")),
         "How many lags have the expected value inside each central interval of the realizations. "
         "The expected value should lie near their middle, so a good set runs well above the "
         "diagonal.",
@@ -66,17 +66,18 @@ def report_reproduction(
     report.write()
 
 
-def _curves(found: core.Reproduction, number: int, unit: str) -> Panel:
+def _curves(reproduction: core.Reproduction, number: int, unit: str) -> Panel:
     def draw(axes: Axes) -> None:
-        lags = found.direction_of_lag == number
-        distances = np.linalg.norm(found.separations[lags], axis=1)
-        axes.plot(distances, found.gammas[:500, lags].T, ".-", color=GREY, alpha=0.3, lw=0.6, ms=2)
+        lags = reproduction.direction_of_lag == number
+        distances = np.linalg.norm(reproduction.separations[lags], axis=1)
+        shown = reproduction.gammas[:500, lags].T
+        axes.plot(distances, shown, ".-", color=GREY, alpha=0.3, lw=0.6, ms=2)
         lines = [
-            (found.model, TEAL, "-", "Model"),
-            (found.gammas.mean(axis=0), INK, "o", "Mean of the realizations"),
+            (reproduction.model, TEAL, "-", "Model"),
+            (reproduction.gammas.mean(axis=0), INK, "o", "Mean of the realizations"),
         ]
-        if not np.array_equal(found.model, found.expected):
-            lines.insert(1, (found.expected, ORANGE, "--", "Expected, given the samples"))
+        if not np.array_equal(reproduction.model, reproduction.expected):
+            lines.insert(1, (reproduction.expected, ORANGE, "--", "Expected, given the samples"))
         for values, colour, style, label in lines:
             axes.plot(
                 distances,
@@ -87,7 +88,9 @@ def _curves(found: core.Reproduction, number: int, unit: str) -> Panel:
                 ms=4,
                 label=None if number else label,
             )
-        axes.set(title=direction_title(found.directions[number]), xlabel=f"Distance ({unit})")
+        axes.set(
+            title=direction_title(reproduction.directions[number]), xlabel=f"Distance ({unit})"
+        )
         axes.set(ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
 
     return draw

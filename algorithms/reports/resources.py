@@ -47,7 +47,7 @@ class Inventory:
     ``held`` and ``grades`` are the amount and its average grade in each zone, and then in all.
     """
 
-    found: core.Resources
+    resources: core.Resources
     unit: str
     metal_factor: float
     amounts: np.ndarray
@@ -56,18 +56,21 @@ class Inventory:
     grades: core.Summary
     breakdown: dict[Part, core.Resources]
 
-    def table(self, found: core.Resources) -> dict[str, Any]:
-        table = {"cutoff": found.cutoffs, "unit": [self.unit] * len(found.cutoffs)}
-        for name, (mean, lower, upper) in self.curves(found).items():
+    def table(self, resources: core.Resources) -> dict[str, Any]:
+        table = {"cutoff": resources.cutoffs, "unit": [self.unit] * len(resources.cutoffs)}
+        for name, (mean, lower, upper) in self.curves(resources).items():
             table.update({name: mean, f"{name}_lo": lower, f"{name}_hi": upper})
         return table
 
     def by_part(self) -> dict[str, Any]:
         tables = []
-        for (zone, bench), found in self.breakdown.items():
+        for (zone, bench), resources in self.breakdown.items():
             names = dict(zip(("zone", "bottom", "top"), (zone, *(bench or (np.nan, np.nan)))))
             tables.append(
-                {**{key: [x] * len(found.cutoffs) for key, x in names.items()}, **self.table(found)}
+                {
+                    **{key: [x] * len(resources.cutoffs) for key, x in names.items()},
+                    **self.table(resources),
+                }
             )
         return {
             key: np.concatenate([x[key] for x in tables]) for key in (tables[0] if tables else ())
@@ -80,10 +83,10 @@ class Inventory:
         }
         return {"amount": self.held, "unit": [self.unit] * len(self.held), **metal}
 
-    def curves(self, found: core.Resources) -> dict[str, np.ndarray]:
+    def curves(self, resources: core.Resources) -> dict[str, np.ndarray]:
         """The mean, the lower and the upper limit of each quantity, by cut-off."""
         factors = {"amount": 1, "grade": 1, "metal": self.metal_factor}
-        summaries = {name: getattr(found, name) for name in factors}
+        summaries = {name: getattr(resources, name) for name in factors}
         return {
             name: factors[name] * np.array([each.mean, each.lower, each.upper])
             for name, each in summaries.items()
@@ -93,8 +96,8 @@ class Inventory:
 def report_resources(
     job: Job, request: Request, inventory: Inventory, blocks: core.Summary, profits: Profits | None
 ) -> None:
-    cutoffs = inventory.found.cutoffs
-    curves = inventory.curves(inventory.found)
+    cutoffs = inventory.resources.cutoffs
+    curves = inventory.curves(inventory.resources)
     unit = inventory.unit
     interval, total = request.question.interval, inventory.amounts.sum()
 
@@ -162,14 +165,13 @@ def report_resources(
     grades, metal = inventory.grades, list(inventory.by_zone().values())[-3:]
     figures = zip(inventory.held, zip(grades.mean, grades.lower, grades.upper), zip(*metal))
     totals = [
-        [figure_text(held), span_cell(*grade), span_cell(*own)] for held, grade, own in figures
+        [figure_text(held), span_cell(*grade), span_cell(*content)]
+        for held, grade, content in figures
     ]
     add_zones(report, request.zones, list(titles.values()), totals)
     parts = {
-        "Bench {:.6g} to {:.6g}".format(*bench) if bench else f"Zone {zone}": inventory.curves(
-            found
-        )
-        for (zone, bench), found in inventory.breakdown.items()
+        "Bench {:.6g} to {:.6g}".format(*bench) if bench else f"Zone {zone}": inventory.curves(part)
+        for (zone, bench), part in inventory.breakdown.items()
         if (zone == ALL) == bool(bench)
     }
     if parts:
@@ -178,8 +180,8 @@ def report_resources(
             "A block is chosen on its whole grade. The estimates add up, but their limits do not.",
         )
         rows = [
-            [label, *(span_cell(*own[name][:, middle]) for name in own)]
-            for label, own in parts.items()
+            [label, *(span_cell(*quantities[name][:, middle]) for name in quantities)]
+            for label, quantities in parts.items()
         ]
         report.table(["", *titles.values()], rows, most=60)
     if profits:
@@ -187,7 +189,7 @@ def report_resources(
     add_block_sections(report, area, layer, [maps["MEAN"], maps["STD"]], samples)
     report.section("Precision of the blocks")
     for kind, classes in inventory.classes.items():
-        own = {
+        by_class = {
             f"{n}: {x}": inventory.amounts[classes.numbers == n] for n, x in classes.labels.items()
         }
         report.text(_EXPLAINED[kind].format(interval))
@@ -195,7 +197,7 @@ def report_resources(
             ["Class", "Blocks", titles["amount"], "Share"],
             [
                 [label, f"{len(x):,}", figure_text(x.sum()), f"{100 * x.sum() / total:.0f} %"]
-                for label, x in own.items()
+                for label, x in by_class.items()
             ],
         )
     report.write()
@@ -220,13 +222,15 @@ def _add_profits(
     }
 
     def draw(axes: Axes) -> None:
-        for (label, own), colour in zip(kinds.items(), (TEAL, GREY)):
-            axes.fill_between(cutoffs, own.lower, own.upper, color=colour, alpha=0.2, lw=0)
-            axes.plot(cutoffs, own.mean, "o-", color=colour, ms=3, label=label)
+        for (label, profit), colour in zip(kinds.items(), (TEAL, GREY)):
+            axes.fill_between(cutoffs, profit.lower, profit.upper, color=colour, alpha=0.2, lw=0)
+            axes.plot(cutoffs, profit.mean, "o-", color=colour, ms=3, label=label)
         axes.plot(profits.best, planned.mean, "D", color=ORANGE, label="Best")
         axes.set(xlabel="Cut-off", ylabel="Profit")
         axes.yaxis.set_major_formatter("{x:,.10g}")
 
     report.figure(render(draw), f"The mean and the {question.interval:g} % interval.")
-    cells = ([*map(span_cell, own.mean, own.lower, own.upper)] for own in kinds.values())
+    cells = (
+        [*map(span_cell, profit.mean, profit.lower, profit.upper)] for profit in kinds.values()
+    )
     report.table(["Cut-off", *kinds], zip((core.readable(each) for each in cutoffs), *cells))

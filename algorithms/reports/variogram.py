@@ -24,7 +24,7 @@ def direction_title(direction: core.Direction) -> str:
 
 
 def variogram_panel(
-    found: core.ExperimentalVariogram,
+    experimental: core.ExperimentalVariogram,
     row: int,
     model: core.Variogram,
     unit: str,
@@ -35,35 +35,37 @@ def variogram_panel(
     """One direction: the lags as dots sized by their pairs, the model, and other models behind."""
 
     def draw(axes: Axes) -> None:
-        direction, pairs = found.directions[row], found.pairs[row]
-        distances = np.linspace(0, found.lags.reach, 200)
+        direction, pairs = experimental.directions[row], experimental.pairs[row]
+        distances = np.linspace(0, experimental.lags.reach, 200)
         for number, other in enumerate(others):
             line = core.model_along(other, direction, distances)
             label = None if number or row else "Plausible models"
             axes.plot(distances, line, color=TEAL, alpha=0.25, linewidth=0.8, label=label)
-        own = curve or (distances, core.model_along(model, direction, distances))
-        axes.plot(*own, color=TEAL, linewidth=2.2, label=None if row else "Model")
+        model_curve = curve or (distances, core.model_along(model, direction, distances))
+        axes.plot(*model_curve, color=TEAL, linewidth=2.2, label=None if row else "Model")
         axes.axhline(model.sill, color=GREY, linewidth=0.7, linestyle=":")
-        sizes = 6 + 40 * pairs / max(found.pairs.max(), 1)
+        sizes = 6 + 40 * pairs / max(experimental.pairs.max(), 1)
         label = None if row else "Samples"
-        axes.scatter(found.distance[row], found.gamma[row], sizes, color=INK, zorder=3, label=label)
-        top = max(model.sill, np.max(found.gamma, initial=0, where=found.pairs >= 10))
+        dots = experimental.distance[row], experimental.gamma[row]
+        axes.scatter(*dots, sizes, color=INK, zorder=3, label=label)
+        top = max(model.sill, np.max(experimental.gamma, initial=0, where=experimental.pairs >= 10))
         axes.set(
             title=title or direction_title(direction),
             xlabel=f"Distance ({unit})",
             ylabel="Semivariance",
         )
-        axes.set(xlim=(0, found.lags.reach), ylim=(0, 1.15 * top))
+        axes.set(xlim=(0, experimental.lags.reach), ylim=(0, 1.15 * top))
 
     return draw
 
 
 def model_curves(data: Variography, model: core.Variogram) -> list[tuple[np.ndarray, np.ndarray]]:
     """The model as each direction's dots should see it."""
-    found, distances = data.found, np.linspace(0, data.found.lags.reach, 200)
+    experimental, distances = data.experimental, np.linspace(0, data.experimental.lags.reach, 200)
     if data.samples.dimensions == 3:
-        return list(zip(found.distance, core.model_over_pairs(data.samples, found, model)))
-    return [(distances, core.model_along(model, each, distances)) for each in found.directions]
+        gammas = core.model_over_pairs(data.samples, experimental, model)
+        return list(zip(experimental.distance, gammas))
+    return [(distances, core.model_along(model, x, distances)) for x in experimental.directions]
 
 
 def describe(model: core.Variogram, unit: str) -> str:
@@ -99,10 +101,10 @@ def _principal_panels(
     others: Sequence[core.Variogram] = (),
 ) -> list[Panel]:
     return [
-        variogram_panel(found, row, model, unit, others)
-        for found in core.principal_variograms(samples, model, report.job.progress.silent)
-        for row in range(len(found.directions))
-        if found.pairs[row].any() or not row
+        variogram_panel(experimental, row, model, unit, others)
+        for experimental in core.principal_variograms(samples, model, report.job.progress.silent)
+        for row in range(len(experimental.directions))
+        if experimental.pairs[row].any() or not row
     ]
 
 
@@ -133,13 +135,13 @@ def report_variogram(
     surface: core.VariogramMap,
     downhole: tuple[core.ExperimentalVariogram, np.ndarray] | None,
 ) -> None:
-    found, unit = data.found, data.layer.plane.unit
+    experimental, unit = data.experimental, data.layer.plane.unit
     of = f"{'the normal scores of ' if data.transformed else ''}{data.layer.name}"
     report = Report(job, f"The variogram of {of} is {model}.")
     report.text(describe(model, unit))
     report.section("Experimental variogram")
     panels = [
-        variogram_panel(found, row, model, unit, curve=curve)
+        variogram_panel(experimental, row, model, unit, curve=curve)
         for row, curve in enumerate(model_curves(data, model))
     ]
     report.figure(render(*panels, columns=min(len(panels), 2)), "Larger dots rest on more pairs.")
@@ -176,7 +178,9 @@ def report_variogram(
         "The pale centre is drawn out along the direction in which values stay alike the longest.",
     )
     _add_bigaussian(
-        report, core.check_bigaussian(data.samples, model, found.lags, job.progress.silent), unit
+        report,
+        core.check_bigaussian(data.samples, model, experimental.lags, job.progress.silent),
+        unit,
     )
     report.write()
 

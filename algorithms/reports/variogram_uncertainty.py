@@ -34,7 +34,7 @@ class Findings:
 
 
 def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings) -> None:
-    found, unit = data.found, data.layer.plane.unit
+    experimental, unit = data.experimental, data.layer.plane.unit
     verdict = "reject" if findings.p_value <= 0.05 else "do not reject"
     report = Report(
         job,
@@ -46,7 +46,7 @@ def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings
         "do, over all lags together. A model that is not rejected is not proven: many others "
         "would pass too."
     )
-    rows = range(len(found.directions))
+    rows = range(len(experimental.directions))
     curves, lows, highs = (
         model_curves(data, each) for each in (findings.model, findings.low, findings.high)
     )
@@ -83,7 +83,7 @@ def report_variogram_uncertainty(job: Job, data: Variography, findings: Findings
 
     def scenarios(row: int) -> Panel:
         def draw(axes: Axes) -> None:
-            variogram_panel(found, row, findings.model, unit, curve=curves[row])(axes)
+            variogram_panel(experimental, row, findings.model, unit, curve=curves[row])(axes)
             for curve, colour, label in ((lows[row], ORANGE, "Low"), (highs[row], PURPLE, "High")):
                 axes.plot(*curve, "--", color=colour, label=None if row else f"{label} continuity")
 
@@ -104,14 +104,15 @@ def _bands(
     data: Variography, row: int, findings: Findings, curve: tuple[np.ndarray, np.ndarray]
 ) -> Panel:
     def draw(axes: Axes) -> None:
-        variogram_panel(data.found, row, findings.model, data.layer.plane.unit, curve=curve)(axes)
+        unit = data.layer.plane.unit
+        variogram_panel(data.experimental, row, findings.model, unit, curve=curve)(axes)
         known = np.isfinite(findings.lags.expected[row])
         for depth, interval in enumerate((95, 75, 50, 25)):
             lower, upper = findings.lags.band(interval)[:, row, known]
             shade = tuple(1 - (0.13 + 0.14 * depth) * (1 - np.array([0.13, 0.57, 0.55])))
             label = None if row else f"{interval} %"
             axes.fill_between(
-                data.found.distance[row, known],
+                data.experimental.distance[row, known],
                 lower,
                 upper,
                 color=shade,
@@ -129,17 +130,22 @@ def _beside(
 ) -> Panel:
     def draw(axes: Axes) -> None:
         known = np.isfinite(sampled.expected[row] + field.expected[row])
-        distances, labels = data.found.distance[row, known], ["Whole field", "At the samples"]
+        distances = data.experimental.distance[row, known]
+        labels = ["Whole field", "At the samples"]
         axes.fill_between(distances, *field.band(95)[:, row, known], color=PURPLE, alpha=0.3, lw=0)
         axes.plot(distances, sampled.band(95)[:, row, known].T, color=TEAL, linewidth=1.8)
         axes.legend([axes.collections[0], axes.lines[0]], labels, frameon=False, fontsize=8.5)
-        axes.set(title=direction_title(data.found.directions[row]), xlim=(0, None), ylim=(0, None))
+        axes.set(
+            title=direction_title(data.experimental.directions[row]), xlim=(0, None), ylim=(0, None)
+        )
         axes.set(xlabel=f"Distance ({data.layer.plane.unit})", ylabel="Semivariance")
 
     return draw
 
 
 def _correlations(data: Variography, lags: core.LagUncertainty) -> Panel:
+    experimental = data.experimental
+
     def draw(axes: Axes) -> None:
         deviations = np.sqrt(np.diag(lags.covariance))
         image = axes.imshow(
@@ -150,12 +156,14 @@ def _correlations(data: Variography, lags: core.LagUncertainty) -> Panel:
         directions, numbers = np.nonzero(np.isfinite(lags.expected))
         places = np.arange(0, len(numbers), 1 + len(numbers) // 16)
         labels = [
-            figure_text(data.found.distance[directions[i], numbers[i]], 10 * data.found.lags.size)
+            figure_text(
+                experimental.distance[directions[i], numbers[i]], 10 * experimental.lags.size
+            )
             for i in places
         ]
-        if len(data.found.directions) > 1:
+        if len(experimental.directions) > 1:
             labels = [
-                f"{data.found.directions[directions[i]]}°: {text}"
+                f"{experimental.directions[directions[i]]}°: {text}"
                 for i, text in zip(places, labels)
             ]
         axes.set(
@@ -173,17 +181,15 @@ def _add_histograms(report: Report, data: Variography, simulated: core.Ensemble)
     def histogram(row: int, lag: int) -> Panel:
         def draw(axes: Axes) -> None:
             axes.hist(simulated.values[:, row, lag], 20, color=TEAL)
-            axes.axvline(data.found.gamma[row, lag], color=INK)
-            axes.set(
-                title=f"{figure_text(data.found.distance[row, lag])} {data.layer.plane.unit}",
-                yticks=[],
-            )
+            axes.axvline(data.experimental.gamma[row, lag], color=INK)
+            distance = figure_text(data.experimental.distance[row, lag])
+            axes.set(title=f"{distance} {data.layer.plane.unit}", yticks=[])
 
         return draw
 
     report.section("Each lag's distribution")
     shown = 0
-    for row, direction in enumerate(data.found.directions):
+    for row, direction in enumerate(data.experimental.directions):
         lags = np.flatnonzero(np.isfinite(simulated.values[0, row]))[: _MOST_HISTOGRAMS - shown]
         shown += len(lags)
         if len(lags):

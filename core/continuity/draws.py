@@ -54,7 +54,7 @@ def draw_variograms(
             many, seed
         )
 
-    if affordable([study.variogram]) and affordable(own := spread(count)):
-        return tuple(own)
+    if affordable([study.variogram]) and affordable(drawn := spread(count)):
+        return tuple(drawn)
     models = spread(runs)
     return tuple(models[number // run] for number in range(count))

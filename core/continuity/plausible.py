@@ -60,8 +60,8 @@ class Refitter:
         self._turn = 25 * steps[:, 2] * in_plan
         second = 0.3 * steps[:, 3] * in_plan
         axes = np.column_stack([-second, second, 0.6 * steps[:, 4] if layered else second])
-        own, shares = steps[:, 5::2] * (len(self._terms) > 1), steps[:, 6::2]
-        self._stretch = np.exp(steps[:, 1, None, None] + 0.5 * own[:, :, None] + axes[:, None])
+        lengths, shares = steps[:, 5::2] * (len(self._terms) > 1), steps[:, 6::2]
+        self._stretch = np.exp(steps[:, 1, None, None] + 0.5 * lengths[:, :, None] + axes[:, None])
         self._shares = np.exp(0.6 * shares) * [term.sill or 1e-9 for term in self._terms]
         self._shares /= self._shares.sum(axis=1, keepdims=True)
         self._swapped = rng.random((_CANDIDATES, len(self._terms))) < 0.4 * (boldness > 0)

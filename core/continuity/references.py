@@ -56,10 +56,11 @@ def reference_variograms(
     pairs = LagPairs.of(samples.coordinates, lags, directions, progress).thinned(_PAIRS)
     (heads, tails), counts = np.hstack(pairs.ends), np.array([x.shape[1] for x in pairs.ends])
     starts, gammas = counts.cumsum() - counts, []
-    for own in scores:
+    for batch in scores:
         progress.check()
-        sums, found = np.add.reduceat(_half_squares(own[:, pairs.chosen], heads, tails), starts, 1)
-        gammas.append(pairs.table(sums / np.where(found > 0, found, np.nan)))
+        half_squares = _half_squares(batch[:, pairs.chosen], heads, tails)
+        sums, pair_counts = np.add.reduceat(half_squares, starts, 1)
+        gammas.append(pairs.table(sums / np.where(pair_counts > 0, pair_counts, np.nan)))
     lengths = np.linalg.norm(pairs.points[heads] - pairs.points[tails], axis=1)
     expected = ExperimentalVariogram(
         lags,

@@ -120,8 +120,10 @@ class VariogramAnalysis:
         if not 10 <= realizations <= 20_000:
             raise InputError(f"Use 10 to 20,000 realizations, not {realizations:,}.")
         if method is LagMethod.LOCAL:
-            found = covariance_by_local_simulation(pairs, model, realizations, self._seed, progress)
-            return LagUncertainty(expected, found)
+            lag_covariance = covariance_by_local_simulation(
+                pairs, model, realizations, self._seed, progress
+            )
+            return LagUncertainty(expected, lag_covariance)
         batches = field_batches(
             pairs.points, model, realizations, child(self._seed, "global"), progress
         )
@@ -169,11 +171,11 @@ class VariogramAnalysis:
             progress=progress.part(0, 0.3),
         )
         beyond = int(len(plausible.models) * (0.5 - interval / 200))
-        own, curve = plausible.continuity(model), model.gamma(plausible.separations)
-        found = []
+        reference, curve = plausible.continuity(model), model.gamma(plausible.separations)
+        extremes = []
         for sign, name, share in ((-1, "low", (0.3, 0.65)), (1, "high", (0.65, 1))):
             inwards = plausible.models[::-sign][beyond:]
-            side = [each for each in inwards if sign * (plausible.continuity(each) - own) > 0]
+            side = [each for each in inwards if sign * (plausible.continuity(each) - reference) > 0]
             side = [each for each in side if not self._transformed or 0.5 <= each.sill <= 2]
             crossing = [np.max(sign * (each.gamma(plausible.separations) - curve)) for each in side]
             apart = [each for each, gap in zip(side, crossing) if gap < 0.01 * model.sill]
@@ -183,8 +185,8 @@ class VariogramAnalysis:
                     f"No {name} continuity scenario passes the goodness-of-fit test, so the one "
                     "given shows only how much a fit could vary."
                 )
-            found.append(passed or next(iter(apart or side), model))
-        return found[0], found[1]
+            extremes.append(passed or next(iter(apart or side), model))
+        return extremes[0], extremes[1]
 
     def _first_passing(self, models: Sequence[Variogram], progress: Progress) -> Variogram | None:
         """Try a few models along the list, most of them near its start."""

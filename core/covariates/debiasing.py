@@ -65,21 +65,22 @@ def debias(
     # Each value stands for the same ranks of the model's, which cancels what the model misfits.
     edges = np.quantile(sampled, np.minimum(shares.cumsum()[:-1], 1))
     classes = edges.searchsorted(whole)
-    pooled, found = distinct[classes], np.bincount(classes, minlength=len(distinct)) / len(whole)
+    pooled = distinct[classes]
+    domain_shares = np.bincount(classes, minlength=len(distinct)) / len(whole)
     for end, sign in ((0, -1), (-1, 1)):
         last = np.quantile(sampled, (1 + sign * (1 - shares[end])) / 2)
         beyond = sign * (whole - last) > 0
         if counts[end] < _NATURAL_BOUND:
             pooled[beyond] = fit.onward(distinct[end], last, whole[beyond])
-    own = samples.weights * (np.maximum(found, 1e-6 * shares) / shares)[members]
-    _warn_of_reach(samples.with_weights(own), float(pooled.mean()), progress)
+    reweighted = samples.weights * (np.maximum(domain_shares, 1e-6 * shares) / shares)[members]
+    _warn_of_reach(samples.with_weights(reweighted), float(pooled.mean()), progress)
     progress.note(
         f"The covariates explain {100 * fit.explained:.0f} % of the variance of the values, after "
         f"Box and Cox's transform with a power of {fit.power:g}."
     )
     table = np.maximum.accumulate(_slice_means(pooled, np.ones(len(pooled)), _ROWS))
     scores, table = ndtri((np.arange(_ROWS) + 0.5) / _ROWS), table.clip(pooled.min(), pooled.max())
-    return Debiased(table, scores, float(pooled.mean()), own / own.sum())
+    return Debiased(table, scores, float(pooled.mean()), reweighted / reweighted.sum())
 
 
 class _Fit:

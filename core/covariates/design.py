@@ -48,10 +48,10 @@ class Design:
         kinds, straight = self.kinds, self.straight
         waves = None if straight else WAVES * (len(kinds) <= _MOST_TO_BEND)
         self.terms: list[Term] = [
-            Classes(name, own[np.isfinite(own)])
+            Classes(name, column[np.isfinite(column)])
             if classes
-            else Number(name, own[np.isfinite(own)], waves)
-            for (name, classes), own in zip(kinds, self.values.T)
+            else Number(name, column[np.isfinite(column)], waves)
+            for (name, classes), column in zip(kinds, self.values.T)
         ]
         self.spans: list[slice] = []
         self.groups: list[tuple[slice, int, bool]] = []
@@ -66,8 +66,8 @@ class Design:
         self.rows = self.columns(self.values)
         known = np.isfinite(self.values)
         scaled = self.rows.copy()
-        for span, own in zip(self.spans, known.T):
-            scaled[:, span] *= own[:, None] / math.sqrt(max(own.sum(), 1))
+        for span, present in zip(self.spans, known.T):
+            scaled[:, span] *= present[:, None] / math.sqrt(max(present.sum(), 1))
         self._covariance = product(scaled.T, scaled)
 
     @classmethod
@@ -94,13 +94,13 @@ class Design:
         return design if design.size else None
 
     def columns(self, values: np.ndarray) -> np.ndarray:
-        found = np.empty((len(values), self.size))
-        for term, span, own in zip(self.terms, self.spans, values.T):
+        matrix = np.empty((len(values), self.size))
+        for term, span, column in zip(self.terms, self.spans, values.T):
             if term.groups:
-                found[:, span.start + (not self.straight) : span.stop] = term.columns(own)
+                matrix[:, span.start + (not self.straight) : span.stop] = term.columns(column)
                 if not self.straight:
-                    found[:, span.start] = _OFFSET * np.isnan(own)
-        return found
+                    matrix[:, span.start] = _OFFSET * np.isnan(column)
+        return matrix
 
     def unknown_variance(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray | None:
         """At each place and for each column of coefficients, how much the effects that are
@@ -112,21 +112,21 @@ class Design:
         patterns, numbers = np.unique(unknown[rows], axis=0, return_inverse=True)
         widths, variances = [span.stop - span.start for span in self.spans], []
         for pattern in patterns:
-            own = np.flatnonzero(np.repeat(pattern, widths))
-            pull = product(self._covariance[np.ix_(own, own)], coefficients[own])
-            variances.append(np.sum(pull * coefficients[own], axis=0))
-        found = np.zeros((len(values), coefficients.shape[1]))
-        found[rows] = np.maximum(variances, 0)[numbers.ravel()]
-        return found
+            lacking = np.flatnonzero(np.repeat(pattern, widths))
+            pull = product(self._covariance[np.ix_(lacking, lacking)], coefficients[lacking])
+            variances.append(np.sum(pull * coefficients[lacking], axis=0))
+        by_place = np.zeros((len(values), coefficients.shape[1]))
+        by_place[rows] = np.maximum(variances, 0)[numbers.ravel()]
+        return by_place
 
     def tell_of(self, values: np.ndarray, what: str, progress: Progress) -> None:
         """Count the places, called ``what``, that the samples say little about."""
         self._tell_of_unknown(values, what, progress)
         beyond, named = np.zeros(len(values), dtype=bool), []
-        for term, own in zip(self.terms, values.T):
-            unseen = term.unseen(own) if term.groups else np.zeros(0, dtype=bool)
+        for term, column in zip(self.terms, values.T):
+            unseen = term.unseen(column) if term.groups else np.zeros(0, dtype=bool)
             if unseen.any() and isinstance(term, Classes):
-                codes = _some([f"{code:.0f}" for code in np.unique(own[unseen])])
+                codes = _some([f"{code:.0f}" for code in np.unique(column[unseen])])
                 progress.warn(
                     f"{what} in classes of '{term.name}' that have no samples ({codes}): "
                     f"{_count(unseen)}. Each such class is taken to differ as much as the sampled "

@@ -59,11 +59,11 @@ def shifts_and_stretches(
     """A row per place and a column per draw. One row of stretches serves if none is needed."""
     design, coefficients = drifts[0].design, np.transpose([each.coefficients for each in drifts])
     shifts = product(design.columns(values), coefficients)
-    for number, (term, own) in enumerate(zip(design.terms, values.T)):
-        rows = np.flatnonzero(term.unseen(own)) if isinstance(term, Classes) else ()
+    for number, (term, column) in enumerate(zip(design.terms, values.T)):
+        rows = np.flatnonzero(term.unseen(column)) if isinstance(term, Classes) else ()
         if len(rows):
             table = np.transpose([each.spreads[number] * each.deviates for each in drifts])
-            shifts[rows] += table[((own[rows] + 31 * number) % _DEVIATES).astype(int)]
+            shifts[rows] += table[((column[rows] + 31 * number) % _DEVIATES).astype(int)]
     variances = design.unknown_variance(values, coefficients)
     if variances is None:
         return shifts, np.ones((1, len(drifts)))
@@ -93,12 +93,12 @@ def to_scores(
     for part in _parts(drifts, len(values)):
         progress.check()
         shifts, stretches = shifts_and_stretches(drifts, values[part])
-        own, rows = field[part], np.flatnonzero((stretches > 1).any(axis=1))
-        own[rows] *= stretches[rows]
-        own += shifts
+        residuals, rows = field[part], np.flatnonzero((stretches > 1).any(axis=1))
+        residuals[rows] *= stretches[rows]
+        residuals += shifts
         if smoothed and len(rows):
             deviations = np.sqrt((stretches[rows] ** 2 - 1) * smoothed[0])
-            own[rows] += deviations * smoothed[1].standard_normal(deviations.shape)
+            residuals[rows] += deviations * smoothed[1].standard_normal(deviations.shape)
 
 
 def _parts(drifts: Sequence[Drift], count: int) -> list[slice]:

@@ -44,17 +44,17 @@ def effects_of(
     question: Question,
 ) -> list[Effect]:
     """From draws, each with its back-transform. The strongest come first."""
-    design, found = drifts[0].design, []
-    for term, span, own in zip(design.terms, design.spans, design.values.T):
+    design, effects = drifts[0].design, []
+    for term, span, column in zip(design.terms, design.spans, design.values.T):
         if not term.groups:
             continue
-        classes, sampled = isinstance(term, Classes), own[np.isfinite(own)]
+        classes, sampled = isinstance(term, Classes), column[np.isfinite(column)]
         values = term.values if classes else np.quantile(sampled, np.linspace(0, 1, _STEPS))
         coefficients = np.array([each.coefficients[span][1:] for each in drifts])
         shifts = product(coefficients, term.columns(values).T)
         typical = Ensemble(np.array([back(row) for back, row in zip(to_values, shifts)]))
         strength = product(term.columns(sampled), coefficients.mean(axis=0)).std()
-        found.append(
+        effects.append(
             Effect(
                 term.name,
                 classes,
@@ -65,4 +65,4 @@ def effects_of(
                 float(strength / drifts[0].sill ** 0.5),
             )
         )
-    return sorted(found, key=lambda effect: -effect.strength)
+    return sorted(effects, key=lambda effect: -effect.strength)

@@ -83,9 +83,9 @@ def move_groups(
     on = Counter(bends for bends, variance in zip(kinds, variances.tolist()) if variance)
     for number, noise in zip(visits, rng.gumbel(size=(len(visits), len(_VARIANCES)))):
         span, _, bends = design.groups[number]
-        own, old = slice(start, start + span.stop - span.start), coefficients[span]
-        strengths, turn = np.linalg.eigh(gram[own, own])
-        pulls = left[own].dot(turn) + strengths * old.dot(turn)
+        block, old = slice(start, start + span.stop - span.start), coefficients[span]
+        strengths, turn = np.linalg.eigh(gram[block, block])
+        pulls = left[block].dot(turn) + strengths * old.dot(turn)
         growth = 1 + np.outer(_VARIANCES, strengths.clip(0))
         shrunk = _VARIANCES[:, None] / growth
         logs = (shrunk.dot(pulls**2) - np.log(growth).sum(axis=1)) / 2 + _log_prior(bends)
@@ -94,8 +94,8 @@ def move_groups(
         chosen = int((logs + noise).argmax())
         spreads = shrunk[chosen]
         new = turn.dot(spreads * pulls + np.sqrt(spreads) * rng.standard_normal(len(pulls)))
-        left -= (new - old).dot(gram[own])
-        variances[number], coefficients[span], start = _VARIANCES[chosen], new, own.stop
+        left -= (new - old).dot(gram[block])
+        variances[number], coefficients[span], start = _VARIANCES[chosen], new, block.stop
         on[bends] += chosen > 0
 
 
@@ -105,10 +105,10 @@ def draw_afresh(
     """Coefficients and variances for each column of scores, by a short chain from the start."""
     variances = first_variances(design)
     for step in range(-_BURN_IN, scores.shape[1]):
-        own, coefficients = scores[:, max(step, 0)], deviations_of(design, variances)
+        response, coefficients = scores[:, max(step, 0)], deviations_of(design, variances)
         on = coefficients > 0
         if on.any():
-            coefficients[on] *= Ridge(columns[:, on] * coefficients[on]).draw(own, rng)
-        move_groups(design, columns, own, variances, coefficients, rng)
+            coefficients[on] *= Ridge(columns[:, on] * coefficients[on]).draw(response, rng)
+        move_groups(design, columns, response, variances, coefficients, rng)
         if step >= 0:
             yield coefficients, variances.copy()

@@ -109,8 +109,8 @@ def values_at(sources: Sequence[Source], places: Domain | np.ndarray) -> np.ndar
     """A row for each cell or point, and a column for each covariate."""
     if isinstance(places, Domain):
         plan = places.grid.plan
-        found = np.hstack([each.on(plan)[places.cells % plan.size] for each in sources])
+        values = np.hstack([each.on(plan)[places.cells % plan.size] for each in sources])
     else:
-        found = np.hstack([each.at(places[:, :2]) for each in sources])
-    found[np.isinf(found)] = np.nan
-    return found
+        values = np.hstack([each.at(places[:, :2]) for each in sources])
+    values[np.isinf(values)] = np.nan
+    return values

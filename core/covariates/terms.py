@@ -56,12 +56,12 @@ class Number:
     def columns(self, values: np.ndarray) -> np.ndarray:
         """Unless it is straight, the first is how far each value lies beyond the samples."""
         held = values if self._straight else np.clip(values, self.values[0], self.values[-1])
-        found = (self._raw(held) - self._centre) * self._factors
+        basis = (self._raw(held) - self._centre) * self._factors
         if not self._straight:
             beyond = _FARTHEST * np.tanh((values - held) / (_FARTHEST * self._std))[:, None]
-            found = np.hstack([_ONWARD_DOUBT * beyond, found + _ONWARD * beyond * self._slopes])
-        found[np.isnan(values)] = 0
-        return found
+            basis = np.hstack([_ONWARD_DOUBT * beyond, basis + _ONWARD * beyond * self._slopes])
+        basis[np.isnan(values)] = 0
+        return basis
 
     def unseen(self, values: np.ndarray) -> np.ndarray:
         """Which values lie beyond those of the samples."""

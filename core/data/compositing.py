@@ -55,9 +55,9 @@ def composite(
         for table in (known, np.where(known, values[rows], 0))
     )
     means = np.where(times > 0, sums / np.maximum(times, 1), unsampled)
-    kinds, own = np.full(count, -1), np.zeros_like(rows) if rocks is None else rocks[rows]
+    kinds, piece_rocks = np.full(count, -1), np.zeros_like(rows) if rocks is None else rocks[rows]
     counted = known.any(axis=1) | ~times.any(axis=1)[pieces]  # a sample's rock comes before a log's
-    np.maximum.at(kinds, pieces[counted], own[counted])
+    np.maximum.at(kinds, pieces[counted], piece_rocks[counted])
     logged = np.maximum.accumulate(np.where(kinds >= 0, np.arange(count), 0))
     kinds = kinds[logged]  # a gap is of the rock above it
     sampled = np.isfinite(means).any(axis=1)
@@ -88,5 +88,5 @@ def _cuts(tops: np.ndarray, bottoms: np.ndarray, kinds: np.ndarray, length: floa
         np.split(np.column_stack([tops, bottoms]), np.flatnonzero(apart) + 1) if len(tops) else []
     )
     counts = [max(int((run[-1, 1] - run[0, 0]) / length + 0.5 + 1e-9), 1) for run in runs]
-    found = [run[0, 0] + length * np.arange(count) for run, count in zip(runs, counts)]
-    return np.concatenate([[], *found]).round(_DIGITS)
+    starts = [run[0, 0] + length * np.arange(count) for run, count in zip(runs, counts)]
+    return np.concatenate([[], *starts]).round(_DIGITS)

@@ -82,8 +82,8 @@ def _across_gaps(points: np.ndarray, runs: np.ndarray) -> np.ndarray:
     ahead = np.einsum("eka,ea->ek", gaps, onward)
     aside = np.linalg.norm(gaps - ahead[..., None] * onward[:, None], axis=2)
     ahead = np.where(aside < _CONE * ahead, ahead, np.inf)
-    found = np.flatnonzero(np.isfinite(ahead.min(axis=1)))
-    return np.array([ends[found], ends[near[found, ahead[found].argmin(axis=1)]]])
+    linked = np.flatnonzero(np.isfinite(ahead.min(axis=1)))
+    return np.array([ends[linked], ends[near[linked, ahead[linked].argmin(axis=1)]]])
 
 
 def middles(points: np.ndarray, numbers: np.ndarray) -> np.ndarray:

@@ -73,9 +73,9 @@ def read_field(
 
     def distinctions(rows: np.ndarray) -> list[Distinction]:
         repeats = Repeats(columns, rows, place_numbers[rows], values[rows])
-        found = list(mixed_quantities(columns, field, rows)) or repeats.distinctions(others)
+        differences = list(mixed_quantities(columns, field, rows)) or repeats.distinctions(others)
         labels.extend(repeats.unexplained)
-        return found
+        return differences
 
     if len(rows):
         _refuse(columns, field, rows, distinctions)

@@ -39,15 +39,15 @@ class _Pattern:
 
     @cached_property
     def places(self) -> np.ndarray:
-        found = self._sites
+        locations = self._sites
         if self.holes and self.spacing:
             order = location_order(self.coordinates)
             points, numbers = self.coordinates[order], self.holes.numbers[order]
             steps = np.rint((points[:, :2] - middles(points, numbers)[numbers]) / self.spacing)
             parts = np.unique(np.column_stack([numbers, steps]), axis=0, return_inverse=True)[1]
-            found = np.unique(middles(points, parts.ravel()), axis=0)
-        found.flags.writeable = False
-        return found
+            locations = np.unique(middles(points, parts.ravel()), axis=0)
+        locations.flags.writeable = False
+        return locations
 
     @cached_property
     def spacing(self) -> float:

@@ -21,8 +21,9 @@ def _numbers(text: str) -> list[float]:
     """The numbers that each line starts with. The rest of a line is its comment."""
     numbers = []
     for line in re.split(r"[\r\n;]", text):
-        found = map(fortran_number, re.split(r"[\s,]+", line.strip(" \t,")))
-        numbers += [number or 0.0 for number in itertools.takewhile(lambda x: x is not None, found)]
+        parsed = map(fortran_number, re.split(r"[\s,]+", line.strip(" \t,")))
+        leading = itertools.takewhile(lambda x: x is not None, parsed)
+        numbers += [number or 0.0 for number in leading]
     return numbers
 
 

@@ -56,8 +56,8 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
         return tree.query(points.reshape(-1, grid.dimensions))[1]
 
     counts = np.zeros(len(samples))
-    for found in in_threads(nearest, slices(domain.size, max(1, 50_000 // each)), progress):
-        counts += np.bincount(order[found], minlength=len(samples))
+    for neighbours in in_threads(nearest, slices(domain.size, max(1, 50_000 // each)), progress):
+        counts += np.bincount(order[neighbours], minlength=len(samples))
     weights = np.where(counts > 0, counts, min(1.0, _LEAST_WEIGHT * counts.mean()))
     weights /= weights.sum()
     effective = 1 / np.sum(weights**2)
@@ -88,8 +88,8 @@ def shares_below(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """
     measured = samples.sides == MEASURED
     distinct, rows = np.unique(samples.reported, return_inverse=True)
-    own = np.bincount(rows, samples.weights * (samples.sides != BELOW))
-    kept = 1 - own / np.bincount(rows, samples.weights).cumsum()
+    detected = np.bincount(rows, samples.weights * (samples.sides != BELOW))
+    kept = 1 - detected / np.bincount(rows, samples.weights).cumsum()
     shares, shown = np.append(kept[:0:-1].cumprod()[::-1], 1), np.unique(rows[measured])
     return distinct[shown], shares[shown]
 

@@ -222,8 +222,8 @@ class Normal:
 def normal_scores(values: Any, weights: Any = None) -> np.ndarray:
     """The normal score of each value in the values' own distribution."""
     distinct, places = np.unique(values, return_inverse=True)  # sorted ones are looked up faster
-    own_range = Tail(float(distinct[0])), Tail(float(distinct[-1]))
-    return Distribution.from_values(values, weights, *own_range).to_scores(distinct)[places]
+    tails = Tail(float(distinct[0])), Tail(float(distinct[-1]))
+    return Distribution.from_values(values, weights, *tails).to_scores(distinct)[places]
 
 
 def scores_like(fields: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -34,19 +34,22 @@ def spread_limits(samples: Samples, floor: float | None = None) -> Samples:
     tops = np.unique(limits[above & (limits >= known.max(initial=-np.inf))])
     values = np.concatenate([known, even, np.nextafter(tops[-1:], np.inf).repeat(_EVEN)])
     order = np.argsort(values, kind="stable")
-    values, own = values[order], np.pad(weights[measured], (0, len(values) - len(known)))[order]
-    masses = prior = np.where(own > 0, own, 1 / (_EVEN * len(samples)))
+    values = values[order]
+    observed = np.pad(weights[measured], (0, len(values) - len(known)))[order]
+    masses = prior = np.where(observed > 0, observed, 1 / (_EVEN * len(samples)))
     ends, starts = values.searchsorted(limits[below]), values.searchsorted(limits[above], "right")
     for _ in range(_STEPS):
         totals = np.append(0, masses.cumsum())
         down = np.bincount(ends, weights[below] / totals[ends], len(totals))
         up = np.bincount(starts, weights[above] / (totals[-1] - totals[starts]), len(totals))
-        masses, before = own + masses * (down[::-1].cumsum()[-2::-1] + up.cumsum()[:-1]), masses
+        shared = masses * (down[::-1].cumsum()[-2::-1] + up.cumsum()[:-1])
+        masses, before = observed + shared, masses
         if np.abs(masses - before).sum() < 1e-12:
             break
     if below.any():
         low = values < lowest
-        masses[low] = own[low] + np.sum((masses - own)[low]) * prior[low] / prior[low].sum()
+        censored = np.sum((masses - observed)[low])
+        masses[low] = observed[low] + censored * prior[low] / prior[low].sum()
     return Samples(np.arange(len(values)), values, np.maximum(masses, 1e-15))
 
 

@@ -28,8 +28,8 @@ def _loops(numbers: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndar
         if not first <= x < last:
             result[i] = values[0] if x < first else values[-1] if x >= last else np.nan
             continue
-        own = np.uint64(int((x - first) * scale))
-        above, end = np.uint64(before[own]), np.uint64(before[own + one])
+        bucket = np.uint64(int((x - first) * scale))
+        above, end = np.uint64(before[bucket]), np.uint64(before[bucket + one])
         while above < end:
             middle = (above + end) >> one
             if rows[middle] <= x:
@@ -56,8 +56,8 @@ def _twin(numbers: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndarr
         np.divide(np.diff(values), steps, out=slopes[1:-1], where=steps > 0)
         for part in slices(len(numbers), _CACHED):
             x = np.clip(numbers[part], least, rows[-1])
-            own = ((x - least) * scale).astype(np.intp)
-            pieces = before[np.maximum(own, 0, out=own)]
+            buckets = ((x - least) * scale).astype(np.intp)
+            pieces = before[np.maximum(buckets, 0, out=buckets)]
             past = np.flatnonzero(ends[pieces] <= x)
             pieces[past] += 1
             past = past[ends[pieces[past]] <= x[past]]

@@ -73,19 +73,19 @@ class LocalDistributions:
 
         def look_up(part: slice) -> None:
             mean, deviation = self.score_mean[part], np.sqrt(self.score_variance[part])
-            known, found = np.isfinite(mean + deviation), result[:, part]
+            known, moments = np.isfinite(mean + deviation), result[:, part]
             row = np.minimum(deviation[known] * (_DEVIATIONS / widest), _DEVIATIONS - 1e-9)
             column = (np.clip(mean[known], -_REACH, _REACH - _STEP) + _REACH) / _STEP
             down, right = row % 1, column % 1
             width = table.shape[2]
             corner = row.astype(int) * width + column.astype(int)
-            for moment, values in zip(found, table.reshape(2, -1)):
+            for moment, values in zip(moments, table.reshape(2, -1)):
                 top = values[corner] + right * (values[corner + 1] - values[corner])
                 bottom = values[corner + width] + right * (
                     values[corner + width + 1] - values[corner + width]
                 )
                 moment[known] = top + down * (bottom - top)
-            found[0, deviation == 0] = histogram.from_scores(mean[deviation == 0])
+            moments[0, deviation == 0] = histogram.from_scores(mean[deviation == 0])
 
         run_in_threads(look_up, slices(len(self.score_mean), 32_768), progress)
         return result[0], result[1]

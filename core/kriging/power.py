@@ -48,11 +48,11 @@ def by_power(
         return np.log(residuals_of(boxcox(values + shift, power)).std() + 1e-300) - power * logs
 
     power = float(min(_POWERS, key=misfit))
-    own = boxcox(values + shift, power)
-    margin = _MARGIN * residuals_of(own).std() + 1e-3 * own.std()
-    table = np.linspace(own.min() - margin, own.max() + margin, 1000)
-    found = np.nan_to_num(inv_boxcox(table, power)) - shift
-    found = np.clip(found, max(bounds[0], 0 if least >= 0 else -np.inf), bounds[1])
+    powered = boxcox(values + shift, power)
+    margin = _MARGIN * residuals_of(powered).std() + 1e-3 * powered.std()
+    table = np.linspace(powered.min() - margin, powered.max() + margin, 1000)
+    quantiles = np.nan_to_num(inv_boxcox(table, power)) - shift
+    quantiles = np.clip(quantiles, max(bounds[0], 0 if least >= 0 else -np.inf), bounds[1])
     return Distribution(
-        found, (table - own.mean()) / own.std(), Tail(found[0]), Tail(found[-1])
+        quantiles, (table - powered.mean()) / powered.std(), Tail(quantiles[0]), Tail(quantiles[-1])
     ), power

@@ -76,9 +76,9 @@ class FiniteDomain:
     scores: Sequence[np.ndarray] = ()
 
     def summary(self, question: Question = Question()) -> Summary:
-        found = self.outcomes.summary(question)
-        lower, upper = np.clip([found.lower, found.upper], *self.limits)
-        return replace(found, lower=lower, upper=upper)
+        summary = self.outcomes.summary(question)
+        lower, upper = np.clip([summary.lower, summary.upper], *self.limits)
+        return replace(summary, lower=lower, upper=upper)
 
 
 def conditional_finite_domain(
@@ -204,9 +204,9 @@ def _given(
         progress.check()
         cross = covariance_matrix(variogram, moved[rows], samples, progress)
         weights[rows], later = known.whiten(cross.T).T, slice(rows.start, None)
-        own = covariance_matrix(variogram, moved[rows], moved[later], progress)
-        np.fill_diagonal(own, variogram.sill)
-        left[rows, later] = own - product(weights[rows], weights[later].T)
+        covariances = covariance_matrix(variogram, moved[rows], moved[later], progress)
+        np.fill_diagonal(covariances, variogram.sill)
+        left[rows, later] = covariances - product(weights[rows], weights[later].T)
     for rows in strips:
         progress.check()
         weights[rows] = known.whiten(weights[rows].T, transposed=True).T

@@ -37,10 +37,10 @@ Method = Callable[[Study, Settings, Question, Progress], Summary]
 def _bootstrap(
     spatial: bool, study: Study, settings: Settings, question: Question, progress: Progress
 ) -> Summary:
-    found = bootstrap(
+    resampled = bootstrap(
         study, settings.realizations, spatial=spatial, seed=settings.seed, progress=progress
     )
-    return found.statistics.summary(question)
+    return resampled.statistics.summary(question)
 
 
 def _cfd(
@@ -48,11 +48,11 @@ def _cfd(
 ) -> Summary:
     count, orders = (25, 40) if pooled else (100, 100)
     zone = Zone(study.domain)
-    found = find_configurations(
+    configurations = find_configurations(
         study.samples, zone, count, seed=settings.seed, progress=progress.silent
     )
     chain = Chain(orders, pooled, realizations=50, seed=settings.seed)
-    return conditional_finite_domain(study, found, chain, progress).summary(question)
+    return conditional_finite_domain(study, configurations, chain, progress).summary(question)
 
 
 def _trend(
@@ -72,9 +72,9 @@ def _bounded(summary: Summary, study: Study) -> Summary:
 
 def _analytic(study: Study, settings: Settings, question: Question, progress: Progress) -> Summary:
     """The closed form in scores, taken to data units along the transform's mean slope."""
-    found, slope = domain_variance(study, progress), slope_of(study.histogram)
+    in_scores, slope = domain_variance(study, progress), slope_of(study.histogram)
     values = study.histogram.from_scores(EVEN_SCORES)
-    mean, std = values.mean() + slope * found.expected, slope * np.sqrt(found.variance)
+    mean, std = values.mean() + slope * in_scores.expected, slope * np.sqrt(in_scores.variance)
     reach = std * ndtri(question.probabilities[1])
     return _bounded(Summary(mean, std, mean - reach, mean + reach), study)
 
@@ -99,7 +99,7 @@ def _assess(study: Study, settings: Settings, question: Question, progress: Prog
 def _posterior(
     fitted: Variogram | None,
     cap: float | None,
-    lent: Samples | None,
+    pooled: Samples | None,
     study: Study,
     settings: Settings,
     question: Question,
@@ -114,7 +114,7 @@ def _posterior(
         study.domain,
         None if study.variogram is fitted else study.variogram,
         bounds=(low, high),
-        lent=lent,
+        lent=pooled,
         seed=settings.seed,
         progress=progress.part(0, 0.5),
     )
@@ -160,7 +160,7 @@ def compare_methods(
     With ``sensitivity``, run them again with half and twice the range, a nugget lower and higher
     by a fifth of the sill, and half and twice the domain's area. The posterior model comes last.
     It infers a variogram of its own if the study's was ``fitted``, and else starts from that. It
-    also takes any ``cap`` that the samples were lowered to, and any that were ``lent``.
+    also takes any ``cap`` that the samples were lowered to, and those ``lent`` for partial pooling.
     """
     if not study.transformed:
         raise InputError("The methods are compared on normal scores.")
@@ -188,11 +188,11 @@ def compare_methods(
 
 def compared_over(zones: Sequence[Sequence[Comparison]], sizes: np.ndarray) -> list[Comparison]:
     """The rows for all the zones together. A method that failed in one has no summary."""
-    own = [{(row.method, row.case): row.summary for row in each} for each in zones]
+    summaries = [{(row.method, row.case): row.summary for row in each} for each in zones]
     rows = []
-    for key in dict.fromkeys(key for each in own for key in each):
-        parts = [summary for each in own if (summary := each.get(key))]
-        whole = independent_average(parts, sizes) if len(parts) == len(own) else None
+    for key in dict.fromkeys(key for each in summaries for key in each):
+        parts = [summary for each in summaries if (summary := each.get(key))]
+        whole = independent_average(parts, sizes) if len(parts) == len(summaries) else None
         rows.append(Comparison(*key, whole))
     return rows
 

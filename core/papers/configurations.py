@@ -142,19 +142,19 @@ def find_configurations(
             f"use a smaller MAX_ROTATION or {limit}."
         )
     points, inside = map(np.array, zip(*kept))
-    found = Configurations(points, inside, moves, count / tried)
-    travel = float(np.median(np.linalg.norm(found.points - samples.coordinates, axis=2)))
+    configurations = Configurations(points, inside, moves, count / tried)
+    travel = float(np.median(np.linalg.norm(configurations.points - samples.coordinates, axis=2)))
     progress.note(
-        f"{100 * found.acceptance:.1f} % of the moves were accepted. A sample typically moves "
-        f"{readable(travel, 3)}, and {100 * (1 - found.inside.mean()):.1f} % of them fall outside "
-        "the domain and are dropped."
+        f"{100 * configurations.acceptance:.1f} % of the moves were accepted. A sample typically "
+        f"moves {readable(travel, 3)}, and {100 * (1 - configurations.inside.mean()):.1f} % of "
+        "them fall outside the domain and are dropped."
     )
     if travel < 0.15 * samples.spacing():
         progress.warn(
             "The configurations barely move, so they repeat the samples, and the spread is falsely "
             "small. Allow a larger MAX_SHIFT or MAX_ROTATION, and if need be MAX_OUTSIDE."
         )
-    return found
+    return configurations
 
 
 def _settle(samples: Samples, moves: Moves, progress: Progress) -> Moves:

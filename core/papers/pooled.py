@@ -146,8 +146,8 @@ def _stored_steps(
             rng = generator(chain.seed, "pooled", orders.start, members.start)
             fields = simulation.unconditional(len(orders) * (members.stop - members.start), rng)
             return [
-                (order, members, partial(condition, *own))
-                for order, *own in zip(orders, *(np.split(each, len(orders)) for each in fields))
+                (order, members, partial(condition, *parts))
+                for order, *parts in zip(orders, *(np.split(each, len(orders)) for each in fields))
             ]
 
         for steps in in_threads(draw, tasks, quiet):

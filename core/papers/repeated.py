@@ -48,8 +48,8 @@ class RepeatedSimulation:
         tree = RankedTree(scaled, ranks, progress)
 
         def step(patch: slice) -> tuple[slice, np.ndarray, np.ndarray]:
-            found = tree.nearest(scaled[patch], ranks[patch], _NEIGHBOURS, np.inf).T
-            near, first = np.unique(found[found >= 0], return_index=True)
+            neighbours = tree.nearest(scaled[patch], ranks[patch], _NEIGHBOURS, np.inf).T
+            near, first = np.unique(neighbours[neighbours >= 0], return_index=True)
             near = near[first.argsort()[:_MOST_NEIGHBOURS]]
             rows = np.append(near, np.arange(patch.start, patch.stop))
             matrix = covariance_matrix(variogram, points[rows], None, progress)
@@ -87,14 +87,14 @@ def _patches(points: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     while start < len(points):
         level, pending = [], [order[start : _GROWTH * start]]
         while pending:
-            own = pending.pop()
-            parts = -(-len(own) // _PATCH)
+            members = pending.pop()
+            parts = -(-len(members) // _PATCH)
             if parts == 1:
-                level.append(own)
+                level.append(members)
                 continue
-            along = points[own, np.ptp(points[own], axis=0).argmax()]
+            along = points[members, np.ptp(points[members], axis=0).argmax()]
             pending += np.split(
-                own[along.argsort(kind="stable")], [len(own) * (parts // 2) // parts]
+                members[along.argsort(kind="stable")], [len(members) * (parts // 2) // parts]
             )
         patches += [level[number] for number in rng.permutation(len(level))]
         start *= _GROWTH

@@ -81,12 +81,13 @@ def choose_terms(
     others = grams.sum(axis=0) - grams
 
     def errors(chosen: Sequence[str]) -> np.ndarray:
-        own = [0, *(terms.index(term) + 1 for term in chosen)]
-        systems = others[:, own][:, :, own]
+        included = [0, *(terms.index(term) + 1 for term in chosen)]
+        systems = others[:, included][:, :, included]
         if np.linalg.cond(systems).max() > 1e11:
             return np.full(len(grams), np.inf)
         misses = np.zeros(grams.shape[:2])
-        misses[:, own], misses[:, -1] = np.linalg.solve(systems, others[:, own, -1:])[..., 0], -1
+        misses[:, included] = np.linalg.solve(systems, others[:, included, -1:])[..., 0]
+        misses[:, -1] = -1
         return np.einsum("fi,fij,fj->f", misses, grams, misses)
 
     def with_term(chosen: Sequence[str], new: str) -> tuple[str, ...]:
@@ -103,10 +104,11 @@ def choose_terms(
             break
         path[best] = tried[best]
     least = min(path.values(), key=np.sum)
+    excesses = {key: by_fold - least for key, by_fold in path.items()}
     chosen = next(
         key
-        for key, own in path.items()
-        if np.mean(own - least) <= np.std(own - least, ddof=1) / np.sqrt(len(own)) + 1e-12
+        for key, excess in excesses.items()
+        if np.mean(excess) <= np.std(excess, ddof=1) / np.sqrt(len(excess)) + 1e-12
     )
     progress.note(
         f"Cross-validation over {len(grams)} areas chose the terms {', '.join(('1', *chosen))}. "

@@ -102,16 +102,16 @@ def stochastic_trend(
     ``a = H z`` by weighted least squares, and ``Cov(a) = s^2 H H'``. All samples
     tell of the noise alike, so s and the F test come from the fit without weights.
 
-    Too few samples can be ``lent`` others, which tell of the noise only. If there are still too few
-    for the terms, the trend is level.
+    Samples that are ``lent`` are for partial pooling, and tell of the noise only. If there are
+    still too few samples for the terms, the trend is level.
     """
     if lent and terms and len(samples) < len(terms) + 3:
         progress.warn("There are too few samples for the terms, so the trend is level.")
         terms = ()
-    borrowed = (POOLED_WEIGHT, POOLED_WEIGHT * lent.std**2) if lent else (0, 0.0)
+    pooled_count, pooled_variance = (POOLED_WEIGHT, lent.std**2) if lent else (0, 0.0)
     points, weights, count = samples.coordinates, samples.weights, len(samples)
     centre, scale = scaling(points)
-    freedom = count - len(terms) - 1 + borrowed[0]
+    freedom = count - len(terms) - 1 + pooled_count
     if freedom < 2:
         raise InputError(
             f"Too few samples: a trend with {len(terms) + 1} coefficients needs at least "
@@ -132,7 +132,7 @@ def stochastic_trend(
     residuals = samples.values - known @ coefficients
     unexplained = weights @ residuals**2
     noise = samples.values - known @ np.linalg.lstsq(known, samples.values, rcond=None)[0]
-    variance = (noise @ noise + borrowed[1]) / freedom
+    variance = (noise @ noise + pooled_count * pooled_variance) / freedom
     means, leverages, totals = [], [], np.zeros(len(terms) + 1)
     for part in slices(domain.size, 200_000):
         progress(part.start / domain.size)

@@ -58,21 +58,21 @@ def block_points(
             f"{len(regions):,} blocks would need more than {MAX_TOTAL_POINTS:,} points. Use fewer "
             f"blocks, or set POINTS to {MAX_TOTAL_POINTS // len(regions)} or less."
         )
-    ranges, found = 1 / variogram.main_ellipsoid.distance(np.eye(3)), []
+    ranges, lattices = 1 / variogram.main_ellipsoid.distance(np.eye(3)), []
     for number, region in enumerate(regions):
         progress(number / len(regions))
         if region is None:
-            found.append(np.empty((0, 0)))
+            lattices.append(np.empty((0, 0)))
             continue
         lower, upper = region.bounds
         spans = (upper - lower) / ranges[: len(lower)]
         resolving = np.prod(np.maximum(_POINTS_PER_RANGE * spans, 1)) if variogram.structures else 0
-        found.append(
+        lattices.append(
             points_in(
                 region, count or min(max(math.ceil(resolving), _LEAST_POINTS), _MOST_POINTS), spans
             )
         )
-    return found
+    return lattices
 
 
 def conditional_blocks(
@@ -102,8 +102,9 @@ def conditional_blocks(
     )
 
     def fields(number: int, seed: Seed) -> Iterator[np.ndarray]:
-        own = blocks.points[number]
-        near = np.unique(around.nearest(in_three_dimensions(own[:: 1 + len(own) // 2000] - origin)))
+        lattice = blocks.points[number]
+        thinned = lattice[:: 1 + len(lattice) // 2000]
+        near = np.unique(around.nearest(in_three_dimensions(thinned - origin)))
         near = near[near >= 0]
         if len(near) < max(search.minimum, ordinary):
             return
@@ -114,8 +115,8 @@ def conditional_blocks(
             weights = known.solve(np.ones((len(some), 1)))[:, 0]
             levels = rng.normal(weights @ scores[some], weights.sum() ** 0.5, realizations)
             levels /= weights.sum()
-        if max(len(own), len(near)) > _DENSE_POINTS:
-            layout = Layout.of(samples.coordinates, own, model.main_ellipsoid, progress)
+        if max(len(lattice), len(near)) > _DENSE_POINTS:
+            layout = Layout.of(samples.coordinates, lattice, model.main_ellipsoid, progress)
             for batch in slices(realizations, layout.batch_size):
                 models = [model] * (batch.stop - batch.start)
                 rest = scores[:, None] - levels[batch]
@@ -125,7 +126,7 @@ def conditional_blocks(
                 yield field
             return
         # The factor of the joint matrix holds both the kriging and the factor of what is left.
-        places = np.vstack([samples.coordinates[near], own])
+        places = np.vstack([samples.coordinates[near], lattice])
         matrix = covariance_matrix(model, places, None, progress)
         np.einsum("ii->i", matrix)[len(near) :] -= blocks.nugget
         factor = cholesky(matrix, lower=True, check_finite=False)
@@ -134,7 +135,7 @@ def conditional_blocks(
             if len(near)
             else []
         )
-        noise = generator(seed).standard_normal((len(own), realizations))
+        noise = generator(seed).standard_normal((len(lattice), realizations))
         field = product(factor[len(near) :, len(near) :], noise)
         field += np.einsum("ij,j->i", factor[len(near) :, : len(near)], whitened)[:, None]
         if ordinary:
@@ -143,7 +144,7 @@ def conditional_blocks(
             )
             field += np.outer(1 - product(factor[len(near) :, : len(near)], ones), levels)
         if plain:
-            gaps = np.abs(own[:, None] - samples.coordinates[near]).max(axis=2)
+            gaps = np.abs(lattice[:, None] - samples.coordinates[near]).max(axis=2)
             on, sample = np.nonzero(gaps <= touching_distance(places))
             field[on] = scores[near[sample], None]
         yield field
@@ -181,13 +182,13 @@ def probability_field_blocks(
         return cholesky(covariance_matrix(model, offsets, None, progress), lower=True)
 
     def fields(number: int, seed: Seed) -> Iterator[np.ndarray]:
-        own, here = blocks.points[number], local.select(blocks.columns[number])
-        if len(own) > _DENSE_POINTS:
-            batches = field_batches(own, model, realizations, seed, progress.silent)
+        lattice, here = blocks.points[number], local.select(blocks.columns[number])
+        if len(lattice) > _DENSE_POINTS:
+            batches = field_batches(lattice, model, realizations, seed, progress.silent)
         else:
-            shared = factor((own - own[0]).astype(np.float32).tobytes(), own.shape[1])
+            shared = factor((lattice - lattice[0]).astype(np.float32).tobytes(), lattice.shape[1])
             batches = iter(
-                [product(shared, generator(seed).standard_normal((len(own), realizations)))]
+                [product(shared, generator(seed).standard_normal((len(lattice), realizations)))]
             )
         for batch in batches:
             batch *= np.sqrt(here.score_variance)[:, None]
@@ -219,7 +220,7 @@ class _Blocks:
     @classmethod
     def of(cls, given: Sequence[np.ndarray] | Support, model: Variogram) -> _Blocks:
         if not isinstance(given, Support):
-            counts = [len(own) for own in given]
+            counts = [len(lattice) for lattice in given]
             columns = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
             weights = [np.ones(count) / count for count in counts]
             return cls(given, weights, columns, model, 0.0, np.zeros(len(given)))
@@ -243,11 +244,11 @@ def _averages(
     points, result = blocks.points, Ensemble.empty(realizations, len(blocks.points))
 
     def average(number: int) -> None:
-        own, weights, means = points[number], blocks.weights[number], []
+        lattice, weights, means = points[number], blocks.weights[number], []
         # A block's random numbers follow from its place among the others, not in their list.
         stream = child(seed, "block", int(ranks[number]))
-        for batch in fields(number, stream) if len(own) else ():
-            for columns in slices(batch.shape[1], max(1, 500_000 // len(own))):
+        for batch in fields(number, stream) if len(lattice) else ():
+            for columns in slices(batch.shape[1], max(1, 500_000 // len(lattice))):
                 progress.check()
                 means.append(np.einsum("i,ij->j", weights, values(number, batch[:, columns])))
                 if blocks.short[number]:
@@ -256,17 +257,17 @@ def _averages(
                     means[-1] += (moved - means[-1]) / NUDGE * blocks.short[number] * noise
         result.values[:, number] = np.concatenate(means) if means else np.nan
 
-    places = [(*own[0].tolist(), len(own)) if len(own) else () for own in points]
+    places = [(*lattice[0].tolist(), len(lattice)) if len(lattice) else () for lattice in points]
     ranks = np.argsort(sorted(range(len(points)), key=places.__getitem__))
-    small = [number for number, own in enumerate(points) if len(own) <= _DENSE_POINTS]
-    large = [number for number, own in enumerate(points) if len(own) > _DENSE_POINTS]
+    small = [number for number, lattice in enumerate(points) if len(lattice) <= _DENSE_POINTS]
+    large = [number for number, lattice in enumerate(points) if len(lattice) > _DENSE_POINTS]
     split = len(small) / (len(small) + 50 * len(large))
     run_in_threads(average, small, progress.part(0, split))
     for done, number in enumerate(large):  # each uses all the threads, and much memory
         progress.part(split, 1)(done / len(large))
         average(number)
     unreached = sum(
-        len(own) > 0 and np.isnan(first) for own, first in zip(points, result.values[0])
+        len(lattice) > 0 and np.isnan(first) for lattice, first in zip(points, result.values[0])
     )
     if unreached:
         progress.warn(f"Blocks with too few samples in reach, which get no value: {unreached:,}.")

@@ -62,18 +62,18 @@ def plausible_histograms(
     def draw(variogram: Variogram) -> dict[int, Transform]:
         # Threads share out the variograms, which each need a factor; or the fields of a lone one.
         share, points = progress.silent if len(runs) > 1 else progress, samples.coordinates
-        factor, own = field_factor(points, variogram, share), dict[int, Transform]()
+        factor, by_number = field_factor(points, variogram, share), dict[int, Transform]()
         for first, length in runs[variogram]:
             stream, numbers = child(seed, "histograms", first), iter(range(first, first + length))
             rng = generator(stream, "tails")
             for batch in field_batches(points, variogram, length, stream, share, factor):
                 for scores in in_threads(quantiles, list(transposed(batch)), progress.silent):
-                    own[next(numbers)] = _with_tails(table, scores, ordered, rng)
-        return own
+                    by_number[next(numbers)] = _with_tails(table, scores, ordered, rng)
+        return by_number
 
     drawn: dict[int, Transform] = {}
-    for own in in_threads(draw, list(runs), progress if len(runs) > 1 else progress.silent):
-        drawn.update(own)
+    for by_number in in_threads(draw, list(runs), progress if len(runs) > 1 else progress.silent):
+        drawn.update(by_number)
     return tuple(drawn[number] for number in range(count))
 
 
@@ -84,8 +84,8 @@ def _quantiles(field: np.ndarray, weights: np.ndarray, nominal: np.ndarray) -> n
     middles = np.clip(np.cumsum(shares) - shares / 2, 1e-15, 1 - 1e-15)
     after = middles.searchsorted(ndtr(nominal))  # only the rows around these are needed
     rows = np.unique(np.clip(np.append(after - 1, after), 0, len(field) - 1))
-    own, found = ndtri(middles[rows]), field[order[rows]]
-    scores = np.interp(nominal, own, found) + nominal - np.clip(nominal, own[0], own[-1])
+    knots, quantiles = ndtri(middles[rows]), field[order[rows]]
+    scores = np.interp(nominal, knots, quantiles) + nominal - np.clip(nominal, knots[0], knots[-1])
     return np.maximum.accumulate(scores)
 
 

@@ -95,7 +95,7 @@ class Blocks:
         if columns > domain.size:
             progress.note(
                 f"Blocks with fewer than {MIN_POINTS} cells: "
-                f"{sum(len(own) > 0 for own in points):,}. They are simulated on "
+                f"{sum(len(lattice) > 0 for lattice in points):,}. They are simulated on "
                 f"{columns - domain.size:,} finer points of their own."
             )
         counts = np.array([len(cells) for cells in members], dtype=int)

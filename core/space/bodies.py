@@ -83,13 +83,13 @@ class Body:
         """Each column of another plan takes the one that holds its centre."""
         if plan == self.plan:
             return self
-        own, found = self.plan, []
+        source, indices = self.plan, []
         for axis in range(2):
             centres = plan.corner[axis] + (np.arange(plan.counts[axis]) + 0.5) * plan.steps[axis]
-            found.append(
-                np.floor((centres - own.corner[axis]) / own.steps[axis] + 1e-6).astype(int)
+            indices.append(
+                np.floor((centres - source.corner[axis]) / source.steps[axis] + 1e-6).astype(int)
             )
-        (across, down), (width, height) = found, own.counts
+        (across, down), (width, height) = indices, source.counts
         inside = np.outer((down >= 0) & (down < height), (across >= 0) & (across < width)).ravel()
         columns = (down[:, None] * width + across).ravel() * inside
         return Body(plan, self.lower[columns], self.upper[columns]).where(inside)
@@ -115,11 +115,11 @@ class Body:
         return (columns >= 0) & spanned.any(axis=1)
 
     def mask(self, grid: Grid) -> np.ndarray:
-        own, inside = self.on(grid.plan), np.zeros((grid.counts[2], grid.plan.size), dtype=bool)
+        body, inside = self.on(grid.plan), np.zeros((grid.counts[2], grid.plan.size), dtype=bool)
         levels = (
             grid.corner[2] - (np.arange(grid.counts[2])[:, None] + 0.5 - 1e-6) * grid.cell_size[2]
         )
-        for lower, upper in zip(own.lower.T, own.upper.T):
+        for lower, upper in zip(body.lower.T, body.upper.T):
             inside |= (levels >= lower) & (levels < upper)
         return inside.reshape(grid.shape)
 

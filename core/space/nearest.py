@@ -24,7 +24,7 @@ def _loops(
     count: int,
     radius: float,
 ) -> np.ndarray:
-    found = np.empty((len(queries), count), dtype=np.int32)
+    neighbours = np.empty((len(queries), count), dtype=np.int32)
     first_leaf = len(leaves) - 1
     best, near = np.empty(count), np.empty(count, dtype=np.uint32)
     nodes, gaps = np.empty(64, dtype=np.uint64), np.empty(64)
@@ -101,8 +101,8 @@ def _loops(
                     worst = best[count - 1]
         clearance = np.sqrt(outside)
         for slot in range(count):
-            found[query, slot] = np.int32(near[slot]) if slot < held else np.int32(-1)
-    return found
+            neighbours[query, slot] = np.int32(near[slot]) if slot < held else np.int32(-1)
+    return neighbours
 
 
 def _twin(
@@ -117,21 +117,23 @@ def _twin(
     radius: float,
 ) -> np.ndarray:
     """Search the leaves within a margin of the queries, and double it for those left short."""
-    found = np.full((len(queries), count), -1, dtype=np.int32)
+    neighbours = np.full((len(queries), count), -1, dtype=np.int32)
     some_leaves = boxes[len(leaves) - 1 :: 1 + len(leaves) // 100]
     margin = 2 * np.median(np.linalg.norm(some_leaves[:, 3:] - some_leaves[:, :3], axis=1))
     margin = margin if margin and len(points) > 4 * len(queries) else np.inf
     unsettled = np.arange(len(queries))
     while len(unsettled):
-        asking, own_ranks = queries[unsettled], query_ranks[unsettled]
-        near, whole = _leaves_near(boxes, earliest < own_ranks.max(), asking, min(margin, radius))
+        asking, asking_ranks = queries[unsettled], query_ranks[unsettled]
+        latest = asking_ranks.max()
+        near, whole = _leaves_near(boxes, earliest < latest, asking, min(margin, radius))
         sizes = leaves[near + 1] - leaves[near]
         pool = np.arange(sizes.sum()) + np.repeat(leaves[near + 1] - np.cumsum(sizes), sizes)
-        pool = pool[ranks[pool] < own_ranks.max()]
+        pool = pool[ranks[pool] < latest]
         reach = radius if whole else min(margin, radius)
-        found[unsettled] = _nearest_in(pool, points, ranks, asking, own_ranks, count, reach)
-        unsettled, margin = unsettled[(found[unsettled, -1] < 0) & (reach < radius)], 2 * margin
-    return found
+        neighbours[unsettled] = _nearest_in(pool, points, ranks, asking, asking_ranks, count, reach)
+        unsettled = unsettled[(neighbours[unsettled, -1] < 0) & (reach < radius)]
+        margin = 2 * margin
+    return neighbours
 
 
 def _leaves_near(
@@ -163,14 +165,14 @@ def _nearest_in(
     radius: float,
 ) -> np.ndarray:
     """Ask SciPy's tree for more neighbours than needed, and keep those that come earlier."""
-    found = np.full((len(queries), count), -1, dtype=np.int32)
+    neighbours = np.full((len(queries), count), -1, dtype=np.int32)
     if not len(pool):
-        return found
+        return neighbours
     tree = cKDTree(points[pool], leafsize=32, balanced_tree=False, compact_nodes=False)
     numbers = np.append(pool, -1).astype(np.int32)
     if ranks[pool].max() < query_ranks.min():
         near = tree.query(queries, count, distance_upper_bound=radius)[1]
-        return numbers[near].reshape(found.shape)
+        return numbers[near].reshape(neighbours.shape)
     pool_ranks = np.append(ranks[pool], np.iinfo(np.int32).max)  # the last stands for "none"
     unsettled, asked = np.arange(len(queries)), 7 * count // 4 + 2
     while len(unsettled):
@@ -179,10 +181,10 @@ def _nearest_in(
         # A stable sort of flags brings the earlier ones to the front, still nearest first.
         slots = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
         kept = np.take_along_axis(earlier, slots, axis=1)
-        found[unsettled] = np.where(kept, numbers[np.take_along_axis(near, slots, axis=1)], -1)
+        neighbours[unsettled] = np.where(kept, numbers[np.take_along_axis(near, slots, axis=1)], -1)
         unsettled = unsettled[~kept[:, -1] & (near[:, -1] < len(pool))]
         asked = min(2 * asked, len(pool) + 1)
-    return found
+    return neighbours
 
 
 nearest_earlier = Kernel(

@@ -112,8 +112,8 @@ class Piece:
         totals = hits.sum(axis=tuple(within)).ravel()
         cells = np.flatnonzero(totals)
         points, offsets = grid.centres(cells), (np.arange(fine) + 0.5) / fine - 0.5
-        for axis, own in enumerate(reversed(within)) if not hits.all() else ():
-            along = offsets.reshape([fine if each == own else 1 for each in range(hits.ndim)])
+        for axis, fine_axis in enumerate(reversed(within)) if not hits.all() else ():
+            along = offsets.reshape([fine if each == fine_axis else 1 for each in range(hits.ndim)])
             moments = np.sum(hits * along, axis=tuple(within)).ravel()
             points[:, axis] += grid.steps[axis] * moments[cells] / totals[cells]
         return points, self._sized(totals[cells] / fine**grid.dimensions, grid)

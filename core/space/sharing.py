@@ -70,18 +70,20 @@ def shared_sets(
     codes = np.zeros(tiles.shape, dtype=np.int64)
     classes = np.where(settled & (possible > sure), np.searchsorted(_WIDTHS, possible - sure), -1)
     for number in np.unique(classes[classes >= 0]):
-        own = np.flatnonzero(classes == number)
-        slots = sure[own] + np.arange(_WIDTHS[number])[:, None]
-        candidates = offsets[:, np.minimum(slots, len(gaps) - 1), own]
-        candidates[0, slots >= possible[own]] = np.inf
-        codes[:, own] = _choose(candidates, places.take(own, axis=2), count - sure[own], reach)
+        alike = np.flatnonzero(classes == number)
+        slots = sure[alike] + np.arange(_WIDTHS[number])[:, None]
+        candidates = offsets[:, np.minimum(slots, len(gaps) - 1), alike]
+        candidates[0, slots >= possible[alike]] = np.inf
+        codes[:, alike] = _choose(
+            candidates, places.take(alike, axis=2), count - sure[alike], reach
+        )
 
     usable = np.tile(settled, (TILE, 1))
     usable[len(order) % TILE or TILE :, -1] = False
-    slots, own = np.nonzero(settled & (gaps <= radii + clearance))
-    squares = np.sum((places[:, :, own] - offsets[:, None, slots, own]) ** 2, axis=0)
+    slots, owners = np.nonzero(settled & (gaps <= radii + clearance))
+    squares = np.sum((places[:, :, owners] - offsets[:, None, slots, owners]) ** 2, axis=0)
     members, close = np.nonzero(squares <= clearance**2)
-    usable[members, own[close]] = False
+    usable[members, owners[close]] = False
     sets, chosen = _decode(codes, near, sure, count)
     chosen = chosen[usable.T]
     counts = np.bincount(chosen, minlength=len(sets))
@@ -115,10 +117,10 @@ def _decode(
     """The distinct sets behind the codes, and their rows by tile and member."""
     keys = (codes + (np.arange(len(near), dtype=np.int64) << 32)).T.ravel()
     keys, key_of = _distinct(keys)
-    own = keys >> 32
-    shifts = np.arange(near.shape[1]) - sure[own, None]
+    owners = keys >> 32
+    shifts = np.arange(near.shape[1]) - sure[owners, None]
     taken = (shifts < 0) | ((keys[:, None] & 0xFFFFFFFF) >> np.clip(shifts, 0, 32) & 1 > 0)
-    rows = np.ascontiguousarray(np.sort(np.where(taken, near[own], -1))[:, : -count - 1 : -1])
+    rows = np.ascontiguousarray(np.sort(np.where(taken, near[owners], -1))[:, : -count - 1 : -1])
     whole = rows.view(f"V{rows.strides[0]}").ravel()
     _, first, row_of = np.unique(whole, return_index=True, return_inverse=True)
     row_of = row_of.astype(np.min_scalar_type(len(first)))  # 16 bits sort far quicker

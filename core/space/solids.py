@@ -129,7 +129,7 @@ def crossings(
 
     A line through an edge counts as if it lay a little to the east and north, so it meets one side.
     """
-    found = [(np.empty(0, int), np.empty(0), np.empty(0, int))]
+    hits = [(np.empty(0, int), np.empty(0), np.empty(0, int))]
     for faces, rows in _near(triangles, places):
         progress.check()
         x, y = (triangles[faces, :, axis] - places[rows, axis, None] for axis in range(2))
@@ -138,8 +138,8 @@ def crossings(
         sides = np.sign(np.where(areas != 0, areas, np.where(y1 != y2, y1 - y2, x2 - x1)))
         met = np.abs(sides.sum(axis=1)) == 3
         heights = np.sum(areas[met] * triangles[faces[met], :, 2], axis=1) / areas[met].sum(axis=1)
-        found.append((rows[met], heights, faces[met]))
-    return tuple(map(np.concatenate, zip(*found)))
+        hits.append((rows[met], heights, faces[met]))
+    return tuple(map(np.concatenate, zip(*hits)))
 
 
 def _near(triangles: np.ndarray, places: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

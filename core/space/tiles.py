@@ -21,9 +21,9 @@ def halving_order(points: np.ndarray, size: int, progress: Progress) -> np.ndarr
             continue
         if stop - start > 10_000:
             progress.check()
-        own = axes[:, start:stop]
-        moves = own[np.ptp(own, axis=1).argmax()].argsort(kind="stable")
-        own[:], order[start:stop] = own.take(moves, axis=1), order[start:stop][moves]
+        segment = axes[:, start:stop]
+        moves = segment[np.ptp(segment, axis=1).argmax()].argsort(kind="stable")
+        segment[:], order[start:stop] = segment.take(moves, axis=1), order[start:stop][moves]
         cut = start + (size << ((stop - start - 1) // size).bit_length() - 1)
         pending += [(start, cut), (cut, stop)]
     return order

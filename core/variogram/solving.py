@@ -34,15 +34,15 @@ def stacked_weights(
         covariances = model.between(scaled, [np.zeros(3)] * len(scaled), near.shape)
         right = np.stack([covariances * present, present][: 1 + ordinary], axis=1)
         solved = _solve(model, offsets, present, total_sill, right, _at(noise, near))
-        found = solved[:, 0]
-        explained = np.einsum("ks,ks->s", found, right[:, 0])
+        solution = solved[:, 0]
+        explained = np.einsum("ks,ks->s", solution, right[:, 0])
         variances = np.maximum(total_sill - explained, LEAST_VARIANCE * total_sill)
         if ordinary:  # add the multiple of C^-1 1 that makes the weights sum to one
-            lacking = 1 - found.sum(axis=0)
+            lacking = 1 - solution.sum(axis=0)
             multiple = lacking / (solved[:, 1].sum(axis=0) + 1e-300)
-            found += solved[:, 1] * multiple
+            solution += solved[:, 1] * multiple
             variances += lacking * multiple
-        weights[part], deviations[part] = found.T, np.sqrt(variances)
+        weights[part], deviations[part] = solution.T, np.sqrt(variances)
     return weights, deviations
 
 
@@ -63,12 +63,12 @@ def _solve(
     if count >= _LARGE:
         solved, diagonals = np.empty(right.shape), np.broadcast_to(sill + noise, present.shape)
         with suppress(np.linalg.LinAlgError):  # the stack copes with a system that is singular
-            for own in range(systems):
-                points, absent = offsets[..., own].T, ~present[:, own]
+            for system in range(systems):
+                points, absent = offsets[..., system].T, ~present[:, system]
                 matrix = model.table(points, points)
                 matrix[absent] = matrix[:, absent] = 0.0
-                np.fill_diagonal(matrix, diagonals[:, own])
-                solved[..., own] = Factor(matrix).solve(right[..., own])
+                np.fill_diagonal(matrix, diagonals[:, system])
+                solved[..., system] = Factor(matrix).solve(right[..., system])
             return solved
     factor = model.factor(model.scale(offsets), present, sill, list(right.swapaxes(0, 1)), noise)
     solve_upper(factor, factor[:, count:])
@@ -101,15 +101,15 @@ def stacked_products(
         factors = model.factor(around, present, total_sill, list(values[:, near]), _at(noise, near))
         products[:, part] = np.einsum("kvs,ks->vs", factors[:, count:], factors[:, -1])
         for some in slices(len(owners), max(32, _COLUMN_ENTRIES // (count * max(count, length)))):
-            own = owners[some]
-            factor = factors.take(own, axis=2)
+            set_numbers = owners[some]
+            factor = factors.take(set_numbers, axis=2)
             solved = model.between(
-                [each.take(own, axis=2)[:, :, None] for each in around],
+                [each.take(set_numbers, axis=2)[:, :, None] for each in around],
                 [each[..., some] for each in places],
-                (count, length, len(own)),
+                (count, length, len(set_numbers)),
             )
             if not present.all():
-                solved *= present[:, None, own]
+                solved *= present[:, None, set_numbers]
             solve_lower(factor, solved)
             explained[rows[:, some]] = np.einsum("kqs,kqs->qs", solved, solved)
             for row, total in enumerate(sums, count):

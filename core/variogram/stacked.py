@@ -118,6 +118,6 @@ def _turned(points: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=8)
 def _entries(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The column and the row in which each pair of `_turned` belongs."""
-    own = np.arange(count)
-    other = (own + np.arange(1, count // 2 + 1)[:, None]) % count
-    return np.minimum(own, other), np.maximum(own, other)
+    point = np.arange(count)
+    other = (point + np.arange(1, count // 2 + 1)[:, None]) % count
+    return np.minimum(point, other), np.maximum(point, other)

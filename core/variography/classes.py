@@ -44,7 +44,7 @@ class PairClasses:
     separations, rings
         A typical separation of each class, and the ring that it belongs to.
     weights
-        Each class's worth in independent pairs. A ring of N pairs among n samples is worth
+        Each class's effective number of pairs. For a ring of N pairs among n samples that is
         ``N / (1 + N / n)``, since pairs that share samples repeat each other.
     """
 

@@ -179,10 +179,10 @@ def experimental_variogram(
     def sums_from(tiles: slice) -> tuple[np.ndarray, bool]:
         sums: list[list[np.ndarray]] = [[] for _ in cones]
         sampled = False
-        for tile, (cone, own) in product(range(tiles.start, tiles.stop), zip(cones, sums)):
+        for tile, (cone, cone_sums) in product(range(tiles.start, tiles.stop), zip(cones, sums)):
             for heads, rows, strides in partners.of(tile, lags.reach, cone):
                 progress.check()
-                own.append(kernel(partners.table, heads, rows, strides, *bins, cone))
+                cone_sums.append(kernel(partners.table, heads, rows, strides, *bins, cone))
                 sampled |= strides[-1] > 1
         return np.sum(sums, axis=1), sampled
 

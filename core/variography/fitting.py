@@ -188,14 +188,15 @@ def _along(
     turned = Samples(
         axes.scale(samples.coordinates - samples.coordinates.min(axis=0)), samples.values
     )
-    found, still_rising = _fit(turned, sill, None, replace(options, anisotropy=False), progress)
+    isotropic, still_rising = _fit(turned, sill, None, replace(options, anisotropy=False), progress)
     structures = tuple(
         replace(
             x, ellipsoid=replace(axes, ranges=tuple(np.multiply(x.ellipsoid.ranges, axes.ranges)))
         )
-        for x in found.structures
+        for x in isotropic.structures
     )
-    return replace(rounded(Variogram(found.nugget, structures)), nugget=found.nugget), still_rising
+    nugget = isotropic.nugget
+    return replace(rounded(Variogram(nugget, structures)), nugget=nugget), still_rising
 
 
 def _check_samples(samples: Samples, progress: Progress) -> None:
@@ -289,8 +290,8 @@ class _Problem:
             return self._residuals(shapes, numbers[None])[0]
 
         bounds = (lower[free] - origin, self.upper[free] - origin)
-        found = least_squares(residuals, np.ones(len(free)), bounds=bounds, max_nfev=60)
-        numbers[free] = origin + found.x
+        optimum = least_squares(residuals, np.ones(len(free)), bounds=bounds, max_nfev=60)
+        numbers[free] = origin + optimum.x
         return self.trial(shapes, numbers)
 
     def _curves(self, shapes: tuple[Shape, ...], trials: np.ndarray) -> tuple[np.ndarray, ...]:

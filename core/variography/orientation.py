@@ -38,19 +38,19 @@ def dipping_axes(samples: Samples, level: Variogram, progress: Progress) -> Elli
     points, values = start.scale(places), (values - values.mean()) / values.std()
     areas = [np.arange(len(chosen))]
     while len(areas[0]) > _AT_ONCE:
-        areas = [half for own in areas for half in _halves(own, points)]
+        areas = [half for area in areas for half in _halves(area, points)]
 
     def misfit(numbers: np.ndarray) -> tuple[float, np.ndarray]:
         progress.check()
-        return _misfit(numbers, [(points[own], values[own]) for own in areas])
+        return _misfit(numbers, [(points[area], values[area]) for area in areas])
 
     def best(first: np.ndarray, free: list[int]) -> tuple[float, np.ndarray]:
         reach = np.isin(np.arange(7), free) * np.array([5.0, 30, 30, 5, 30, 5, 6])
         bounds = list(zip(-reach, reach))
-        found = minimize(
+        optimum = minimize(
             misfit, first, jac=True, bounds=bounds, options={"maxiter": 40, "ftol": 1e-5}
         )
-        return found.fun, found.x
+        return optimum.fun, optimum.x
 
     nugget = logit(np.clip(level.nugget / level.sill, 0.05, 0.9))
     without, numbers = best(np.append(np.zeros(6), nugget), _LEVEL)

@@ -61,7 +61,7 @@ class LagPairs:
         points = in_three_dimensions(coordinates[chosen] - coordinates[chosen[0]])
         pairs = pairs_within(points, 1.001 * lags.reach, progress).astype(np.int32)
         cones = np.array([direction.cone for direction in directions])
-        found: dict[tuple[int, int], list[np.ndarray]] = {}
+        by_lag: dict[tuple[int, int], list[np.ndarray]] = {}
         for part in slices(pairs.shape[1], 200_000):
             progress.check()
             ends = pairs[:, part]
@@ -69,12 +69,12 @@ class LagPairs:
             bins = (lags.size, lags.count, lags.half_width)
             for cone, members, numbers, _ in memberships(separations, *bins, cones):
                 for lag in np.unique(numbers):
-                    found.setdefault((cone, lag), []).append(ends[:, members[numbers == lag]])
-        if not found:
+                    by_lag.setdefault((cone, lag), []).append(ends[:, members[numbers == lag]])
+        if not by_lag:
             raise InputError("No lag has any pairs. Use a longer lag, or wider tolerances.")
         filled = np.zeros((len(directions), lags.count), dtype=bool)
-        filled[tuple(np.array(list(found)).T)] = True
-        return cls(chosen, points, filled, tuple(np.hstack(found[key]) for key in sorted(found)))
+        filled[tuple(np.array(list(by_lag)).T)] = True
+        return cls(chosen, points, filled, tuple(np.hstack(by_lag[key]) for key in sorted(by_lag)))
 
     def __len__(self) -> int:
         return len(self.ends)

@@ -93,7 +93,7 @@ def downhole_variogram(
     steps = (points[nearest[:, 1]] - points)[holes[nearest[:, 1]] == holes]
     size = significant(float(np.median(np.linalg.norm(steps, axis=1))), 3)
     count = int(np.clip(np.median(np.bincount(holes)[holes]) // 2, 3, _DOWNHOLE_LAGS))
-    found = experimental_variogram(
+    experimental = experimental_variogram(
         Samples(apart, samples.values), Lags(size, count), progress=progress
     )
-    return found, steps[:: 1 + len(steps) // 200]
+    return experimental, steps[:: 1 + len(steps) // 200]

@@ -81,10 +81,10 @@ def _loops(
             flat_sums[place + one] += stride * distances[i]
             flat_sums[place + two] += squares[i]
     result = np.zeros((3, beyond))
-    for own in range(beyond):
+    for lag_number in range(beyond):
         for lane in range(8):
             for kind in range(3):
-                result[kind, own] += sums[own, lane, kind]
+                result[kind, lag_number] += sums[lag_number, lane, kind]
     return result
 
 

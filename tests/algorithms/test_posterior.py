@@ -94,7 +94,7 @@ def test_results_beyond_a_limit_are_predicted_beyond_it(side):
 
 
 def test_a_field_of_mostly_zeros_has_the_mean_of_the_closed_form():
-    """The samples are the distribution's own quantiles, so that their luck plays no part."""
+    """The samples are the distribution's own quantiles, so that sampling error plays no part."""
     start, samples = norm.ppf(0.8), field(core.parse_variogram("0.5 nug + 0.5 sph(8)"), 400, 0)
     scores = norm.ppf((samples.values.argsort().argsort() + 0.5) / 400)
     samples = samples.with_values(np.maximum(np.expm1(scores - start), 0))

@@ -75,7 +75,7 @@ def test_each_zone_agrees_with_a_run_on_it_alone_and_the_contact_is_sharp(method
     assert done.raster("MEAN")[:, 12].max() < 12 < 30 < done.raster("MEAN")[:, 11].min()
     for number in range(2):
         own = run("assess", "MEAN", "STD", **alone(number, **job))
-        # The sampler's draws are worth some 30 independent ones.
+        # The sampler's draws have an effective sample size of some 30.
         assert abs(own["DOMAIN_MEAN"] - mean[number]) < bound(4) * std[number] * np.sqrt(2 / 30)
         assert own["DOMAIN_STD"] == pytest.approx(std[number], rel=0.3)
         gaps = (done.raster("MEAN") - own.raster("MEAN")) / own.raster("STD")
@@ -182,7 +182,7 @@ def thinned(values):
 
 @pytest.mark.parametrize("name", ZONED)
 @pytest.mark.parametrize("values", [[5.0], [0] * 25], ids=["one", "zeros"])
-def test_a_zone_that_tells_too_little_borrows_and_says_so(name, values):
+def test_a_zone_that_tells_too_little_is_pooled_and_says_so(name, values):
     if len(values) == 1 and name == "cfd":
         assert "'waste': CFD makes" in refusal(
             name, started=("Writing",), **{**zoned(), **thinned(values)}
@@ -196,7 +196,7 @@ def test_a_zone_that_tells_too_little_borrows_and_says_so(name, values):
 
 
 @pytest.mark.parametrize("method", [1, 2])
-def test_a_borrower_keeps_its_own_level_and_is_unsure_by_its_count(method):
+def test_a_pooled_zone_keeps_its_own_level_and_is_unsure_by_its_count(method):
     def east(values):
         done = run(
             "assess",
@@ -309,7 +309,7 @@ def test_no_sample_crosses_a_boundary_at_the_edge_of_the_domain(job):
     assert f"which are left out: {WEST.sum()}" in done.log.text
 
 
-def test_a_value_just_below_zero_in_the_lender_changes_little():
+def test_a_value_just_below_zero_in_the_other_zone_changes_little():
     def limits(first):
         job = zoned(SAMPLES.select(WEST | (np.cumsum(~WEST) <= 8)), REALIZATIONS=200)
         values = SAMPLES.values[WEST | (np.cumsum(~WEST) <= 8)].copy()
@@ -321,14 +321,14 @@ def test_a_value_just_below_zero_in_the_lender_changes_little():
     assert limits(-0.01) == pytest.approx(limits(0.01), rel=0.15)
 
 
-def test_a_borrower_that_varies_more_than_its_lender_keeps_most_of_its_own_spread():
+def test_a_pooled_zone_that_varies_more_than_the_other_keeps_most_of_its_own_spread():
     random = np.random.default_rng(0)
     calm = core.Samples(PLACES[:60], 100 * np.exp(0.2 * random.normal(size=60)))
     wild = core.Samples(PLACES[60:75], 5 * np.exp(random.normal(size=15)))
-    none, lent = pooled_samples([calm, wild])
+    none, pooled = pooled_samples([calm, wild])
     assert none is None
-    assert lent.mean == pytest.approx(wild.mean)
-    assert lent.std == pytest.approx(wild.std, rel=0.25)
+    assert pooled.mean == pytest.approx(wild.mean)
+    assert pooled.std == pytest.approx(wild.std, rel=0.25)
 
 
 def test_presence_and_absence_with_a_barren_zone():

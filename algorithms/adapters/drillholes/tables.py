@@ -38,8 +38,8 @@ class Problems:
                         *(f"{word} {x:g}" for word, x in zip(("at", "to"), depths) if x == x),
                     ]
                 )
-                for hole, *depths, own in self.rows
-                if own == what
+                for hole, *depths, problem in self.rows
+                if problem == what
             ]
             more = "; OUTPUT_PROBLEMS has the rest" if places[_LISTED:] else ""
             job.warn(f"{what}: {len(places):,} ({'; '.join(places[:_LISTED])}{more}).")
@@ -70,10 +70,10 @@ class Table:
 
     def find(self, parameter: str, *roles: str) -> int | None:
         given = self._job.text(parameter)
-        found = self.index(given) if given else usual_column(self.names, *roles)
-        if found is not None and not given:
-            self._guesses[roles[0]] = self.names[found]
-        return found
+        column = self.index(given) if given else usual_column(self.names, *roles)
+        if column is not None and not given:
+            self._guesses[roles[0]] = self.names[column]
+        return column
 
     def tell(self) -> None:
         """Which columns were found by their names."""
@@ -81,13 +81,13 @@ class Table:
             self._job.note(f"In {self._parameter}: {', '.join(pairs)}.")
 
     def need(self, parameter: str, *roles: str) -> int:
-        found = self.find(parameter, *roles)
-        if found is None:
+        column = self.find(parameter, *roles)
+        if column is None:
             raise core.InputError(
                 f"No column of {self._parameter} has a usual name for '{roles[0]}'. Choose it as "
                 f"{parameter}. {self._listed()}"
             )
-        return found
+        return column
 
     def _listed(self) -> str:
         return f"Its columns are: {', '.join(map(repr, self.names))}. {self._cause()}".strip()

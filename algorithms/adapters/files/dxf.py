@@ -95,23 +95,23 @@ class _Drawing:
         loose: dict[str, Mesh] = {}
         for entity in checked(entities, self._progress):
             record, faces = entity.record, _faces(entity)
-            own = record.text(8, _DEFAULT_LAYER)
-            own = layer if own == _DEFAULT_LAYER else own
+            on_layer = record.text(8, _DEFAULT_LAYER)
+            on_layer = layer if on_layer == _DEFAULT_LAYER else on_layer
             self._count(len(faces or ()))
             if record.integer(67):
                 self.file.marks[f"{record.kind} on a paper layout"] += 1
             elif record.kind == "INSERT":
-                self._insert(record, placing, own, within)
+                self._insert(record, placing, on_layer, within)
             elif not faces:
                 unread = self.file.marks if _MARKS.fullmatch(record.kind) else self.file.bodies
                 unread[record.kind] += 1
             else:
-                if record.kind != "3DFACE" or own not in loose:
-                    name = within[-1] if within and own == _DEFAULT_LAYER else own
-                    attributes = {"Layer": own, "EntityHandle": record.text(5)}
+                if record.kind != "3DFACE" or on_layer not in loose:
+                    name = within[-1] if within and on_layer == _DEFAULT_LAYER else on_layer
+                    attributes = {"Layer": on_layer, "EntityHandle": record.text(5)}
                     self.file.meshes.append(Mesh(name, attributes=attributes))
                 mesh = self.file.meshes[-1]
-                mesh = loose.setdefault(own, mesh) if record.kind == "3DFACE" else mesh
+                mesh = loose.setdefault(on_layer, mesh) if record.kind == "3DFACE" else mesh
                 mesh.faces += [_moved(face, placing) for face in faces] if within else faces
                 if record.kind == "MESH" or record.integer(70) & _POLYGON_MESH:
                     self.file.not_in_layer[record.kind.replace("POLYLINE", "polygon mesh")] += 1

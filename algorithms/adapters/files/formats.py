@@ -59,24 +59,24 @@ def write_failure(name: str, path: Path, cause: object, safe: str) -> str:
 def check_position(
     point: QgsPointXY,
     crs: QgsCoordinateReferenceSystem,
-    found: QgsPointXY,
-    found_crs: QgsCoordinateReferenceSystem,
+    read_back: QgsPointXY,
+    read_crs: QgsCoordinateReferenceSystem,
 ) -> None:
     """Raise unless a point reads back at the same spot on the Earth, or on a grid with no CRS."""
-    if on_earth(found_crs) and not on_earth(crs):
+    if on_earth(read_crs) and not on_earth(crs):
         raise Unfit(
             "the layer has no coordinate system, and would read back as longitude and latitude"
         )
-    if on_earth(crs) and not on_earth(found_crs):
+    if on_earth(crs) and not on_earth(read_crs):
         raise Unfit("it would lose its coordinate system")
     try:
-        if on_earth(crs) and crs != found_crs:
-            back = QgsCoordinateTransform(found_crs, crs, QgsCoordinateTransformContext())
-            found = back.transform(found)
+        if on_earth(crs) and crs != read_crs:
+            back = QgsCoordinateTransform(read_crs, crs, QgsCoordinateTransformContext())
+            read_back = back.transform(read_back)
     except QgsCsException:
         raise Unfit("it would lose its coordinate system") from None
     # Formats in degrees round to about a centimetre.
-    if not point.distance(found) < (1e-6 if on_earth(crs) and crs.isGeographic() else 0.1):
+    if not point.distance(read_back) < (1e-6 if on_earth(crs) and crs.isGeographic() else 0.1):
         raise Unfit("it would read back in another place")
 
 

@@ -37,14 +37,14 @@ class Place:
     @cached_property
     def _identities(self) -> dict[object, str]:
         """Case never tells files apart: it does not on Windows and macOS, nor always for GDAL."""
-        found: dict[object, str] = {self.database: self.database} if self.database else {}
+        identities: dict[object, str] = {self.database: self.database} if self.database else {}
         for file in self.files:
-            found[os.path.realpath(file).casefold()] = str(file)
+            identities[os.path.realpath(file).casefold()] = str(file)
             with suppress(OSError):
                 status = file.stat()
                 if status.st_ino:  # some network drives number no file
-                    found[status.st_dev, status.st_ino] = str(file)
-        return found
+                    identities[status.st_dev, status.st_ino] = str(file)
+        return identities
 
     def overlap(self, other: Place) -> str | None:
         """What both places hold, in words."""
@@ -136,10 +136,10 @@ def _tables(file: Path, parts: dict, *, raster: bool) -> frozenset[str] | None:
             )
         names = [dataset.GetLayer(number).GetName() for number in range(dataset.GetLayerCount())]
         number = parts.get("layerId") or 0
-        own = frozenset([parts["layerName"]] if parts.get("layerName") else names[number:][:1])
+        named = frozenset([parts["layerName"]] if parts.get("layerName") else names[number:][:1])
         query = re.search(r"\bselect\b", parts.get("subset") or "", re.IGNORECASE)
-        derived = not parts or query or _folded(own) & _folded(_views(dataset))
-        return own.union(names) if derived else own
+        derived = not parts or query or _folded(named) & _folded(_views(dataset))
+        return named.union(names) if derived else named
     return None
 
 

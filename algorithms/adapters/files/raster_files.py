@@ -20,7 +20,7 @@ _SHORT_NODATA = -99999.0  # for formats that round it in a text header, or know 
 
 
 @dataclass(frozen=True)
-class Header:
+class RasterHeader:
     """All of a raster but its values."""
 
     width: int
@@ -36,11 +36,11 @@ def is_tiff(path: Path) -> bool:
     return QgsRasterFileWriter.driverForExtension(path.suffix) == "GTiff"
 
 
-def try_format(path: Path, like: Header | None = None) -> float:
+def try_format(path: Path, like: RasterHeader | None = None) -> float:
     """Write a few cells at a path, and give the nodata value with which they read back."""
     if like is None:
         crs = QgsCoordinateReferenceSystem("EPSG:32631")
-        like = Header(3, 2, (500_000, 10, 0, 5_000_000, 0, -10), crs, ["trial"], {})
+        like = RasterHeader(3, 2, (500_000, 10, 0, 5_000_000, 0, -10), crs, ["trial"], {})
     # Some formats take up to four bands, as colours.
     titles, tags = like.titles[:5], {**like.tags, "VARIOGRAM": "0.2 nug + 0.8 sph(40, 20)"}
     cells = np.array([np.nan, -1 / 3, 0, 1e-7, 2 / 7, 123456.7], dtype=np.float32)
@@ -55,7 +55,7 @@ def try_format(path: Path, like: Header | None = None) -> float:
     raise Unfit(failure)
 
 
-def write_file(path: Path, header: Header, bands: Iterable[np.ndarray]) -> None:
+def write_file(path: Path, header: RasterHeader, bands: Iterable[np.ndarray]) -> None:
     """Write bands with NaN for nodata. Any other format is made from a GeoTIFF, and compared."""
     driver = QgsRasterFileWriter.driverForExtension(path.suffix)
     if driver in ("", "VRT"):
@@ -102,7 +102,7 @@ def _raise_last_error() -> None:
         raise RuntimeError(gdal.GetLastErrorMsg())
 
 
-def _write_tiff(path: Path, header: Header, bands: Iterable[np.ndarray]) -> list[int]:
+def _write_tiff(path: Path, header: RasterHeader, bands: Iterable[np.ndarray]) -> list[int]:
     """Gives a checksum of each band."""
     width, height, crs, checksums = header.width, header.height, header.crs, []
     options = ["INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
@@ -134,7 +134,7 @@ def _write_tiff(path: Path, header: Header, bands: Iterable[np.ndarray]) -> list
     return checksums
 
 
-def _reads_back(path: Path, header: Header, checksums: Sequence[int]) -> bool:
+def _reads_back(path: Path, header: RasterHeader, checksums: Sequence[int]) -> bool:
     with quietly():
         raster = gdal.Open(str(path))
         if raster is None or raster.RasterCount != len(checksums):
@@ -154,7 +154,7 @@ def _reads_back(path: Path, header: Header, checksums: Sequence[int]) -> bool:
     return False
 
 
-def _convert(tiff: Path, path: Path, driver: str, header: Header) -> None:
+def _convert(tiff: Path, path: Path, driver: str, header: RasterHeader) -> None:
     gdal.Translate(str(path), str(tiff), format=driver)
     _raise_last_error()
     # GDAL keeps in an .aux.xml what the format itself has no room for.
@@ -165,7 +165,7 @@ def _convert(tiff: Path, path: Path, driver: str, header: Header) -> None:
                 raster.SetMetadataItem(key, text)
 
 
-def _difference(tiff: Path, path: Path, header: Header) -> str | None:
+def _difference(tiff: Path, path: Path, header: RasterHeader) -> str | None:
     """How a converted file differs. Returned, since an exception would hold both files open."""
     try:
         original, copy = gdal.Open(str(tiff)), gdal.Open(str(path))
@@ -174,13 +174,13 @@ def _difference(tiff: Path, path: Path, header: Header) -> str | None:
         if original.RasterCount != copy.RasterCount:
             return "it would read back with another number of bands"
         for number in range(1, original.RasterCount + 1):
-            wanted, found = (band_values(each.GetRasterBand(number)) for each in (original, copy))
-            if wanted.shape != found.shape:
+            wanted, written = (band_values(each.GetRasterBand(number)) for each in (original, copy))
+            if wanted.shape != written.shape:
                 return "it would read back on another grid"
             known = np.isfinite(wanted)
-            if not np.allclose(found[known], wanted[known], rtol=1e-6, atol=0):
+            if not np.allclose(written[known], wanted[known], rtol=1e-6, atol=0):
                 return "its values would change"
-            if np.isfinite(found[~known]).any():
+            if np.isfinite(written[~known]).any():
                 return "its nodata would read back as values"
         slack = 1e-4 * header.transform[1]
         far = [1, header.width, 1, 1, 1, header.height]

@@ -23,7 +23,7 @@ _STALE_SUFFIXES = {
 }
 
 
-class Stage:
+class StagedFile:
     """A hidden folder beside a target. The file is written there, and moved at the end."""
 
     def __init__(self, target: Path) -> None:
@@ -102,7 +102,7 @@ class Stage:
         return sorted(file for file in self._folder.iterdir() if not file.name.startswith(_HIDDEN))
 
 
-def commit(stages: Iterable[Stage], finish: Callable[[], None]) -> None:
+def commit(stages: Iterable[StagedFile], finish: Callable[[], None]) -> None:
     """Move every file into place, with its sidecars, and ``finish``. If that fails, undo it all."""
     done = []
     try:

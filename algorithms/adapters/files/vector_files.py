@@ -127,7 +127,7 @@ def try_format(path: Path, point: QgsPointXY | None, crs: QgsCoordinateReference
         write_file(path, QgsProcessingContext(), fields, kind, defined(crs), features, {})
         if is_script(path):
             return True
-        rows, place, found_crs = _read(path)
+        rows, place, read_crs = _read(path)
     try:
         values = {float(row["trial"]): row["mean"] for row in rows}
         numbers = {key: float(x) for key, x in values.items() if x not in (None, "")}
@@ -141,7 +141,7 @@ def try_format(path: Path, point: QgsPointXY | None, crs: QgsCoordinateReference
             raise Unfit("its values would change")
     if point is None or place is None:
         return False
-    check_position(point, crs, place, found_crs)
+    check_position(point, crs, place, read_crs)
     return True
 
 

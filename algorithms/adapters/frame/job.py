@@ -7,7 +7,7 @@ from typing import Any
 
 from ..package import core
 from .outputs import Outputs
-from .parameters import Parameters
+from .parameters import ParameterReader
 
 
 class Stage(Enum):
@@ -21,7 +21,7 @@ class Stage(Enum):
     REPORTING = 12
 
 
-class Job(Parameters):
+class Job(ParameterReader):
     """The parameters and the log of a run, with its outputs.
 
     For its report it keeps the ``samples`` that were read, the model's ``site`` and the

@@ -25,7 +25,7 @@ class Look:
 
 
 @dataclass(frozen=True)
-class Group:
+class LayerGroup:
     """The layers of one run. Its node is found by the ``key``, since the user may rename it."""
 
     name: str
@@ -36,17 +36,17 @@ class Group:
         results = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME")
         parent = (root.findGroup(results) if results else None) or root
         groups = [each for each in parent.children() if QgsLayerTree.isGroup(each)]
-        own = next((each for each in groups if each.customProperty(_RUN) == self.key), None)
-        if own is None:
+        group = next((each for each in groups if each.customProperty(_RUN) == self.key), None)
+        if group is None:
             taken = {each.name() for each in groups}
             names = (f"{self.name} ({number})" for number in itertools.count(2))
             name = next(x for x in itertools.chain([self.name], names) if x not in taken)
-            own = parent.insertGroup(0, name)
-            own.setCustomProperty(_RUN, self.key)
+            group = parent.insertGroup(0, name)
+            group.setCustomProperty(_RUN, self.key)
         moved = node.clone()
         moved.setCustomProperty(_PLACE, place)
-        own.insertChildNode(
-            sum(int(x.customProperty(_PLACE, 0)) <= place for x in own.children()), moved
+        group.insertChildNode(
+            sum(int(x.customProperty(_PLACE, 0)) <= place for x in group.children()), moved
         )
         node.parent().removeChildNode(node)
         return moved
@@ -62,7 +62,7 @@ def _storey(layer: Any, look: Look) -> int:
 
 
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, look: Look, group: Group, number: int) -> None:
+    def __init__(self, look: Look, group: LayerGroup, number: int) -> None:
         super().__init__()
         self._look, self._group, self._number = look, group, number
 
@@ -87,7 +87,7 @@ _KEPT: list[_PostProcessor] = []
 
 
 def post_processor(
-    look: Look, group: Group, number: int
+    look: Look, group: LayerGroup, number: int
 ) -> QgsProcessingLayerPostProcessorInterface:
     """What applies a look on the main thread. It is kept, or Python would free it too soon."""
     _KEPT.append(_PostProcessor(look, group, number))

@@ -26,8 +26,8 @@ from ..compat import TABLE, WKB
 from ..files import geopackages, places, raster_files, soundness, staging, vector_files
 from ..files.formats import WORKBOOKS, Unfit, disk_failure, write_failure
 from ..package import core
-from .look import Group, Look, post_processor
-from .parameters import OPENING, Parameters
+from .look import LayerGroup, Look, post_processor
+from .parameters import OPENING, ParameterReader
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ def loaded_layers(project: QgsProject | None) -> list[Loaded]:
 class Outputs:
     """A context manager around a run. Nothing reaches its place unless the run succeeds."""
 
-    def __init__(self, job: Parameters) -> None:
+    def __init__(self, job: ParameterReader) -> None:
         self._job, self._key = job, uuid.uuid4().hex
         self._wanted: list[str] = []
-        self._stages: dict[str, staging.Stage] = {}
+        self._stages: dict[str, staging.StagedFile] = {}
         self._tables: dict[str, str] = {}
         self._in_place: dict[str, Any] = {}
         self._claims: dict[str, places.Place] = {}
@@ -154,7 +154,7 @@ class Outputs:
         details = context.layerToLoadOnCompletionDetails(layer)
         if details.name in ("", self._job.algorithm.parameterDefinition(name).description()):
             details.name, details.forceName = look.name, True
-        group = Group(self._job.title, self._key)
+        group = LayerGroup(self._job.title, self._key)
         details.setPostProcessor(post_processor(look, group, self._wanted.index(name)))
 
     def _commit(self) -> None:
@@ -218,12 +218,12 @@ class Outputs:
             self._reserve_table(definition, value, Path(file), table)
             return
         elif table:
-            staging.Stage(Path(file)).discard()  # proves that the folder can be written to
+            staging.StagedFile(Path(file)).discard()  # proves that the folder can be written to
             respelled = _with_sink(value, places.table_destination(file, table))
             self._in_place[name] = value if provider == "spatialite" else respelled
             self._claim(name, places.Place((Path(file),), frozenset([table])))
             return
-        stage = self._stages[name] = staging.Stage(self._target(definition, value, file))
+        stage = self._stages[name] = staging.StagedFile(self._target(definition, value, file))
         if text != QgsProcessing.TEMPORARY_OUTPUT:
             self._try_format(definition)
             self._claim(name, places.Place(stage.files()))
@@ -233,7 +233,7 @@ class Outputs:
     def _reserve_table(self, definition: Any, value: Any, file: Path, table: str) -> None:
         name = definition.name()
         same = (self._stages[x] for x in self._tables if _same_file(self.target(x), file))
-        stage = self._stages[name] = next(same, None) or staging.Stage(file)
+        stage = self._stages[name] = next(same, None) or staging.StagedFile(file)
         self._tables[name] = table
         self._claim(name, places.Place((file,), frozenset([table])))
         if not _is_geopackage(file):
@@ -363,7 +363,7 @@ def _with_sink(value: Any, text: str) -> Any:
     return copy
 
 
-def _keep_shapes(stage: staging.Stage) -> None:
+def _keep_shapes(stage: staging.StagedFile) -> None:
     shapes = stage.target.with_suffix(".shp")
     if stage.target.suffix == ".dbf" and shapes not in stage.files() and shapes.exists():
         raise core.InputError(

@@ -40,7 +40,7 @@ def solid_file(name: str, value: Any) -> str | None:
     )
 
 
-class Parameters:
+class ParameterReader:
     """Typed access to the parameters. One that is empty, or not declared, reads as None."""
 
     def __init__(
@@ -67,8 +67,8 @@ class Parameters:
     @property
     def title(self) -> str:
         """What the report and the group of layers are called."""
-        own, field = self.algorithm.heading or self.algorithm.displayName(), self.text("FIELD")
-        return (self.text("TITLE") or "").strip() or (f"{own}: {field}" if field else own)
+        heading, field = self.algorithm.heading or self.algorithm.displayName(), self.text("FIELD")
+        return (self.text("TITLE") or "").strip() or (f"{heading}: {field}" if field else heading)
 
     @property
     def unit(self) -> str:
@@ -226,14 +226,14 @@ class Parameters:
 
     def layers(self, name: str) -> list[Any]:
         """Those of a list. QGIS would leave out any that it cannot open."""
-        value, found = self.raw(name), []
+        value, rasters = self.raw(name), []
         for each in value if isinstance(value, (list, tuple)) else [value] if value else []:
             with OPENING:
-                own = self.algorithm.parameterAsLayerList({name: each}, name, self.context)
-            if not own or not all(isinstance(layer, QgsRasterLayer) for layer in own):
+                opened = self.algorithm.parameterAsLayerList({name: each}, name, self.context)
+            if not opened or not all(isinstance(layer, QgsRasterLayer) for layer in opened):
                 raise core.InputError(f"In {name}, '{each}' could not be opened as a raster.")
-            found += own
-        return found
+            rasters += opened
+        return rasters
 
     def solid_file(self, name: str) -> str | None:
         return solid_file(name, self.raw(name))

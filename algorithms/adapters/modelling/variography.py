@@ -88,11 +88,11 @@ class Variography:
     layer: SampleLayer
     transformed: bool
     samples: core.Samples
-    found: core.ExperimentalVariogram
+    experimental: core.ExperimentalVariogram
 
     def columns(self) -> dict[str, np.ndarray]:
         """The table: a row per direction and lag."""
-        return table_of(self.found)
+        return table_of(self.experimental)
 
 
 def table_of(found: core.ExperimentalVariogram, *names: str) -> dict[str, np.ndarray]:

@@ -8,20 +8,20 @@ from collections.abc import Iterator
 from ..frame.job import Job
 from ..package import core
 from ..units import degrees_per_unit
-from .projections import Site
+from .projections import Locality
 
 _REACHES = ("VARIOGRAM", "ELLIPSOID", "RADIUS")
 
 
-def refuse_degrees(job: Job, site: Site) -> None:
+def refuse_degrees(job: Job, locality: Locality) -> None:
     """Refuse a length that suits the samples as an angle, and as metres is next to nothing.
 
     Three times their span in degrees is, in metres, 1/37,000 of that span. A step of a metre or
     more may yet be meant, as for close pairs, so it must be smaller still to be refused.
     """
-    degrees = degrees_per_unit(site.crs)
-    span = max(site.box[2:]) / degrees
-    metres = math.radians(degrees) * site.radius
+    degrees = degrees_per_unit(locality.crs)
+    span = max(locality.box[2:]) / degrees
+    metres = math.radians(degrees) * locality.radius
     angle = "degrees" if degrees == 1 else "an angle"
     for name, subject, length in _typed(job):
         if 0 < length <= span * (3 if length < 1 or name in _REACHES else 0.5):

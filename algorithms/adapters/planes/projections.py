@@ -23,7 +23,7 @@ _STRAY_SHARE, _STRAY_DISTANCE = 0.05, 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class Locality:
     """Places that stand for some points: as they are in ``crs``, and in degrees from Greenwich.
 
     Stray points are not among them, nor are those that ``crs`` cannot put on the globe.
@@ -34,7 +34,7 @@ class Site:
     degrees: np.ndarray
 
     @classmethod
-    def of(cls, crs: QgsCoordinateReferenceSystem, points: np.ndarray) -> Site | None:
+    def of(cls, crs: QgsCoordinateReferenceSystem, points: np.ndarray) -> Locality | None:
         """None if most of the points are off the globe."""
         # Each place counts once, since missing coordinates may put many records at 0, 0.
         unique = np.unique(points[:, 0] + 1j * points[:, 1])
@@ -93,9 +93,9 @@ class Site:
 
     def turn(self, crs: QgsCoordinateReferenceSystem) -> float:
         """The azimuth, in another projection, of the y axis of the site's own."""
-        own, place = definition(self.crs), self.places[len(self.places) // 2]
-        line = place + np.array([[0, 0], [0, _STEP / own.GetLinearUnits()]])
-        start, end = _move(_move(line, own, _globe(own)), _globe(own), definition(crs))
+        source, place = definition(self.crs), self.places[len(self.places) // 2]
+        line = place + np.array([[0, 0], [0, _STEP / source.GetLinearUnits()]])
+        start, end = _move(_move(line, source, _globe(source)), _globe(source), definition(crs))
         return math.degrees(math.atan2(*(end - start)))
 
     def projection(self) -> tuple[QgsCoordinateReferenceSystem, float]:
@@ -103,18 +103,18 @@ class Site:
 
         It keeps the unit of a planar CRS, so that lengths and elevations keep their meaning.
         """
-        (longitude, latitude, width, height), own = self.box, definition(self.crs)
+        (longitude, latitude, width, height), source = self.box, definition(self.crs)
         on_earth = math.isclose(self.radius, _EARTH, rel_tol=0.01)
         if on_earth and width <= _UTM_SPAN and abs(latitude) + height / 2 <= 80:
             zone = min(math.floor((longitude + 180) / 6), 59) + 1
             code = (32600 if latitude >= 0 else 32700) + zone
-            utm = _in_unit_of(own, QgsCoordinateReferenceSystem(f"EPSG:{code}"))
+            utm = _in_unit_of(source, QgsCoordinateReferenceSystem(f"EPSG:{code}"))
             distortion = self.distortion(utm)
             if distortion <= TOLERANCE:
                 return utm, distortion
-        datum = "+datum=WGS84" if on_earth else _ellipsoid(own)
+        datum = "+datum=WGS84" if on_earth else _ellipsoid(source)
         centred = f"+proj=laea +lat_0={latitude:.1f} +lon_0={longitude:.1f} {datum} +units=m"
-        equal_area = _in_unit_of(own, QgsCoordinateReferenceSystem.fromProj(centred))
+        equal_area = _in_unit_of(source, QgsCoordinateReferenceSystem.fromProj(centred))
         return equal_area, self.distortion(equal_area)
 
 
@@ -162,11 +162,11 @@ def _in_space(degrees: np.ndarray, major: float, minor: float) -> np.ndarray:
 
 
 def _in_unit_of(
-    own: osr.SpatialReference, metric: QgsCoordinateReferenceSystem
+    source: osr.SpatialReference, metric: QgsCoordinateReferenceSystem
 ) -> QgsCoordinateReferenceSystem:
-    if own.IsGeographic() or own.GetLinearUnits() == 1:
+    if source.IsGeographic() or source.GetLinearUnits() == 1:
         return metric
     # From PROJ's text, since the code and the name would bring the metres back.
     scaled = definition(metric.toProj())
-    scaled.SetLinearUnitsAndUpdateParameters(own.GetLinearUnitsName(), own.GetLinearUnits())
+    scaled.SetLinearUnitsAndUpdateParameters(source.GetLinearUnitsName(), source.GetLinearUnits())
     return from_definition(scaled)

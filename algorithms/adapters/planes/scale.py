@@ -11,7 +11,7 @@ from ..frame.job import Job
 from ..package import core
 from ..units import crs_name, definition, length_unit
 from .lengths import refuse_degrees
-from .projections import TOLERANCE, Site
+from .projections import TOLERANCE, Locality
 
 _HEMISPHERE = math.sqrt(2) - 1  # the distortion of an equal-area plane, 90° from its centre
 _TURN = 5.0  # degrees; a UTM zone's own north is up to 3° from the true one
@@ -22,16 +22,16 @@ def working_crs(
     job: Job, crs: QgsCoordinateReferenceSystem, points: np.ndarray
 ) -> QgsCoordinateReferenceSystem:
     """The CRS of the samples, unless it is distorted and another is less so."""
-    site = _site(job, crs, points[np.isfinite(points).all(axis=1)], "the samples")
-    return crs if site is None else _true_to_scale(job, site)
+    locality = _locality(job, crs, points[np.isfinite(points).all(axis=1)], "the samples")
+    return crs if locality is None else _true_to_scale(job, locality)
 
 
 def check_raster_scale(job: Job, crs: QgsCoordinateReferenceSystem, grid: core.Grid) -> None:
     """Warn of a raster whose cells are not their size on the ground."""
     lower, upper = grid.bounds
     x, y = np.linspace(lower[:2], upper[:2], 5).T
-    site = _site(job, crs, np.array(np.meshgrid(x, y)).reshape(2, -1).T, "the raster")
-    distortion = site.distortion() if site else 0.0
+    locality = _locality(job, crs, np.array(np.meshgrid(x, y)).reshape(2, -1).T, "the raster")
+    distortion = locality.distortion() if locality else 0.0
     if distortion > TOLERANCE:
         job.warn(
             f"The raster's CRS, {crs_name(crs)}, distorts lengths or areas by "
@@ -40,9 +40,9 @@ def check_raster_scale(job: Job, crs: QgsCoordinateReferenceSystem, grid: core.G
         )
 
 
-def _site(
+def _locality(
     job: Job, crs: QgsCoordinateReferenceSystem, points: np.ndarray, what: str
-) -> Site | None:
+) -> Locality | None:
     """Where points lie on the globe, if their CRS tells."""
     if not (crs.isValid() and len(points)) or definition(crs).IsLocal():
         return None
@@ -51,39 +51,39 @@ def _site(
             f"The CRS of {what}, {crs_name(crs)}, is geocentric, so x and y are not a map. "
             "Reproject the layer to a planar CRS."
         )
-    site = Site.of(crs, points)
-    if site is None:
+    locality = Locality.of(crs, points)
+    if locality is None:
         x, y = np.median(points, axis=0)
         problem = f"{crs_name(crs)} has no place on the globe for {what}, around {x:.10g}, {y:.10g}"
         if crs.isGeographic():
             raise core.InputError(f"{problem}. {CHECK_CRS}")
         job.warn(f"{problem}, so lengths and areas are those of the map, unchecked. {CHECK_CRS}")
-    return site
+    return locality
 
 
-def _true_to_scale(job: Job, site: Site) -> QgsCoordinateReferenceSystem:
-    crs = site.crs
+def _true_to_scale(job: Job, locality: Locality) -> QgsCoordinateReferenceSystem:
+    crs = locality.crs
     if crs.isGeographic():
-        refuse_degrees(job, site)
-        crs, distortion = site.projection()
+        refuse_degrees(job, locality)
+        crs, distortion = locality.projection()
         job.note(
             "The samples are in longitude and latitude. They were projected to "
             f"{crs_name(crs)}, so distances are in metres."
         )
     else:
-        distortion = site.distortion()
-        if distortion > TOLERANCE and not site.is_credible():
+        distortion = locality.distortion()
+        if distortion > TOLERANCE and not locality.is_credible():
             # Most likely a local grid under the project's CRS, which projecting would spoil.
             job.warn(
-                f"{crs_name(crs)} puts the samples at longitude {site.box[0]:.1f}, latitude "
-                f"{site.box[1]:.1f}, far from the area that it is meant for, so their coordinates "
-                f"are used as they are. {CHECK_CRS} If they are really there, lengths or areas "
-                f"are wrong by {_percent(distortion)}: reproject the layer to a local CRS."
+                f"{crs_name(crs)} puts the samples at longitude {locality.box[0]:.1f}, latitude "
+                f"{locality.box[1]:.1f}, far from the area that it is meant for, so their "
+                f"coordinates are used as they are. {CHECK_CRS} If they are really there, lengths "
+                f"or areas are wrong by {_percent(distortion)}: reproject the layer to a local CRS."
             )
             return crs
-        other, less = site.projection() if distortion > TOLERANCE else (crs, math.inf)
+        other, less = locality.projection() if distortion > TOLERANCE else (crs, math.inf)
         if less < min(distortion, _HEMISPHERE):
-            _log_change(job, site, distortion, other)
+            _log_change(job, locality, distortion, other)
             crs, distortion = other, less
     if distortion > TOLERANCE:
         job.warn(
@@ -94,8 +94,10 @@ def _true_to_scale(job: Job, site: Site) -> QgsCoordinateReferenceSystem:
     return crs
 
 
-def _log_change(job: Job, site: Site, distortion: float, crs: QgsCoordinateReferenceSystem) -> None:
-    old, new, turn = crs_name(site.crs), crs_name(crs), site.turn(crs)
+def _log_change(
+    job: Job, locality: Locality, distortion: float, crs: QgsCoordinateReferenceSystem
+) -> None:
+    old, new, turn = crs_name(locality.crs), crs_name(crs), locality.turn(crs)
     job.note(
         f"{old} distorts lengths or areas by {_percent(distortion)} at the samples. They were "
         f"projected to {new}, so distances are on the ground, in {length_unit(crs).name}. Grids "

@@ -111,12 +111,12 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
     source = job.source("BLOCKS", POLYGON_GEOMETRY)
     if source is None:
         return _regular_blocks(job, area)
-    found = read_polygons(job, source, area.plane, "the blocks")
+    polygons = read_polygons(job, source, area.plane, "the blocks")
     group = job.field("GROUP_FIELD", source)
-    heights = _heights_from_fields(job, source, [feature for feature, _ in found])
-    layers = benches(job, area, len(found))
+    heights = _heights_from_fields(job, source, [feature for feature, _ in polygons])
+    layers = benches(job, area, len(polygons))
     features, prisms, keys, labels = [], [], [], []
-    for number, (feature, geometry) in enumerate(found):
+    for number, (feature, geometry) in enumerate(polygons):
         value = None if group is None else plain(feature[group])
         for level, span in enumerate(layers if heights is None else [heights[number]]):
             features.append(feature)
@@ -159,19 +159,19 @@ def _stopes(job: Job, area: Area) -> BlockLayer | None:
     shapes = read_shapes(job, "BLOCKS", "GROUP_FIELD", area.plane, area.domain.grid.dimensions)
     if shapes is None:
         return None
-    own, column, groups = list(shapes.rows.features), shapes.column, defaultdict(list)
-    for number, feature in enumerate(own):
+    records, column, groups = list(shapes.rows.features), shapes.column, defaultdict(list)
+    for number, feature in enumerate(records):
         value = None if column is None else plain(feature[column])
         groups[number if value in (None, "") else str(value)].append(number)
-    if not (shapes.from_file or Faces.of_features(own[:_TRIED]).enclose):
+    if not (shapes.from_file or Faces.of_features(records[:_TRIED]).enclose):
         return None
     for name in _HEIGHTS:
         if job.given(name):
             raise core.InputError(f"BLOCKS are solids, which have their own heights. Empty {name}.")
-    volume_of_row, labels, prisms, bodies = np.empty(len(own), dtype=int), [], [], []
+    volume_of_row, labels, prisms, bodies = np.empty(len(records), dtype=int), [], [], []
     for volume, (key, rows) in enumerate(groups.items()):
-        labels.append(key if isinstance(key, str) else _label(own[key], key))
-        faces, what = Faces.of_features([own[row] for row in rows]), f"the block '{labels[-1]}'"
+        labels.append(key if isinstance(key, str) else _label(records[key], key))
+        faces, what = Faces.of_features([records[row] for row in rows]), f"the block '{labels[-1]}'"
         solid, volume_of_row[rows] = faces.solid(area.plane, shapes.rows.crs, what), volume
         prisms.append(Prism(hull_of(solid.corners), (solid.bounds[0][2], solid.bounds[1][2])))
         bodies.append(solid.body(core.fine_plan(*solid.bounds, STOPE_COLUMNS), job.progress.silent))

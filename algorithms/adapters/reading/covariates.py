@@ -117,28 +117,29 @@ class Raster:
         return [west, lower[1]], [upper[0], north]
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        found, pixels = np.full((len(points), len(self._bands)), np.nan), self._pixels(points)
+        values, pixels = np.full((len(points), len(self._bands)), np.nan), self._pixels(points)
         inside = np.flatnonzero(np.all((pixels > -1e-6) & (pixels < self._size + 1e-6), axis=1))
         cells = np.clip(pixels[inside] + 1e-9, 0, self._size - 1).astype(np.int64)
         tiles = cells // _TILE @ [1, self._size[0]]
         order, file = np.argsort(tiles, kind="stable"), Pixels(self.layer, self._what)
-        for own in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
+        starts = np.flatnonzero(np.diff(tiles[order])) + 1
+        for in_tile in np.split(order, starts) if len(order) else ():
             self._job.progress.check()
-            first = cells[own].min(axis=0)
-            columns, rows = (cells[own] - first).T
+            first = cells[in_tile].min(axis=0)
+            columns, rows = (cells[in_tile] - first).T
             window = (*first.tolist(), int(columns.max()) + 1, int(rows.max()) + 1)
             for column, number in enumerate(self._bands):
-                found[inside[own], column] = file.values(number, window)[rows, columns]
-        return self._without_codes(found)
+                values[inside[in_tile], column] = file.values(number, window)[rows, columns]
+        return self._without_codes(values)
 
     def on(self, plan: core.Grid) -> np.ndarray:
         """The first grid is the maps', which every zone asks for, so it is kept."""
-        found = self._grids.get(plan)
-        if found is None:
-            found = self._warped(plan)
-            found = self.at(plan.centres(np.arange(plan.size))) if found is None else found
-            self._grids = self._grids or {plan: found}
-        return found
+        values = self._grids.get(plan)
+        if values is None:
+            values = self._warped(plan)
+            values = self.at(plan.centres(np.arange(plan.size))) if values is None else values
+            self._grids = self._grids or {plan: values}
+        return values
 
     def _warped(self, plan: core.Grid) -> np.ndarray | None:
         """None if the warper is of no use. It may fail, or shift datums otherwise than QGIS."""
@@ -169,32 +170,32 @@ class Raster:
         self._job.progress.check()
         if warped is None or warped.RasterCount < max(self._bands):
             return None
-        found = np.empty((plan.size, len(self._bands)))
+        by_cell = np.empty((plan.size, len(self._bands)))
         for column, number in enumerate(self._bands):
             values = band_values(warped.GetRasterBand(number))
-            found[:, column] = file.without_user_nodata(number, values).ravel()
+            by_cell[:, column] = file.without_user_nodata(number, values).ravel()
         some = np.random.default_rng(0).integers(plan.size, size=_CHECKED)
-        agree = np.allclose(found[some], self.at(plan.centres(some)), 1e-6, 0, equal_nan=True)
-        return self._without_codes(found) if agree else None
+        agree = np.allclose(by_cell[some], self.at(plan.centres(some)), 1e-6, 0, equal_nan=True)
+        return self._without_codes(by_cell) if agree else None
 
     def _pixels(self, points: np.ndarray) -> np.ndarray:
         """Columns and rows, with fractions; NaN for a point that the raster's CRS cannot hold."""
-        own = points
+        projected = points
         if self._systems:
-            own, ends = np.full((len(points), 2), np.nan), self._systems[::-1]
+            projected, ends = np.full((len(points), 2), np.nan), self._systems[::-1]
             back = QgsCoordinateTransform(*ends, self._job.context.transformContext())
             for row, (x, y) in enumerate(points.tolist()):
                 self._job.progress.check()
                 with suppress(QgsCsException):
                     point = back.transform(QgsPointXY(x, y))
-                    own[row] = point.x(), point.y()
+                    projected[row] = point.x(), point.y()
         if self._turn:
-            own[:, 0] = self._west + (own[:, 0] - self._west) % self._turn
-        return self._to_pixels[:, 0] + np.einsum("pa,ba->pb", own, self._to_pixels[:, 1:])
+            projected[:, 0] = self._west + (projected[:, 0] - self._west) % self._turn
+        return self._to_pixels[:, 0] + np.einsum("pa,ba->pb", projected, self._to_pixels[:, 1:])
 
     def _without_codes(self, values: np.ndarray) -> np.ndarray:
-        for name, own in zip(self.names, values.T) if not self.classes else ():
-            for code in core.raster_codes(own):
+        for name, column in zip(self.names, values.T) if not self.classes else ():
+            for code in core.raster_codes(column):
                 raise core.InputError(
                     f"The raster '{name}' holds {code:g}, which looks like a code for missing "
                     "data. Set it as the raster's nodata, under Transparency in its properties."

@@ -123,7 +123,9 @@ class Ground:
 
     def footprints(self) -> list[QgsGeometry]:
         """Polygons that the domain lies within."""
-        found = [union([hull_of(each.corners) for each in self._solids])] if self._solids else []
+        footprints = (
+            [union([hull_of(each.corners) for each in self._solids])] if self._solids else []
+        )
         if self.flags:
             layer, name = self._job.read("RasterLayer", "DOMAIN_RASTER"), "DOMAIN_RASTER"
             file, flagged = Pixels(layer, name), np.zeros((1, 1), dtype=bool)
@@ -138,8 +140,8 @@ class Ground:
                 raise core.InputError(f"No cell of {name} is flagged: all are nodata or 0.")
             outline = outline_of(flagged, file.placing)
             transform = self._layer.plane.transform(layer.crs(), name)
-            found.append(reproject(outline, transform, name) if transform else outline)
-        return found
+            footprints.append(reproject(outline, transform, name) if transform else outline)
+        return footprints
 
     @cached_property
     def levels(self) -> np.ndarray | None:

@@ -35,7 +35,7 @@ def read_polygons(
 ) -> list[tuple[QgsFeature, QgsGeometry]]:
     """Each feature with its area as a valid polygon on the plane, which may be empty."""
     transform = plane.transform(source.sourceCrs(), what)
-    found, repaired = [], 0
+    polygons, repaired = [], 0
     for number, feature in enumerate(features(job, source), 1):
         geometry = feature.geometry()
         if not geometry.isEmpty():
@@ -46,15 +46,15 @@ def read_polygons(
                 repaired += 1
                 # Part by part, since repairing the whole would cut out where parts overlap.
                 geometry = union([part.makeValid() for part in geometry.asGeometryCollection()])
-        found.append((feature, area_of(geometry)))
+        polygons.append((feature, area_of(geometry)))
     if repaired:
         job.warn(f"Invalid polygons of {what} that were repaired: {repaired:,}.")
-    empty = sum(geometry.isEmpty() for _, geometry in found)
-    if empty == len(found):
+    empty = sum(geometry.isEmpty() for _, geometry in polygons)
+    if empty == len(polygons):
         raise core.InputError(f"There is no polygon in {what}. Check its selection and its filter.")
     if empty:
         job.warn(f"Features of {what} with no area: {empty:,}.")
-    return found
+    return polygons
 
 
 def area_of(geometry: QgsGeometry) -> QgsGeometry:
@@ -193,7 +193,7 @@ class Prism:
     def cut(self, grid: core.Grid) -> tuple[np.ndarray, np.ndarray]:
         """The centroid and the size of its part in each cell of a grid that fits its bounds."""
         (west, north), (width, height) = grid.corner[:2], grid.cell_size[:2]
-        found, pending = [], [(self.geometry, range(grid.counts[0]), range(grid.counts[1]))]
+        pieces, pending = [], [(self.geometry, range(grid.counts[0]), range(grid.counts[1]))]
         while pending:
             geometry, columns, rows = pending.pop()
             x, y = west + width * columns.start, north - height * rows.start
@@ -209,8 +209,8 @@ class Prism:
                 pending += [(geometry, columns, each) for each in (rows[:half], rows[half:])]
             else:
                 centre = geometry.centroid().asPoint()
-                found.append((centre.x(), centre.y(), geometry.area()))
-        plan, areas = np.split(np.reshape(found, (-1, 3)), [2], axis=1)
+                pieces.append((centre.x(), centre.y(), geometry.area()))
+        plan, areas = np.split(np.reshape(pieces, (-1, 3)), [2], axis=1)
         if not self.heights:
             return plan, areas.ravel()
         levels = grid.corner[2] - (np.arange(grid.counts[2]) + 0.5) * grid.cell_size[2]
@@ -245,7 +245,7 @@ class Volume:
         """The area, or the volume in 3-D, with overlaps counted once."""
         prisms = [each for each in self.prisms if isinstance(each, Prism)]
         if len(self.prisms) == 1 or len(prisms) < len(self.prisms):
-            return sum(self._own_sizes())
+            return sum(self._exclusive_sizes())
         if not prisms[0].heights:
             return union([prism.geometry for prism in prisms]).area()
         levels, total = sorted({z for prism in prisms for z in prism.heights}), 0.0
@@ -256,7 +256,7 @@ class Volume:
             total += (top - bottom) * max(union(spanning).area(), 0)
         return total
 
-    def _own_sizes(self) -> Iterator[float]:
+    def _exclusive_sizes(self) -> Iterator[float]:
         """Of each part, less those before it."""
         lower, upper = np.swapaxes([each.bounds for each in self.prisms], 0, 1)
         for number, part in enumerate(self.prisms):

@@ -161,13 +161,13 @@ class SampleLayer:
     @cached_property
     def holes(self) -> np.ndarray | None:
         """Each sample's drillhole: by a field of a usual name, or else as their places show."""
-        found = self.samples.holes()
+        holes = self.samples.holes()
         if self.samples.dimensions == 3 and HOLE in self.records.columns:
             labels, unnamed = self.groups(HOLE)
             numbers = np.unique(labels, return_inverse=True)[1]
             if not unnamed and 0 < numbers.max() < len(numbers) - 1:
                 return numbers
-        return found.numbers if found else None
+        return holes.numbers if holes else None
 
     def select(self, numbers: np.ndarray) -> SampleLayer:
         """With only these samples."""
@@ -271,9 +271,9 @@ def _read_errors(job: Job, records: Records) -> tuple[np.ndarray | float, np.nda
         )
     if not job.given("ERROR_FIELD"):
         return common or 0.0, False
-    own = records.numbers(job, "ERROR_FIELD")
-    empty = np.isnan(own)
-    return (own, False) if common is None else (np.where(empty, common, own), empty)
+    errors = records.numbers(job, "ERROR_FIELD")
+    empty = np.isnan(errors)
+    return (errors, False) if common is None else (np.where(empty, common, errors), empty)
 
 
 def _note_errors(job: Job, errors: np.ndarray, filled: np.ndarray) -> None:

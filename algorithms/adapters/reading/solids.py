@@ -43,7 +43,7 @@ class Faces:
         whatever its shape, and that is all that a solid needs.
         """
         corners: list[Any] = []
-        rows, polygons = [], ((n, rings) for n, own in enumerate(owners) for rings in own)
+        rows, polygons = [], ((n, rings) for n, owned in enumerate(owners) for rings in owned)
         for number, (owner, rings) in enumerate(polygons):
             for ring in rings:
                 first, count = len(corners), len(ring) - (tuple(ring[0]) == tuple(ring[-1]))
@@ -55,8 +55,8 @@ class Faces:
         return cls(np.reshape(corners, (-1, 3))[table[:, :3]], table[:, 3], table[:, 4])
 
     @classmethod
-    def of_features(cls, own: Sequence[QgsFeature]) -> Faces:
-        shapes = (each.geometry() for each in own if not each.geometry().isEmpty())
+    def of_features(cls, features: Sequence[QgsFeature]) -> Faces:
+        shapes = (each.geometry() for each in features if not each.geometry().isEmpty())
         return cls.of(
             [list(_polygons(ogr.CreateGeometryFromWkb(bytes(x.asWkb())))) for x in shapes]
         )

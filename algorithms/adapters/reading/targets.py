@@ -53,9 +53,9 @@ def read_points(job: Job, name: str, samples: SampleLayer, *, flat: bool = False
         raise core.InputError(f"There is no point in {name}. Check its selection and its filter.")
     if len(usable) < len(points):
         job.warn(f"Features of {what} with no location: {len(points) - len(usable):,}.")
-    own = samples.samples.coordinates[:, :2]
-    gaps = np.maximum(own.min(axis=0) - points[usable, :2], points[usable, :2] - own.max(axis=0))
-    if gaps.max(axis=1).min() > np.ptp(own, axis=0).sum():
+    sampled, wanted = samples.samples.coordinates[:, :2], points[usable, :2]
+    gaps = np.maximum(sampled.min(axis=0) - wanted, wanted - sampled.max(axis=0))
+    if gaps.max(axis=1).min() > np.ptp(sampled, axis=0).sum():
         raise core.InputError(
             f"All of {name} lie far from the samples. One layer probably has the wrong CRS."
         )

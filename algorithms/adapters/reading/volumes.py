@@ -51,14 +51,14 @@ class BlockLayer:
         """The part of each volume that lies in an area."""
         cut = Cutter(job, area)
         parts = [[cut(x)[0] for x in each.prisms] if each else [] for each in self.regions]
-        return [Volume(list(filter(None, own))) if any(own) else None for own in parts]
+        return [Volume(list(filter(None, pieces))) if any(pieces) else None for pieces in parts]
 
     def volume_of_cells(self, domain: core.Domain) -> np.ndarray:
         """For each cell the last volume that holds its centre, or -1."""
-        found = np.full(domain.size, -1)
+        numbers = np.full(domain.size, -1)
         for number, region in enumerate(self.regions):
-            found[core.cells_in(region, domain) if region else []] = number
-        return found
+            numbers[core.cells_in(region, domain) if region else []] = number
+        return numbers
 
     def benches(self) -> Iterator[tuple[tuple[float, ...], np.ndarray, np.ndarray]]:
         """Each bottom and top, from the highest; its rows; and each volume's share in those."""
@@ -80,7 +80,7 @@ class BlockLayer:
     def members(self, job: Job, points: np.ndarray) -> list[np.ndarray]:
         """For each volume, the numbers of its points. One on a boundary goes east, north or up."""
         moved = points + 1e-7 * np.ptp(points, axis=0).max() * np.sqrt([1, 2, 3])[: points.shape[1]]
-        order, found = np.argsort(moved[:, 0], kind="stable"), []
+        order, members = np.argsort(moved[:, 0], kind="stable"), []
         eastings = moved[order, 0]
         for region in self.regions:
             job.progress.check()
@@ -88,8 +88,8 @@ class BlockLayer:
             for part in region.prisms if region else ():
                 near = order[slice(*eastings.searchsorted([x[0] for x in part.bounds]))]
                 inside.append(near[part.holds(moved[near])])
-            found.append(np.unique(np.concatenate(inside)))
-        return found
+            members.append(np.unique(np.concatenate(inside)))
+        return members
 
     def count_empty(self, job: Job, sizes: np.ndarray, why: str = "outside the domain") -> None:
         """Warn of the blocks whose volume has no size."""

@@ -44,18 +44,18 @@ def write_blocks(
     columns = {key: values[layer.volume_of_row] for key, values in by_volume.items()}
     title = f"{name}: block averages"
     if layer.prisms[0].heights:
-        own = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")] == [
+        has_heights = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")] == [
             "bottom",
             "top",
         ]
-        if not own:
+        if not has_heights:
             columns["bottom"], columns["top"] = np.array([x.heights for x in layer.prisms]).T
         fields = (None, None) if layer.solids else ("bottom", "top")
         scale = Scale.over(VALUES, summary.mean, unit=job.unit)
         look = extruded(look or styles.graduated(title, "mean", scale), *fields)
     if percentiles:
-        found = ensemble.quantiles(list(percentiles.values()))
-        columns.update(zip(percentiles, found[:, layer.volume_of_row]))
+        quantiles = ensemble.quantiles(list(percentiles.values()))
+        columns.update(zip(percentiles, quantiles[:, layer.volume_of_row]))
     # Scripts may read an input's own field of that name, which ours would push aside.
     if "amount" not in columns and layer.rows.fields.lookupField("amount") < 0:
         columns["amount"] = layer.sizes[layer.volume_of_row]

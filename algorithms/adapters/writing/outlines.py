@@ -51,7 +51,7 @@ def write_outlines(
             shape = outline_around(area, layer, rows[volumes[layer.volume_of_row[rows]]])
             if not shape.isEmpty():
                 features[-1].setGeometry(flat_parts(shape))
-            totals = {key: float(own[volumes] @ shares[volumes]) for key, own in amounts.items()}
+            totals = {key: float(amounts[key][volumes] @ shares[volumes]) for key in amounts}
             count, ends = np.count_nonzero(shares[volumes]), dict(zip(("bottom", "top"), heights))
             for key, value in {"outline": kind, "blocks": count, **totals, **ends}.items():
                 columns[key].append(value)

@@ -10,7 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 from ..files.raster_files import (
     NODATA,
-    Header,
+    RasterHeader,
     is_tiff,
     try_format,
     write_file,
@@ -73,7 +73,7 @@ def write_raster(
 
 def _header(
     grid: core.Grid, crs: QgsCoordinateReferenceSystem, labels: Sequence[str], tags: dict[str, str]
-) -> Header:
+) -> RasterHeader:
     levels = [""]
     if grid.dimensions == 3:
         top, step = grid.corner[2], grid.cell_size[2]
@@ -82,10 +82,10 @@ def _header(
     (west, north), (across, down) = grid.corner[:2], grid.cell_size[:2]
     titles = [label + level for label in labels for level in levels]
     transform = (west, across, 0, north, 0, -down)
-    return Header(grid.counts[0], grid.counts[1], transform, crs, titles, tags)
+    return RasterHeader(grid.counts[0], grid.counts[1], transform, crs, titles, tags)
 
 
-def _nodata(job: Job, name: str, header: Header) -> float:
+def _nodata(job: Job, name: str, header: RasterHeader) -> float:
     """The nodata value with which the output's format holds such a raster; refused if none."""
     if is_tiff(job.outputs.target(name)):
         return NODATA

@@ -172,18 +172,20 @@ def fill_blocks(axes: Axes, area: Area, layer: BlockLayer, values: np.ndarray, *
     from matplotlib.path import Path
 
     def path_of(geometry: Any) -> Any:
-        own = rings(geometry.forceRHR())
-        return Path.make_compound_path(*(Path(ring, closed=True) for ring in own))
+        boundaries = rings(geometry.forceRHR())
+        return Path.make_compound_path(*(Path(ring, closed=True) for ring in boundaries))
 
-    own = values[layer.volume_of_row]
+    by_row = values[layer.volume_of_row]
     rows = [
-        n for n in np.argsort(own) if np.isfinite(own[n]) and not layer.prisms[n].geometry.isEmpty()
+        n
+        for n in np.argsort(by_row)
+        if np.isfinite(by_row[n]) and not layer.prisms[n].geometry.isEmpty()
     ]
     shown = {id(layer.prisms[row].geometry): row for row in rows}
-    rows = sorted(shown.values(), key=own.__getitem__)
+    rows = sorted(shown.values(), key=by_row.__getitem__)
     fills = PathCollection(
         [path_of(layer.prisms[row].geometry) for row in rows],
-        array=own[rows],
+        array=by_row[rows],
         edgecolors="face",
         linewidths=0.2,
         **style,
@@ -226,9 +228,9 @@ def _square_key(axes: Axes, scale: Bivariate) -> None:
     key = add_key(axes, (0.85, 1.1))
     key.imshow([[to_rgb(x) for x in row] for row in scale.colours], origin="lower", aspect="auto")
     key.yaxis.tick_right()
-    for axis, own in ((key.yaxis, scale.value), (key.xaxis, scale.doubt)):
-        axis.set_ticks(np.arange(len(own.edges)) + 0.5)
-        axis.set_ticklabels([*map(short, own.edges)])
+    for axis, axis_scale in ((key.yaxis, scale.value), (key.xaxis, scale.doubt)):
+        axis.set_ticks(np.arange(len(axis_scale.edges)) + 0.5)
+        axis.set_ticklabels([*map(short, axis_scale.edges)])
     key.set_title(drawable(scale.value.unit), fontsize=8)
     key.set_xlabel(f"± {drawable(scale.doubt.unit)}", fontsize=8, labelpad=2)
 

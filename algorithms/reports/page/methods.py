@@ -37,7 +37,7 @@ _WORKS = {
 }
 _GSLIB, _THESIS = "(Deutsch and Journel 1998)", "(Villalba Matamoros 2011)"
 # In braces, the value of a parameter, or the text of its option.
-_OWN = {
+_BY_ALGORITHM = {
     "blocks": "Each block's average was simulated {REALIZATIONS} times, apart from the others "
     "(Ortiz and Deutsch, undated).",
     "bootstrap": f"The {{METHOD}} bootstrap drew {{REALIZATIONS}} resamples {_THESIS}.",
@@ -107,7 +107,7 @@ def versions() -> str:
 def methods(job: Job) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     sentences = [*_data(job, job.samples), *_model(job), *_simulation(job)]
-    sentences += [each.format_map(_Settings(job)) for each in _own(job)]
+    sentences += [each.format_map(_Settings(job)) for each in _algorithm_sentences(job)]
     text = " ".join(filter(None, [*sentences, f"The software was {versions()}."]))
     return text, [work for key, work in _WORKS.items() if key in text]
 
@@ -200,9 +200,9 @@ def _simulation(job: Job) -> Iterator[str]:
     )
 
 
-def _own(job: Job) -> Iterator[str]:
+def _algorithm_sentences(job: Job) -> Iterator[str]:
     name = job.algorithm.name()
-    yield _OWN.get(name, "")
+    yield _BY_ALGORITHM.get(name, "")
     yield from (text for key, text in _OPTIONS.get(name, {}).items() if job.raw(key))
     if name == "blocks":
         paper = job.raw("METHOD") or not job.site

@@ -138,7 +138,7 @@ def _plain_ticks(axes: Axes) -> None:
     axes.xaxis.set_major_formatter("{x:,.10g}")
 
 
-def add_swaths(report: Report, found: Sequence[core.Swath], question: core.Question) -> None:
+def add_swaths(report: Report, swaths: Sequence[core.Swath], question: core.Question) -> None:
     def panel(axis: int, swath: core.Swath) -> Panel:
         def draw(axes: Axes) -> None:
             model, sizes = swath.model, 4 + 40 * swath.counts / max(swath.counts.max(), 1)
@@ -155,7 +155,7 @@ def add_swaths(report: Report, found: Sequence[core.Swath], question: core.Quest
 
     report.section("Swaths")
     report.figure(
-        render(*(panel(axis, each) for axis, each in enumerate(found)), height=2.8),
+        render(*(panel(axis, each) for axis, each in enumerate(swaths)), height=2.8),
         f"The mean of each slice of the domain with its {question.interval:g} % interval, and that "
         "of the samples in it. Larger dots rest on more. They should agree, except where holes "
         "crowd.",

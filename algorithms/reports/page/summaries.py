@@ -144,11 +144,10 @@ def _add_counts(
 ) -> None:
     sizes, table, upper = np.array([x.size if x else 0.0 for x in layer.regions]), [], 1.0
     for label, lower in _CHANCES.items():
-        own = (lower < chances) & (chances <= upper)
+        in_class = (lower < chances) & (chances <= upper)
+        share = sizes[in_class].sum() / sizes.sum()
         span = f"{core.readable(100 * max(lower, 0))} to {core.readable(100 * upper)} %"
-        table.append(
-            [label, span, f"{own.sum():,}", f"{100 * sizes[own].sum() / sizes.sum():.0f} %"]
-        )
+        table.append([label, span, f"{in_class.sum():,}", f"{100 * share:.0f} %"])
         upper = lower
     limit = with_unit(core.readable(question.threshold), report.job.unit)
     report.table([f"Against {limit}", "Probability above", "Blocks", "Share of the ground"], table)

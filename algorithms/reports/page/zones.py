@@ -94,9 +94,9 @@ def _map_panel(zones: Zones) -> Panel:
         axes.plot(*places[:: 1 + len(places) // 5000].T, ".", color=GREY, markersize=3)
         for number, zone in enumerate(zones.parts):
             frame(axes, area if area.heights else zone.area, "")
-            own = np.pad(shown == number + 0.5, 1)
-            if own.any():
-                cell = np.argmax(distance_transform_edt(own)[1:-1, 1:-1])
+            in_zone = np.pad(shown == number + 0.5, 1)
+            if in_zone.any():
+                cell = np.argmax(distance_transform_edt(in_zone)[1:-1, 1:-1])
                 spot = area.domain.grid.plan.centres(np.array([cell]))[0]
                 axes.text(*spot, letter_of(number), ha="center", va="center", weight="bold")
         scale_bar(axes, area)
@@ -126,11 +126,11 @@ def add_each_zone(
     """Call ``add`` with the report, a zone and its item of ``more``, under a heading for each."""
     shown = np.argsort(-zones.sizes, kind="stable")[:_MOST_IN_DETAIL]
 
-    for number, (zone, *own) in enumerate(zip(zones.parts, *more)):
+    for number, (zone, *items) in enumerate(zip(zones.parts, *more)):
         if number in shown:
             if zones.outlines:
                 report.chapter(f"Zone {letter_of(number)}: {zone.title}")
-            add(report, zone, *own)
+            add(report, zone, *items)
 
     if len(zones.parts) > len(shown):
         report.text(f"Only the {len(shown)} largest zones are shown in detail.")
@@ -152,7 +152,7 @@ def write_by_zone(
     if zones.outlines:
         report = Report(job, answer)
         add_zones(report, zones, header, rows)
-        add_each_zone(report, zones, lambda whole, *own: whole.take(build(*own)), *more)
+        add_each_zone(report, zones, lambda whole, *items: whole.take(build(*items)), *more)
     else:
         report = build(zones.parts[0], *(next(iter(each)) for each in more))
     report.write()

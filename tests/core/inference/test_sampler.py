@@ -147,9 +147,9 @@ def test_five_samples_and_a_non_detect_agree_with_quadrature(monkeypatch):
         for x in states
     ]
     drawn = np.column_stack([rows, np.square(rows)[:, :4]])
-    worth = effective_draws(drawn.reshape(-1, 2, 9).swapaxes(0, 1))
-    assert worth.min() > 500
-    assert np.all(np.abs(drawn.mean(axis=0) - exact) < bound(9) * drawn.std(axis=0) / worth**0.5)
+    sizes = effective_draws(drawn.reshape(-1, 2, 9).swapaxes(0, 1))
+    assert sizes.min() > 500
+    assert np.all(np.abs(drawn.mean(axis=0) - exact) < bound(9) * drawn.std(axis=0) / sizes**0.5)
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
@@ -174,7 +174,7 @@ def test_the_likelihoods_agree_with_the_dense_one(dimensions):
         assert whole == pytest.approx(whitener(unit))
 
 
-def test_a_chain_that_remembers_is_worth_the_closed_form():
+def test_an_autocorrelated_chain_has_the_effective_sample_size_of_the_closed_form():
     noise = np.random.default_rng(0).standard_normal((2, 20_000, 1))
     for step in range(1, 20_000):
         noise[:, step] += 0.8 * noise[:, step - 1]

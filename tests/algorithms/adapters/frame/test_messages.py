@@ -1,7 +1,7 @@
 """Parameters get their labels in a message, and users' text stays as it is."""
 
 import pytest
-from geouncertainty.algorithms.adapters.frame.parameters import Parameters
+from geouncertainty.algorithms.adapters.frame.parameters import ParameterReader
 from qgis.core import QgsApplication, QgsProcessingContext
 from running import Log, box, polygons, run, small_job
 
@@ -10,7 +10,7 @@ LABELLED = "“Cell size” (CELL_SIZE)"
 
 def labelled(message):
     algorithm = QgsApplication.processingRegistry().algorithmById("geouncertainty:assess")
-    return Parameters(algorithm, {}, QgsProcessingContext(), Log()).with_labels(message)
+    return ParameterReader(algorithm, {}, QgsProcessingContext(), Log()).with_labels(message)
 
 
 @pytest.mark.parametrize(
