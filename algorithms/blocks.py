@@ -10,10 +10,7 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job, Stage
 from .adapters.modelling.estimation import estimation_parameters
-from .adapters.modelling.fitting import (
-    fitted,
-    read_for_kriging,
-)
+from .adapters.modelling.fitting import fitted, read_for_kriging
 from .adapters.modelling.question import random_parameters, read_question
 from .adapters.modelling.scores import (
     KrigedScores,

@@ -13,10 +13,7 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
-from .adapters.modelling.fitting import (
-    fitted,
-    read_for_kriging,
-)
+from .adapters.modelling.fitting import fitted, read_for_kriging
 from .adapters.modelling.moves import move_parameters, read_moves, read_start, start_parameters
 from .adapters.modelling.question import (
     interval_parameter,

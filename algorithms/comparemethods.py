@@ -12,10 +12,7 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
-from .adapters.modelling.fitting import (
-    fitted,
-    read_for_kriging,
-)
+from .adapters.modelling.fitting import fitted, read_for_kriging
 from .adapters.modelling.question import interval_parameter, random_parameters, read_question
 from .adapters.modelling.settings import model_output, model_parameters
 from .adapters.package import core

@@ -5,10 +5,7 @@ from __future__ import annotations
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job, Stage
-from .adapters.modelling.fitting import (
-    fitted,
-    read_for_kriging,
-)
+from .adapters.modelling.fitting import fitted, read_for_kriging
 from .adapters.modelling.settings import model_output, model_parameters
 from .adapters.package import core
 from .adapters.reading.domain import domain_parameters

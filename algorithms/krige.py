@@ -12,11 +12,7 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job, Stage
 from .adapters.modelling.estimation import estimation_parameters
-from .adapters.modelling.fitting import (
-    fitted,
-    model_tags,
-    read_for_kriging,
-)
+from .adapters.modelling.fitting import fitted, model_tags, read_for_kriging
 from .adapters.modelling.question import read_question
 from .adapters.modelling.settings import model_output, model_parameters, read_search
 from .adapters.package import core

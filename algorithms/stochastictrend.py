@@ -13,9 +13,7 @@ from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job, Stage
 from .adapters.frame.look import Look
-from .adapters.modelling.fitting import (
-    read_inputs,
-)
+from .adapters.modelling.fitting import read_inputs
 from .adapters.modelling.question import interval_parameter, random_parameters, read_question
 from .adapters.modelling.settings import needs_declustering, weight_parameters
 from .adapters.package import core
@@ -100,12 +98,8 @@ class StochasticTrend(Algorithm):
             job.text("TERMS") or "", dimensions
         )
         zones = read_zones(job, inputs)
-        check_rasters(
-            job,
-            zones.area.domain.grid,
-            zones.area.plane.crs,
-            OUTPUT_MAPS=job.integer("REALIZATIONS"),
-        )
+        area, count = zones.area, job.integer("REALIZATIONS")
+        check_rasters(job, area.domain.grid, area.plane.crs, OUTPUT_MAPS=count)
 
         def fit(zone: Zone, progress: core.Progress) -> core.Trend:
             samples = zone.layer.samples
@@ -131,7 +125,7 @@ class StochasticTrend(Algorithm):
             zones.division.cells.join(getattr(x, name) for x in trends)
             for name in ("cell_mean", "cell_std")
         )
-        write_maps(job, layer.name, zones.area, _maps(job, *cells))
+        write_maps(job, layer.name, area, _maps(job, *cells))
         table = zones.table([_coefficients(each) for each in trends])
         write_layer(job, "OUTPUT", table, Look(f"{layer.name}: trend coefficients"))
         if job.outputs.wanted("OUTPUT_REALIZATIONS", "OUTPUT_MAPS"):

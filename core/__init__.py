@@ -67,7 +67,6 @@ from .decisions.resources import (
     resources_by_zone,
 )
 from .decisions.resources import check_cutoffs as check_cutoffs
-from .decisions.resources import panel_precision as panel_precision
 from .decisions.swaths import Swath as Swath
 from .decisions.swaths import swaths as swaths
 from .decisions.validation import Validation, cross_validate, spatial_folds
@@ -89,7 +88,6 @@ from .histogram.declustering import shares_below as shares_below
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
 from .histogram.intervals import spread_limits as spread_limits
 from .histogram.tails import Tail, TailModel
-from .histogram.tails import refuse_tails as refuse_tails
 from .kriging.indicator import IndicatorDistributions, Indicators, indicator_krige
 from .kriging.multigaussian import LocalDistributions
 from .kriging.variance import DomainVariance, domain_variance

@@ -166,9 +166,9 @@ def _domain_variance(job: Job, zone: Zone, result: core.DomainVariance) -> Repor
     report = Report(job, _expectation(zone, zone.ground, result))
     given, without = result.variance, result.unconditional_variance
     report.text(
-        f"The samples remove {100 * (1 - given / without):.0f} % of "
-        "the variance that it would have without them. This is how much the means of simulated "
-        "realizations vary when the histogram and the variogram are taken as known."
+        f"The samples remove {100 * (1 - given / without):.0f} % of the variance that it would "
+        "have without them. This is how much the means of simulated realizations vary when the "
+        "histogram and the variogram are taken as known."
     )
     cases = (("Given the samples", given), ("Without them", without))
     rows = [[label, figure_text(variance), figure_text(variance**0.5)] for label, variance in cases]

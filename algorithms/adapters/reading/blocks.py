@@ -15,13 +15,7 @@ from ..frame.job import Job
 from ..package import core
 from .ground import Area
 from .lattice import benches, lattice_prisms
-from .polygons import (
-    Part,
-    Prism,
-    Volume,
-    hull_of,
-    read_polygons,
-)
+from .polygons import Part, Prism, Volume, hull_of, read_polygons
 from .records import Rows
 from .samples import refuse_in_plan
 from .solids import Faces, read_shapes

@@ -107,7 +107,7 @@ def trim_parameters() -> list[declare.Definition]:
     ]
 
 
-def error_parameters(layer: str = "INPUT") -> list[declare.Definition]:
+def error_parameters() -> list[declare.Definition]:
     """For an algorithm that honours measurement error. `read_samples` reads them."""
     return declare.advanced(
         declare.number(
@@ -121,7 +121,7 @@ def error_parameters(layer: str = "INPUT") -> list[declare.Definition]:
             "Measurement error field",
             "Each sample's own standard deviation, in the units of the values. Where it is empty, "
             "the one for all samples serves.",
-            layer,
+            "INPUT",
         ),
     )
 

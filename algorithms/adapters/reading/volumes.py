@@ -15,15 +15,7 @@ from ..compat import WKB
 from ..frame.job import Job
 from ..package import core
 from .ground import Area
-from .polygons import (
-    BLOCK_COLUMNS,
-    Part,
-    Prism,
-    Volume,
-    area_of,
-    prepared,
-    rasterise,
-)
+from .polygons import BLOCK_COLUMNS, Part, Prism, Volume, area_of, prepared, rasterise
 from .records import Rows
 
 STOPE_COLUMNS, NOTHING = 20_000, 1e-6

@@ -44,11 +44,8 @@ def write_blocks(
     columns = {key: values[layer.volume_of_row] for key, values in by_volume.items()}
     title = f"{name}: block averages"
     if layer.prisms[0].heights:
-        has_heights = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")] == [
-            "bottom",
-            "top",
-        ]
-        if not has_heights:
+        given = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")]
+        if given != ["bottom", "top"]:
             columns["bottom"], columns["top"] = np.array([x.heights for x in layer.prisms]).T
         fields = (None, None) if layer.solids else ("bottom", "top")
         scale = Scale.over(VALUES, summary.mean, unit=job.unit)

@@ -8,13 +8,7 @@ from dataclasses import replace
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..files.raster_files import (
-    NODATA,
-    RasterHeader,
-    is_tiff,
-    try_format,
-    write_file,
-)
+from ..files.raster_files import NODATA, RasterHeader, is_tiff, try_format, write_file
 from ..frame.job import Job
 from ..frame.look import Look
 from ..package import core

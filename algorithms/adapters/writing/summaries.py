@@ -58,8 +58,8 @@ def mean_outputs() -> list[declare.Definition]:
 
 
 def write_mean(job: Job, summary: core.Summary) -> None:
-    for part in ("mean", "std", "lower", "upper"):
-        job.outputs.results[f"DOMAIN_{part.upper()}"] = float(getattr(summary, part))
+    write_interval(job, "DOMAIN_MEAN", "DOMAIN", summary)
+    job.outputs.results["DOMAIN_STD"] = float(summary.std)
 
 
 def interval_outputs(name: str, stem: str, label: str) -> list[declare.Definition]:

@@ -130,11 +130,8 @@ def _data(job: Job, layer: SampleLayer | None) -> Iterator[str]:
     yield f"The data were {len(samples):,} samples of {layer.name}{unit} in {samples.dimensions}-D."
     for side, word, stand_in in ((-1, "below", "half of it"), (1, "above", "that limit")):
         if count := int((samples.sides == side).sum()):
-            how = (
-                f"unknown {word} it"
-                if job.site and job.site.parts[0].describe().censored
-                else stand_in
-            )
+            censored = job.site and job.site.parts[0].describe().censored
+            how = f"unknown {word} it" if censored else stand_in
             yield f"Results {word} a laboratory's limit ({count:,}) were taken as {how}."
     for name, done in (
         ("TRIM_MIN", "below {} were left out"),
@@ -150,11 +147,9 @@ def _data(job: Job, layer: SampleLayer | None) -> Iterator[str]:
 def _model(job: Job) -> Iterator[str]:
     site = job.site
     names = [x.name() for key in ("COVARIATES", "CLASS_COVARIATES") for x in job.layers(key)]
-    if (
-        names := [name for x in site.division.data.covariates for name in x.names]
-        if site
-        else names
-    ):
+    if site:
+        names = [name for x in site.division.data.covariates for name in x.names]
+    if names:
         yield f"The covariates given were: {', '.join(names)}."
     if site is None:
         return
