@@ -94,7 +94,7 @@ class CrossValidate(Algorithm):
             zones.site,
             question,
             job.step(Stage.COMPUTING, "Predicting"),
-            groups,
+            groups=groups,
             compare=reported,
             search=read_search(job),
             ordinary=job.read("Enum", "METHOD") == 1,

@@ -28,17 +28,13 @@ def report_model(job: Job, layer: SampleLayer, site: core.Site, question: core.Q
     add_validation(report, layer, question, validation, without)
     descriptions = [model.describe() for model in site.parts]
     report.section("Diagnostics", *dict.fromkeys(each.histogram for each in descriptions))
-    columns = [
-        {"Samples": len(x.samples), **y.diagnostics} for x, y in zip(site.parts, descriptions)
+    rows = [
+        [name or layer.name, *(f"{x:,.0f}" for x in (len(part.samples), *its.diagnostics.values()))]
+        for name, part, its in zip(names, site.parts, descriptions)
     ]
-    report.table(
-        ["Zone" if names[0] else "", *columns[0]],
-        [
-            [name or layer.name, *(f"{x:,.0f}" for x in row.values())]
-            for name, row in zip(names, columns)
-        ],
-        most=None,
-    )
+    if names[0] or descriptions[0].diagnostics:
+        headings = ["Zone" if names[0] else "", "Samples", *descriptions[0].diagnostics]
+        report.table(headings, rows, most=None)
     uncertainty = core.Uncertainty.of(settings.parameter_uncertainty)
     quiet = job.progress.silent.unheard
     largest = np.argsort([-len(each.samples) for each in site.parts], kind="stable")
@@ -72,6 +68,7 @@ def _add_transform(
         axes.fill_between(scores, low, high, color=TEAL, alpha=0.25, lw=0, label=label)
         axes.plot(scores, typical, color=TEAL, label="Typical")
         axes.set(title="Transform", xlabel="Normal score", ylabel="Value")
+        axes.legend(frameon=False, fontsize=8.5, loc="upper left")
         if use_log_scale(axes, "y", model.samples.values):
             axes.set_ylim(model.samples.values.min() / 2, None)
 

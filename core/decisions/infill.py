@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial import cKDTree
-from scipy.special import owens_t
+from scipy.special import ndtr, ndtri, owens_t
 
-from ..arrays import slices, touching_distance
+from ..arrays import as_points, slices, touching_distance
 from ..covariates.drift import to_residuals, to_scores
 from ..covariates.sources import values_at
 from ..errors import InputError
@@ -34,6 +34,7 @@ MAX_COUNT, MAX_CANDIDATES = 500, 10_000
 
 _CANDIDATES, _JUDGED_CELLS = 2500, 1000
 _HOLES, _PER_HOLE = 400, 12
+_FAR = 5  # in scores: draws that put a threshold beyond it all agree that nothing exceeds that
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +81,10 @@ def propose_infill(
     division, (preparing, choosing) = site.division, progress.split(3, 7)
     if not division.given:
         raise InputError("Infill needs the domain. Give it model.over(domain).")
-    candidates = candidate_cells(division.domain) if candidates is None else np.asarray(candidates)
+    candidates = candidate_cells(division.domain) if candidates is None else as_points(candidates)
     candidates = candidates[:, None] if candidates.ndim == 2 else candidates
+    if candidates.shape[2] != division.domain.grid.dimensions:
+        raise InputError(f"Each candidate needs {division.domain.grid.dimensions} coordinates.")
     owners, weights = candidate_zones(division, candidates, count, progress), division.shares
     if threshold is None and len(site.parts) > 1:
         weights = (
@@ -205,6 +208,7 @@ def _goal(
     # Each draw has scores of its own, so all are measured from those of one value.
     mark = float(model.histogram.from_scores(0)) if threshold is None else threshold
     marks = np.clip([each.score_above(mark) for each in drawn.histograms], -40, 40)
+    near = np.clip(marks, -_FAR, _FAR)
 
     def kriged(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         progress.check()
@@ -213,24 +217,22 @@ def _goal(
         means = product(known.T, residuals)
         if drawn.drifts:
             to_scores(drawn.drifts, values_at(model.sources, points), means, progress)
-        means -= marks
-        middle = means.mean(axis=1)
-        return known, middle, (means.T - middle) / np.sqrt(max(count - 1, 1))
+        varying = (means - near).T
+        return known, means - marks, (varying - varying.mean(axis=0)) / np.sqrt(max(count - 1, 1))
 
     cells = _lattice(domain, _JUDGED_CELLS)
     (known, _, doubts), (at_cells, margins, of_cells) = kriged(candidates), kriged(cells)
     left = np.maximum(variogram.sill - np.sum(at_cells**2, axis=0), 1e-12 * variogram.sill)
+    chances = ndtr(margins / np.sqrt(left / model.score_scale)[:, None]).mean(axis=1)
     left += np.sum(of_cells**2, axis=0)
     if threshold is not None:
-        margins = np.clip(margins / np.sqrt(left / model.score_scale), -40, 40)
         cross = covariance_matrix(variogram, cells, candidates, progress)
         cross += product(of_cells.T, doubts) - product(at_cells.T, known)
-        return _ThresholdGoal(cross, left, margins), known, doubts
+        return _ThresholdGoal(cross, left, np.clip(ndtri(chances), -40, 40)), known, doubts
     slopes, weights = np.ones(len(cells)), None
     if count > 1:  # where the values are low, or below a limit, their scores hardly matter
-        slopes = _slopes(
-            model.histogram, margins + model.histogram.score_above(mark), np.sqrt(left)
-        )
+        scores = margins.mean(axis=1) + model.histogram.score_above(mark)
+        slopes = _slopes(model.histogram, scores, np.sqrt(left))
         weights = slopes[cKDTree(cells).query(domain.centres())[1]]
     to_samples = covariances_to_domain(model, samples.coordinates, progress, weights)
     to_domain = solve_triangular(factor, to_samples, lower=True)

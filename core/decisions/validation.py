@@ -13,11 +13,13 @@ from ..data.holes import middles
 from ..data.samples import Samples
 from ..ensemble import Question, Summary
 from ..errors import InputError
+from ..models.data import group_numbers
 from ..models.interface import ZoneModel
 from ..models.model import Fitted, Site, fit
 from ..runtime.cache import remembered
 from ..runtime.progress import QUIET, Progress
 from ..space.search import Search
+from ..study import Study
 from ..zones.partition import Partition
 
 INTERVALS = np.linspace(0.05, 0.95, 19)
@@ -86,12 +88,18 @@ def cross_validate(
 ) -> Validation:
     """Leave out each sample, or each group, and predict it from the others as the model does.
 
-    ``study`` is a fitted model, or a `Study`. Give it `Data.groups` to leave out whole drillholes.
+    ``study`` is a fitted model, whose drillholes are the groups by default; or a `Study`.
     The histogram and the variogram stay those of all the samples, which flatters them a little.
     """
     site = Site.of(study, None, progress.silent)
     everyone = site.division.samples
-    labels = np.arange(everyone.count) if groups is None else np.asarray(groups)
+    holes = None if isinstance(study, Study) else site.division.data.groups()
+    if groups is None and (groups := holes) is not None:
+        progress.note(
+            "Cross-validation leaves out whole drillholes, of which there are "
+            f"{groups.max() + 1:,}."
+        )
+    labels = np.arange(everyone.count) if groups is None else group_numbers(groups, everyone.count)
 
     def validate(model: ZoneModel, rows: np.ndarray, progress: Progress) -> Validation | None:
         if len(site.parts) > 1 and len(np.unique(labels[rows])) < 2:

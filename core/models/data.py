@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,8 @@ class FitSettings:
     brief: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.method, Method):
+            raise InputError(f"The method must be one of core.Method, not {self.method!r}.")
         if not self.transform:
             refuse_tails(self.tails)
 
@@ -79,6 +82,13 @@ class FitSettings:
         """The least and the greatest value that the ground can have."""
         ceilings = [each for each in (self.tails[1].limit, self.cap) if each is not None]
         return self.tails[0].limit, min(ceilings, default=None)
+
+
+def group_numbers(labels: Any, count: int) -> np.ndarray:
+    """The labels of so many samples, as numbers from zero."""
+    if np.shape(labels) != (count,):
+        raise InputError(f"Give one hole or group for each of the {count:,} samples.")
+    return np.unique(labels, return_inverse=True)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +124,7 @@ class Data:
         What the variable is called; and the coordinate system, as WKT or as in ``EPSG:28992``.
         A stored model needs that to be used in QGIS with other layers.
     holes
-        Each sample's drillhole, as a number from zero. By default their places show them.
+        Each sample's drillhole, by number or by name. By default their places show them.
     labels
         How messages name the samples. By default, by their numbers and their coordinates.
     """
@@ -129,6 +139,8 @@ class Data:
 
     def __post_init__(self) -> None:
         vars(self)["covariates"] = tuple(self.covariates)
+        if self.holes is not None:
+            vars(self)["holes"] = group_numbers(self.holes, len(self.samples))
         if isinstance(self.zones, Mapping):
             vars(self)["zones"] = Zones(self.zones)
         shapes = next(iter(self.zones.shapes.values())) if self.zones else ()
@@ -160,7 +172,7 @@ class Data:
     def by_zone(self, settings: FitSettings) -> dict[str | None, ZoneData]:
         """Nothing in it depends on a domain, so neither does a fit."""
         given = settings.variogram
-        named = given if isinstance(given, Mapping) else {}
+        named = {str(name): x for name, x in given.items()} if isinstance(given, Mapping) else {}
         known = [*self.zones.shapes, REST] if self.zones else []
         for name in named.keys() - set(known):
             raise InputError(
@@ -178,7 +190,7 @@ class Data:
                 others,
                 self.covariates,
                 self.labels_of(numbers),
-                given.get(str(name)) if isinstance(given, Mapping) else given,
+                named.get(str(name)) if isinstance(given, Mapping) else given,
                 zone_seed(settings.seed, name),
             )
             for (name, numbers), samples, others in zip(self.members.items(), parts, pooled)

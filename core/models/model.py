@@ -8,6 +8,7 @@ from typing import Any, TypeVar, Union
 
 import numpy as np
 
+from ..covariates.sources import values_at
 from ..errors import InputError
 from ..histogram.tails import TailModel
 from ..inference.posterior import beyond_posterior
@@ -15,7 +16,7 @@ from ..runtime.cache import Logged
 from ..runtime.progress import QUIET, Progress
 from ..space.domain import Domain
 from ..study import Study
-from ..zones.zones import MOST_ZONES, each_zone
+from ..zones.zones import MOST_ZONES, REST, each_zone
 from .data import Data, FitSettings, Method
 from .division import Division
 from .interface import ZoneModel
@@ -62,7 +63,10 @@ class Model:
                 raise InputError("It was not among the zones that were fitted.")
             zones[name].warn_if_pooled(progress)
             estimate = self.estimates[name].told(progress)
-            return kind.over(estimate, zones[name], self.settings, cells, progress)
+            model = kind.over(estimate, zones[name], self.settings, cells, progress)
+            if model.covariates and domain.given:
+                model.covariates.tell_of(values_at(model.sources, cells), "Cells", progress)
+            return model
 
         parts = each_zone(domain.names, build, progress, domain.names, domain.domains)
         return Site(self.settings, domain, parts)
@@ -81,6 +85,8 @@ class Site:
         """From any of the things that a question can be put to."""
         if isinstance(model, Model):
             return model.over(domain, progress)
+        if not isinstance(model, (Site, Study)):
+            raise InputError(f"Give a model from fit or load_model, not a {type(model).__name__}.")
         if domain:
             raise InputError("This model has its domain already. Give one or the other.")
         if isinstance(model, Site):
@@ -108,10 +114,15 @@ def fit(
 
     This is the slow step. Recent fits are kept in memory, so the same one is not made twice.
     """
-    settings = replace(settings, weighted=settings.weighted or np.ptp(data.samples.weights) > 0)
+    samples = data.samples
+    if settings.cap is not None and np.any(samples.values[samples.sides == 0] > settings.cap):
+        raise InputError("Some samples lie above the cap. Give it to clean_samples too.")
+    settings = replace(settings, weighted=settings.weighted or np.ptp(samples.weights) > 0)
     settings = replace(settings, method=_choose(data, settings, progress))
     parts, kind = data.by_zone(settings), _kind(data, settings)
     names = list(parts if zones is None else zones)
+    if zones is None and names == [REST]:
+        raise InputError("No sample lies in a zone. Check the CRS of ZONES.")
     if len(names) > MOST_ZONES:
         raise InputError(
             f"The samples lie in {len(names):,} zones, and the limit is {MOST_ZONES}. Check "
@@ -143,6 +154,8 @@ def against_posterior(settings: FitSettings) -> str | None:
     """Why the settings rule the posterior model out, as a clause; or None."""
     if settings.weighted:
         return "the samples have weights (WEIGHT_FIELD), and it takes none"
+    if settings.independent:
+        return "the samples are to be taken as independent, and it infers their correlation"
     if not settings.decluster:
         return "DECLUSTER is off, and it always allows for clusters"
     if not settings.transform:

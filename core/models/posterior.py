@@ -15,7 +15,7 @@ from ..covariates.design import Design
 from ..covariates.drift import Drift, shifts_and_stretches, to_residuals
 from ..covariates.effects import Effect, effects_of
 from ..covariates.regression import draw_afresh
-from ..covariates.sources import Source, values_at
+from ..covariates.sources import Source
 from ..data.samples import Samples
 from ..ensemble import Ensemble, Question
 from ..errors import InputError
@@ -66,9 +66,8 @@ class Posterior(ZoneModel):
         domain: Domain,
         progress: Progress,
     ) -> Posterior:
-        places = zone.samples.in_location_order().coordinates
-        if design := Design.of(zone.covariates, places, progress):
-            design.tell_of(values_at(zone.covariates, domain), "Cells", progress)
+        # For its messages, which name the covariates as they are called now.
+        Design.of(zone.covariates, zone.samples.in_location_order().coordinates, progress)
         typical = estimate.histogram, estimate.variogram, estimate.sampled, estimate.typical
         model = cls(zone.samples.with_weights(None), domain, *typical, zone.seed, zone.covariates)
         if (erratic := model.erratic > 0.5).any():
@@ -190,7 +189,8 @@ class Posterior(ZoneModel):
         """Each scaled as they were to find the typical one."""
         spans = random_lags(self.samples.in_location_order().coordinates)
         sill, spans = self.variogram.sill, spans if len(spans) else np.ones((1, spans.shape[1]))
-        return [x.with_sill(sill / x.gamma(spans).mean()) for x in drawn if x != self.variogram]
+        others = [each for each in drawn if each != self.variogram]
+        return [each.with_sill(sill * each.sill / each.gamma(spans).mean()) for each in others]
 
     def effects(self, question: Question = Question()) -> list[Effect]:
         """Those of the covariates, with their intervals; the strongest first."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..continuity.draws import draw_variograms
 from ..covariates.design import Design
-from ..covariates.sources import values_at
 from ..data.samples import Samples
 from ..errors import InputError
 from ..histogram.declustering import polygon_weights
@@ -136,7 +135,6 @@ class Drifting(ExternalDrift, ZoneModel):
         if design is None:
             variogram = Resampled.estimate(zone, settings, progress.silent).told(progress)
             return Resampled.over(variogram, zone, settings, domain, progress)
-        design.tell_of(values_at(sources, domain), "Cells", progress)
         samples = _weighted(zone, settings, domain, progress.silent)
         options = zone.variogram, settings.tails, settings.transform, zone.pooled
         return cls.fitted(samples, domain, design, sources, *options, progress)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Optional
+from typing import Any, Optional
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..models.interface import ZoneModel
 from ..models.model import Site
 from ..runtime.progress import Progress
 from ..space.blocks import Region, points_in
+from ..space.domain import Domain
 from ..space.grid import Grid
 from ..zones.partition import Partition
 from .support import Support
@@ -38,6 +39,20 @@ class _Clipped:
         return self.region.mask(grid) & inside.reshape(grid.shape)
 
 
+def places_asked(where: Any, blocks: Any) -> tuple[Domain | None, Any, Any]:
+    """The domain, the points and the blocks that these arguments of `predict` stand for."""
+    where = Domain(where) if isinstance(where, Grid) else where
+    blocks = [blocks] if hasattr(blocks, "mask") else blocks
+    if where is None or isinstance(where, Domain):
+        return where, None, blocks
+    regions = [where] if hasattr(where, "mask") and hasattr(where, "bounds") else where
+    if not any(hasattr(each, "bounds") for each in regions):
+        return None, where, blocks
+    if blocks is not None:
+        raise InputError("Give the blocks once. For cells as well, give a Domain first.")
+    return None, None, regions
+
+
 def cut_blocks(division: Division, regions: Regions, *, to_cells: bool) -> list[Regions]:
     """For each zone, the part of each region that lies in it, and in the domain's cells."""
 
@@ -47,15 +62,13 @@ def cut_blocks(division: Division, regions: Regions, *, to_cells: bool) -> list[
             return inside & (zones.locate(points) == name) if zones else inside
 
         probed = holds(points_in(region, _PROBES)) if region else np.zeros(1, dtype=bool)
-        return (
-            None
-            if not (region and probed.any())
-            else region
-            if probed.all()
-            else _Clipped(region, holds)
-        )
+        if not (region and probed.any()):
+            return None
+        return region if probed.all() else _Clipped(region, holds)
 
-    zones = division.data.zones
+    zones, axes = division.data.zones, division.domain.grid.dimensions
+    if any(len(region.bounds[0]) != axes for region in regions if region):
+        raise InputError(f"The model is {axes}-D, so each block must be too.")
     return [[cut(region, name) for region in regions] for name in division.names]
 
 

@@ -77,8 +77,8 @@ class Fields:
         if _BYTES_PER_NODE * largest > machine.memory_bytes():
             raise InputError(
                 f"The Fourier engine would need {machine.size_text(_BYTES_PER_NODE * largest)} of "
-                "memory for this grid and these ranges. Use larger cells, or set ENGINE to "
-                "Sequential."
+                "memory for this grid and these ranges. Use larger cells, or run Simulate with "
+                "ENGINE set to Sequential."
             )
         return Engine.FOURIER, "which is exact on a grid"
 

@@ -21,7 +21,7 @@ from ..space.domain import Domain
 from ..space.grid import Grid
 from ..zones.partition import Partition, with_average
 from ..zones.zones import zone_seed
-from .blocks import Regions, Supports, cut_blocks
+from .blocks import Regions, Supports, cut_blocks, places_asked
 from .engines import Engine
 from .realizations import Simulation
 from .settings import Realizations, Settings
@@ -95,6 +95,8 @@ class Prediction:
             raise InputError(f"Each point needs {self.domain.grid.dimensions} finite coordinates.")
         partition = self.site.division.points(points, "targets", progress)
         search = self.settings[0].search
+        if not self.settings[0].conditional:
+            raise InputError("Values at points always honour the samples. Leave conditional on.")
 
         def at(model: ZoneModel, rows: np.ndarray, part: Realizations, progress: Progress) -> Any:
             return (
@@ -152,10 +154,9 @@ def predict(
     uncertainty
         By default all that the model has, with a warning for each known shortfall.
     """
-    domain, points = where if isinstance(where, Domain) else None, None
+    domain, points, blocks = places_asked(where, blocks)
     if where is not None and not domain:
         settings = replace(settings, keep_cells=False, keep_scores=False, keep_mean=False)
-        blocks, points = (where, None) if hasattr(where[0], "mask") else (blocks, where)
     placing, laying, drawing = progress.split(1, 1, 18)
     site = Site.of(model, domain, placing)
     if where is None and site is not model and not site.division.given:

@@ -204,7 +204,7 @@ def _check_samples(samples: Samples, progress: Progress) -> None:
         raise InputError(
             f"Too few samples to fit a variogram: {len(samples)}, where at least {MIN_FIT_SAMPLES} "
             "are needed. Give one in VARIOGRAM, such as 0.2 nug + 0.8 sph(100), from a similar "
-            "site."
+            "site. If this dialog has no such setting, run Fit a model first, which has."
         )
     if np.ptp(samples.values) == 0:
         raise InputError("All the samples have the same value, so they have no variogram.")

@@ -5,12 +5,14 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 from geouncertainty import core
 from geouncertainty.algorithms.adapters.compat import plain as plain_value
 from known import ROOT, assert_same, survey
+from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsRasterRange, QgsVectorLayer
 from running import box, converted, points, polygons, raster, refusal, run
 
@@ -224,7 +226,7 @@ def rewritten(source, target, change):
 
 @pytest.mark.parametrize("share", [0, 0.3, 0.99])
 def test_a_truncated_file_is_refused_by_name(moved, tmp_path, share):
-    whole = open(moved[1], "rb").read()  # noqa: SIM115
+    whole = Path(moved[1]).read_bytes()
     (tmp_path / "cut.geomodel").write_bytes(whole[: int(share * len(whole))])
     assert "cut.geomodel' is damaged" in refusal(
         "assess", FITTED_MODEL=str(tmp_path / "cut.geomodel")
@@ -367,3 +369,48 @@ def test_what_is_beyond_a_limit_is_refused_before_the_fit(name, wrong, message):
     if "BLOCKS" in job:
         job["BLOCKS"] = polygons(box(0, 0, 60, 60), box(40, 40, 100, 100))
     assert message in refusal(name, started=("Fit", "Simul", "Krig", "Choos", "Resampl"), **job)
+
+
+@pytest.mark.parametrize("name", ["crossvalidate", "infill"])
+def test_a_seed_that_only_the_fit_would_use_conflicts_with_a_stored_model(tmp_path, name):
+    file = fitted(tmp_path / "site.geomodel", **plain(METHOD=2, SEED=5))
+    assert "(SEED) conflicts" in refusal(name, FITTED_MODEL=file, SEED=3, **GRID)
+    assert run(name, FITTED_MODEL=file, SEED=5, **GRID)["MODEL"]
+    means = {run("assess", FITTED_MODEL=file, SEED=x, **ASKED)["DOMAIN_MEAN"] for x in (3, 5)}
+    assert len(means) == 2
+
+
+@pytest.mark.parametrize("kind", ["zip", "netCDF"])
+def test_a_covariate_inside_another_file_is_found_again(tmp_path, kind):
+    path = raster(tmp_path / "height.tif", [HEIGHTS, HEIGHTS.T])
+    with zipfile.ZipFile(tmp_path / "maps.zip", "w") as archive:
+        archive.write(path, "height.tif")
+    gdal.Translate(str(tmp_path / "maps.nc"), path, format="netCDF")
+    source = {
+        "zip": f"/vsizip/{tmp_path.as_posix()}/maps.zip/height.tif",
+        "netCDF": f'NETCDF:"{tmp_path.as_posix()}/maps.nc":Band1',
+    }
+    job = plain(COVARIATES=[QgsRasterLayer(source[kind], "height")])
+    stored = run("assess", FITTED_MODEL=fitted(tmp_path / "site.geomodel", **job), **ASKED)
+    assert_same(stored["DOMAIN_UCL"], run("assess", **job, **ASKED)["DOMAIN_UCL"])
+
+
+def test_only_a_run_with_a_domain_warns_of_its_cells(tmp_path):
+    job = plain(COVARIATES=[raster(tmp_path / "height.tif", HEIGHTS)])
+    done = run("fit", OUTPUT=str(tmp_path / "site.geomodel"), **job)
+    assert "Cells" not in done.log.text
+    wider = run("assess", FITTED_MODEL=done["OUTPUT"], **{**ASKED, "EXTENT": "0,110,0,100"})
+    assert "Cells where a covariate has no value (40 for" in wider.log.text
+
+
+def test_zones_that_hold_no_sample_are_refused_by_fit():
+    job = plain(ZONES=polygons(box(900, 0, 1000, 100)), OUTPUT="TEMPORARY_OUTPUT")
+    assert "No sample lies in a zone" in refusal("fit", started=("Simul",), **job)
+
+
+def test_too_few_samples_for_assess_are_sent_to_a_dialog_that_takes_a_variogram(tmp_path):
+    job = {"INPUT": points(SAMPLES.coordinates[:8], v=SAMPLES.values[:8]), "FIELD": "v"}
+    assert "run Fit a model first" in refusal("assess", started=("Simul",), **job)
+    file = fitted(tmp_path / "few.geomodel", VARIOGRAM="0.2 nug + 0.8 sph(100)", **job)
+    done = run("assess", FITTED_MODEL=file, **ASKED)
+    assert done["DOMAIN_LOWER"] < SAMPLES.values[:8].mean() < done["DOMAIN_UPPER"]

@@ -58,13 +58,19 @@ def stored_parameter() -> list[declare.Definition]:
     return declare.advanced(_inherit, declare.described(definition, help))
 
 
+def _settled(job: Job) -> tuple[str, ...]:
+    """Where no realizations are drawn, the seed is that of the fit."""
+    return _SETTLED if job.given("REALIZATIONS") else (*_SETTLED, "SEED")
+
+
 def _changed(job: Job) -> dict[str, Any]:
     """The settled parameters that are not at their defaults."""
     changed = {}
-    for name in _SETTLED:
-        if (definition := job.algorithm.parameterDefinition(name)) and job.given(name):
-            value = job.read(_READERS.get(definition.type(), "String"), name)
-            changed.update({name: value} if value not in ("", definition.defaultValue()) else {})
+    for name in filter(job.given, _settled(job)):
+        definition = job.algorithm.parameterDefinition(name)
+        value = job.read(_READERS.get(definition.type(), "String"), name)
+        if value not in ("", definition.defaultValue()):
+            changed[name] = value
     return changed
 
 
@@ -87,7 +93,7 @@ def _inherit(job: Job) -> None:
                 f"{'another' if name in stored else 'none, or the default'}. Leave it as the "
                 f"dialog starts, {_AGAIN}."
             )
-    job.parameters.update({name: stored[name] for name in _SETTLED if name in stored})
+    job.parameters.update({name: stored[name] for name in _settled(job) if name in stored})
     job.implied.update(["ZONES"] * header["has_zones"])
 
 
@@ -139,7 +145,9 @@ def _of_pixels(job: Job, layer: Any) -> str:
 
 def _as_file(job: Job, raster: Any, samples: core.Samples) -> core.RasterFile:
     layer, provider = raster.layer, raster.layer.dataProvider()
-    path = QgsProviderRegistry.instance().decodeUri("gdal", layer.source()).get("path") or "?"
+    decoded = QgsProviderRegistry.instance().decodeUri("gdal", layer.source()).get("path") or "?"
+    quoted = re.fullmatch(r'\w+:"(.+)":[^"]+', layer.source())  # a variable of a netCDF file
+    path = quoted[1] if quoted else decoded
     before, found, after = layer.source().partition(path)
     if layer.providerType() != "gdal" or not (found and os.path.isfile(path)):
         raise core.InputError(
@@ -169,7 +177,7 @@ def _opened(job: Job, file: core.RasterFile, samples: SampleLayer) -> Raster:
     options, path, (before, after) = file.options, file.link.paths[0], file.options["source"]
     what = f"the covariate '{options['name']}'"
     # Only a file on this computer is opened, whatever the model says.
-    if not (os.path.isfile(path) and re.fullmatch(r'(\w+:"?)?', before)):
+    if not (os.path.isfile(path) and re.fullmatch(r'(\w+:"?)?(/vsi(zip|gzip|tar)/)?', before)):
         raise core.InputError(
             f"In FITTED_MODEL, {what} has moved: there is no file '{path}'. Put it back, or give "
             f"{'CLASS_' * file.classes}COVARIATES as they were at the fit, {_AGAIN}."

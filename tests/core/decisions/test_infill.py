@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from geouncertainty import core
-from known import bound, dense_kriging, field, square, walker
+from known import bound, dense_kriging, field, square, survey, walker
 from scipy.stats import norm
 
 MODEL = core.parse_variogram("0.2 nug + 0.8 sph(40)")
@@ -107,3 +107,15 @@ def test_new_samples_go_to_a_class_that_has_none():
     )
     first = core.propose_infill(core.fit(data).over(core.Domain(grid)), 1).points
     assert codes.ravel()[grid.locate(first)] == 9
+
+
+def test_the_doubt_falls_as_a_threshold_leaves_the_values_behind():
+    samples, doubts = survey(60), []
+    site = core.fit(core.Data(samples)).over(square(5))
+    for times in (1, 1.5, 2.5, 5):
+        try:
+            plan = core.propose_infill(site, 1, threshold=times * samples.values.max())
+            doubts.append(plan.remaining[0])
+        except core.InputError:
+            doubts.append(0)
+    assert doubts == sorted(doubts, reverse=True) and doubts[-1] < 1e-4 < doubts[0]

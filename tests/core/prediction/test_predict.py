@@ -131,3 +131,71 @@ def test_zones_that_overlap_are_refused_in_a_script_too():
     zones = {"a": WEDGE, "b": core.Polygon([(40, 0), (100, 0), (100, 100), (40, 100)])}
     with pytest.raises(core.InputError, match="'b' shares 11 %"):
         core.fit(core.Data(survey(), zones=zones), given("1 sph(30)")).over(square(1))
+
+
+def test_a_grid_stands_for_its_domain_and_one_region_for_a_list():
+    model, few = core.fit(core.Data(survey()), given("1 sph(60)")), core.Settings(10)
+    block, domain = tiles(50)[0], square(10)
+    full = core.predict(model, domain, few, blocks=[block])
+    short = core.predict(model, domain.grid, few, blocks=block)
+    assert_same(short.cells.values, full.cells.values)
+    assert_same(short.blocks.values, full.blocks.values)
+    alone, after_a_gap = (core.predict(model, x, few).blocks.values for x in (block, [None, block]))
+    assert_same(alone[:, 0], after_a_gap[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: core.predict(x, tiles(50), blocks=tiles(25)), "blocks once"),
+        (lambda x: core.predict(x, [core.Box((0, 0, 0), (9, 9, 9))]), "2-D"),
+        (lambda x: core.predict(x, []), "2 finite coordinates"),
+        (lambda x: core.predict(x, [[5, 5]], core.Settings(conditional=False)), "conditional"),
+        (lambda x: core.predict(x.data, square(10)), "not a Data"),
+        (lambda x: core.cross_validate(x, np.arange(1000) % 5), "each of the"),
+        (lambda x: core.propose_infill(x.over(square(10)), 1, np.ones((4, 3))), "2 coordinates"),
+        (lambda x: core.Data(x.data.samples, holes=[1, 2]), "each of the"),
+        (lambda x: core.FitSettings("the posterior model"), "core.Method"),
+        (lambda x: core.fit(x.data, given("1 sph(60)", cap=8)), "above the cap"),
+        (
+            lambda x: core.fit(x.data, core.FitSettings(core.Method.POSTERIOR, independent=True)),
+            "independent",
+        ),
+    ],
+)
+def test_an_argument_that_cannot_be_honoured_is_refused(call, message):
+    with pytest.raises(core.InputError, match=message):
+        call(core.fit(core.Data(survey()), given("1 sph(60)")))
+
+
+def test_a_scripts_holes_may_have_names_and_are_left_out_whole(tmp_path):
+    samples, numbers = survey(40), np.arange(40) // 4
+    holes = np.array([f"DH{number}" for number in numbers], dtype=object)
+    model = core.fit(core.Data(samples, holes=holes), given("1 sph(60)"))
+    core.save_model(model, tmp_path / "holes.geomodel")
+    default = core.cross_validate(core.load_model(tmp_path / "holes.geomodel"))
+    assert_same(default.residuals, core.cross_validate(model, numbers).residuals)
+    assert default.rmse != core.cross_validate(model, np.arange(40)).rmse
+
+
+def test_zones_with_numbers_for_names_take_their_own_variograms():
+    variogram = core.parse_variogram("1 sph(33)")
+    data = core.Data(survey(), zones={1: WEDGE})
+    assert (
+        core.fit(data, core.FitSettings(RESAMPLED, {1: variogram})).estimates["1"].value
+        == variogram
+    )
+
+
+def test_plausible_variograms_are_drawn_at_the_sill_that_covariates_leave():
+    samples, grid = survey(60), square(5).grid
+    east = core.Covariate(
+        "east", grid, grid.centres(np.arange(grid.size))[:, 0].reshape(grid.shape)
+    )
+    samples = samples.with_values(samples.values + samples.coordinates[:, 0] / 3)
+    (part,) = core.fit(core.Data(samples, [east]), core.FitSettings(brief=True)).over().parts
+    assert part.variogram.sill < 0.5
+    lags = samples.coordinates[:, None] - samples.coordinates
+    for each in part.comparable(part.variograms(10)):
+        # Over all pairs, against a random choice of them and with no pair of a sample and itself.
+        assert each.gamma(lags).mean() == pytest.approx(part.variogram.sill, rel=0.05)
