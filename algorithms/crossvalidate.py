@@ -83,7 +83,7 @@ class CrossValidate(Algorithm):
         question, whole = read_question(job), job.outputs.wanted("OUTPUT")
         inputs = read_inputs(job, _read_method(job), extra_fields=["GROUP_FIELD"], whole=whole)
         layer = inputs.layer
-        groups = _groups(job, inputs.layer)
+        groups = _groups(job, layer)
         reported = job.outputs.wanted("REPORT")
         if layer.samples.errors.any() and _read_method(job) is core.Method.KRIGING:
             raise core.InputError(
@@ -136,6 +136,8 @@ def _groups(job: Job, layer: SampleLayer) -> np.ndarray | None:
     if not job.given("GROUP_FIELD"):
         return None
     labels, unnamed = layer.groups("GROUP_FIELD")
+    if len(set(labels)) < 2:
+        raise core.InputError("GROUP_FIELD puts all the samples in one group. Choose another.")
     if unnamed:
         job.warn(f"Samples with no group, each left out on its own: {unnamed:,}.")
     return labels

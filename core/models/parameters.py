@@ -45,6 +45,8 @@ class Uncertainty:
             raise InputError(
                 "MEAN_STD goes with the third option of HISTOGRAM. Set both, or neither."
             )
+        if self.mean_std is not None and self.mean_std < 0:
+            raise InputError("MEAN_STD must be zero or more.")
 
     @classmethod
     def of(cls, uncertain: bool) -> Uncertainty:

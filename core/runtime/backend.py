@@ -17,6 +17,7 @@ from .progress import Progress
 Function = Callable[..., Any]
 
 _VARIABLE = "GEOUNCERTAINTY_BACKEND"
+COMPILING = "Compiling the fast kernels. This takes some seconds, once only."
 _LOCK = threading.Lock()
 
 
@@ -77,7 +78,7 @@ class Kernel:
         while not (self._compiled.done() or wait([self._compiled], timeout=0.02).done):
             progress.check()
             if self._compiling.is_set() and not announced:
-                progress.note("Compiling the fast kernels. This takes some seconds, once only.")
+                progress.note(COMPILING)
                 announced = True
         error = self._compiled.exception()
         if error is not None:

@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from scipy import sparse
 
-from .backend import backend
+from .backend import COMPILING, backend
 from .progress import Progress
 
 Value = TypeVar("Value")
@@ -60,7 +60,12 @@ def remembered(
         return entry[0]
     notes: list[str] = []
     warnings: list[str] = []
-    value = compute(dataclasses.replace(progress, note=notes.append, warn=warnings.append))
+
+    def note(message: str) -> None:
+        """A wait for the compiler is news now, and no part of the result."""
+        (progress.note if message == COMPILING else notes.append)(message)
+
+    value = compute(dataclasses.replace(progress, note=note, warn=warnings.append))
     logged = Logged(value, list(dict.fromkeys(notes)), list(dict.fromkeys(warnings)))
     size = _freeze(value, set())
     with _LOCK:

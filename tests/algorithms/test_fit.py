@@ -13,8 +13,15 @@ from geouncertainty import core
 from geouncertainty.algorithms.adapters.compat import plain as plain_value
 from known import ROOT, assert_same, survey
 from osgeo import gdal
-from qgis.core import QgsRasterLayer, QgsRasterRange, QgsVectorLayer
-from running import box, converted, points, polygons, raster, refusal, run
+from qgis.core import (
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsRasterLayer,
+    QgsRasterRange,
+    QgsVectorLayer,
+)
+from running import ZINC, box, converted, points, polygons, raster, refusal, run
 
 SAMPLES = survey(60)
 RESULTS = [f"{x:.4g}" if x > 4 else "<4" for x in SAMPLES.values]
@@ -144,11 +151,6 @@ def test_a_model_of_format_1_opens_and_gives_what_it_gave():
 
 def test_fit_leads_to_assess_in_the_modeler():
     import processing
-    from qgis.core import (
-        QgsProcessingModelAlgorithm,
-        QgsProcessingModelChildAlgorithm,
-        QgsProcessingModelChildParameterSource,
-    )
 
     source, model = QgsProcessingModelChildParameterSource, QgsProcessingModelAlgorithm()
     samples = f"{ROOT / 'resources/data/meuse.gpkg'}|layername=samples"
@@ -357,6 +359,8 @@ def test_an_edited_sample_or_covariate_never_meets_a_stale_result(cache, tmp_pat
         ("blocks", {"BLOCK_SIZE": 0.1}, "200,000"),
         ("bootstrap", {"REALIZATIONS": 200_000}, "100,000"),
         ("crossvalidate", {"FOLDS": 100}, "folds"),
+        ("crossvalidate", {"GROUP_FIELD": "site"}, "one group"),
+        ("simulate", {"HISTOGRAM": 2, "MEAN_STD": -1}, "zero or more"),
     ],
 )
 def test_what_is_beyond_a_limit_is_refused_before_the_fit(name, wrong, message):
@@ -366,6 +370,8 @@ def test_what_is_beyond_a_limit_is_refused_before_the_fit(name, wrong, message):
         job.update(
             INPUT=points(deep.coordinates, v=deep.values), USE_Z=True, OUTPUT="TEMPORARY_OUTPUT"
         )
+    if "GROUP_FIELD" in job:
+        job["INPUT"] = points(SAMPLES.coordinates, v=SAMPLES.values, site=[1] * 60)
     if "BLOCKS" in job:
         job["BLOCKS"] = polygons(box(0, 0, 60, 60), box(40, 40, 100, 100))
     assert message in refusal(name, started=("Fit", "Simul", "Krig", "Choos", "Resampl"), **job)
@@ -414,3 +420,20 @@ def test_too_few_samples_for_assess_are_sent_to_a_dialog_that_takes_a_variogram(
     file = fitted(tmp_path / "few.geomodel", VARIOGRAM="0.2 nug + 0.8 sph(100)", **job)
     done = run("assess", FITTED_MODEL=file, **ASKED)
     assert done["DOMAIN_LOWER"] < SAMPLES.values[:8].mean() < done["DOMAIN_UPPER"]
+
+
+@pytest.mark.parametrize("name", ["crossvalidate", "infill"])
+def test_a_step_with_only_the_parameters_of_a_release_is_valid(name):
+    record = json.loads((ROOT / "tests/released/d48a135/interface.json").read_text())
+    model, step = (
+        QgsProcessingModelAlgorithm(),
+        QgsProcessingModelChildAlgorithm(f"geouncertainty:{name}"),
+    )
+    given = {"INPUT": ZINC["INPUT"], "FIELD": "zinc"}
+    for each in step.algorithm().parameterDefinitions():
+        value = given.get(each.name(), plain_value(each.defaultValue()))
+        if value is not None and f'"{each.name()}"' in json.dumps(record["algorithms"][name]):
+            source = QgsProcessingModelChildParameterSource.fromStaticValue(value)
+            step.addParameterSources(each.name(), [source])
+    model.addChildAlgorithm(step)
+    assert "SEED" not in step.parameterSources() and model.validate() == (True, [])

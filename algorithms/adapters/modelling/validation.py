@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from ..package import core
@@ -17,7 +16,8 @@ def validate(
     **options: Any,
 ) -> tuple[core.Validation, core.Validation | None]:
     """As `core.cross_validate`. To ``compare``, it is done without any covariates too."""
-    check = partial(core.cross_validate, question=question, **options)
-    validation = check(site, progress=progress)
-    plain = core.without_covariates(site, progress) if compare else None
-    return validation, check(plain, progress=progress.silent) if plain else None
+    options["question"] = question
+    validation = core.cross_validate(site, progress=progress, **options)
+    if not (compare and (plain := core.without_covariates(site, progress))):
+        return validation, None
+    return validation, core.cross_validate(plain, progress=progress.silent, **options)

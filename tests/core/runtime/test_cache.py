@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from geouncertainty import core
+from geouncertainty.core.runtime.backend import COMPILING
 from geouncertainty.core.runtime.cache import fingerprint, remembered
 
 
@@ -66,3 +67,15 @@ def test_values_that_differ_anywhere_have_different_fingerprints():
     ]
     assert len({fingerprint(each) for each in things}) == len(things)
     assert fingerprint(things[0]) == fingerprint(core.Samples(places.copy(), values.tolist()))
+
+
+def test_a_wait_for_the_compiler_is_told_at_once_and_is_not_kept():
+    notes = []
+
+    def compute(progress):
+        progress.note(COMPILING)
+        progress.note("Fitted.")
+        return list(notes)
+
+    logged = remembered("compiled", compute, core.Progress(note=notes.append))
+    assert logged.value == [COMPILING] and logged.notes == ["Fitted."]
