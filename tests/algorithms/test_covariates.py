@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from geouncertainty import core
-from known import square
+from known import assert_same, square
 from running import MEUSE_RASTERS, ZINC, box, inputs, points, polygons, raster, run
 from scipy.ndimage import gaussian_filter
 
@@ -170,7 +170,8 @@ def test_the_sample_rasters_explain_much_of_the_zinc():
         "CLASS_COVARIATES": [loaded["OUTPUT_FLOODING"], loaded["OUTPUT_SOIL"]],
     }
     done, shipped = (run("crossvalidate", **ZINC, **x, METHOD=2) for x in (rasters, MEUSE_RASTERS))
-    assert done["RMSE"] == shipped["RMSE"] < 0.9 * run("crossvalidate", **ZINC, METHOD=2)["RMSE"]
+    assert_same(done["RMSE"], shipped["RMSE"])
+    assert shipped["RMSE"] < 0.9 * run("crossvalidate", **ZINC, METHOD=2)["RMSE"]
 
 
 def test_a_rich_class_with_two_samples_varies_as_the_rest_do(tmp_path):
