@@ -59,7 +59,7 @@ class CrossValidate(Algorithm):
             *interval_parameter(),
             *search_parameters(),
             *fit_parameters(),
-            *seed_parameter(),
+            *seed_parameter(optional=True),
             declare.layer_output(
                 "OUTPUT", "Residuals", "The samples, with their predictions and residuals.", POINTS
             ),

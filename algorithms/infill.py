@@ -65,7 +65,7 @@ class Infill(Algorithm):
             ),
             *fit_parameters(),
             *method_parameter(),
-            *seed_parameter(),
+            *seed_parameter(optional=True),
             declare.layer_output(
                 "OUTPUT", "New samples", "With their rank, their gain and what remains.", POINTS
             ),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from geouncertainty import core
-from known import MODEL, PERCENT, bound, field, square
+from known import MODEL, PERCENT, assert_same, bound, field, square
 from running import box, inputs, points, polygons, refusal, run, small_job, survey
 from scipy.spatial import cKDTree
 from scipy.stats import norm
@@ -173,7 +173,7 @@ def test_every_algorithm_draws_from_the_same_model():
     means = np.sort(simulated.raster("OUTPUT").mean(axis=(1, 2)))
     assert done["DOMAIN_MEDIAN"] == pytest.approx(np.median(means), rel=1e-3)
     assert done["DOMAIN_UCL"] == pytest.approx(np.interp(0.95 * 41, range(1, 41), means), rel=1e-3)
-    assert run("assess", INTERVAL=50, **job)["DOMAIN_UCL"] == done["DOMAIN_UCL"]
+    assert_same(run("assess", INTERVAL=50, **job)["DOMAIN_UCL"], done["DOMAIN_UCL"])
     checked = run("crossvalidate", METHOD=2, **job)
     assert f"the measured value {100 * checked['COVERAGE']:.0f} % of" in done.report
     assert checked["MODEL"] == done["MODEL"] == run("resources", **job)["MODEL"]

@@ -6,7 +6,7 @@ import interface
 import pytest
 import stored
 from known import ROOT
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 from running import DEPOSIT, HOLES, MEUSE, TEMPORARY, Log
 
 RELEASES = {
@@ -106,3 +106,14 @@ def test_what_a_release_stored_gives_what_it_gave(release):
     for mean, (expected, deviation) in zip(now["blocks"], then["blocks"]):
         assert abs(mean[0] - expected) < 4 * error * deviation
     assert len(now["blocks"]) == len(then["blocks"]) == 4
+
+
+@pytest.mark.parametrize("record", sorted((ROOT / "tests/released").glob("*/interface.json")))
+def test_a_model_can_leave_out_every_parameter_that_came_later(record):
+    """A default is enough for a script, but the modeler of QGIS 3.22 calls the step invalid."""
+    registry = QgsApplication.processingRegistry()
+    for name, then in json.loads(record.read_text())["algorithms"].items():
+        for each in registry.algorithmById(f"geouncertainty:{name}").parameterDefinitions():
+            assert each.name() in then["parameters"] or each.toVariantMap()["flags"] & 8, (
+                each.name()
+            )

@@ -92,8 +92,11 @@ def distance(name: str, label: str, help: str, *, horizontal: bool = True) -> De
     return definition
 
 
-def count(name: str, label: str, help: str, default: int | None, least: int = 1) -> Definition:
-    definition = QgsProcessingParameterNumber(name, label, INTEGER, default, default is None, least)
+def count(
+    name: str, label: str, help: str, default: int | None, least: int = 1, *, optional: bool = False
+) -> Definition:
+    optional = optional or default is None
+    definition = QgsProcessingParameterNumber(name, label, INTEGER, default, optional, least)
     return described(definition, help)
 
 

@@ -30,9 +30,10 @@ def interval_parameter() -> list[declare.Definition]:
     )
 
 
-def seed_parameter() -> list[declare.Definition]:
+def seed_parameter(*, optional: bool = False) -> list[declare.Definition]:
+    help = "The same seed gives the same result."
     return declare.advanced(
-        declare.count("SEED", "Random seed", "The same seed gives the same result.", 69069, least=0)
+        declare.count("SEED", "Random seed", help, 69069, least=0, optional=optional)
     )
 
 

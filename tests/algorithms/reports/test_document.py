@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+from known import assert_same
 from running import DIOXIN, MEUSE, MEUSE_RASTERS, ZINC, box, polygons, run, small_job
 
 
@@ -14,7 +15,7 @@ def test_the_reports_command_repeats_the_run():
     done = run("assess", "REPORT", INPUT=MEUSE["samples"], FIELD="lead", REALIZATIONS=20)
     command = done.report[done.report.index("processing.run(") : done.report.rindex("})") + 2]
     again = eval(command, {"processing": processing})
-    assert again["DOMAIN_UPPER"] == done["DOMAIN_UPPER"]
+    assert_same(again["DOMAIN_UPPER"], done["DOMAIN_UPPER"])
 
 
 def page(done):
