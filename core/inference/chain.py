@@ -10,6 +10,7 @@ of the variogram, to which they are tightly bound, and drawn afresh after them.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -21,13 +22,12 @@ from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from .histograms import HistogramPrior
 from .latents import Curve, Sweep
-from .likelihood import Likelihood, Marginal, Stretched, Whitener
+from .likelihood import FEW, Likelihood, Marginal, Stretched, Whitener
 from .observations import Observations
-from .proposals import Fit, Proposal
+from .proposals import Fit, Proposer
 from .shaping import Target
 from .variograms import VariogramPrior
 
-_TRIALS = 2  # of the variogram, for each move of all else, which mixes faster
 _REGROUPING = 0.5  # the share of steps in which covariates may be switched on and off
 _FARTHEST = 10  # deviations of the prior
 
@@ -136,13 +136,14 @@ class MarkovChain:
         parameters = self.point, self.shape, self.level, self.deviation
         return State(*parameters, erratic, which, values, self.coefficients, self.variances)
 
-    def go_to(self, point: np.ndarray) -> None:
-        self.point, self.whitener = point, self._whitener(point)
+    def go_to(self, point: np.ndarray, whitener: Whitener | None = None) -> None:
+        self.point, self.whitener = point, whitener or self._whitener(point)
         self._marginal = self._with_covariates(self.whitener)
+        self._gram: np.ndarray | None = None
 
-    def _whitener(self, point: np.ndarray) -> Whitener:
-        density = self.density
-        whitener = density.likelihood.whitener(density.variograms.terms(point), self.progress)
+    def _whitener(self, point: np.ndarray, *, few: bool = False) -> Whitener:
+        density, terms = self.density, self.density.variograms.terms(point)
+        whitener = density.likelihood.whitener(terms, self.progress, few=few)
         return whitener if density.stretches is None else Stretched(whitener, density.stretches)
 
     def _with_covariates(self, whitener: Whitener) -> Whitener | Marginal:
@@ -160,20 +161,21 @@ class MarkovChain:
     def _hold(self, which: np.ndarray) -> None:
         """Write the design's rows for these samples, so that they give `transformed`."""
         prior, erratic, values = self.density.histograms, self.erratic[which], self.values[which]
-        rows, own = prior.design(values), self.transformed[which]
-        depths = own - product(rows, np.diff(self._at_edges))
+        rows, transformed = prior.design(values), self.transformed[which]
+        depths = transformed - product(rows, np.diff(self._at_edges))
         self._design[which, :-3] = rows * ~erratic[:, None]
         self._design[which, -3] = depths * (~erratic & ~self.density.observations.measured[which])
-        self._design[which, -2], self._bins[which] = own * erratic, prior.bins(values)
+        self._design[which, -2], self._bins[which] = transformed * erratic, prior.bins(values)
+        self._gram = None
 
     def _regression(self, whitener: Whitener | Marginal) -> tuple[np.ndarray, float, float, float]:
         """The whitened residuals; the level's mean and weight; and the sum of squares."""
         columns = np.ones((2, len(self.transformed)))
         columns[0] = self.transformed
-        own, ones = whitener(columns.T).T
+        whitened, ones = whitener(columns.T).T
         weight = float(np.einsum("i,i", ones, ones)) + self.density.level_weight
-        level = float(np.einsum("i,i", ones, own)) / weight
-        residuals = own - level * ones
+        level = float(np.einsum("i,i", ones, whitened)) / weight
+        residuals = whitened - level * ones
         squares = (
             float(np.einsum("i,i", residuals, residuals)) + self.density.level_weight * level**2
         )
@@ -183,32 +185,39 @@ class MarkovChain:
     def _degrees(self) -> float:
         return len(self.values) + self.density.deviation_weight
 
-    def fit(self, point: np.ndarray, whitener: Whitener | Marginal | None = None) -> Fit:
-        """The log posterior of a variogram, with what `climb` needs."""
-        whitener = whitener or self._with_covariates(self._whitener(point))
-        residuals, _, weight, squares = self._regression(whitener)
-        scale = math.sqrt(squares / self._degrees)
-        value = -whitener.log_deviations.sum() - self._degrees * math.log(scale)
-        value -= (math.log(weight) + point @ point) / 2
-        return value, residuals / scale, whitener.log_deviations + math.log(scale)
+    def fit(self, point: np.ndarray, whitener: Whitener | None = None) -> Fit:
+        """The log posterior of a variogram, with what `climb` needs.
 
-    def move_variogram(self, proposal: Proposal, rng: np.random.Generator) -> float:
-        """Some of Metropolis's steps. Gives their average probability."""
-        value, chances = self.fit(self.point, self._marginal)[0], 0.0
-        for _ in range(_TRIALS):
-            point, correction = proposal.after(self.point, rng)
-            if np.abs(point).max() > _FARTHEST:
+        Of many samples only a few rows of the likelihood count, which widens it.
+        """
+        whitener = whitener or self._whitener(point, few=True)
+        marginal = self._with_covariates(whitener)
+        residuals, _, weight, squares = self._regression(marginal)
+        degrees = len(whitener.log_deviations) + self.density.deviation_weight
+        scale = math.sqrt(squares / degrees)
+        value = -marginal.log_deviations.sum() - degrees * math.log(scale)
+        value -= (math.log(weight) + point @ point) / 2
+        return value, residuals / scale, marginal.log_deviations + math.log(scale)
+
+    def move_variogram(self, proposals: Sequence[Proposer], rng: np.random.Generator) -> np.ndarray:
+        """One of Metropolis's steps with each proposal. Gives their probabilities."""
+        whole = len(self.values) <= FEW
+        point, whitener, chances = self.point, self.whitener, np.zeros(len(proposals))
+        value = self.fit(point, whitener if whole else None)[0]
+        for number, proposal in enumerate(proposals):
+            tried, correction = proposal.after(point, rng)
+            if np.abs(tried).max() > _FARTHEST:
                 continue
             try:
-                whitener = self._whitener(point)
+                trial = self._whitener(tried, few=True)
             except np.linalg.LinAlgError:  # float32 fails an extreme anisotropy
                 continue
-            marginal = self._with_covariates(whitener)
-            new = self.fit(point, marginal)[0]
-            chance = math.exp(min(new - value + correction, 0))
-            chances += chance / _TRIALS
-            if rng.random() < chance:
-                self.point, self.whitener, self._marginal, value = point, whitener, marginal, new
+            new = self.fit(tried, trial)[0]
+            chances[number] = math.exp(min(new - value + correction, 0))
+            if rng.random() < chances[number]:
+                point, whitener, value = tried, trial, new
+        if point is not self.point:
+            self.go_to(point, whitener if whole else None)
         return chances
 
     def target(self) -> Target:
@@ -217,8 +226,10 @@ class MarkovChain:
         That factor has no prior, since scaling is a group (Liu and Sabatti, *Generalised Gibbs
         Sampler and Multigrid Monte Carlo for Bayesian Computation*, 2000).
         """
-        density, whitened = self.density, self._marginal(self._design)
-        gram = product(whitened.T, whitened)
+        if self._gram is None:
+            whitened = self._marginal(self._design)
+            self._gram = product(whitened.T, whitened)
+        density, gram = self.density, self._gram
         cross = gram[-1, :-1] / math.sqrt(gram[-1, -1] + density.level_weight)
         usual, measured = ~self.erratic, density.observations.measured
         counts = np.bincount(self._bins[usual & measured], minlength=len(cross)).astype(float)
@@ -243,7 +254,10 @@ class MarkovChain:
         return np.append(self.shape, 0)
 
     def take(self, position: np.ndarray) -> None:
-        self._design[:, -3] *= math.exp(position[-1])
+        self._design[:, -3] *= (factor := math.exp(position[-1]))
+        if self._gram is not None:
+            self._gram[-3] *= factor
+            self._gram[:, -3] *= factor
         self._reshape(position[:-1])
 
     def move_level(self, rng: np.random.Generator) -> tuple[float, float]:
@@ -267,7 +281,7 @@ class MarkovChain:
         if rng.random() < _REGROUPING:
             move_groups(design, self.whitener(design.rows), scores, variances, coefficients, rng)
             self.variances = variances
-            self._marginal = self._with_covariates(self.whitener)
+            self.go_to(self.point, self.whitener)
 
     def scores(self) -> np.ndarray:
         return (self.transformed - self.level) / self.deviation

@@ -78,15 +78,15 @@ class Sweep:
         state = self.scores, self.values, self.erratic
         uniforms = rng.uniform(1e-16, 1, (len(which), 3)).tolist()
         normals = rng.standard_normal((len(which), 2)).tolist()
-        found, others, drawn = int(self.erratic.sum()), len(self.scores) - 1, []
-        for (rows, column), uniform, normal, *own in zip(
+        flagged, others, drawn = int(self.erratic.sum()), len(self.scores) - 1, []
+        for (rows, column), uniform, normal, *sample in zip(
             whitener.columns(which), uniforms, normals, *(x[which].tolist() for x in facts + state)
         ):
-            number, side, error, chance, before, value, erratic = own
+            number, side, error, chance, before, value, erratic = sample
             variance = 1 / float(column.dot(column))
             mean = before - float(column.dot(residuals[rows])) * variance
-            deviation, found = math.sqrt(variance), found - erratic
-            chance *= (ERRATIC_PRIOR[0] + found) / (ERRATIC_PRIOR[1] + others - found)
+            deviation, flagged = math.sqrt(variance), flagged - erratic
+            chance *= (ERRATIC_PRIOR[0] + flagged) / (ERRATIC_PRIOR[1] + others - flagged)
             if error:
                 now = before, value, erratic
                 given = mean, deviation, number, error, chance
@@ -106,7 +106,7 @@ class Sweep:
                     score = mean + side * deviation * _beyond(limit, usual, uniform[1])
             if score != before:
                 residuals[rows] += (score - before) * column
-            found += erratic
+            flagged += erratic
             drawn.append((score, value, erratic))
         for array, news in zip(state, zip(*drawn)):
             array[which] = news

@@ -24,10 +24,14 @@ from ..space.search import RankedTree
 from ..variogram.shapes import Shape
 from .variograms import Terms
 
-EXACT = 400  # samples
+EXACT = 300  # samples, at which the two likelihoods cost the same
+FEW = 2500  # rows
 
 _NEIGHBOURS = 14
-_CACHED = 60_000  # pairs
+_ALIKE = 1.3  # a ratio of ranges
+_CACHED = 120_000  # pairs
+_MOST_KEPT = 150_000  # rows whose lags stay in memory
+_STEADYING = 0.01  # a nugget with which float32 is precise enough to factorise in
 
 Column = tuple[Union[slice, np.ndarray], np.ndarray]  # some rows, and the entries in them
 
@@ -36,6 +40,7 @@ class Whitener(Protocol):
     """The triangular matrix U for which ``U' U`` is the inverse of the samples' correlations."""
 
     log_deviations: np.ndarray  # of each sample, given those before it
+    samples: slice | np.ndarray = slice(None)  # those that have a row
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
         """U times these columns."""
@@ -43,20 +48,29 @@ class Whitener(Protocol):
     def columns(self, which: np.ndarray) -> Iterator[Column]:
         """Those of U."""
 
+    def surprises(self, residuals: np.ndarray) -> np.ndarray:
+        """How many deviations each sample lies from what all the others predict.
 
-class Stretched:
+        The ``residuals`` are whitened.
+        """
+
+
+class Stretched(Whitener):
     """A whitener of samples whose deviations are not one."""
 
     def __init__(self, whitener: Whitener, stretches: np.ndarray) -> None:
         self._whitener, self._stretches = whitener, stretches
-        self.log_deviations = whitener.log_deviations + np.log(stretches)
+        self.log_deviations = whitener.log_deviations + np.log(stretches[whitener.samples])
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
         return self._whitener((columns.T / self._stretches).T)
 
     def columns(self, which: np.ndarray) -> Iterator[Column]:
-        found = zip(self._whitener.columns(which), self._stretches[which].tolist())
-        return ((rows, entries / stretch) for (rows, entries), stretch in found)
+        columns = zip(self._whitener.columns(which), self._stretches[which].tolist())
+        return ((rows, entries / stretch) for (rows, entries), stretch in columns)
+
+    def surprises(self, residuals: np.ndarray) -> np.ndarray:
+        return self._whitener.surprises(residuals)
 
 
 class Marginal:
@@ -73,31 +87,46 @@ class Marginal:
         return self.ridge.residuals(self._whitener(columns))
 
 
-def likelihood_at(coordinates: np.ndarray, typical: Terms) -> Likelihood:
-    """Neighbours, if they are needed, are the nearest in the anisotropy of a ``typical`` model."""
+def likelihood_at(
+    coordinates: np.ndarray, typical: Terms, earlier: Likelihood | None = None
+) -> Likelihood:
+    """Neighbours, if they are needed, are the nearest in the anisotropy of a ``typical`` model.
+
+    An ``earlier`` likelihood is kept if its neighbours would be much the same.
+    """
     if len(coordinates) <= EXACT:
-        return Exact(coordinates)
-    isotropic = np.eye(coordinates.shape[1])
-    return Sparse(
-        coordinates, typical.grams[typical.sills.argmax()] if typical.shapes else isotropic
-    )
+        return earlier or Exact(coordinates)
+    gram = typical.grams[typical.sills.argmax()] if typical.shapes else np.eye(len(coordinates.T))
+    if isinstance(earlier, Sparse):
+        squares = np.linalg.eigvals(np.linalg.solve(earlier.gram, gram)).real
+        if squares.max() < _ALIKE**2 * squares.min():
+            return earlier
+    return Sparse(coordinates, gram)
 
 
 class _Pairs:
-    """Lags, by axis and pair, kept as the products that a squared distance is a sum of."""
+    """Lags in a ``unit``, by axis and pair, kept as the terms of a squared distance."""
 
     def __init__(self, lags: np.ndarray, unit: float) -> None:
-        self._entries, lags = np.triu_indices(len(lags)), lags / unit
+        self._entries = np.triu_indices(len(lags))
         self._factors = (2 - np.equal(*self._entries)) * unit**2
-        self._products = (lags[self._entries[0]] * lags[self._entries[1]]).astype(np.float32)
+        self._products = np.array([lags[a] * lags[b] for a, b in zip(*self._entries)], np.float32)
 
     def correlations(self, terms: Terms) -> np.ndarray:
         total = np.zeros(self._products.shape[1], dtype=np.float32)
         for shape, sill, gram in zip(terms.shapes, terms.sills.tolist(), terms.grams):
             r = product((gram[self._entries] * self._factors).astype(np.float32), self._products)
             # Further out, float32 would slow to a crawl among its smallest numbers.
-            r.clip(0, 9 if shape is Shape.GAUSSIAN else 81, out=r)
-            total += sill * shape.correlation(np.sqrt(r, out=r))
+            np.abs(r, out=r)
+            if r.max(initial=0) > (most := 9 if shape is Shape.GAUSSIAN else 81):
+                np.minimum(r, most, out=r)
+            if shape is not Shape.GAUSSIAN:
+                np.sqrt(r, out=r)
+            if shape is Shape.SPHERICAL:
+                r = shape.correlation(r)
+            else:  # in place, which saves a third of the time
+                np.exp(np.multiply(r, -3, out=r), out=r)
+            total += np.multiply(r, sill, out=r)
         return total
 
 
@@ -110,15 +139,16 @@ class Exact:
         upper = np.triu(np.ones((len(self.coordinates),) * 2, dtype=bool), 1)
         rows, columns = np.nonzero(upper)
         lags = (self.coordinates[rows] - self.coordinates[columns]).T
-        return upper, _Pairs(np.ascontiguousarray(lags), float(np.abs(lags).max(initial=0)) or 1)
+        unit = float(np.abs(lags).max(initial=0)) or 1
+        return upper, _Pairs(np.ascontiguousarray(lags) / unit, unit)
 
-    def whitener(self, terms: Terms, progress: Progress = QUIET) -> Whitener:
+    def whitener(self, terms: Terms, progress: Progress = QUIET, *, few: bool = False) -> Whitener:
         (upper, pairs), matrix = self._pairs, np.eye(len(self.coordinates))
         matrix[upper] = pairs.correlations(terms)
         return _Dense(Factor(matrix))
 
 
-class _Dense:
+class _Dense(Whitener):
     def __init__(self, factor: Factor) -> None:
         self._factor, self.log_deviations = factor, np.log(factor.diagonal)
 
@@ -130,6 +160,10 @@ class _Dense:
         units[which, np.arange(len(which))] = 1
         return ((slice(None), column) for column in self._factor.whiten(units).T)
 
+    def surprises(self, residuals: np.ndarray) -> np.ndarray:
+        matrix = self._factor.whiten(np.eye(len(residuals)))
+        return product(residuals, matrix) / np.linalg.norm(matrix, axis=0)
+
 
 @dataclass(eq=False)
 class Sparse:
@@ -137,68 +171,110 @@ class Sparse:
 
     coordinates: np.ndarray
     gram: np.ndarray
-    _pattern: _Pattern | None = field(default=None, init=False)
+    _patterns: list[_Pattern] = field(default_factory=list, init=False)
 
-    def whitener(self, terms: Terms, progress: Progress = QUIET) -> Whitener:
-        self._pattern = self._pattern or _Pattern(self.coordinates, self.gram, progress)
-        return self._pattern.whitener(terms, progress)
+    def whitener(self, terms: Terms, progress: Progress = QUIET, *, few: bool = False) -> Whitener:
+        """A ``few`` rows are enough to judge a variogram: at most `FEW`, from every scale."""
+        if not self._patterns:
+            members, ranks = _neighbours(self.coordinates, self.gram, progress)
+            rows = [members, members[_of_every_scale(ranks)]] if len(ranks) > FEW else [members]
+            self._patterns = [_Pattern(self.coordinates, each, progress) for each in rows]
+        return self._patterns[-few].whitener(terms, progress)
 
 
 Likelihood = Union[Exact, Sparse]
 
 
+def _neighbours(
+    coordinates: np.ndarray, gram: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each sample, with its neighbours and then itself; and its rank in the order."""
+    points, rng = coordinates - coordinates[0], np.random.default_rng(0)
+    scaled = in_three_dimensions(np.einsum("ia,ab->ib", points, np.linalg.cholesky(gram)))
+    ranks, members = rng.permutation(len(points)), np.empty((len(points), _NEIGHBOURS + 1), int)
+    scaled += 1e-7 * np.ptp(scaled) * rng.random(scaled.shape)  # to break ties
+    tree, members[:, -1] = RankedTree(scaled, ranks, progress), np.arange(len(points))
+    # Queries of like rank are answered the fastest together.
+    order = np.argsort(np.log2(ranks + 1).astype(int), kind="stable")
+    for rows in (order[part] for part in slices(len(points), 8000)):
+        progress.check()
+        members[rows, :-1] = tree.nearest(scaled[rows], ranks[rows], _NEIGHBOURS, np.inf)
+    return members, ranks
+
+
+def _of_every_scale(ranks: np.ndarray) -> np.ndarray:
+    """Early samples are far from their neighbours and few, so a larger share of them is taken.
+
+    The choice owes nothing to the values, so each row still gives an unbiased term.
+    """
+    steps = np.arange(FEW)
+    taken = steps + ((len(ranks) - FEW) * (steps / (FEW - 1)) ** 2).astype(int)
+    return np.sort(np.argsort(ranks)[taken])
+
+
 class _Pattern:
-    def __init__(self, coordinates: np.ndarray, gram: np.ndarray, progress: Progress) -> None:
-        points, count, size = coordinates - coordinates[0], len(coordinates), _NEIGHBOURS
-        scaled = in_three_dimensions(np.einsum("ia,ab->ib", points, np.linalg.cholesky(gram)))
-        rng = np.random.default_rng(0)
-        ranks = rng.permutation(count)
-        scaled += 1e-7 * np.ptp(scaled) * rng.random(scaled.shape)  # to break ties
-        near = RankedTree(scaled, ranks, progress).nearest(scaled, ranks, size, np.inf)
-        members = np.column_stack([near, np.arange(count)])  # a sample is last in its own system
-        self._size, self._entries = size + 1, np.triu_indices(size + 1, 1)
-        self._parts, unit = [], float(np.ptp(points, axis=0).max())
-        for part in slices(count, _CACHED // len(self._entries[0])):
-            progress.check()
-            first, second = (members[part].T[each].ravel() for each in self._entries)
-            absent = np.flatnonzero((first < 0) | (second < 0))
-            lags = np.ascontiguousarray((points[first] - points[second]).T)
-            self._parts.append((part, _Pairs(lags, unit), absent))
+    def __init__(self, coordinates: np.ndarray, members: np.ndarray, progress: Progress) -> None:
+        self.members, self._points = members, np.ascontiguousarray(coordinates.T)
+        self._entries = np.triu_indices(members.shape[1], 1)
+        self._unit = float(np.ptp(coordinates, axis=0).max())
+        self._parts = slices(len(members), _CACHED // len(self._entries[0]))
+        self._kept = [self._pairs(x, progress) for x in self._parts if x.stop <= _MOST_KEPT]
         self._present = members >= 0
         starts = np.append(0, self._present.sum(axis=1).cumsum())
-        numbers = np.arange(1, starts[-1] + 1)
-        self.by_row = sparse.csr_matrix((numbers, members[self._present], starts), (count, count))
-        self.by_column = self.by_row.tocsc()
-        self.by_column.indices = self.by_column.indices.astype(np.intp)
+        numbers, shape = np.arange(1, starts[-1] + 1), (len(members), len(coordinates))
+        self.by_row = sparse.csr_matrix((numbers, members[self._present], starts), shape)
+
+    @cached_property
+    def by_column(self) -> sparse.csc_matrix:
+        return self.by_row.tocsc()
+
+    def _pairs(self, part: slice, progress: Progress) -> tuple[_Pairs, np.ndarray]:
+        """With the numbers of those that lack a member."""
+        progress.check()
+        members, (first, second) = self.members[part].T, self._entries
+        places = self._points[:, members]
+        places = ((places - places[:, -1:]) / self._unit).astype(np.float32)
+        lags = (places[:, first] - places[:, second]).reshape(len(places), -1)
+        lacking = members < 0
+        return _Pairs(lags, self._unit), np.flatnonzero(lacking[first] | lacking[second])
 
     def whitener(self, terms: Terms, progress: Progress) -> Whitener:
-        size, rows = self._size, np.empty(self._present.shape)
-        for part, pairs, absent in self._parts:
+        size, rows = self.members.shape[1], np.empty(self._present.shape)
+        kind = np.float32 if terms.sills.sum() < 1 - _STEADYING else float
+        for number, part in enumerate(self._parts):
             progress.check()
+            kept = number < len(self._kept)
+            pairs, absent = self._kept[number] if kept else self._pairs(part, progress)
             correlations = pairs.correlations(terms)
             correlations[absent] = 0
-            systems = np.empty((size, size, part.stop - part.start))
+            systems = np.empty((size, size, part.stop - part.start), kind)
             systems[self._entries] = correlations.reshape(-1, systems.shape[2])
             systems[np.diag_indices(size)] = 1
             factorise(systems, 1e-6)
-            last = np.zeros((size, 1, systems.shape[2]))  # becomes the last row of the inverse
+            last = np.zeros((size, 1, systems.shape[2]), kind)  # becomes the inverse's last row
             last[-1] = 1
             solve_upper(systems, last)
             rows[part] = last[:, 0].T
+        if not np.isfinite(rows).all():
+            raise np.linalg.LinAlgError("The neighbours' correlations are not positive definite.")
         return _Rows(self, rows[self._present], -np.log(rows[:, -1]))
 
 
-class _Rows:
+class _Rows(Whitener):
     def __init__(self, pattern: _Pattern, entries: np.ndarray, log_deviations: np.ndarray) -> None:
-        layout, self._by_column = pattern.by_row, pattern.by_column
+        layout, self._pattern = pattern.by_row, pattern
         self._matrix = sparse.csr_matrix((entries, layout.indices, layout.indptr), layout.shape)
-        self.log_deviations = log_deviations
+        self.log_deviations, self.samples = log_deviations, pattern.members[:, -1]
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
         return np.asarray(self._matrix @ columns)
 
     def columns(self, which: np.ndarray) -> Iterator[Column]:
-        layout = self._by_column
-        entries, rows = self._matrix.data[layout.data - 1], layout.indices
-        for start, stop in zip(layout.indptr[which].tolist(), layout.indptr[which + 1].tolist()):
+        layout = self._pattern.by_column[:, which]
+        entries, rows = self._matrix.data[layout.data - 1], layout.indices.astype(np.intp)
+        for start, stop in zip(layout.indptr.tolist(), layout.indptr[1:].tolist()):
             yield rows[start:stop], entries[start:stop]
+
+    def surprises(self, residuals: np.ndarray) -> np.ndarray:
+        squares = np.bincount(self._matrix.indices, self._matrix.data**2)
+        return np.asarray(self._matrix.T @ residuals) / np.sqrt(squares)

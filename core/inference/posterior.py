@@ -21,10 +21,11 @@ from ..variography.fitting import rounded
 from ..wording import readable
 from .chain import Density, State
 from .histograms import HistogramPrior
+from .lags import telling_lags
 from .likelihood import likelihood_at
 from .observations import Bounds, Observations
 from .sampling import ENOUGH, Sampled, sample
-from .typical import telling_lags, typical_state
+from .typical import typical_state
 from .variograms import VariogramPrior
 
 _FEWEST, _FEWEST_VALUES = 10, 3
@@ -89,8 +90,7 @@ def sample_posterior(
             *(_WITH_POOLING if others else _WITH_COVARIATES if design else ()),
         )
         density, lags = replace(density, covariates=design), telling_lags(pooled.coordinates)
-        watched = lags[:: len(lags) // 3][:4]
-        sampled = sample(density, places, watched, seed, progress, brief=brief, lumpy=not others)
+        sampled = sample(density, places, lags, seed, progress, brief=brief, lumpy=not others)
         typical = typical_state(
             sampled, lags, pooled.coordinates, generator(seed, "typical"), progress
         )
@@ -119,16 +119,16 @@ def _tell(sampled: Sampled, variogram: Variogram, samples: Samples, progress: Pr
         (BELOW, "below", observations.floor),
         (ABOVE, "above", observations.ceiling),
     ):
-        limited, own = samples.sides == side, observations.sides == side
+        limited, beyond = samples.sides == side, observations.sides == side
         if limited.any():
             progress.note(
                 f"Results {where} a limit, each taken as lying somewhere {where} its own: "
                 f"{limited.sum():,}."
             )
-        if np.any(own & ~limited):
+        if np.any(beyond & ~limited):
             progress.note(
                 f"Samples at {readable(bound)}, which is taken as a bound that the ground can lie "
-                f"on: {np.sum(own & ~limited):,}."
+                f"on: {np.sum(beyond & ~limited):,}."
             )
     if ties := dominant_value(samples.values[observations.measured], len(samples)):
         progress.warn(

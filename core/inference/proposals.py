@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,11 @@ _DIFFERENCE = 0.02
 _LONGEST = 1.5  # in deviations of the prior
 
 Fit = tuple[float, np.ndarray, np.ndarray]
+
+
+class Proposer(Protocol):
+    def after(self, point: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """A point to try, and what to add to the logarithm of the ratio of the densities."""
 
 
 @dataclass(eq=False)
@@ -38,7 +44,6 @@ class Proposal:
         return self.centre + self._roots[0] @ rng.standard_normal(len(self.centre))
 
     def after(self, point: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        """A point to try, and what to add to the logarithm of the ratio of the densities."""
         (root, inverse), degrees = self._roots, _DEGREES + len(point)
         old = inverse @ (point - self.centre)
         size, share = _DEGREES + old @ old, self.boldness * rng.uniform(0.5, 1.5)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,39 +13,63 @@ from ..runtime.seeds import Seed, generator
 from .chain import Density, MarkovChain, State
 from .convergence import effective_draws
 from .histograms import LUMPY_STDS, HistogramPrior
-from .likelihood import EXACT, likelihood_at
+from .likelihood import EXACT, FEW, likelihood_at
 from .proposals import Proposal, climb
 from .shaping import Leapfrog
+from .surrogate import Surrogate
 
 ENOUGH = 30  # the effective sample size
 _ENOUGH_IF_MANY = 20  # many samples leave the parameters less of the uncertainty
 
-_CHAINS, _ROUNDS, _TUNING, _STEPS = 2, 9, 40, 120
-_LONGEST, _MOST_WORK = 16, 1_000_000  # times the first run; and samples times further steps
+_CHAINS, _ROUNDS, _TUNING, _BRIEF, _STEPS = 2, 9, 12, 20, 120
+_SHORTEST = 0.45  # of those steps, for many samples
+_LONGEST, _MOST_WORK = 16, 2_000_000  # times the first run; and samples times further steps
+_VERY_MANY = 30_000  # samples
 _SUSPECT = 2.5  # in standard deviations, given the other samples
 _CLEARLY = 2.0  # the logarithm of a Bayes factor
 _METROPOLIS_RATE, _HAMILTON_RATE = 0.35, 0.8
+_USEFUL_RATE = 0.2  # of the surrogate's draws; below it, small steps do better
 
 
 @dataclass(eq=False)
 class Steps:
-    """The tuned steps. There is no ``proposal`` for a variogram that is known."""
+    """The tuned steps. A variogram that is known has neither ``proposal`` nor ``surrogate``.
 
-    proposal: Proposal | None
+    ``chances`` are those that the surrogate's draws have had of being accepted.
+    """
+
     leapfrog: Leapfrog
+    proposal: Proposal | None = None
+    surrogate: Surrogate | None = None
+    chances: list[float] = field(default_factory=list)
 
-    def step(self, chain: MarkovChain, rng: np.random.Generator, tuning: float = 0.0) -> None:
-        """``tuning`` is how fast the steps' lengths follow their success."""
-        if self.proposal:
-            miss = chain.move_variogram(self.proposal, rng) - _METROPOLIS_RATE
-            self.proposal.boldness = min(self.proposal.boldness * math.exp(tuning * miss), 1.0)
+    def step(
+        self, chain: MarkovChain, number: int, rng: np.random.Generator, tuning: float = 0.0
+    ) -> None:
+        """``tuning`` is how fast the steps' lengths follow their success.
+
+        Of many samples, only some steps move the variogram and the samples. The others are cheap.
+        """
+        count = len(chain.values)
+        pause = 1 + (count > FEW) + (count > _VERY_MANY)
+        if pause > 1 and not (self.proposal or chain.density.latent.any()):
+            pause *= 4  # only who is erratic is left to draw
+        if self.proposal and number % pause == 0:
+            # Beside the rest of a step, a trial is cheap with few samples and with very many.
+            trials = [self.surrogate or self.proposal] * pause
+            trials += [self.proposal] * (1 + (count <= EXACT))
+            chances = chain.move_variogram(trials * (1 + (count > _VERY_MANY)), rng)
+            self.chances.append(chances[0])
+            boldness = self.proposal.boldness * math.exp(tuning * (chances[-1] - _METROPOLIS_RATE))
+            self.proposal.boldness = min(boldness, 1.0)
         position, chance = self.leapfrog.move(chain.target(), chain.position, rng)
         self.leapfrog.step = min(
             self.leapfrog.step * math.exp(tuning * (chance - _HAMILTON_RATE)), 0.7
         )
         chain.take(position)
         chain.move_level(rng)
-        chain.move_samples(rng)
+        if (number + 1) % pause == 0:
+            chain.move_samples(rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +85,7 @@ class Sampled:
 
 def _suspects(chain: MarkovChain) -> np.ndarray:
     """The samples that are erratic, or that the others do not predict."""
-    residuals = chain.residuals()
-    columns = chain.whitener.columns(np.arange(len(residuals)))
-    surprises = [abs(own.dot(residuals[rows])) / math.sqrt(own.dot(own)) for rows, own in columns]
-    return chain.erratic | (np.array(surprises) > _SUSPECT)
+    return chain.erratic | (np.abs(chain.whitener.surprises(chain.residuals())) > _SUSPECT)
 
 
 def _as_lumpy_as_needed(chain: MarkovChain) -> MarkovChain:
@@ -82,11 +103,11 @@ def _as_lumpy_as_needed(chain: MarkovChain) -> MarkovChain:
             trial = MarkovChain(replace(chain.density, histograms=prior), state, chain.progress)
         target = trial.target()
         peak = target.peak(trial.position, 8)
-        own = target(peak)[0] - np.log(Factor(target.curvature(peak)).diagonal).sum()
-        own -= target.counts[:-2] @ np.log(np.diff(trial.density.histograms.edges))
-        if own < score + _CLEARLY:
+        evidence = target(peak)[0] - np.log(Factor(target.curvature(peak)).diagonal).sum()
+        evidence -= target.counts[:-2] @ np.log(np.diff(trial.density.histograms.edges))
+        if evidence < score + _CLEARLY:
             break
-        best, score = trial, own
+        best, score = trial, evidence
         best.take(peak)
     return best
 
@@ -130,13 +151,13 @@ def _find_peak(
             density, likelihood = chain.density, chain.density.likelihood
             if done == 4:  # the anisotropy is known by now
                 typical = density.variograms.terms(chain.point)
-                likelihood = likelihood_at(coordinates, typical)
+                likelihood = likelihood_at(coordinates, typical, likelihood)
             density = replace(density, suspects=_suspects(chain), likelihood=likelihood)
             chain = MarkovChain(density, chain.state(), progress)
         for _ in range(3):
             chain.move_samples(rng)
             chain.move_level(rng)
-    return chain, Steps(proposal, Leapfrog.for_curvature(chain.target().curvature(chain.position)))
+    return chain, Steps(Leapfrog.for_curvature(chain.target().curvature(chain.position)), proposal)
 
 
 def _watched(density: Density, state: State, lags: np.ndarray, marks: np.ndarray) -> np.ndarray:
@@ -156,18 +177,16 @@ def sample(
     brief: bool = False,
     lumpy: bool = True,
 ) -> Sampled:
-    """``lags`` are those at which the variogram matters most.
+    """``lags`` are those at which the variogram matters most, by length.
 
-    A ``brief`` run gives the states that it was tuned on, which are enough for an estimate.
+    A ``brief`` run gives a few states, which are enough for an estimate.
     If T may be ``lumpy``, a prior that allows for that can take the place of the density's.
     """
     rng = generator(seed, "posterior")
-    first, moves = _find_peak(density, coordinates, lumpy, rng, progress.part(0, 0.15))
+    first, moves = _find_peak(density, coordinates, lumpy, rng, progress.part(0, 0.25))
     density = first.density
     chains = [first] + [MarkovChain(density, first.state(), progress) for _ in range(_CHAINS - 1)]
-    if moves.proposal:
-        for chain in chains:
-            chain.go_to(np.clip(moves.proposal.draw(rng), chain.point - 1, chain.point + 1))
+    watched = lags[:: max(len(lags) // 3, 1)][:4]
     numbers, measured = density.observations.numbers, density.observations.measured
     marks = np.quantile(numbers[measured] if measured.any() else numbers, [0.1, 0.5, 0.9])
     marks = density.histograms.design(marks)
@@ -177,46 +196,59 @@ def sample(
         for step in range(1, steps + 1):
             progress(step / steps)
             for chain in chains:
-                moves.step(chain, rng, tuning)
+                moves.step(chain, step - 1, rng, tuning)
                 states += [] if step % every else [chain.state()]
         return states
 
     def learn(states: list[State]) -> None:
+        if moves.surrogate and np.mean(moves.chances) < _USEFUL_RATE:
+            moves.surrogate = None
         if moves.proposal:
             points = np.array([each.point for each in states])
             moves.proposal = moves.proposal.learned(points, len(np.unique(points[:, 0])))
         curvature = np.mean([each.target().curvature(each.position) for each in chains], axis=0)
         moves.leapfrog = Leapfrog.for_curvature(curvature, moves.leapfrog.step)
+        moves.chances.clear()
 
     def effective_size_of(states: list[State]) -> float:
-        traces = np.array([_watched(density, each, lags, marks) for each in states])
+        traces = np.array([_watched(density, each, watched, marks) for each in states])
         return float(
             effective_draws(traces.reshape(-1, _CHAINS, len(traces.T)).swapaxes(0, 1)).min()
         )
 
-    states = run(_TUNING, 1, 0.15, progress.part(0.15, 0.3))[_TUNING // 2 :]
+    if moves.proposal:
+        fitting = progress.part(0.25, 0.35)
+        moves.surrogate = Surrogate(
+            first.fit, density.variograms, lags, moves.proposal, rng, fitting
+        )
+        for chain in chains:
+            start = moves.surrogate.after(chain.point, rng)[0]
+            chain.go_to(np.clip(start, chain.point - 1, chain.point + 1))
+    states = run(_TUNING, 1, 0.3, progress.part(0.35, 0.4))
     if brief:
-        return Sampled(density, moves.leapfrog, states, math.nan, _CHAINS * _TUNING)
+        states = run(_BRIEF, 1, 0.15, progress.part(0.4, 1))
+        return Sampled(density, moves.leapfrog, states, math.nan, len(states))
+    # Few samples leave the parameters most of the uncertainty, and their steps are cheap.
+    count, poor = len(coordinates), moves.surrogate and np.mean(moves.chances) < _USEFUL_RATE
+    length = 6 * round(_STEPS * np.clip(10 / count**0.5, _SHORTEST, 1) / 6)
+    if count <= EXACT or (poor and count <= _VERY_MANY):  # small steps need tuning, and are many
+        moves.chances.clear()
+        states = run(2 * _TUNING, 1, 0.15, progress.part(0.4, 0.5))
+        length = _STEPS if poor else length
     learn(states)
-    states, every, done = run(_STEPS, 1, 0, progress.part(0.3, 0.8)), 1, 0.8
-    enough = ENOUGH if len(coordinates) <= EXACT else _ENOUGH_IF_MANY
-    effective_size = effective_size_of(states)
-    if effective_size < enough and _STEPS * len(coordinates) <= _MOST_WORK:
-        # The cause is more often poor steps than too few.
-        learn(states)
-        run(_TUNING // 4, _TUNING, 0.15, progress.silent)
-        states = run(_STEPS, 1, 0, progress.silent)
-        effective_size = effective_size_of(states)
-    while effective_size < enough:
+    states, every, done = run(length, 1, 0, progress.part(0.5, 0.85)), 1, 0.85
+    enough = ENOUGH if count <= EXACT else _ENOUGH_IF_MANY
+    while (effective_size := effective_size_of(states)) < enough:
         # The first third goes, in case it was still on its way, and the run becomes twice as long.
-        steps, kept = 4 * every * _STEPS // 3, _STEPS // 3
-        if every >= _LONGEST or steps * len(coordinates) > _MOST_WORK:
+        steps, kept = 4 * every * length // 3, length // 3
+        too_dear = every > 1 and steps * count > _MOST_WORK
+        if too_dear or every * length >= _LONGEST * _STEPS:
             break
+        # The cause is as often poor steps as too few.
         learn(states[kept * _CHAINS :])
-        run(_TUNING // 4, _TUNING, 0.15, progress.silent)
+        run(_TUNING // 2, _TUNING, 0.3, progress.silent)
         states = [x for n, x in enumerate(states[kept * _CHAINS :]) if n // _CHAINS % 2]
         every, done = 2 * every, (1 + done) / 2
         states += run(steps, every, 0, progress.part(2 * done - 1, done))
-        effective_size = effective_size_of(states)
     progress(1.0)
-    return Sampled(density, moves.leapfrog, states, effective_size, _CHAINS * every * _STEPS)
+    return Sampled(density, moves.leapfrog, states, effective_size, _CHAINS * every * length)

@@ -56,9 +56,9 @@ class Target:
         for _ in range(steps):
             step = Factor(self.curvature(point)).solve(gradient)
             for _ in range(12):
-                found = self(point + step)
-                if found[0] >= value:
-                    point, (value, gradient) = point + step, found
+                trial = self(point + step)
+                if trial[0] >= value:
+                    point, (value, gradient) = point + step, trial
                     break
                 step /= 2
         return point

@@ -13,6 +13,7 @@ from functools import cache
 
 import numpy as np
 
+from ..runtime.products import product
 from ..space.ellipsoid import Ellipsoid
 from ..variogram.model import Structure, Variogram
 from ..variogram.shapes import Shape
@@ -101,16 +102,30 @@ class VariogramPrior:
         return self.spread.shape[1]
 
     def terms(self, point: np.ndarray) -> Terms:
-        numbers, count = self.mean + self.spread @ point, len(self.shapes)
-        shares = np.exp(numbers[: count + 1])
+        sills, grams = self._parts(point[None])
+        return Terms(self.shapes, sills[0], grams[0])
+
+    def gammas(self, points: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """A row for each point, with its variogram at each lag."""
+        sills, grams = self._parts(points)
+        squares = (lags[:, :, None] * lags[:, None]).reshape(len(lags), -1)
+        gammas = np.ones((len(points), len(lags)))
+        for number, shape in enumerate(self.shapes):
+            distances = product(grams[:, number].reshape(len(points), -1), squares.T)
+            gammas -= sills[:, [number]] * shape.correlation(np.sqrt(np.clip(distances, 0, 200)))
+        return gammas
+
+    def _parts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        numbers, count = self.mean + points @ self.spread.T, len(self.shapes)
+        shares = np.exp(numbers[:, : count + 1])
         least = _LEAST_IF_GAUSSIAN if Shape.GAUSSIAN in self.shapes else _LEAST_NUGGET
-        axes = self.roots.shape[1]
-        logs, turn = np.linalg.eigh(_traceless(axes) @ numbers[2 * count + 1 : -1])
-        roots = (turn * np.exp(logs / 2)).T @ self.roots
-        roots *= np.exp(-numbers[count + 1 : 2 * count + 1])[:, None, None]
-        roots[-1:, :, 2:] *= math.exp(-numbers[-1])
-        sills = shares[1:] * ((1 - least) / shares.sum())
-        return Terms(self.shapes, sills, roots.transpose(0, 2, 1) @ roots)
+        basis = _traceless(self.roots.shape[1])
+        logs, turn = np.linalg.eigh(np.einsum("abe,pe->pab", basis, numbers[:, 2 * count + 1 : -1]))
+        roots = np.einsum("pba,sbc->psac", turn * np.exp(logs / 2)[:, None], self.roots)
+        roots *= np.exp(-numbers[:, count + 1 : 2 * count + 1])[:, :, None, None]
+        roots[:, -1:, :, 2:] *= np.exp(-numbers[:, -1])[:, None, None, None]
+        sills = shares[:, 1:] * ((1 - least) / shares.sum(axis=1, keepdims=True))
+        return sills, np.einsum("psab,psac->psbc", roots, roots)
 
 
 @cache

@@ -21,10 +21,10 @@ from ..ensemble import Ensemble, Question
 from ..errors import InputError
 from ..histogram.distribution import Distribution
 from ..inference.chain import MarkovChain, State
+from ..inference.lags import random_lags
 from ..inference.likelihood import Stretched, likelihood_at
 from ..inference.posterior import Inference, sample_posterior
 from ..inference.sampling import Sampled, Steps
-from ..inference.typical import random_lags
 from ..runtime.cache import Logged, remembered
 from ..runtime.progress import QUIET, Progress
 from ..runtime.seeds import Seed, generator
@@ -247,16 +247,16 @@ class Posterior(ZoneModel):
         """
         starts = self._starts(runs) if runs else [(self.typical, self.variogram)]
         lengths = np.diff(np.arange(len(starts) + 1) * count // len(starts)).tolist()
-        steps = Steps(None, replace(self.sampled.leapfrog))
+        steps = Steps(replace(self.sampled.leapfrog))
         rng = generator(self.seed if seed is None else seed, "draws")
         draws: list[Draw] = []
         for (state, variogram), length in zip(starts, lengths):
             draws += [self._draw(state, variogram, rng)] if runs else []
             if length > bool(runs):
                 chain = MarkovChain(self.sampled.density, state, progress)
-                for _ in range(length - bool(runs)):
+                for number in range(length - bool(runs)):
                     progress(len(draws) / count)
-                    steps.step(chain, rng)
+                    steps.step(chain, number, rng)
                     draws.append(self._draw(chain.state(), variogram, rng))
         return draws
 

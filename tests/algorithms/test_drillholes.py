@@ -51,12 +51,16 @@ def test_cross_validation_leaves_out_whole_holes(lean):
     assert done["RMSE"] > 0.8 * values.std()  # its own hole would tell a sample exactly
 
 
-def test_infill_proposes_upright_holes_in_the_gap():
+@pytest.mark.parametrize(("method", "reach"), [(2, 30), (1, 50)])
+def test_infill_proposes_upright_holes_in_the_gap(method, reach):
+    """The posterior model also leans to where the values are high, among the holes taken out."""
     places = holes(5)
     kept = np.abs(places[:, :2] - 100).max(axis=1) > 60
-    done = run("infill", "OUTPUT", **drilled(places[kept], HOLES=True, COUNT=1, **QUICK))
+    done = run(
+        "infill", "OUTPUT", **drilled(places[kept], HOLES=True, COUNT=1, METHOD=method, **QUICK)
+    )
     point = next(done.layer().getFeatures()).geometry().vertexAt(0)
-    assert (point.x(), point.y()) == pytest.approx((100, 100), abs=30)
+    assert (point.x(), point.y()) == pytest.approx((100, 100), abs=reach)
 
 
 @pytest.mark.parametrize("dip", [0, -35])

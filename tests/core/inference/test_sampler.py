@@ -7,6 +7,7 @@ from geouncertainty.core.inference import latents, sampling
 from geouncertainty.core.inference.chain import Density
 from geouncertainty.core.inference.convergence import effective_draws
 from geouncertainty.core.inference.histograms import ERRATIC_WIDTH, HistogramPrior, Ruler
+from geouncertainty.core.inference.lags import telling_lags
 from geouncertainty.core.inference.likelihood import Exact, Sparse
 from geouncertainty.core.inference.observations import Observations
 from geouncertainty.core.inference.variograms import VariogramPrior
@@ -30,7 +31,7 @@ def sampled(places, observations, histograms, variograms, seed):
     suspects = np.zeros(len(places), dtype=bool)
     parts = observations, histograms, variograms, Exact(places), suspects
     model = Density(*parts, LEVEL_WEIGHT, DEVIATION_WEIGHT)
-    return sampling.sample(model, places, LAGS, seed, core.Progress())
+    return sampling.sample(model, places, telling_lags(places), seed, core.Progress())
 
 
 def from_the_prior(random, places, variograms):
