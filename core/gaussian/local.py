@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import in_three_dimensions, location_order, slices, touching_distance
 from ..runtime.progress import Progress
 from ..runtime.threads import run_in_threads
-from ..space.search import Neighbours, Search
+from ..space.search import AllSides, Neighbours, Search
 from ..variogram.model import Variogram
 from ..variogram.stacked import LEAST_VARIANCE
 from .systems import NO_NOISE, kriging_weights, model_arrays, set_products
@@ -41,6 +41,7 @@ def krige_locally(
     ordinary: bool = False,
     groups: np.ndarray | None = None,
     noise: np.ndarray = NO_NOISE,
+    all_sides: bool = False,
 ) -> Kriged:
     """Krige rows of values, each with its variogram. For simple kriging their means are zero.
 
@@ -54,18 +55,21 @@ def krige_locally(
     noise = noise[order] if noise.any() else NO_NOISE
     samples = in_three_dimensions(coordinates[order] - origin)
     metric = variograms[len(variograms) // 2].main_ellipsoid
-    around = Neighbours(
+    around = (AllSides if all_sides else Neighbours)(
         samples, search, metric, progress, None if groups is None else groups[order]
     )
     solve, share = kriging_weights.load(progress), set_products.load(progress)
     models = [
-        ((each.sill, *model_arrays(each)), [i for i, own in enumerate(variograms) if own == each])
+        (
+            (each.sill, *model_arrays(each)),
+            [i for i, sharers in enumerate(variograms) if sharers == each],
+        )
         for each in dict.fromkeys(variograms)
     ]
     # Ordinary kriging also needs the sum of the weights, which is the estimate of a row of ones.
     tables = [
-        np.vstack([variables[own], np.ones((int(ordinary), len(samples)))]).copy()
-        for _, own in (models if groups is None else ())
+        np.vstack([variables[sharers], np.ones((int(ordinary), len(samples)))]).copy()
+        for _, sharers in (models if groups is None else ())
     ]
     touching = touching_distance(samples)
     shape = (len(variables), len(targets))
@@ -83,14 +87,14 @@ def krige_locally(
         noisy = on & (noise[near[:, 0]] > 0 if len(noise) else False)
         pinned = on & ~noisy
         turn = [groups[rows, None] % n for n in variables.shape[1:-1] if groups is not None]
-        for model, own in models:
+        for model, sharers in models:
             progress.check()
             weights, deviations = solve(samples, points, near, ordinary, noise, *model)
             if noisy.any():
                 weights[noisy], deviations[noisy] = _on_noisy_samples(
                     weights[noisy], noise[near[noisy, 0]], model[0] - model[2].sum()
                 )
-            for row in own:
+            for row in sharers:
                 values = variables[row][(*turn, near)]
                 means, variances = np.einsum("ij,ij->i", weights, values), deviations**2
                 means[too_few] = variances[too_few] = np.nan
@@ -100,7 +104,7 @@ def krige_locally(
 
     def by_set(points: np.ndarray, rows: np.ndarray, sets: np.ndarray, counts: np.ndarray) -> None:
         too_few = np.repeat(sets[:, least - 1] < 0, counts) if least else slice(0)
-        for (model, own), values in zip(models, tables):
+        for (model, sharers), values in zip(models, tables):
             progress.check()
             sums, explained, products = share(
                 samples, values, sets, points, np.cumsum(counts), noise, *model
@@ -112,7 +116,7 @@ def krige_locally(
                 sums += np.repeat(products, counts, axis=1) * multiple
                 variances += lacking * multiple
             sums[:, too_few] = variances[too_few] = np.nan
-            for row, means in zip(own, sums):
+            for row, means in zip(sharers, sums):
                 kriged.means[row][rows], kriged.variances[row][rows] = means, variances
 
     def together(part: slice) -> None:

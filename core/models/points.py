@@ -60,6 +60,7 @@ def values_at_points(
         _SEARCH if search == Search() else search,
         progress.part(0, 0.8),
         groups=groups if targets is None else None,
+        all_sides=search == Search(),
     )
     # Every target takes the same, evenly spread deviates, and each parameter set a range of them.
     each = -(-_VALUES // count)

@@ -18,6 +18,7 @@ from .sharing import TILE, SharedSets, shared_sets
 MAX_NEIGHBOURS = 256
 
 _LEAF_POINTS, _BRANCH_LEAVES = 32, 2048
+_LEVELS, _THINNING, _FROM_EACH = 3, 6, 4
 
 
 @dataclass(frozen=True)
@@ -73,19 +74,21 @@ class RankedTree:
         held_ranks = np.empty(len(points), dtype=np.int32)
 
         def halve(edges: np.ndarray) -> None:
-            own = order[edges[0] : edges[-1]]
-            axis = np.ptp(points[own[:: 1 + len(own) // 1009]], axis=0).argmax()
-            own[:] = own[np.argpartition(points[own, axis], len(own) // 2)]
+            members = order[edges[0] : edges[-1]]
+            axis = np.ptp(points[members[:: 1 + len(members) // 1009]], axis=0).argmax()
+            members[:] = members[np.argpartition(points[members, axis], len(members) // 2)]
 
         def finish(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # SciPy splits at the median, so halving its order again and again retraces its tree.
             part, starts = slice(edges[0], edges[-1]), edges[:-1] - edges[0]
             tree = cKDTree(points[order[part]], leafsize=_LEAF_POINTS // 2, compact_nodes=False)
-            own = order[part][tree.indices]
+            members = order[part][tree.indices]
             leaf_of = np.repeat(np.arange(len(starts), dtype=np.int64), np.diff(edges))
-            order[part] = own = own[np.argsort((leaf_of << 32) + ranks[own])]
-            held[part], held_ranks[part] = points[own], ranks[own]
-            least = np.column_stack([np.minimum.reduceat(held[part], starts), ranks[own[starts]]])
+            order[part] = members = members[np.argsort((leaf_of << 32) + ranks[members])]
+            held[part], held_ranks[part] = points[members], ranks[members]
+            least = np.column_stack(
+                [np.minimum.reduceat(held[part], starts), ranks[members[starts]]]
+            )
             return least, np.maximum.reduceat(held[part], starts)
 
         # The top of a large tree is cut here, so that threads can build the branches.
@@ -107,8 +110,8 @@ class RankedTree:
         self, queries: np.ndarray, ranks: np.ndarray, count: int, reach: float
     ) -> np.ndarray:
         """For each query the numbers of its neighbours, nearest first, padded with -1."""
-        found: np.ndarray = self._kernel(*self._tree, queries, ranks.astype(np.int32), count, reach)
-        return self._numbers.take(found)
+        near: np.ndarray = self._kernel(*self._tree, queries, ranks.astype(np.int32), count, reach)
+        return self._numbers.take(near)
 
 
 class Neighbours:
@@ -121,7 +124,9 @@ class Neighbours:
         metric: Ellipsoid,
         progress: Progress,
         groups: np.ndarray | None = None,
+        rows: np.ndarray | slice = slice(None),
     ) -> None:
+        """The samples may be only these ``rows`` of those that have the groups."""
         self._metric, self._reach = search.ellipsoid or metric, search.reach
         self._count = max(min(search.neighbours, len(samples)), search.minimum)
         scaled = self._metric.stretch(samples)
@@ -131,9 +136,8 @@ class Neighbours:
         self._shift = float(np.abs(self._scaled - scaled).max()) * 2  # more than any has moved
         # The other groups are those ranked before, and those ranked before in the reverse order.
         self._last = 0 if groups is None else int(groups.max())
-        rankings = (
-            [np.zeros(len(samples), dtype=int)] if groups is None else [groups, self._last - groups]
-        )
+        rankings = [np.zeros(len(samples), dtype=int)]
+        rankings = rankings if groups is None else [groups[rows], self._last - groups[rows]]
         self._trees = [RankedTree(self._scaled, ranks, progress) for ranks in rankings]
 
     def nearest(self, points: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
@@ -142,13 +146,13 @@ class Neighbours:
         if groups is None:
             return self._trees[0].nearest(scaled, np.ones(len(points)), self._count, self._reach)
         both = zip(self._trees, (groups, self._last - groups))
-        found = np.hstack(
+        near = np.hstack(
             [tree.nearest(scaled, ranks, self._count, self._reach) for tree, ranks in both]
         )
         distances = np.where(
-            found < 0, np.inf, np.sum((self._scaled[found] - scaled[:, None]) ** 2, axis=2)
+            near < 0, np.inf, np.sum((self._scaled[near] - scaled[:, None]) ** 2, axis=2)
         )
-        return np.take_along_axis(found, distances.argsort(axis=1)[:, : self._count], axis=1)
+        return np.take_along_axis(near, distances.argsort(axis=1)[:, : self._count], axis=1)
 
     def shared(
         self, points: np.ndarray, clearance: float, undecided: int = 32
@@ -170,3 +174,46 @@ class Neighbours:
         return shared_sets(
             self._scaled, axes, nearest, self._count, self._reach, 1.01 * clearance, undecided
         )
+
+
+class AllSides:
+    """As `Neighbours`, but the last of them come from ever thinner subsets of the samples.
+
+    The nearest samples to a place in a wide gap all lie on one edge of it, and those to a place
+    near a drillhole all lie in that hole.
+    """
+
+    def __init__(
+        self,
+        samples: np.ndarray,
+        search: Search,
+        metric: Ellipsoid,
+        progress: Progress,
+        groups: np.ndarray | None = None,
+    ) -> None:
+        order = np.random.default_rng(0).permutation(len(samples))
+        sizes = [len(samples) // _THINNING**level for level in range(1, _LEVELS + 1)]
+        subsets = [np.sort(order[:size]) for size in sizes if size >= search.neighbours]
+        self._all = Neighbours(samples, search, metric, progress, groups)
+        self._subsets = [
+            (
+                np.append(rows, -1),
+                Neighbours(samples[rows], search, metric, progress, groups, rows),
+            )
+            for rows in subsets
+        ]
+
+    def nearest(self, points: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
+        near = self._all.nearest(points, groups)
+        start = near.shape[1] - _FROM_EACH * len(self._subsets)
+        for numbers, subset in self._subsets:
+            others = numbers[subset.nearest(points, groups)]
+            others[np.any(others[:, :, None] == near[:, None], axis=2)] = -1
+            first = np.argsort(others < 0, axis=1, kind="stable")[:, :_FROM_EACH]
+            others, slots = np.take_along_axis(others, first, 1), slice(start, start + _FROM_EACH)
+            near[:, slots] = np.where(others < 0, near[:, slots], others)
+            start += _FROM_EACH
+        return near
+
+    def shared(self, points: np.ndarray, clearance: float, undecided: int) -> SharedSets | None:
+        return None if self._subsets else self._all.shared(points, clearance, undecided)

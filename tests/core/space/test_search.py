@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from geouncertainty import core
-from geouncertainty.core.space.search import RankedTree
+from geouncertainty.core.space.search import AllSides, RankedTree
 
 QUIET = core.Progress()
 
@@ -49,3 +49,22 @@ def test_a_few_queries_among_many_clustered_points_find_the_nearest_earlier(
     assert (tree.nearest(queries, query_ranks, 12, radius) == expected).all()
     for row in range(60):
         assert (tree.nearest(queries[[row]], query_ranks[[row]], 12, radius) == expected[row]).all()
+
+
+def test_neighbours_come_from_across_a_gap_and_never_from_their_group(backend):
+    random, metric = np.random.default_rng(0), core.parse_variogram("1 exp(50)").main_ellipsoid
+    points = random.random((12_000, 3)) * [100, 100, 0]
+    points = points[np.abs(points[:, 0] - 50) > 10]
+    targets = np.column_stack([np.full(9, 44.0), np.arange(10, 100, 10), np.zeros(9)])
+    closest = np.linalg.norm(points - targets[:, None], axis=2).argsort(axis=1)[:, :32]
+    near = AllSides(points, core.Search(32), metric, QUIET).nearest(targets)
+    assert np.all(points[closest, 0] < 50)
+    assert np.mean((points[near, 0] > 50).any(axis=1)) > 0.5  # the subsets are random
+    assert np.array_equal(near[:, :20], closest[:, :20])
+
+    groups = (points[:, 1] // 10).astype(int)
+    near = AllSides(points, core.Search(32), metric, QUIET, groups).nearest(
+        points[:99], groups[:99]
+    )
+    assert np.all(near >= 0) and np.all(np.diff(np.sort(near)) > 0)
+    assert np.all(groups[near] != groups[:99, None])
