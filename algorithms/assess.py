@@ -19,7 +19,7 @@ from .adapters.writing.blocks import blocks_output
 from .adapters.writing.summaries import MAPS, map_outputs, mean_outputs
 from .adapters.writing.targets import targets_output, write_targets
 from .adapters.writing.zones import write_zones, zones_output
-from .reports.page.summaries import mean_sentence
+from .reports.page.summaries import error_sentence, mean_sentence
 from .reports.simulation import report_assessment
 
 
@@ -78,4 +78,5 @@ class Assess(Algorithm):
             write_targets(job, zones.name, targets, estimates, {})
         if job.outputs.wanted("REPORT"):
             report_assessment(job, request, answer, prediction)
+        job.note(error_sentence(job, prediction.domain_mean, question))
         job.note(mean_sentence(job, zones.name, answer.mean, question))

@@ -29,7 +29,7 @@ from .adapters.writing.blocks import blocks_output
 from .adapters.writing.colours import SIGNED, VALUES, Scale
 from .adapters.writing.rasters import write_raster
 from .adapters.writing.summaries import MAPS, Map, map_outputs, mean_outputs, write_maps
-from .reports.page.summaries import mean_sentence
+from .reports.page.summaries import error_sentence, mean_sentence
 from .reports.simulation import report_simulation
 
 
@@ -134,6 +134,7 @@ class Simulate(Algorithm):
             report_simulation(
                 job, request, replace(answer, maps={**answer.maps, **increase}), prediction
             )
+        job.note(error_sentence(job, prediction.domain_mean, request.question))
         job.note(mean_sentence(job, zones.name, answer.mean, request.question))
 
 

@@ -13,6 +13,8 @@ from .runtime.machine import large_array
 from .runtime.progress import QUIET, Progress
 from .runtime.threads import run_in_threads
 
+_BATCHES, _RESAMPLES = 20, 400
+
 
 @dataclass(frozen=True)
 class Question:
@@ -103,6 +105,16 @@ class Ensemble:
         That is the chance that one more draw falls below it, so intervals hold what they claim.
         """
         return _quantiles(np.sort(np.moveaxis(self.values, 0, -1)), probabilities)
+
+    def monte_carlo_errors(self, probabilities: Sequence[float]) -> np.ndarray:
+        """For one place, the standard errors of the mean and then of these quantiles.
+
+        Realizations that follow each other may share parameters, so whole batches are resampled.
+        """
+        batches = np.array_split(self.values, min(_BATCHES, len(self)))
+        picks = np.random.default_rng(0).integers(len(batches), size=(_RESAMPLES, len(batches)))
+        again = (np.sort(np.concatenate([batches[n] for n in row])) for row in picks)
+        return np.std([[x.mean(), *_quantiles(x, probabilities)] for x in again], axis=0)
 
     def summary(self, question: Question = Question(), progress: Progress = QUIET) -> Summary:
         """The mean, deviation, interval and exceedance probability of each column."""

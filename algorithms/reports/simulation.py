@@ -17,7 +17,7 @@ from .histogram import add_histogram
 from .page.document import Report, figure_text
 from .page.maps import add_lead, add_maps, level_shown, raster_panel
 from .page.sections import add_sections, add_swaths
-from .page.summaries import add_blocks, add_outcomes, mean_sentence
+from .page.summaries import add_blocks, add_outcomes, error_sentence, mean_sentence
 from .page.zones import add_each_zone, add_zone_means
 from .validation import add_check
 from .variogram import add_variogram
@@ -38,12 +38,15 @@ def _start(job: Job, request: Request, answer: Answer, prediction: core.Predicti
         "It assumes that the "
         f"measurements are unbiased, and that one histogram and one variogram describe {described}."
     )
+    report.text(error_sentence(job, prediction.domain_mean, question))
     shown = dict(answer.maps)
     parcels = blocks.prisms if blocks and not blocks.regular and len(blocks.prisms) <= 200 else []
     add_lead(
         report,
         area,
-        raster_panel(area, shown.pop("MEAN"), [x for own in parcels for x in rings(own.geometry)]),
+        raster_panel(
+            area, shown.pop("MEAN"), [x for prism in parcels for x in rings(prism.geometry)]
+        ),
         f"The expected value of {zones.name}{', with the blocks in blue' * bool(parcels)}."
         + level_shown(area),
         zones.layer.samples,
@@ -116,11 +119,13 @@ def report_assessment(
 def _add_declustered(report: Report, zones: Zones, mean: core.Summary) -> None:
     """Users will set the answer beside this."""
     weights = [each.model.ground for each in zones.parts]
-    plain = zones.shares @ [own @ x.model.samples.values for own, x in zip(weights, zones.parts)]
+    plain = zones.shares @ [
+        shares @ x.model.samples.values for shares, x in zip(weights, zones.parts)
+    ]
     average = figure_text(plain, float(mean.std))
     text = f"Weighted by the ground that is nearest to each, the samples average {average}."
     if not mean.lower <= plain <= mean.upper:
-        heaviest = max(own.max() * len(own) for own in weights)
+        heaviest = max(shares.max() * len(shares) for shares in weights)
         text += (
             " That is outside the interval. Such weights give a sample all the ground around it, "
             f"however far, and here up to {heaviest:.0f} times the average. The model trusts a "

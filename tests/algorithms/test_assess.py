@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from geouncertainty import core
@@ -13,6 +15,7 @@ from running import (
     small_job,
     survey,
 )
+from scipy.stats import chi2
 
 
 def test_the_interval_holds_walker_lakes_true_mean_although_the_samples_average_435():
@@ -121,3 +124,13 @@ def test_a_block_smaller_than_a_cell_is_surer_than_the_cell():
         **small_job(BLOCKS=polygons(box(51, 51, 54, 54)), REALIZATIONS=400),
     )
     assert 0 < done.column("std", "OUTPUT_BLOCKS")[0] < done.raster("STD")[9, 10]
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_the_stated_monte_carlo_error_is_the_spread_between_seeds():
+    runs = [run("assess", **small_job(SEED=seed, REALIZATIONS=100)) for seed in range(12)]
+    stated = [float(re.search(r"standard error is about ([\d.]+)", x.log.text)[1]) for x in runs]
+    ratio = np.var([x["DOMAIN_MEAN"] for x in runs], ddof=1) / np.mean(np.square(stated))
+    assert chi2.ppf(0.0005, 11) < 11 * ratio < chi2.isf(0.0005, 11)
+    done = run("assess", "REPORT", **small_job(REALIZATIONS=20))
+    assert "too few realizations to tell the Monte Carlo error" in done.report

@@ -15,7 +15,7 @@ from .figures import ORANGE, TEAL, Axes, drawable, render
 
 SUMMARY_HEADER = ["Mean", "Standard deviation", "Lower limit", "Upper limit"]
 
-_LISTED = 12
+_LISTED, _FEWEST_FOR_ERRORS = 12, 40
 _CHANCES = {
     "Very likely above": 0.95,
     "Likely above": 0.5,
@@ -36,6 +36,19 @@ def interval_sentence(
 
 def mean_sentence(job: Job, name: str, summary: core.Summary, question: core.Question) -> str:
     return interval_sentence(f"Mean {name} over the domain", summary, question, job.unit)
+
+
+def error_sentence(job: Job, means: core.Ensemble, question: core.Question) -> str:
+    """How far another seed would move the domain's mean and its limits."""
+    if len(means) < _FEWEST_FOR_ERRORS:
+        return "There are too few realizations to tell the Monte Carlo error. Raise REALIZATIONS."
+    errors = means.monte_carlo_errors(question.probabilities)
+    mean, lower, upper = (with_unit(figure_text(x, x), job.unit) for x in errors)
+    return (
+        f"The Monte Carlo standard error is about {mean} for the domain's mean, {lower} for its "
+        f"lower limit and {upper} for its upper limit. Another SEED can move each by two or three "
+        "times that, and more REALIZATIONS make it smaller."
+    )
 
 
 def unit_of(job: Job) -> str:
