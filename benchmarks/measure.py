@@ -1,9 +1,10 @@
-"""Timing, peak memory, and the peer."""
+"""Timing, peak memory, and the peers."""
 
 from __future__ import annotations
 
 import os
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -86,10 +87,26 @@ def gstat(case: str, samples: core.Samples) -> Cost:
         table = np.column_stack([samples.coordinates, samples.values])
         np.savetxt(Path(folder, "samples.csv"), table, delimiter=",", header="x,y,v", comments="")
         command = ["Rscript", str(Path(__file__).with_name("gstat.R")), case, folder]
-        process, peak = subprocess.Popen(command, stdout=subprocess.PIPE, text=True), 0.0
-        while process.poll() is None:
-            peak = max(peak, _resident(process.pid))
-            time.sleep(0.05)
-        if process.returncode:
-            raise SystemExit(f"gstat failed on {case}.")
-        return Cost(np.fromfile(Path(folder, "answer.bin")), float(process.communicate()[0]), peak)
+        return _of_peer(command, folder)
+
+
+def gpboost(places: np.ndarray, values: np.ndarray, targets: np.ndarray) -> Cost:
+    """Its means at the targets, and then its variances."""
+    script = Path(__file__).with_name("gpboost_fit.py")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, array in {"places": places, "values": values, "targets": targets}.items():
+            np.save(Path(folder, name), array)
+        libraries = f"PYTHONPATH={script.parents[1] / 'build' / 'gpboost'}"
+        return _of_peer(["env", libraries, sys.executable, "-S", str(script), folder], folder)
+
+
+def _of_peer(command: list[str], folder: str) -> Cost:
+    """It prints its time last, and leaves its answer in the folder."""
+    process, peak = subprocess.Popen(command, stdout=subprocess.PIPE, text=True), 0.0
+    while process.poll() is None:
+        peak = max(peak, _resident(process.pid))
+        time.sleep(0.05)
+    if process.returncode:
+        raise SystemExit(f"This failed: {' '.join(command)}")
+    seconds = float(process.communicate()[0].split()[-1])
+    return Cost(np.fromfile(Path(folder, "answer.bin")), seconds, peak)

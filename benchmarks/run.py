@@ -11,6 +11,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
 
 import deposits
+import fits
 import peer
 import questions
 import scale
@@ -23,7 +24,7 @@ CASES = {
         *(peer.variogram, peer.kriging, peer.simulation, peer.fields),
         *(scale.meuse, scale.start, scale.growth, scale.inference, scale.covariates),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
-        questions.questions,
+        *(questions.questions, fits.fits, fits.canopy),
         *(deposits.axes, deposits.fans, deposits.holes, deposits.babbitt),
     )
 }

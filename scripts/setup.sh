@@ -35,6 +35,9 @@ ln -sfn ../.. build/path/geouncertainty
 if [ "$1" = benchmark ] && [ ! -d build/peers ]; then
   /usr/bin/python3 -m pip install --quiet --no-deps --target build/peers gaussianfft==1.1.4
 fi
+if [ "$1" = benchmark ] && [ ! -d build/gpboost ]; then # with a NumPy of its own
+  /usr/bin/python3 -m pip install --quiet --target build/gpboost gpboost==1.8.0
+fi
 
 venv=${VENV:-.venv}
 if [ "$1" = test ] && ! cmp -s requirements-dev.txt "$venv/installed.txt"; then
