@@ -39,7 +39,7 @@ class Delineate(Algorithm):
     shown = ("BLOCK_SIZE",)
 
     def declare(self) -> list[declare.Definition]:
-        own = [
+        extra = [
             threshold_parameter(optional=False),
             *amount_parameters(),
             declare.number(
@@ -57,7 +57,7 @@ class Delineate(Algorithm):
             *uncertainty_parameter(),
         ]
         return [
-            *prediction_parameters(*own, realizations=1000),
+            *prediction_parameters(*extra, realizations=1000),
             declare.layer_output(
                 "OUTPUT",
                 "Outlines",
@@ -116,7 +116,10 @@ class Delineate(Algorithm):
 
 def _decide(job: Job, outlines: core.Delineation, amounts: Amounts, layer: BlockLayer) -> Decision:
     question = core.Question(job.real("INTERVAL"))
-    above = {kind: outlines.amount(own).summary(question) for kind, own in amounts.kinds.items()}
+    above = {
+        kind: outlines.amount(per_block).summary(question)
+        for kind, per_block in amounts.kinds.items()
+    }
     chosen = {"outer": outlines.outer, "inner": outlines.inner}
     if not job.given("COST_TREAT"):
         job.note("Without costs, the blocks to treat are those of the outer outline.")
@@ -128,7 +131,8 @@ def _decide(job: Job, outlines: core.Delineation, amounts: Amounts, layer: Block
     chosen["treat"] = outlines.to_treat(*costs)
     ways = {**chosen, "likely": outlines.probability > 0.5, "known": None}
     losses = {
-        key: outlines.loss(own, *costs, inside).summary(question) for key, own in ways.items()
+        key: outlines.loss(per_block, *costs, inside).summary(question)
+        for key, per_block in ways.items()
     }
     write_interval(job, "LOSS", "LOSS", losses["treat"])
     job.outputs.results["SAVING"] = max(0.0, float(losses["treat"].mean - losses["known"].mean))

@@ -42,7 +42,7 @@ class Resources(Algorithm):
     shown = ("BLOCK_SIZE", "ZONES", "ZONE_FIELD")
 
     def declare(self) -> list[declare.Definition]:
-        own = [
+        extra = [
             declare.text(
                 "CUTOFFS", "Cut-offs (with commas between)", "Empty is the deciles of the blocks."
             ),
@@ -67,7 +67,7 @@ class Resources(Algorithm):
             *economic_parameters(),
         ]
         return [
-            *prediction_parameters(*own),
+            *prediction_parameters(*extra),
             declare.layer_output(
                 "OUTPUT",
                 "Grade and tonnage",

@@ -22,14 +22,14 @@ from .writing.summaries import MAPS, Map, standard_maps, write_maps, write_mean
 
 
 def prediction_parameters(
-    *own: declare.Definition, realizations: int = 200
+    *extra: declare.Definition, realizations: int = 200
 ) -> list[declare.Definition]:
     """The common inputs, with an algorithm's own after the essential ones."""
     return [
         *data_parameters(),
         *domain_parameters(),
         *block_parameters(),
-        *own,
+        *extra,
         *fit_parameters(),
         *interval_parameter(),
         *random_parameters(realizations),

@@ -136,8 +136,8 @@ def report_validation(
     if without:
         add_gain(report, validation, without)
     rows = [
-        _zone_cells(validation, own)
-        for own in (*zones.division.samples.places, np.flatnonzero(known))
+        _zone_cells(validation, members)
+        for members in (*zones.division.samples.places, np.flatnonzero(known))
     ]
     add_zones(report, zones, ["Root mean square error", "Inside the interval"], rows)
     shown = Map(

@@ -94,11 +94,11 @@ def delineate(blocks: Ensemble, question: Question, progress: Progress = QUIET) 
     for part in slices(int(known.sum()), max(_VALUES_AT_ONCE // count, 1)):
         progress(part.start / known.sum())
         columns = np.flatnonzero(known)[part]
-        own = above[:, columns] = blocks.values[:, columns] > threshold
-        ranks[columns], left_out = _ranks(own, np.interp(blocks.values[:, columns], *knots))
-        least = np.minimum(least, np.where(own, left_out, np.inf).min(axis=1))
+        exceeds = above[:, columns] = blocks.values[:, columns] > threshold
+        ranks[columns], left_out = _ranks(exceeds, np.interp(blocks.values[:, columns], *knots))
+        least = np.minimum(least, np.where(exceeds, left_out, np.inf).min(axis=1))
         # One that is not above adds to the count of those that are below, as if it were above.
-        greatest = np.maximum(greatest, np.where(own, -np.inf, left_out + 1).max(axis=1))
+        greatest = np.maximum(greatest, np.where(exceeds, -np.inf, left_out + 1).max(axis=1))
     outer = ranks >= np.sort(least)[misses - 1]
     return Delineation(above, outer, outer & (ranks > np.sort(greatest)[-misses]))
 

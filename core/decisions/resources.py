@@ -70,8 +70,8 @@ def grade_tonnage(
     interval, grades = Question(question.interval), np.full((4, len(cuts)), np.nan)
     for column in np.flatnonzero(amount.any(axis=0)):
         some = amount[:, column] > 0
-        found = Ensemble(metal[some, column] / amount[some, column]).summary(interval)
-        grades[:, column] = found.mean, found.std, found.lower, found.upper
+        grade = Ensemble(metal[some, column] / amount[some, column]).summary(interval)
+        grades[:, column] = grade.mean, grade.std, grade.lower, grade.upper
     if not amount.all():
         progress.note(
             "At some cut-offs, some realizations have no block above. They have no grade."
@@ -111,13 +111,13 @@ def relative_precision(blocks: Ensemble, interval: float = 90) -> np.ndarray:
 
     It is NaN where the mean is zero.
     """
-    found = []
+    precisions = []
     for part in slices(blocks.values.shape[1], 2000):
         values = blocks.values[:, part]
         means = values.mean(axis=0, dtype=float)
         errors = Ensemble(np.abs(values - means)).quantiles([interval / 100])[0]
-        found.append(errors / np.where(means == 0, np.nan, np.abs(means)))
-    return np.concatenate(found)
+        precisions.append(errors / np.where(means == 0, np.nan, np.abs(means)))
+    return np.concatenate(precisions)
 
 
 def panel_precision(
@@ -131,23 +131,25 @@ def panel_precision(
 
     That is the nearest blocks, the last in part. It is NaN if all the blocks hold less.
     """
-    found = np.full(len(amounts), np.nan)
+    precisions = np.full(len(amounts), np.nan)
     some = np.flatnonzero((amounts > 0) & np.isfinite(blocks.values[0]))
     if amounts[some].sum() < amount * (1 - 1e-9):
-        return found
+        return precisions
     some = some[location_order(centres[some])]
-    places, own, values = centres[some], amounts[some], np.asarray(blocks.values[:, some])
+    places, masses, values = centres[some], amounts[some], np.asarray(blocks.values[:, some])
     # Neighbouring panels are nearly the same, so where blocks are many they share them.
     middles = np.sort(np.random.default_rng(0).permutation(len(some))[:_PANELS])
     grades = np.empty((len(blocks), len(middles)))
     for column, middle in enumerate(middles):
         progress(column / len(middles))
         order = np.argsort(np.sum((places - places[middle]) ** 2, axis=1), kind="stable")
-        taken = np.diff(np.minimum(own[order].cumsum(), amount), prepend=0)
+        taken = np.diff(np.minimum(masses[order].cumsum(), amount), prepend=0)
         used = np.flatnonzero(taken)
         grades[:, column] = product(values[:, order[used]], taken[used] / amount)
-    found[some] = relative_precision(Ensemble(grades))[cKDTree(places[middles]).query(places)[1]]
-    return found
+    precisions[some] = relative_precision(Ensemble(grades))[
+        cKDTree(places[middles]).query(places)[1]
+    ]
+    return precisions
 
 
 def production_classes(

@@ -33,16 +33,16 @@ def swaths(
     indices, values = grid.indices(domain.cells), samples.values[cells >= 0]
     widths = -(-np.array(grid.counts) // _SLICES)
     slices = [np.unique(axis, return_inverse=True)[1] for axis in (indices // widths).T]
-    sums = [[np.bincount(own, row) for own in slices] for row in realizations]
-    found = []
-    for axis, own in enumerate(slices):
-        sizes, inside = np.bincount(own), own[cells[cells >= 0]]
+    sums = [[np.bincount(slice_of, row) for slice_of in slices] for row in realizations]
+    by_axis = []
+    for axis, slice_of in enumerate(slices):
+        sizes, inside = np.bincount(slice_of), slice_of[cells[cells >= 0]]
         places = (
             grid.corner[axis]
-            + (np.bincount(own, indices[:, axis]) / sizes + 0.5) * grid.steps[axis]
+            + (np.bincount(slice_of, indices[:, axis]) / sizes + 0.5) * grid.steps[axis]
         )
         counts = np.bincount(inside, minlength=len(sizes))
         sampled = np.bincount(inside, values, len(sizes)) / np.where(counts > 0, counts, np.nan)
         model = Ensemble(np.array([each[axis] for each in sums]) / sizes).summary(question)
-        found.append(Swath(places, model, sampled, counts))
-    return found
+        by_axis.append(Swath(places, model, sampled, counts))
+    return by_axis

@@ -113,9 +113,9 @@ class Term:
 def quadratic(form: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
     """``i' form i`` on the grid of these axes."""
     mesh, total = np.ix_(*axes), np.zeros((), dtype=axes[0].dtype)
-    for row, own in enumerate(mesh):
+    for row, lags in enumerate(mesh):
         cross = sum(2 * float(form[row, column]) * mesh[column] for column in range(row))
-        total = total + own * (float(form[row, row]) * own + cross)
+        total = total + lags * (float(form[row, row]) * lags + cross)
     return total
 
 

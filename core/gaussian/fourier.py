@@ -208,9 +208,9 @@ class _Plan:
     def _krige(self, weights: np.ndarray, rows: np.ndarray, progress: Progress) -> None:
         engine, domain = self._engine, self._engine.domain
         if self._sum:
-            for row, own in zip(rows, weights[engine.spread].T):
+            for row, row_weights in zip(rows, weights[engine.spread].T):
                 progress.check()
-                row[: domain.size] += self._sum(own).take(engine.nodes)
+                row[: domain.size] += self._sum(row_weights).take(engine.nodes)
 
         def add(samples: np.ndarray, targets: np.ndarray, totals: np.ndarray) -> None:
             progress.check()

@@ -62,12 +62,12 @@ class Layout:
         lattice: np.ndarray | None = None,
     ) -> Layout:
         points = in_three_dimensions(np.vstack([samples, targets]) - targets[0])
-        known, own = points[: len(samples)], points[len(samples) :]
-        spacing, _ = _spacing(own if len(own) > 1 else points, len(own))
-        pinned, kriging = np.full(len(own), -1, dtype=np.int32), None
+        known, drawn = points[: len(samples)], points[len(samples) :]
+        spacing, _ = _spacing(drawn if len(drawn) > 1 else points, len(drawn))
+        pinned, kriging = np.full(len(drawn), -1, dtype=np.int32), None
         if len(known):
-            pinned = samples_under(known, own, progress)
-            kriging = DualKriging(known, own, metric, progress)
+            pinned = samples_under(known, drawn, progress)
+            kriging = DualKriging(known, drawn, metric, progress)
         lattice = np.empty((0, 1)) if lattice is None else lattice
         return cls(points, len(known), lattice.astype(np.int32), spacing, pinned, metric, kriging)
 

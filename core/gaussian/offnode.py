@@ -143,8 +143,10 @@ class OffNode:
         parts = [before[part] for part in slices(len(before), 2048)]
         self._before = len(parts)
         parts += [after[part] for part in slices(len(after), 2048)]
-        found = in_threads(neighbours, parts, progress.silent)
-        self._steps = [((first + part).astype(np.int32), near) for part, near in zip(parts, found)]
+        by_part = in_threads(neighbours, parts, progress.silent)
+        self._steps = [
+            ((first + part).astype(np.int32), near) for part, near in zip(parts, by_part)
+        ]
 
     def drawing(
         self, variogram: Variogram, progress: Progress

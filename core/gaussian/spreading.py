@@ -70,8 +70,8 @@ class Spreading:
             (cells @ strides)[:, None] + around @ strides, return_inverse=True
         )
         self._inside = np.ones((len(cells), len(close)), dtype=bool)
-        for own, steps, length in zip(cells.T, close.T, shape):
-            self._inside &= (-own[:, None] <= steps) & (steps < length - own[:, None])
+        for indices, steps, length in zip(cells.T, close.T, shape):
+            self._inside &= (-indices[:, None] <= steps) & (steps < length - indices[:, None])
         nodes = ((cells @ strides)[:, None] + close @ strides)[self._inside]
         self._close, self._rows_close = np.unique(nodes, return_inverse=True)
 

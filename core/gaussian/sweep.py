@@ -33,12 +33,12 @@ def _loops(
         while count < len(rows) and neighbours[step, count] >= 0:
             rows[count] = np.uint64(neighbours[step, count]) * length
             count += 1
-        own = np.uint64(targets[step]) * length
+        offset = np.uint64(targets[step]) * length
         for group in range(len(weights)):
             start, stop, deviation = edges[group], edges[group + 1], deviations[group, step]
             rest = stop - (stop - start) % 5
             for column in range(start, rest, 5):
-                at = own + np.uint64(column)
+                at = offset + np.uint64(column)
                 a, b = deviation * flat[at], deviation * flat[at + one]
                 c, d = deviation * flat[at + two], deviation * flat[at + three]
                 e = deviation * flat[at + four]
@@ -52,10 +52,10 @@ def _loops(
                 flat[at], flat[at + one], flat[at + two] = a, b, c
                 flat[at + three], flat[at + four] = d, e
             for column in range(rest, stop):
-                a = deviation * flat[own + np.uint64(column)]
+                a = deviation * flat[offset + np.uint64(column)]
                 for slot in range(np.uint64(count)):
                     a += weights[group, step, slot] * flat[rows[slot] + np.uint64(column)]
-                flat[own + np.uint64(column)] = a
+                flat[offset + np.uint64(column)] = a
 
 
 def _twin(
@@ -82,15 +82,15 @@ def _twin(
         ready[ready] = ~waiting[neighbours[steps[ready]]].any(axis=1)
         wave, steps = steps[ready], steps[~ready]
         for part in slices(len(wave), max(1, _CACHED // (near.shape[1] * field.shape[1]))):
-            own = wave[part]
-            known, total = field.take(near[own], axis=0), field[targets[own]]
+            members = wave[part]
+            known, total = field.take(near[members], axis=0), field[targets[members]]
             if len(weights) == 1:
-                total *= deviations[0, own, None]
-                total += np.einsum("wk,wkc->wc", weights[0, own], known)
+                total *= deviations[0, members, None]
+                total += np.einsum("wk,wkc->wc", weights[0, members], known)
             else:
-                total *= deviations[:, own][groups].T
-                total += np.einsum("cwk,wkc->wc", weights[:, own][groups], known)
-            field[targets[own]] = total
+                total *= deviations[:, members][groups].T
+                total += np.einsum("cwk,wkc->wc", weights[:, members][groups], known)
+            field[targets[members]] = total
         waiting[targets[wave]] = False
 
 

@@ -64,7 +64,7 @@ def _covariance_loops(
 ) -> np.ndarray:
     """The covariance between each of the points ``rows`` and each of ``columns``."""
     result = np.zeros((len(rows), len(columns)))
-    scaled, own = np.empty((3, len(columns))), np.empty(3)
+    scaled, point = np.empty((3, len(columns))), np.empty(3)
     for structure in range(len(shapes)):
         shape, sill, m = shapes[structure], sills[structure], matrices[structure]
         for axis in range(3):
@@ -74,8 +74,8 @@ def _covariance_loops(
         for i in range(len(rows)):
             for axis in range(3):
                 x, y, z = rows[i, 0], rows[i, 1], rows[i, 2]
-                own[axis] = m[axis, 0] * x + m[axis, 1] * y + m[axis, 2] * z
-            x, y, z = own[0], own[1], own[2]
+                point[axis] = m[axis, 0] * x + m[axis, 1] * y + m[axis, 2] * z
+            x, y, z = point[0], point[1], point[2]
             for j in range(np.uint64(len(columns))):
                 dx, dy, dz = scaled[0, j] - x, scaled[1, j] - y, scaled[2, j] - z
                 result[i, j] += sill * _correlation(shape, dx * dx + dy * dy + dz * dz)
@@ -242,15 +242,15 @@ def _set_loops(
     scaled = np.zeros((3 * len(shapes), table.shape[1]))
     totals = np.empty((rows + 1, table.shape[1]))
     line = np.empty(table.shape[1])
-    for own in range(len(sets)):
+    for group in range(len(sets)):
         count = 0
-        while count < sets.shape[1] and sets[own, count] >= 0:
+        while count < sets.shape[1] and sets[group, count] >= 0:
             count += 1
-        for first in range(ends[own - 1] if own else 0, ends[own], most):
-            places = count + min(most, ends[own] - first)
+        for first in range(ends[group - 1] if group else 0, ends[group], most):
+            places = count + min(most, ends[group] - first)
             across = np.uint64((places + rows + 31) // 32 * 32)  # a remainder would not vectorise
             for j in range(places):
-                at = sets[own, j] if j < count else first + j - count
+                at = sets[group, j] if j < count else first + j - count
                 x = (points[at, 0] if j < count else targets[at, 0]) - targets[first, 0]
                 y = (points[at, 1] if j < count else targets[at, 1]) - targets[first, 1]
                 z = (points[at, 2] if j < count else targets[at, 2]) - targets[first, 2]
@@ -270,9 +270,9 @@ def _set_loops(
                     for j in range(across):
                         dx, dy, dz = scaled[at, j] - x, scaled[at + 1, j] - y, scaled[at + 2, j] - z
                         line[j] += sill * _correlation(shape, dx * dx + dy * dy + dz * dz)
-                line[i] = total_sill + (noise[sets[own, i]] if len(noise) else 0.0)
+                line[i] = total_sill + (noise[sets[group, i]] if len(noise) else 0.0)
                 for row in range(rows):
-                    line[places + row] = values[row, sets[own, i]]
+                    line[places + row] = values[row, sets[group, i]]
                 for k in range(i):
                     share = table[k, i]
                     for j in range(across):
@@ -290,7 +290,7 @@ def _set_loops(
                 for row in range(rows):
                     sums[row, first + j - count] = totals[row, j]
             for row in range(rows):
-                products[row, own] = totals[row, places + rows - 1]
+                products[row, group] = totals[row, places + rows - 1]
     return sums, explained, products
 
 

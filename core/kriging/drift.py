@@ -71,8 +71,10 @@ def krige_with_drift(
             places, table.T, models, points[part], search, first, noise=noise, groups=groups
         )
         stretch = stretches_at(design, values[part], study.rough, variogram.sill)
-        own = (product(design.columns(values[part]), basis[1:]) + basis[0]) / stretch[:, None]
-        lacking, gain = own - kriged.means[:-1].T, np.zeros(len(own))
+        regressors = (product(design.columns(values[part]), basis[1:]) + basis[0]) / stretch[
+            :, None
+        ]
+        lacking, gain = regressors - kriged.means[:-1].T, np.zeros(len(regressors))
         if local:
             system = _Neighbourhoods(
                 places, table, variogram, noise, search, groups, share.part(0.3, 1)
@@ -83,7 +85,7 @@ def krige_with_drift(
             gain, doubt = _without_groups(areas, table, groups, lacking, progress)
         else:
             doubt = np.sum(lacking**2, axis=1)
-        means[part] = stretch * (product(own, coefficients) + kriged.means[-1] + gain)
+        means[part] = stretch * (product(regressors, coefficients) + kriged.means[-1] + gain)
         variances[part] = stretch**2 * (kriged.variances[-1] + doubt)
         variances[part] += _between_classes(
             design, values[part], basis[1:] @ coefficients, variogram
@@ -166,13 +168,13 @@ def _between_classes(
     design: Design, values: np.ndarray, coefficients: np.ndarray, variogram: Variogram
 ) -> np.ndarray:
     """The variance that a class without samples adds: that of one more like the others."""
-    found = np.zeros(len(values))
-    for term, span, own in zip(design.terms, design.spans, values.T):
+    variances = np.zeros(len(values))
+    for term, span, classes in zip(design.terms, design.spans, values.T):
         if isinstance(term, Classes) and term.groups:
             count = len(term.values)
             spread = coefficients[span].var(ddof=1) if count > 1 else variogram.sill
-            found += term.unseen(own) * spread * (1 + 1 / count)
-    return found
+            variances += term.unseen(classes) * spread * (1 + 1 / count)
+    return variances
 
 
 class _Neighbourhoods:
@@ -209,15 +211,15 @@ class _Neighbourhoods:
                 in_three_dimensions(points[part] - self._origin),
                 None if groups is None else groups[part],
             )
-            sets, own = np.unique(np.sort(near), axis=0, return_inverse=True)
-            grams, own = self._grams(sets), own.ravel()
+            sets, set_of = np.unique(np.sort(near), axis=0, return_inverse=True)
+            grams, set_of = self._grams(sets), set_of.ravel()
             strengths, turns = np.linalg.eigh(grams[:, :-1, :-1])
             told = strengths > NOTHING
             strengths[~told] = 1
             changes = np.einsum("sa,sab->sb", grams[:, -1, :-1], turns) * told / strengths
-            turned = np.einsum("ta,tab->tb", lacking[part], turns[own])
-            gains[part] = np.sum(turned * changes[own], axis=1)
-            doubts[part] = np.sum(turned**2 / strengths[own], axis=1)
+            turned = np.einsum("ta,tab->tb", lacking[part], turns[set_of])
+            gains[part] = np.sum(turned * changes[set_of], axis=1)
+            doubts[part] = np.sum(turned**2 / strengths[set_of], axis=1)
         return gains, doubts
 
     def _grams(self, sets: np.ndarray) -> np.ndarray:

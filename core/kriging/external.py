@@ -153,10 +153,10 @@ def _settled(
     noise = ScoreNoise.of(samples, scores, progress) if transform and samples.errors.any() else None
     errors = np.sqrt(noise.variances) if noise else samples.errors
     rest = Samples(samples.coordinates, residuals, errors=errors)
-    found = settle_variogram(rest, variogram, False, progress, residual=True)
+    settled = settle_variogram(rest, variogram, False, progress, residual=True)
     # For scores, `krige` takes the sill to be a share of what the errors leave.
     return (
-        rounded(found.with_sill(found.sill / (1 - noise.share(samples.weights))))
+        rounded(settled.with_sill(settled.sill / (1 - noise.share(samples.weights))))
         if noise
-        else found
+        else settled
     )

@@ -128,19 +128,19 @@ def finer_counts(counts: np.ndarray, lengths: np.ndarray, pixel: float) -> np.nd
 
     Where there are several to a pixel their number is whole, so a block of whole pixels is exact.
     """
-    found, pixels = counts.copy(), lengths[:, :2] / pixel
+    finer, pixels = counts.copy(), lengths[:, :2] / pixel
     across = np.clip(2 * pixels, *_ACROSS)
     total = np.sum(across.prod(axis=1) * counts[:, 2:].prod(axis=1))
     across = np.maximum(across * min(_FINER / total, 1) ** (1 / pixels.shape[1]), counts[:, :2])
     across = np.where(across < pixels, across, np.ceil(across / pixels - 0.25) * pixels)
-    found[:, :2] = np.ceil(across - 1e-6)
-    return found
+    finer[:, :2] = np.ceil(across - 1e-6)
+    return finer
 
 
 def _following(lengths: np.ndarray, structure: Structure) -> np.ndarray:
     """How many points follow a structure along these lengths."""
-    own = lengths / _ranges(structure, lengths.shape[1])
-    return np.minimum(8 * own, 5 * own + 3)
+    in_ranges = lengths / _ranges(structure, lengths.shape[1])
+    return np.minimum(8 * in_ranges, 5 * in_ranges + 3)
 
 
 def _held(lower: np.ndarray, upper: np.ndarray, samples: np.ndarray) -> np.ndarray:

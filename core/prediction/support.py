@@ -137,14 +137,14 @@ class Support:
         for number, piece in enumerate(pieces):
             progress(0.2 + 0.8 * number / len(pieces))
             fits = grid and _fine_enough(grid.cell_size, steps[number])
-            found = piece.on(grid, however_poorly=model) if grid and fits else None
-            if found is None:
-                own, shares = piece.points(counts[number])
-                found = -1 - taken - np.arange(len(own)), shares
-                points.append(own)
-                taken += len(own)
-            nodes.append(found[0])
-            volumes.append(found[1])
+            placed = piece.on(grid, however_poorly=model) if grid and fits else None
+            if placed is None:
+                inside, shares = piece.points(counts[number])
+                placed = -1 - taken - np.arange(len(inside)), shares
+                points.append(inside)
+                taken += len(inside)
+            nodes.append(placed[0])
+            volumes.append(placed[1])
         columns, rows = np.concatenate(nodes), np.repeat(owners, [len(each) for each in nodes])
         used, lattice = np.unique(columns[columns >= 0]), None
         if grid and len(used):
@@ -228,15 +228,15 @@ def _finer(
 ) -> Finer:
     """Each piece has its block, its ``columns`` of the support, and its finer ``counts``."""
     coordinates, parts = support.coordinates(), []
-    for piece, owner, own, count in zip(pieces, owners, columns, counts):
+    for piece, owner, numbers, count in zip(pieces, owners, columns, counts):
         progress.check()
-        if len(own):
+        if len(numbers):
             points, volumes = piece.points(count)
             steps = (piece.upper - piece.lower) / count
-            nearest = cKDTree((coordinates[own] - piece.lower) / steps).query(
+            nearest = cKDTree((coordinates[numbers] - piece.lower) / steps).query(
                 (points - piece.lower) / steps
             )[1]
-            parts.append((points, own[nearest], volumes, np.full(len(points), owner)))
+            parts.append((points, numbers[nearest], volumes, np.full(len(points), owner)))
     points, nearest, volumes, rows = map(np.concatenate, zip(*parts))
     shares, shape = volumes / np.bincount(rows, volumes)[rows], (len(support.sizes), len(rows))
     return Finer(points, nearest, sparse.csr_matrix((shares, (rows, np.arange(len(rows)))), shape))

@@ -41,12 +41,12 @@ def contacts(domains: Sequence[Domain], zones: Sequence[Samples]) -> list[tuple[
         faces[-1][:, axis] += grid.steps[axis] / 2
     key, face = np.concatenate(keys), np.vstack(faces)
     pairs, lengths = np.unique(key, return_counts=True)
-    found = []
+    profiles = []
     for pair in pairs[np.argsort(-lengths, kind="stable")].tolist():
         tree = cKDTree(face[key == pair])
         one, other = (_side(n, zones[n], tree) for n in divmod(pair, len(domains)))
-        found.append((one, other))
-    return found
+        profiles.append((one, other))
+    return profiles
 
 
 def _side(number: int, samples: Samples, boundary: cKDTree) -> Side:

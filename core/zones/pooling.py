@@ -33,12 +33,14 @@ def pooled_samples(
     if not donors:
         raise InputError("Within each zone all values are the same, so none says how they vary.")
     pooled: list[Samples | None] = []
-    for number, own in enumerate(zones):
+    for number, receiver in enumerate(zones):
         others = [zones[n] for n in donors if n != number and number not in rich]
         # If every sample in a zone is zero, there is no mean to scale by. We then suppose that one
         # more sample would have had the lowest mean of the other zones.
-        level = own.values.mean() or min([x.values.mean() for x in others] or [0]) / (len(own) + 1)
-        parts = [_rescaled(each, own, level, bounds) for each in others]
+        level = receiver.values.mean() or min([x.values.mean() for x in others] or [0]) / (
+            len(receiver) + 1
+        )
+        parts = [_rescaled(each, receiver, level, bounds) for each in others]
         pooled.append(reduce(Samples.joined, parts).with_weights(None) if parts else None)
     return pooled
 
@@ -49,7 +51,7 @@ def _positive(values: np.ndarray) -> bool:
 
 
 def _rescaled(
-    donor: Samples, own: Samples, level: float, bounds: tuple[float | None, float | None]
+    donor: Samples, receiver: Samples, level: float, bounds: tuple[float | None, float | None]
 ) -> Samples:
     """Positive values are scaled, since their spread grows with their level; others are shifted.
 
@@ -57,11 +59,13 @@ def _rescaled(
     """
     donor = donor.in_location_order()
     donor = donor.select(np.arange(0, len(donor), 1 + len(donor) // _MOST_POOLED))
-    scaled, mean = _positive(own.values) and _positive(donor.values), donor.values.mean()
-    spreads = np.array([donor.values.var(), own.values.var() * len(own) / max(len(own) - 1, 1)])
+    scaled, mean = _positive(receiver.values) and _positive(donor.values), donor.values.mean()
+    spreads = np.array(
+        [donor.values.var(), receiver.values.var() * len(receiver) / max(len(receiver) - 1, 1)]
+    )
     spreads = np.log1p(spreads / np.array([mean, level]) ** 2) if scaled else spreads
     widening = (
-        max(np.average(spreads, weights=[_SPREAD_WORTH, len(own) - 1]) / spreads[0], 1) ** 0.5
+        max(np.average(spreads, weights=[_SPREAD_WORTH, len(receiver) - 1]) / spreads[0], 1) ** 0.5
     )
     numbers = np.array([donor.values, donor.limits])
     if scaled:

@@ -100,8 +100,8 @@ def read_amounts(job: Job, zones: Zones, layer: BlockLayer) -> Amounts:
 def _densities(job: Job, zones: Zones) -> np.ndarray:
     densities = np.full(len(zones.parts), job.real("DENSITY", np.nan if _weighed(job) else 1))
     if job.given("DENSITY_FIELD"):
-        own = zones.numbers(job, "DENSITY_FIELD")
-        densities = np.where(np.isnan(own), densities, own)
+        densities_by_zone = zones.numbers(job, "DENSITY_FIELD")
+        densities = np.where(np.isnan(densities_by_zone), densities, densities_by_zone)
         for zone, density in zip(zones.parts, densities):
             if not density > 0:
                 raise core.InputError(

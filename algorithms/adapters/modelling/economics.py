@@ -73,7 +73,9 @@ class Profits:
         ends = {"": "mean", "_lo": "lower", "_hi": "upper"}
         both = {"profit": self.on_truth, "planned": self.on_estimates}
         return {
-            name + x: getattr(own, part) for name, own in both.items() for x, part in ends.items()
+            name + x: getattr(summary, part)
+            for name, summary in both.items()
+            for x, part in ends.items()
         }
 
 

@@ -11,11 +11,11 @@ from .settings import kriging_parameter, search_parameters
 
 
 def estimation_parameters(
-    *own: declare.Definition,
+    *extra: declare.Definition,
     places: list[declare.Definition] | None = None,
     needs_samples: bool = True,
 ) -> list[declare.Definition]:
-    """The common inputs, with an algorithm's ``own`` as advanced ones.
+    """The common inputs, with an algorithm's ``extra`` as advanced ones.
 
     ``places`` are the inputs that say where to estimate and how; by default, targets and a kind of
     kriging.
@@ -26,6 +26,6 @@ def estimation_parameters(
         *(places or [*target_parameters(), kriging_parameter()]),
         threshold_parameter(),
         *interval_parameter(),
-        *declare.advanced(*own),
+        *declare.advanced(*extra),
         *search_parameters(),
     ]

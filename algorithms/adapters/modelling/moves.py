@@ -110,20 +110,22 @@ def read_start(job: Job, part: Zone, chains: int) -> Sequence[core.Transform]:
         raise core.InputError(
             "START_TABLE needs the field 'value', with no empty cells, and any weights above zero."
         )
-    found = []
+    starts = []
     for number in np.unique(numbers):
-        own = np.flatnonzero(numbers == number)
-        if not np.ptp(values[own]):
+        members = np.flatnonzero(numbers == number)
+        if not np.ptp(values[members]):
             raise core.InputError("Each distribution in START_TABLE needs two different values.")
         try:
-            found.append(
+            starts.append(
                 core.Distribution(
-                    np.sort(values[own]), np.sort(table["score"][own]), *read_tails(job)
+                    np.sort(values[members]), np.sort(table["score"][members]), *read_tails(job)
                 )
                 if "score" in table
-                else core.Distribution.from_values(values[own], weights[own], *read_tails(job))
+                else core.Distribution.from_values(
+                    values[members], weights[members], *read_tails(job)
+                )
             )
         except core.InputError as error:
             raise core.InputError(f"In START_TABLE: {error}") from None
-    job.note(f"Distributions in START_TABLE: {len(found):,}, for {chains:,} chains.")
-    return found
+    job.note(f"Distributions in START_TABLE: {len(starts):,}, for {chains:,} chains.")
+    return starts

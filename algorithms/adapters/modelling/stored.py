@@ -148,8 +148,8 @@ def _as_file(job: Job, raster: Any, samples: core.Samples) -> core.RasterFile:
     decoded = QgsProviderRegistry.instance().decodeUri("gdal", layer.source()).get("path") or "?"
     quoted = re.fullmatch(r'\w+:"(.+)":[^"]+', layer.source())  # a variable of a netCDF file
     path = quoted[1] if quoted else decoded
-    before, found, after = layer.source().partition(path)
-    if layer.providerType() != "gdal" or not (found and os.path.isfile(path)):
+    before, match, after = layer.source().partition(path)
+    if layer.providerType() != "gdal" or not (match and os.path.isfile(path)):
         raise core.InputError(
             f"The covariate '{layer.name()}' is no file, so a stored model could not find it "
             "again. Save it as a GeoTIFF, and give that."

@@ -95,15 +95,15 @@ class Variography:
         return table_of(self.experimental)
 
 
-def table_of(found: core.ExperimentalVariogram, *names: str) -> dict[str, np.ndarray]:
+def table_of(experimental: core.ExperimentalVariogram, *names: str) -> dict[str, np.ndarray]:
     """The directions may have other ``names`` than their own."""
-    count = found.lags.count
+    count = experimental.lags.count
     return {
-        "direction": np.repeat(names or [*map(str, found.directions)], count),
-        "lag": np.tile(np.arange(count), len(found.directions)),
-        "distance": found.distance.ravel(),
-        "pairs": found.pairs.ravel(),
-        "gamma": found.gamma.ravel(),
+        "direction": np.repeat(names or [*map(str, experimental.directions)], count),
+        "lag": np.tile(np.arange(count), len(experimental.directions)),
+        "distance": experimental.distance.ravel(),
+        "pairs": experimental.pairs.ravel(),
+        "gamma": experimental.gamma.ravel(),
     }
 
 
@@ -117,13 +117,13 @@ def read_variography(job: Job) -> Variography:
     job.note(f"Using {lags.count} lags of {core.readable(lags.size)} {layer.plane.unit}.")
     directions = read_directions(job, samples.dimensions) or [core.ALL_DIRECTIONS]
     progress = job.step(Stage.PREPARING, "Pairing the samples")
-    found = core.experimental_variogram(samples, lags, directions, progress)
-    if not found.pairs.any():
+    experimental = core.experimental_variogram(samples, lags, directions, progress)
+    if not experimental.pairs.any():
         raise core.InputError(
             f"No lag has any pairs: the samples are about {core.readable(samples.spacing(), 3)} "
             "apart. Use a longer LAG, or wider tolerances."
         )
-    empty = int(np.sum(found.pairs[:, 1:] == 0))
+    empty = int(np.sum(experimental.pairs[:, 1:] == 0))
     if empty:
         job.note(f"Lags with no pairs, which are NULL: {empty}.")
-    return Variography(layer, transformed, samples, found)
+    return Variography(layer, transformed, samples, experimental)

@@ -79,8 +79,8 @@ class Outlines:
 
     def ground(self, titles: Sequence[str], area: Area, *, keep: bool = True) -> Shape:
         """The part of an area that is in these zones, or else the rest."""
-        own, outline = union([self.polygons[each] for each in titles]), area.outline
-        outline = area_of(outline.intersection(own) if keep else outline.difference(own))
+        zoned, outline = union([self.polygons[each] for each in titles]), area.outline
+        outline = area_of(outline.intersection(zoned) if keep else outline.difference(zoned))
         return outline, area.body and area.body.where(rasterise(outline, area.body.plan))
 
 
@@ -146,10 +146,13 @@ def read_outlines(job: Job, layer: SampleLayer) -> Outlines | None:
         return solids
     source: Any = job.source("ZONES", POLYGON_GEOMETRY)
     column = job.field("ZONE_FIELD", source)
-    found = read_polygons(job, source, layer.plane, "the zones")
-    polygons = {id(feature): polygon for feature, polygon in found if not polygon.isEmpty()}
-    groups = _by_title(job, column, [feature for feature, _ in found if id(feature) in polygons])
-    parts = {x: parts_of(union([polygons[id(each)] for each in own])) for x, own in groups.items()}
+    features = read_polygons(job, source, layer.plane, "the zones")
+    polygons = {id(feature): polygon for feature, polygon in features if not polygon.isEmpty()}
+    groups = _by_title(job, column, [feature for feature, _ in features if id(feature) in polygons])
+    parts = {
+        x: parts_of(union([polygons[id(each)] for each in members]))
+        for x, members in groups.items()
+    }
     return Outlines.of(core.Zones(parts), groups)
 
 
@@ -172,10 +175,12 @@ def _solids(job: Job, shapes: Shapes, plane: Plane) -> Outlines | None:
     return Outlines.of(core.Zones(shells), groups)
 
 
-def _by_title(job: Job, column: int | None, own: list[QgsFeature]) -> dict[str, list[QgsFeature]]:
+def _by_title(
+    job: Job, column: int | None, features: list[QgsFeature]
+) -> dict[str, list[QgsFeature]]:
     parts = defaultdict(list)
-    own.sort(key=lambda each: (*corners(each.geometry()), each.geometry().area()))
-    for number, feature in enumerate(own, 1):
+    features.sort(key=lambda each: (*corners(each.geometry()), each.geometry().area()))
+    for number, feature in enumerate(features, 1):
         title = str(number) if column is None else name_of(plain(feature[column]))
         title += " (zone)" if title in (ALL, core.REST) else ""
         parts[title or _UNNAMED].append(feature)
