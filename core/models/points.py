@@ -1,4 +1,4 @@
-"""Values at scattered points, each on its run, under uncertain parameters."""
+"""Values at scattered points, each on its own, under uncertain parameters."""
 
 from __future__ import annotations
 
