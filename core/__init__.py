@@ -44,7 +44,9 @@ from .data.hole_checks import downward_sign as downward_sign
 from .data.hole_checks import mended_ends as mended_ends
 from .data.hole_checks import past_the_end as past_the_end
 from .data.hole_checks import stray_collars as stray_collars
+from .data.intercepts import InterceptRule as InterceptRule
 from .data.limits import refuse_only_limits as refuse_only_limits
+from .data.logs import RockLog as RockLog
 from .data.naming import Names as Names
 from .data.naming import loose_name as loose_name
 from .data.numbers import read_numbers, read_results

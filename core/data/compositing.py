@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import ranges
 
-_DIGITS = 6  # of depths, so that 0.1 + 0.2 meets 0.3
+DEPTH_DIGITS = 6  # so that 0.1 + 0.2 meets 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,38 @@ class Composites:
     values: np.ndarray
     lengths: np.ndarray
     overlaps: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A hole, cut at the ``edges`` of all its intervals.
+
+    Each piece has, by variable, the ``means`` of what was measured there and how many ``times``.
+    The intervals in ``rows`` cover the pieces in ``numbers``, pair by pair.
+    """
+
+    edges: np.ndarray
+    means: np.ndarray
+    times: np.ndarray
+    rows: np.ndarray
+    numbers: np.ndarray
+
+
+def pieces_of(starts: np.ndarray, ends: np.ndarray, values: np.ndarray) -> Pieces:
+    edges, places = np.unique(np.round([starts, ends], DEPTH_DIGITS), return_inverse=True)
+    rows, pieces = ranges(*places.reshape(2, -1))
+    known = np.isfinite(values[rows])
+    times, sums = (
+        np.column_stack([np.bincount(pieces, column, len(edges) - 1) for column in table.T])
+        for table in (known, np.where(known, values[rows], 0))
+    )
+    return Pieces(edges, sums / np.where(times > 0, times, np.nan), times, rows, pieces)
+
+
+def stretches(edges: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The two ends of each run of chosen pieces."""
+    changes = np.diff(chosen.astype(int), prepend=0, append=0)
+    return np.column_stack([edges[changes > 0], edges[changes < 0]])
 
 
 def composite(
@@ -47,14 +79,10 @@ def composite(
     >>> found.ends.tolist(), found.values.ravel().tolist()
     ([2.0, 4.5], [2.0, 2.0])
     """
-    edges, places = np.unique(np.round([starts, ends], _DIGITS), return_inverse=True)
-    rows, pieces = ranges(*places.reshape(2, -1))
+    cut = pieces_of(starts, ends, values)
+    edges, times, rows, pieces = cut.edges, cut.times, cut.rows, cut.numbers
     count, known = len(edges) - 1, np.isfinite(values[rows])
-    times, sums = (
-        np.column_stack([np.bincount(pieces, column, count) for column in table.T])
-        for table in (known, np.where(known, values[rows], 0))
-    )
-    means = np.where(times > 0, sums / np.maximum(times, 1), unsampled)
+    means = np.where(times > 0, cut.means, unsampled)
     kinds, piece_rocks = np.full(count, -1), np.zeros_like(rows) if rocks is None else rocks[rows]
     counted = known.any(axis=1) | ~times.any(axis=1)[pieces]  # a sample's rock comes before a log's
     np.maximum.at(kinds, pieces[counted], piece_rocks[counted])
@@ -70,14 +98,13 @@ def composite(
     weights = np.isfinite(means[pieces]) * (bottoms - tops)[:, None]
     lengths = np.add.reduceat(weights, firsts)
     totals = np.add.reduceat(weights * np.nan_to_num(means[pieces]), firsts)
-    twice = np.diff((times.max(axis=1) > 1).astype(int), prepend=0, append=0)
     return Composites(
         tops[firsts],
         np.maximum.reduceat(bottoms, firsts),
         kinds[pieces][firsts],
         totals / np.where(lengths > 0, lengths, np.nan),
         lengths,
-        np.column_stack([edges[twice > 0], edges[twice < 0]]),
+        stretches(edges, times.max(axis=1) > 1),
     )
 
 
@@ -89,4 +116,4 @@ def _cuts(tops: np.ndarray, bottoms: np.ndarray, kinds: np.ndarray, length: floa
     )
     counts = [max(int((run[-1, 1] - run[0, 0]) / length + 0.5 + 1e-9), 1) for run in runs]
     starts = [run[0, 0] + length * np.arange(count) for run, count in zip(runs, counts)]
-    return np.concatenate([[], *starts]).round(_DIGITS)
+    return np.concatenate([[], *starts]).round(DEPTH_DIGITS)

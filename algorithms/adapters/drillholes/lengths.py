@@ -36,6 +36,7 @@ class DepthUnits:
     intervals: Unit
     surveys: Unit
     ends: Unit
+    rocks: Unit
 
 
 def factor(unit: Unit, other: Unit) -> float:
@@ -57,14 +58,15 @@ def read_units(
     drilled_shares: np.ndarray,
     *,
     bends: bool,
+    rocks: str | None,
 ) -> DepthUnits:
     """From the headings of the depths. That of the surveys is needed only if some hole ``bends``.
 
     ``drilled_shares`` are the holes' deepest intervals over their ends, as both are written.
     """
     asked = job.choice("DEPTH_UNITS", list(UNITS.values()))
-    stated = {heading: unit_in(heading) for heading in (intervals, surveys) if heading}
-    if surveys and surveys != intervals and not (bends or asked or stated[surveys]):
+    stated = {heading: unit_in(heading) for heading in (intervals, surveys, rocks) if heading}
+    if surveys and surveys not in (intervals, rocks) and not (bends or asked or stated[surveys]):
         del stated[surveys]
     plan = frame.unit or _guess_plan(job, [frame.z_heading, *stated], asked)
     units = _with_asked(job, stated, asked, plan) if asked else _with_plan(stated, plan)
@@ -97,7 +99,8 @@ def read_units(
             )
         elif frame.unit:
             job.note(f"Depths are taken to be in {plan.name}, like the coordinates.")
-    return DepthUnits(plan, unit, units.get(surveys or "", unit), end_unit)
+    of_surveys, of_rocks = (units.get(heading or "", unit) for heading in (surveys, rocks))
+    return DepthUnits(plan, unit, of_surveys, end_unit, of_rocks)
 
 
 def _guess_plan(job: Job, headings: list[str | None], asked: Unit | None) -> Unit:

@@ -49,7 +49,7 @@ class Table:
     """A layer as columns, which are found by their usual names unless a parameter names them."""
 
     def __init__(self, job: Job, parameter: str) -> None:
-        self._job, self._parameter, self._guesses = job, parameter, dict[str, str]()
+        self._job, self.parameter, self._guesses = job, parameter, dict[str, str]()
         self.source = cast(Any, job.source(parameter))
         self.names, self.features = read_rows(job, parameter, self.source)
         if not self.features:
@@ -58,14 +58,14 @@ class Table:
 
     def _cause(self) -> str:
         """What the file shows of why rows or columns are lacking."""
-        stored = self._job.stored_at(self._parameter)
+        stored = self._job.stored_at(self.parameter)
         misread = self.names == [name.strip() for name in self.source.fields().names()]
         return unread_sheets(stored) or (what_is_amiss(stored) if misread else "")
 
     def index(self, name: str) -> int:
         index = self.names.index(name) if name in self.names else meant_by(name, self.names)
         if index < 0:
-            raise core.InputError(f"{self._parameter} has no column '{name}'. {self._listed()}")
+            raise core.InputError(f"{self.parameter} has no column '{name}'. {self._listed()}")
         return index
 
     def find(self, parameter: str, *roles: str) -> int | None:
@@ -78,13 +78,13 @@ class Table:
     def tell(self) -> None:
         """Which columns were found by their names."""
         if pairs := [f"{role} is '{name}'" for role, name in self._guesses.items()]:
-            self._job.note(f"In {self._parameter}: {', '.join(pairs)}.")
+            self._job.note(f"In {self.parameter}: {', '.join(pairs)}.")
 
     def need(self, parameter: str, *roles: str) -> int:
         column = self.find(parameter, *roles)
         if column is None:
             raise core.InputError(
-                f"No column of {self._parameter} has a usual name for '{roles[0]}'. Choose it as "
+                f"No column of {self.parameter} has a usual name for '{roles[0]}'. Choose it as "
                 f"{parameter}. {self._listed()}"
             )
         return column

@@ -25,9 +25,12 @@ _USUAL = {
     "azimuth": "azimuth azi az azm azim bearing brg",
     "dip": "dip inclination incl inc plunge zenith incfromvertical inclinationfromvertical",
     "from": "from depthfrom fromdepth sampfrom samplefrom start top topdepth depthtop startdepth "
-    "upperdepth",
+    "upperdepth geolfrom lithfrom geoltop",
     "to": "to depthto todepth sampto sampleto end bottom bottomdepth base depthbottom depthbase "
-    "basedepth enddepth lowerdepth",
+    "basedepth enddepth lowerdepth geolto lithto geolbase",
+    "rock": "rock rocktype rockcode lith lithology litho lithcode lithocode lithologycode lith1 "
+    "lith1code rock1 lithtype geology geol geolcode geolgeol facies soiltype soilclass horizon "
+    "formation stratum strat domain code",
     "other": "fid length len interval width thickness sample sampleid sampleno sampid",
 }
 _WORDS = {word for words in _USUAL.values() for word in words.split()}

@@ -111,6 +111,10 @@ class Algorithm(QgsProcessingAlgorithm):
     def asMap(self, *run: Any) -> dict[str, Any]:
         return QgsProcessingAlgorithm.asMap(self.create(REVEALED), *run)
 
+    def preprocessParameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        # A dialog cannot leave a box unset, and one that was never ticked does not ask for 2-D.
+        return {key: x for key, x in parameters.items() if not (key == "USE_Z" and x is False)}
+
     def check(self, job: Job) -> None:
         """Refuse a combination of this algorithm's own parameters. It must open no layer."""
 

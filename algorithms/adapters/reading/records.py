@@ -73,6 +73,20 @@ def features(
         yield feature
 
 
+def are_composites(job: Job, layer: str) -> bool:
+    """Whether points have Z and the fields that `composite` writes, and some hole has several."""
+    source = job.read("Source", layer)
+    if source is None or not QgsWkbTypes.hasZ(source.wkbType()):
+        return False
+    columns = [source.fields().lookupField(name) for name in ("hole", "from", "to", "length")]
+    seen = set()
+    for feature in features(job, source, columns[:1]) if min(columns) >= 0 else ():
+        if (hole := str(plain(feature[columns[0]]))) in seen:
+            return True
+        seen.add(hole)
+    return False
+
+
 def cells_of(features: Iterable[QgsFeature], column: int) -> list[Any]:
     """As numbers, text and None. A date or the like becomes text."""
     cells = [feature.attribute(column) for feature in features]

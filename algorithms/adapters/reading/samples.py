@@ -14,7 +14,7 @@ from ..frame import declare
 from ..frame.job import Job, Stage
 from ..package import core
 from ..planes.crs import Plane
-from .records import HOLE, Records
+from .records import HOLE, Records, are_composites
 from .variables import more_columns, present, read_variables
 
 _OTHER_FIELDS = ("Z_FIELD", "WEIGHT_FIELD", "ERROR_FIELD")
@@ -47,7 +47,8 @@ def sample_parameters(
             declare.flag(
                 "USE_Z",
                 "Take elevation from the geometry",
-                "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z.",
+                "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z, unless they "
+                "are the composites of drillholes.",
                 False,
             ),
             *laboratory_parameters(),
@@ -60,6 +61,10 @@ def _check(layer: str, job: Job) -> None:
     job.refuse_without(layer, "FIELD")
     if job.given("Z_FIELD") and job.flag("USE_Z"):
         raise core.InputError("Give the elevation by Z_FIELD or by USE_Z, not by both.")
+    unsaid = job.parameters.get("USE_Z") is None and not job.given("Z_FIELD")
+    if unsaid and not job.given("THICKNESS") and are_composites(job, layer):
+        job.parameters["USE_Z"] = True
+        job.note("The samples are composites along drillholes, so the study is 3-D, as with USE_Z.")
 
 
 def is_deep(job: Job) -> bool:
