@@ -3,6 +3,7 @@
 from .assess import Assess
 from .blocks import Blocks
 from .bootstrap import Bootstrap
+from .categories import Categories
 from .cfd import CFD
 from .comparemethods import CompareMethods
 from .composite import Composite
@@ -48,6 +49,7 @@ ALGORITHMS = (
     CompareMethods,
     Krige,
     IndicatorKrige,
+    Categories,
     Blocks,
     Simulate,
     CrossValidate,

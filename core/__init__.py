@@ -32,6 +32,7 @@ from .covariates.trend import Slope as Slope
 from .covariates.trend import TrendChoice
 from .data.bounded import mostly_limits as mostly_limits
 from .data.bounded import refuse_bounded as refuse_bounded
+from .data.categories import Categories, clean_categories
 from .data.cleaning import CleanSamples, clean_samples
 from .data.cleaning import Rules as Rules
 from .data.cleaning import clean_values as clean_values
@@ -60,6 +61,8 @@ from .data.results import censoring_columns as censoring_columns
 from .data.results import read_field as read_field
 from .data.samples import Samples
 from .data.vocabulary import is_unit as is_unit
+from .decisions.classes import ClassValidation as ClassValidation
+from .decisions.classes import validate_categories
 from .decisions.infill import Infill, propose_infill
 from .decisions.infill import candidate_cells as candidate_cells
 from .decisions.infill import candidate_holes as candidate_holes
@@ -120,6 +123,8 @@ from .laboratory.roles import count_usual_headings as count_usual_headings
 from .laboratory.sampling import TableSettings as TableSettings
 from .laboratory.table import Table as Table
 from .models.chaining import about as about
+from .models.classes import ClassModel as ClassModel
+from .models.classes import fit_categories
 from .models.completion import shared_places as shared_places
 from .models.data import Data, FitSettings, Method
 from .models.data import ZoneData as ZoneData
@@ -148,6 +153,8 @@ from .papers.terms import parse_terms, polynomial_terms
 from .papers.trend import Trend, stochastic_trend
 from .papers.upscaling import block_points, conditional_blocks, probability_field_blocks
 from .prediction.blocks import Supports as Supports
+from .prediction.classes import ClassMap as ClassMap
+from .prediction.classes import predict_categories
 from .prediction.engines import Engine
 from .prediction.formulas import Formula as Formula
 from .prediction.predict import Prediction, predict
@@ -229,6 +236,7 @@ __all__ = [
     "Bootstrap",
     "Box",
     "Cancelled",
+    "Categories",
     "Chain",
     "CleanSamples",
     "Comparison",
@@ -310,6 +318,7 @@ __all__ = [
     "check_bigaussian",
     "check_capacity",
     "check_codes",
+    "clean_categories",
     "clean_samples",
     "comparable_scores",
     "compare_methods",
@@ -325,6 +334,7 @@ __all__ = [
     "experimental_variogram",
     "find_configurations",
     "fit",
+    "fit_categories",
     "fit_variogram",
     "gaussian_fields",
     "grade_tonnage",
@@ -351,6 +361,7 @@ __all__ = [
     "polynomial_terms",
     "precision_classes",
     "predict",
+    "predict_categories",
     "principal_directions",
     "principal_variograms",
     "probability_field_blocks",
@@ -372,6 +383,7 @@ __all__ = [
     "std_increase",
     "stochastic_trend",
     "thread_limit",
+    "validate_categories",
     "variogram_from_gslib",
     "variogram_map",
     "variogram_reproduction",

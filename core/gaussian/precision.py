@@ -18,11 +18,11 @@ _SOLVED, _MOST_STEPS = 1e-5, 1000
 
 
 def earlier_neighbours(
-    points: np.ndarray, metric: Ellipsoid, count: int, progress: Progress
+    points: np.ndarray, metric: Ellipsoid, count: int, progress: Progress, *, in_order: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each point's nearest of those before it in a random order, padded with -1; and its rank."""
     rng, scaled = np.random.default_rng(0), metric.stretch(in_three_dimensions(points - points[0]))
-    ranks = rng.permutation(len(points))
+    ranks = np.arange(len(points)) if in_order else rng.permutation(len(points))
     scaled += 1e-7 * np.ptp(scaled) * rng.random(scaled.shape)  # to break ties
     tree, near = RankedTree(scaled, ranks, progress), np.empty((len(points), count), dtype=np.int32)
     # Queries of like rank are answered the fastest together.
@@ -36,16 +36,18 @@ def earlier_neighbours(
 class Whitening:
     """Gives the matrix U that makes a field at these points independent and of variance one.
 
-    With many points, each depends only on the nearest of those before it (Vecchia, 1988).
+    With many points, each depends only on the nearest of those before it (Vecchia, 1988). Their
+    order is random, unless they are ``in_order`` already, and U is then lower triangular.
     """
 
-    def __init__(self, points: np.ndarray, typical: Variogram, progress: Progress) -> None:
+    def __init__(
+        self, points: np.ndarray, typical: Variogram, progress: Progress, *, in_order: bool = False
+    ) -> None:
         self._points, self._progress = in_three_dimensions(points - points[0]), progress
         self._near = None
         if len(points) > _EXACT:
-            self._near = earlier_neighbours(points, typical.main_ellipsoid, _NEIGHBOURS, progress)[
-                0
-            ]
+            search = typical.main_ellipsoid, _NEIGHBOURS, progress
+            self._near = earlier_neighbours(points, *search, in_order=in_order)[0]
 
     def matrix(self, variogram: Variogram) -> sparse.csr_matrix:
         points, near, count = self._points, self._near, len(self._points)

@@ -17,6 +17,7 @@ from .formulas import Formula
 from .support import Support
 
 MAX_REALIZATIONS = 20_000
+WHOLE = 255  # the share of a place that is all of it
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,7 @@ EVERY = {algorithm.name(): algorithm for algorithm in map(declared, ALGORITHMS)}
 
 def having(*names):
     chosen = [name for name, each in EVERY.items() if all(map(each.parameterDefinition, names))]
+    chosen = [name for name in chosen if EVERY[name].measured]  # classes have rules of their own
     return pytest.mark.parametrize("name", chosen)
 
 

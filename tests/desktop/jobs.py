@@ -1,5 +1,6 @@
 """A small job on the Meuse data for every algorithm after the tutorial's two."""
 
+import json
 from pathlib import Path
 
 from qgis.core import QgsProject
@@ -29,6 +30,22 @@ def covariates():
     return {key: [named(name).id() for name in own] for key, own in names.items()}
 
 
+def soils(scratch):
+    """Points with a class, which the sample data lack."""
+    path, places = scratch / "soils.geojson", [(x, y) for x in range(8) for y in range(8)]
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [179_000 + 250 * x, 330_000 + 400 * y]},
+            "properties": {"soil": "clay" if x < y else "sand"},
+        }
+        for x, y in places
+    ]
+    crs = {"type": "name", "properties": {"name": "EPSG:28992"}}
+    path.write_text(json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}))
+    return str(path)
+
+
 def jobs(samples, scratch):
     """What to fill in beyond the tutorial's choices, in an order where files are made first."""
     scores, table = str(scratch / "scores.tif"), str(scratch / "meuse.dat")
@@ -55,6 +72,7 @@ def jobs(samples, scratch):
         "comparemethods": {**SMALL, "VARIOGRAM": SCORES, "SENSITIVITY": False},
         "krige": {"CELL_SIZE": 100, "TARGETS": samples},
         "indicatorkrige": {"CELL_SIZE": 100},
+        "categories": {**SMALL, "INPUT": soils(scratch), "FIELD": "soil"},
         "blocks": SMALL,
         "simulate": {**SMALL, "VARIOGRAM": SCORES, "OUTPUT_SCORES": scores},
         "exportblocks": {"INPUT": scores, "OUTPUT": str(scratch / "blocks.csv")},

@@ -51,6 +51,7 @@ class Algorithm(QgsProcessingAlgorithm):
     keywords: ClassVar[str]
     shown: ClassVar[Sequence[str]] = ()  # inputs that are advanced elsewhere, but not here
     hidden: ClassVar[Sequence[str]] = ()  # inputs that only scripts and the modeler offer
+    measured: ClassVar[bool] = True  # whether any FIELD holds values that have a unit
     _loaded: Sequence[Loaded] = ()
 
     def declare(self) -> list[Any]:
@@ -94,7 +95,7 @@ class Algorithm(QgsProcessingAlgorithm):
         declared = [each for each in self.declare() if not callable(each)]
         outputs = [each for each in declared if isinstance(each, QgsProcessingOutputDefinition)]
         parameters = [each for each in declared if each not in outputs]
-        for definition in arranged(parameters, self.shown, self.hidden):
+        for definition in arranged(parameters, self.shown, self.hidden, self.measured):
             self.addParameter(definition)
         for output in outputs:
             self.addOutput(output)

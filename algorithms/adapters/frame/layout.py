@@ -33,7 +33,10 @@ _ORDER = [name for subject, names in _SUBJECTS.items() for name in names.split()
 
 
 def arranged(
-    definitions: Sequence[declare.Definition], shown: Sequence[str], hidden: Sequence[str]
+    definitions: Sequence[declare.Definition],
+    shown: Sequence[str],
+    hidden: Sequence[str],
+    measured: bool,
 ) -> list[declare.Definition]:
     """With a title and a unit where they serve. Inputs that are ``shown`` are not advanced here.
 
@@ -43,7 +46,7 @@ def arranged(
     if "REPORT" in names:
         help = "Heads the report, and names the group of layers."
         definitions += declare.advanced(declare.text("TITLE", "Title", help))
-    if "FIELD" in names:
+    if "FIELD" in names and measured:
         help = "Such as mg/kg, for legends and the report. Nothing is converted."
         definitions += declare.advanced(declare.text("UNIT", "Unit of the values", help))
     for each in definitions:

@@ -37,28 +37,32 @@ def sample_parameters(
             layer,
             optional=optional,
         ),
-        *declare.advanced(
-            declare.field(
-                "Z_FIELD",
-                "Elevation field",
-                "Makes the study 3-D. Elevation rises upwards, in the units of x and y.",
-                layer,
-            ),
-            declare.flag(
-                "USE_Z",
-                "Take elevation from the geometry",
-                "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z, unless they "
-                "are the composites of drillholes.",
-                False,
-            ),
-            *laboratory_parameters(),
-        ),
-        partial(_check, layer),
+        *elevation_parameters(layer),
+        *declare.advanced(*laboratory_parameters()),
+        lambda job: job.refuse_without(layer, "FIELD"),
     ]
 
 
-def _check(layer: str, job: Job) -> None:
-    job.refuse_without(layer, "FIELD")
+def elevation_parameters(layer: str = "INPUT") -> list[declare.Definition]:
+    return declare.advanced(
+        declare.field(
+            "Z_FIELD",
+            "Elevation field",
+            "Makes the study 3-D. Elevation rises upwards, in the units of x and y.",
+            layer,
+        ),
+        declare.flag(
+            "USE_Z",
+            "Take elevation from the geometry",
+            "Makes the study 3-D. Otherwise it is 2-D, even if the points have Z, unless they are "
+            "the composites of drillholes.",
+            False,
+        ),
+        partial(_check_elevation, layer),
+    )
+
+
+def _check_elevation(layer: str, job: Job) -> None:
     if job.given("Z_FIELD") and job.flag("USE_Z"):
         raise core.InputError("Give the elevation by Z_FIELD or by USE_Z, not by both.")
     unsaid = job.parameters.get("USE_Z") is None and not job.given("Z_FIELD")

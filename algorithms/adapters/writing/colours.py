@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,13 @@ VALUES = ("#ffffcc", "#ffeda0", "#fed976", "#feb24c", "#fd8d3c", "#fc4e2a", "#e3
 SPREAD = ("#f7fcf0", "#ccebc5", "#7bccc4", "#2b8cbe", "#084081")
 CHANCE = ("#fff7f3", "#fcc5c0", "#f768a1", "#ae017e", "#49006a")
 SIGNED = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+
+# For classes: after Tableau 10, whose hues are told apart at a glance; then lighter and darker.
+_CLASSES = (
+    *("#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#edc948"),
+    *("#b07aa1", "#76b7b2", "#9c755f", "#ff9da7", "#79706e"),
+)
+_TINTS = (("#ffffff", 0.0), ("#ffffff", 0.55), ("#000000", 0.45), ("#ffffff", 0.8))
 
 _HUES, _HAZE, _FADES = ("#2c8fc4", "#e3c01c", "#f06a1d", "#a50f26"), "#ececf0", (0, 0.45, 0.78)
 _SHARES = (0.05, 0.17, 0.32, 0.5, 0.68, 0.83, 0.93, 0.98)
@@ -143,3 +151,26 @@ class Bivariate:
             for row, value in enumerate(self.value.labels)
             for column, doubt in enumerate(self.doubt.labels)
         ]
+
+
+@dataclass(frozen=True)
+class Palette:
+    """A code and a colour for each of some classes. Names that are all whole numbers are their own
+    codes, unless the classes are to be ``numbered`` from 1 in any case."""
+
+    names: Sequence[str]
+    numbered: bool = False
+
+    @property
+    def codes(self) -> list[int]:
+        whole = all(re.fullmatch("0|[1-9][0-9]{0,6}", name) for name in self.names)
+        return [int(x) if whole and not self.numbered else n for n, x in enumerate(self.names, 1)]
+
+    @property
+    def colours(self) -> list[str]:
+        tinted = [along((hue, tint), share) for tint, share in _TINTS for hue in _CLASSES]
+        return tinted[: len(self.names)]
+
+    def legend(self) -> list[tuple[int, str, str]]:
+        """Each code, with its colour and its label."""
+        return list(zip(self.codes, self.colours, self.names))

@@ -30,14 +30,14 @@ from qgis.PyQt.QtGui import QColor
 from ..compat import DISCRETE, LABEL_CENTRED, POINT_GEOMETRY
 from ..frame.look import Look
 from ..package import core
-from .colours import SPREAD, VALUES, Bivariate, Scale, along, with_unit
+from .colours import SPREAD, VALUES, Bivariate, Palette, Scale, along, with_unit
 
 _MOST_LABELS = 60
 
 
-def raster(name: str, scale: Scale | Bivariate, *, visible: bool = True) -> Look:
+def raster(name: str, scale: Scale | Bivariate | Palette, *, visible: bool = True) -> Look:
     def style(layer: Any) -> None:
-        if isinstance(scale, Bivariate):
+        if not isinstance(scale, Scale):
             classes = [
                 QgsPalettedRasterRenderer.Class(n, QColor(x), text) for n, x, text in scale.legend()
             ]
@@ -110,12 +110,20 @@ def blocks(name: str, summary: core.Summary, unit: str, title: str | None = None
 
 def categories(name: str, field: str, labels: dict[int, str]) -> Look:
     """A colour for each whole number of a field, from light to dark."""
+    colours = [along(SPREAD, share) for share in np.linspace(0.15, 0.9, len(labels))]
+    return _categorised(name, field, list(zip(labels, colours, labels.values())))
 
+
+def named(name: str, field: str, palette: Palette) -> Look:
+    """A colour for each name in a field."""
+    return _categorised(name, field, [(text, colour, text) for _, colour, text in palette.legend()])
+
+
+def _categorised(name: str, field: str, legend: list[tuple[Any, str, str]]) -> Look:
     def style(layer: Any) -> None:
-        colours = [QColor(along(SPREAD, share)) for share in np.linspace(0.15, 0.9, len(labels))]
         classes = [
-            QgsRendererCategory(value, plain_symbol(layer, colour), text)
-            for (value, text), colour in zip(labels.items(), colours)
+            QgsRendererCategory(value, plain_symbol(layer, QColor(colour)), text)
+            for value, colour, text in legend
         ]
         layer.setRenderer(
             QgsCategorizedSymbolRenderer(QgsExpression.quotedColumnRef(field), classes)

@@ -13,7 +13,7 @@ from ..frame.job import Job
 from ..package import core
 from ..reading.ground import Area
 from . import styles
-from .colours import SIGNED, SPREAD, VALUES, Bivariate, Scale
+from .colours import SIGNED, SPREAD, VALUES, Bivariate, Palette, Scale
 from .rasters import write_raster
 
 MAPS = ("MEAN", "STD", "LOWER", "UPPER", "PROBABILITY", "COMBINED")
@@ -95,7 +95,7 @@ class Map:
 
     title: str
     values: np.ndarray
-    scale: Scale | Bivariate
+    scale: Scale | Bivariate | Palette
 
 
 def standard_maps(job: Job, summary: core.Summary, question: core.Question) -> dict[str, Map]:

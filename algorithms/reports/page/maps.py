@@ -12,7 +12,7 @@ from ...adapters.package import core
 from ...adapters.reading.ground import Area
 from ...adapters.reading.polygons import rings
 from ...adapters.reading.volumes import BlockLayer
-from ...adapters.writing.colours import VALUES, Bivariate, Scale, short
+from ...adapters.writing.colours import VALUES, Bivariate, Palette, Scale, short
 from ...adapters.writing.summaries import Map
 from .document import Report
 from .figures import INK, WIDTH, Axes, Figure, Panel, add_colour_bar, add_key, drawable, render
@@ -195,10 +195,10 @@ def fill_blocks(axes: Axes, area: Area, layer: BlockLayer, values: np.ndarray, *
     return fills
 
 
-def colouring(scale: Scale | Bivariate) -> dict[str, Any]:
+def colouring(scale: Scale | Bivariate | Palette) -> dict[str, Any]:
     from matplotlib.colors import BoundaryNorm, ListedColormap
 
-    if isinstance(scale, Bivariate):
+    if not isinstance(scale, Scale):
         codes, colours, _ = zip(*scale.legend())
         norm = BoundaryNorm(np.append(codes, codes[-1] + 1) - 0.5, len(colours))
         return {"cmap": ListedColormap(colours), "norm": norm}
@@ -209,7 +209,14 @@ def colouring(scale: Scale | Bivariate) -> dict[str, Any]:
     return {"cmap": ListedColormap(scale.colours), "norm": norm}
 
 
-def colour_bar(axes: Axes, image: Any, scale: Scale | Bivariate) -> Any:
+def colour_bar(axes: Axes, image: Any, scale: Scale | Bivariate | Palette) -> Any:
+    if isinstance(scale, Palette):
+        bar = add_colour_bar(axes, image, ticks=scale.codes)
+        bar.set_ticklabels(key_labels(scale.names))
+        bar.ax.invert_yaxis()
+        bar.ax.minorticks_off()
+        bar.outline.set_visible(False)
+        return bar
     if isinstance(scale, Bivariate):
         return _square_key(axes, scale)
     bar = add_colour_bar(
@@ -219,6 +226,12 @@ def colour_bar(axes: Axes, image: Any, scale: Scale | Bivariate) -> Any:
     bar.ax.set_title(drawable(scale.unit), fontsize=8, loc="left", pad=5)
     bar.outline.set_visible(False)
     return bar
+
+
+def key_labels(names: Sequence[str]) -> list[str]:
+    """What stands for each class in a figure: its name if all can be drawn, and else a number."""
+    plain = all(drawable(name) == name for name in names)
+    return [name if plain else f"#{number}" for number, name in enumerate(names, 1)]
 
 
 def _square_key(axes: Axes, scale: Bivariate) -> None:

@@ -38,6 +38,8 @@ _WORKS = {
     "Requeima and others 2019": "Requeima, J., Tebbutt, W., Bruinsma, W. and Turner, R. E. (2019). "
     "The Gaussian Process Autoregressive Regression Model. Proceedings of Machine Learning "
     "Research 89.",
+    "Silva and Deutsch 2019": "Silva, D. and Deutsch, C. V. (2019). Multivariate Categorical "
+    "Modeling with Hierarchical Truncated Pluri-Gaussian Simulation. Mathematical Geosciences 51.",
     "Villalba Matamoros 2011": "Villalba Matamoros, M. E. (2011). Uncertainty in the Global Mean "
     "for Improved Geostatistical Modeling. MSc thesis, University of Alberta.",
 }
@@ -47,6 +49,9 @@ _BY_ALGORITHM = {
     "blocks": "Each block's average was simulated {REALIZATIONS} times, apart from the others "
     "(Ortiz and Deutsch, undated).",
     "bootstrap": f"The {{METHOD}} bootstrap drew {{REALIZATIONS}} resamples {_THESIS}.",
+    "categories": "The classes were modelled as a tree of truncated Gaussian fields (Silva and "
+    "Deutsch 2019), whose levels, slopes, ranges and anisotropy were inferred. {REALIZATIONS} "
+    "conditional realizations were drawn, so the {INTERVAL} % intervals allow for that doubt.",
     "cfd": "The conditional finite domain method (Babak and Deutsch 2009; Villalba Matamoros 2011) "
     "ran in its variant “{METHOD}”, with {CONFIGURATIONS} configurations and {ORDERS} orders.",
     "comparemethods": "The bootstrap, the stochastic trend, the conditional finite domain (Babak "

@@ -10,7 +10,7 @@ import numpy as np
 from ...adapters.package import core
 from ...adapters.reading.ground import Area
 from ...adapters.reading.volumes import BlockLayer
-from ...adapters.writing.colours import VALUES
+from ...adapters.writing.colours import VALUES, Palette
 from ...adapters.writing.styles import decimals
 from ...adapters.writing.summaries import Map
 from .document import Report
@@ -105,6 +105,7 @@ def _slice_panel(
         near = near[:: 1 + len(near) // _MOST_DOTS]
         x, y = samples.coordinates[near][:, [across, up]].T
         valued = coloured and getattr(shown.scale, "ramp", None) is VALUES
+        valued = valued or isinstance(shown.scale, Palette)
         axes.scatter(
             x, y, 11 if valued else 2, color="white", edgecolors=INK, linewidths=0.4 * valued
         )

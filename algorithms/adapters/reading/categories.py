@@ -1,0 +1,69 @@
+"""A field of classes, such as rock types."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..frame import declare
+from ..frame.job import Job, Stage
+from ..package import core
+from ..planes.crs import Plane
+from .records import HOLE, Records
+from .samples import SampleLayer
+
+
+def category_parameter() -> list[declare.Definition]:
+    return declare.advanced(
+        declare.field(
+            "CATEGORY_FIELD",
+            "Class field (rock or soil type)",
+            "Each sample's class. The classes are simulated, and then the values within each, from "
+            "its own samples. A record with a class and no value still shows where its class lies.",
+            "INPUT",
+        )
+    )
+
+
+def read_categories(job: Job, layer: SampleLayer) -> core.Categories | None:
+    """Those of CATEGORY_FIELD, among the records that were read for some samples."""
+    if not job.given("CATEGORY_FIELD"):
+        return None
+    records = layer.records
+    if job.field("CATEGORY_FIELD", records.source) == job.field("FIELD", records.source):
+        raise core.InputError(
+            "CATEGORY_FIELD and FIELD are the same field. To map a class, use Map classes."
+        )
+    return _cleaned(job, records, layer.plane, "CATEGORY_FIELD")[0]
+
+
+def read_classes(job: Job) -> tuple[core.Categories, SampleLayer]:
+    """Those of FIELD; and the same as samples, whose values are the codes."""
+    job.step(Stage.READING, "Reading the samples")
+    records = Records.read(job, "INPUT", ["FIELD", "Z_FIELD"])
+    records.check_located(job, "INPUT")
+    plane = Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
+    categories, sample_of_record = _cleaned(job, records, plane, "FIELD")
+    samples = categories.as_samples()
+    if (
+        samples.dimensions == 2
+        and HOLE in records.columns
+        and np.nan_to_num(records.points[:, 2]).any()
+    ):
+        job.warn(
+            "The samples seem to be from drillholes, but the study is 2-D. For 3-D, set USE_Z."
+        )
+    job.samples = SampleLayer(categories.name, samples, plane, records, sample_of_record)
+    return categories, job.samples
+
+
+def _cleaned(
+    job: Job, records: Records, plane: Plane, parameter: str
+) -> tuple[core.Categories, np.ndarray]:
+    places = records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
+    name = records.source.fields().at(job.field(parameter, records.source)).name()
+    categories, sample_of_record = core.clean_categories(
+        places, records.columns[parameter], name, job.progress, names=records.names
+    )
+    counts = ", ".join(f"'{x}' {n:,}" for x, n in zip(categories.names, categories.counts))
+    job.note(f"Using {len(categories):,} samples of '{name}' in {places.shape[1]}-D: {counts}.")
+    return categories, sample_of_record
