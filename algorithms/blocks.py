@@ -181,9 +181,14 @@ def _write_lattice(
     job: Job, name: str, area: Area, layer: BlockLayer, summary: core.Summary
 ) -> None:
     grid = lattice_grid(job, area)
-    cells = grid.locate(
-        np.array([np.mean(Volume([prism]).bounds, axis=0) for prism in layer.prisms])
-    )
+    centres = np.array([np.mean(Volume([prism]).bounds, axis=0) for prism in layer.prisms])
+    if job.given("BLOCK_HEIGHT"):
+        area = replace(area, layers=())
+    if area.layers:
+        centres[:, 2] = (
+            grid.corner[2] - (area.layer_numbers(centres[:, 2]) + 0.5) * grid.cell_size[2]
+        )
+    cells = grid.locate(centres)
     lattice = core.Domain(grid, np.isin(np.arange(grid.size), cells).reshape(grid.shape))
     maps = {
         key: replace(each, title=f"block {each.title}", values=each.values[np.argsort(cells)])

@@ -27,6 +27,7 @@ from .adapters.reading.volumes import BlockLayer
 from .adapters.writing import styles
 from .adapters.writing.blocks import FIELDS, blocks_output, write_blocks
 from .adapters.writing.colours import Scale
+from .adapters.writing.depths import depth_output, plan_dig, write_dig
 from .adapters.writing.outlines import write_outlines
 from .adapters.writing.summaries import interval_outputs, write_interval
 from .reports.delineation import (
@@ -94,6 +95,7 @@ class Delineate(Algorithm):
                 "Probability that an unseen hot spot puts an untreated block above",
             ),
             declare.number_output("UNSEEN_AREA", "Its median area if so; in 3-D the volume"),
+            depth_output(),
         ]
 
     def check(self, job: Job) -> None:
@@ -111,8 +113,12 @@ class Delineate(Algorithm):
         warn_of_limits(job, inputs.data, limits)
         request = read_request(job, inputs, variables=list(limits))
         question, layer = request.question, cast(BlockLayer, request.blocks)
+        if job.outputs.wanted("OUTPUT_DEPTH") and not request.zones.area.layers:
+            job.outputs.skip("OUTPUT_DEPTH")
+            job.note("OUTPUT_DEPTH is not made, since it needs samples with from and to depths.")
         amounts = read_amounts(job, request.zones, layer)
-        request, prediction = predict(job, request)
+        settings = replace(request.settings, keep_evident=True)
+        request, prediction = predict(job, replace(request, settings=settings))
         (amounts, prediction), zones = amounts.weighed(prediction), request.zones
         blocks = cast(core.Ensemble, prediction.blocks)
         progress = job.step(Stage.SUMMARISING, "Drawing the outlines")
@@ -150,6 +156,10 @@ class Delineate(Algorithm):
         look = styles.graduated(title, "p_above", Scale.of_chance())
         write_blocks(job, zones.name, layer, blocks, summary, extra, look)
         write_outlines(job, zones.name, zones.area, layer, decision.chosen, amounts.kinds)
+        if zones.area.layers and not layer.solids:
+            dig = plan_dig(layer, outlines.above, marks["treat"], question)
+            write_dig(job, zones.name, zones.area, layer, dig)
+            decision = replace(decision, dig=dig)
         if job.outputs.wanted("REPORT"):
             report_delineation(job, request, decision, summary)
         job.note(decision_sentence(job, zones.name, decision))

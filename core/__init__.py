@@ -46,6 +46,7 @@ from .data.hole_checks import mended_ends as mended_ends
 from .data.hole_checks import past_the_end as past_the_end
 from .data.hole_checks import stray_collars as stray_collars
 from .data.intercepts import InterceptRule as InterceptRule
+from .data.layers import Layers as Layers
 from .data.limits import refuse_only_limits as refuse_only_limits
 from .data.logs import RockLog as RockLog
 from .data.naming import Names as Names
@@ -63,6 +64,8 @@ from .data.samples import Samples
 from .data.vocabulary import is_unit as is_unit
 from .decisions.classes import ClassValidation as ClassValidation
 from .decisions.classes import validate_categories
+from .decisions.excavation import Excavation as Excavation
+from .decisions.excavation import excavation as excavation
 from .decisions.infill import Infill, propose_infill
 from .decisions.infill import candidate_cells as candidate_cells
 from .decisions.infill import candidate_holes as candidate_holes
@@ -117,6 +120,10 @@ from .laboratory.classical import classical_limits as classical_limits
 from .laboratory.classical import detections as detections
 from .laboratory.dates import parse_periods as parse_periods
 from .laboratory.depths import parse_layer as parse_layer
+from .laboratory.intervals import Intervals as Intervals
+from .laboratory.intervals import read_intervals as read_intervals
+from .laboratory.layering import choose_layers as choose_layers
+from .laboratory.layering import lay_samples as lay_samples
 from .laboratory.preparation import Prepared as Prepared
 from .laboratory.preparation import prepare_table as prepare_table
 from .laboratory.roles import count_usual_headings as count_usual_headings

@@ -18,6 +18,7 @@ def add_detections(
     """A row for each measured field. The threshold is the first's, unless it is a formula's."""
     fields = {zones.layer.name: zones.layer.samples}
     fields.update({each.name: each.samples for each in zones.inputs.data.more})
+    fields = {name: samples.taken or samples for name, samples in fields.items()}
     judged = dict(limits or {})
     if not judged and threshold is not None and not report.job.formula:
         judged[zones.layer.name] = threshold

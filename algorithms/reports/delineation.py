@@ -15,9 +15,11 @@ from ..adapters.reading.ground import Area
 from ..adapters.reading.polygons import rings
 from ..adapters.reading.volumes import BlockLayer
 from ..adapters.writing.colours import Scale, with_unit
+from ..adapters.writing.depths import Dig
 from ..adapters.writing.outlines import outline_around
 from ..adapters.writing.summaries import Map, standard_maps
 from .analytes import add_detections
+from .layers import add_dig
 from .page.document import Report, figure_text, percent
 from .page.figures import INK, Axes, Panel, drawable
 from .page.maps import STACKED, add_block_maps, add_lead, fill_blocks, frame
@@ -45,6 +47,7 @@ class Decision:
 
     With ``limits`` in place of a threshold, ``several`` tells of each. If samples met hot spots,
     ``unseen`` has the probability that others put untreated blocks above, and their size if so.
+    Samples in layers give the depth to ``dig``.
     """
 
     outlines: core.Delineation
@@ -55,6 +58,7 @@ class Decision:
     limits: dict[str, float] = field(default_factory=dict)
     several: core.Exceedance | None = None
     unseen: tuple[float, core.Summary | None] | None = None
+    dig: Dig | None = None
 
     @property
     def ways(self) -> dict[str, str]:
@@ -141,6 +145,8 @@ def report_delineation(
     )
     add_lead(report, area, _decision_panel(area, layer, decision), caption, samples)
     add_detections(report, zones, question.threshold, decision.limits)
+    if decision.dig:
+        add_dig(report, area, layer, decision.dig, decision.outlines)
     _add_outlines(report, decision, question, limit)
     if decision.losses:
         _add_losses(report, decision, question)

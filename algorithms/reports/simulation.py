@@ -17,6 +17,7 @@ from ..adapters.writing.summaries import Map, with_open_ends
 from .analytes import add_detections, add_upper_limits
 from .covariates import add_effects, add_trend
 from .histogram import add_histogram
+from .layers import add_layers
 from .nearest import add_nearest
 from .page.document import Report, figure_text
 from .page.maps import add_lead, add_maps, level_shown, raster_panel
@@ -40,7 +41,8 @@ def _start(
         described = f"each variable in {described}"
     elif subject := _explaining(zones):
         described = f"what is not explained by {subject} in {described}"
-    count += sum(len(each.samples) for each in zones.inputs.data.more)
+    count = len(taken) if (taken := zones.layer.samples.taken) else count
+    count += sum(len(each.samples.taken or each.samples) for each in zones.inputs.data.more)
     report.text(*opening, *formula_sentences(job))
     report.text(
         f"This rests on {count:,} samples, and on {request.settings.realizations:,} equally likely "
@@ -63,6 +65,8 @@ def _start(
         zones.layer.samples,
     )
     add_detections(report, zones, question.threshold)
+    if area.layers:
+        add_layers(report, area, answer.maps["MEAN"], prediction, question)
     report.section("Maps")
     samples = None if job.formula else zones.layer.samples
     where = "In the second map the" if samples else "The"
@@ -76,7 +80,8 @@ def _start(
         f"cell with about {question.interval:g} % probability.",
     )
     if area.heights:
-        add_sections(report, area, [answer.maps["MEAN"], answer.maps["STD"]], zones.layer.samples)
+        both = answer.maps["MEAN"], answer.maps["STD"]
+        add_sections(report, area, both, zones.layer.samples, plans=not area.layers)
     if area.heights and samples:
         rows = islice(cast(core.Ensemble, prediction.cells).rows(), 200)
         nearest = zones.division.cells.join(
@@ -135,7 +140,8 @@ def report_assessment(
         f"is {with_unit(limit, job.unit) if np.isfinite(quantiles[1]) else limit}."
     )
     add_nearest(report, zones, answer.nearest)
-    add_upper_limits(report, zones.layer.samples, answer.mean, float(quantiles[1]))
+    samples = zones.layer.samples
+    add_upper_limits(report, samples.taken or samples, answer.mean, float(quantiles[1]))
     add_check(report, zones, question)
     _add_models(report, request, prediction)
     report.write()

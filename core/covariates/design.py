@@ -11,7 +11,7 @@ import numpy as np
 from ..runtime.products import product
 from ..runtime.progress import QUIET, Progress
 from ..wording import readable
-from .sources import Coordinates, Source, values_at
+from .sources import DEPTH_NAMES, Coordinates, Source, values_at
 from .terms import Classes, Form, Number, Term
 from .trend import Surface, TrendChoice
 
@@ -100,7 +100,9 @@ class Design:
         design = cls(kinds, values_at(sources, places), straight)
         for reason, empty in (("no value at any", True), ("the same value at every", False)):
             names = [
-                repr(x.name) for x in design.terms if not x.groups and empty == (not x.values.size)
+                repr(x.name)
+                for x in design.terms
+                if not (x.groups or x.name in DEPTH_NAMES) and empty == (not x.values.size)
             ]
             if names:
                 progress.warn(f"Covariates left out, for having {reason} sample: {_some(names)}.")
@@ -133,7 +135,9 @@ class Design:
     @property
     def subject(self) -> str:
         """What it holds, as a sentence names it."""
-        held = ["the covariates"] * bool(self.kinds) + ["the trend"] * bool(self.surface)
+        by_depth = {name in DEPTH_NAMES for name, _ in self.kinds}
+        held = ["the covariates"] * (False in by_depth)
+        held += ["the trend"] * bool(self.surface or True in by_depth)
         return " and ".join(held)
 
     def _unknown(self, values: np.ndarray) -> np.ndarray:
@@ -174,7 +178,13 @@ class Design:
         beyond, named = np.zeros(len(values), dtype=bool), []
         for term, column in zip(self.terms, values.T):
             unseen = term.unseen(column) if term.groups else np.zeros(0, dtype=bool)
-            if unseen.any() and isinstance(term, Classes):
+            if unseen.any() and term.name in DEPTH_NAMES:
+                if isinstance(term, Classes):
+                    progress.warn(
+                        f"{what} in layers that have no samples: {_count(unseen)}. They follow the "
+                        "trend in depth, which no sample confirms there."
+                    )
+            elif unseen.any() and isinstance(term, Classes):
                 codes = _some([f"{code:.0f}" for code in np.unique(column[unseen])])
                 progress.warn(
                     f"{what} in classes of '{term.name}' that have no samples ({codes}): "

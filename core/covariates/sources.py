@@ -10,10 +10,13 @@ from typing import Any, NoReturn, Protocol
 import numpy as np
 
 from ..arrays import freeze
+from ..data.layers import Layers
 from ..errors import InputError
 from ..runtime.links import Link
 from ..space.domain import Domain
 from ..space.grid import Grid
+
+DEPTH_NAMES = ("depth below the ground", "layer, from the top")
 
 
 class Source(Protocol):
@@ -119,12 +122,38 @@ class Coordinates:
         return plan.centres(np.arange(plan.size))
 
 
+@dataclass(frozen=True)
+class Depth:
+    """The source of a trend in depth: of each layer's middle, or else of the layers as ``classes``.
+
+    The first follows a smooth profile, and the second any steps in it.
+    """
+
+    layers: Layers
+    classes: bool
+    cell_size = math.inf
+
+    @property
+    def names(self) -> Sequence[str]:
+        return (DEPTH_NAMES[self.classes],)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        numbers = self.layers.numbers(points[:, 2:])
+        middles = self.layers.edges[:-1] + self.layers.thicknesses / 2
+        return numbers + 1.0 if self.classes else middles[numbers]
+
+    def on(self, plan: Grid) -> np.ndarray:
+        return self.at(plan.centres(np.arange(plan.size)))
+
+
 def values_at(sources: Sequence[Source], places: Domain | np.ndarray) -> np.ndarray:
     """A row for each cell or point, and a column for each covariate."""
+    layers = next((each.layers for each in sources if isinstance(each, Depth)), None)
 
     def read(source: Source) -> np.ndarray:
-        if isinstance(source, Coordinates):
-            return places.centres() if isinstance(places, Domain) else places
+        if isinstance(source, (Coordinates, Depth)):
+            points = places.centres() if isinstance(places, Domain) else places
+            return source.at(layers.snapped(points) if layers else points)
         if isinstance(places, Domain):
             return source.on(places.grid.plan)[places.cells % places.grid.plan.size]
         return source.at(places[:, :2])

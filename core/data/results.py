@@ -162,7 +162,7 @@ def _refuse(
         choice = "turn on USE_Z" if name == GEOMETRY_Z else f"give '{name}' as Z_FIELD"
         advice = f"For a 3-D study, {choice}. Or else f{advice[1:]}"
     elif first.kind is Kind.DEPTH:
-        advice += "; or for 3-D, give as Z_FIELD a field of the ground's elevation less the depth"
+        advice += "; or for 3-D, give each record's depths in fields called 'from' and 'to'"
     elif first.kind is Kind.SERIES:
         advice += f"; or if they are duplicates, rename {named} to include the word 'replicate'"
     raise RecordsError(

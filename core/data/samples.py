@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from ..arrays import as_points, freeze, location_order
 from ..errors import InputError
 from .holes import Holes, find_holes, middles
+from .layers import Layers
 
 _ASKED = 50_000
 
@@ -21,9 +22,14 @@ class _Pattern:
     """What follows from the locations alone, found once for all the values measured there."""
 
     coordinates: np.ndarray
+    layers: Layers | None
 
     @cached_property
     def holes(self) -> Holes | None:
+        if self.layers:
+            numbers = np.unique(self.coordinates[:, :2], axis=0, return_inverse=True)[1].ravel()
+            usual = float(np.median(self.layers.thicknesses))
+            return Holes(numbers, usual, usual)
         return find_holes(self.coordinates)
 
     @cached_property
@@ -78,6 +84,10 @@ class Samples:
     errors
         The standard deviation of each measurement's error, in the units of the values. Only
         `infer` and `krige` allow for it.
+    layers, first_layers, taken
+        As `lay_samples` gives them. Each sample is then one layer of a boring. Those of a boring
+        that have the same first layer were measured as one, and their values are stand-ins whose
+        average is the true one. The samples as they were taken are kept for a report.
 
     Examples
     --------
@@ -91,6 +101,9 @@ class Samples:
     sides: np.ndarray
     limits: np.ndarray
     errors: np.ndarray
+    layers: Layers | None
+    first_layers: np.ndarray | None
+    taken: Samples | None
     _pattern: _Pattern = field(init=False, repr=False)
 
     def __init__(
@@ -102,6 +115,9 @@ class Samples:
         sides: Any = 0,
         limits: Any = np.nan,
         errors: Any = 0.0,
+        layers: Layers | None = None,
+        first_layers: np.ndarray | None = None,
+        taken: Samples | None = None,
     ) -> None:
         coordinates, values = as_points(coordinates), np.array(values, dtype=float)
         weights = np.ones(values.shape) if weights is None else np.array(weights, dtype=float)
@@ -126,7 +142,8 @@ class Samples:
             weights /= weights.sum()
         freeze(self, coordinates=coordinates, values=values, weights=weights)
         freeze(self, sides=sides.astype(np.int8), limits=limits, errors=errors)
-        object.__setattr__(self, "_pattern", _Pattern(coordinates))
+        vars(self).update(layers=layers, first_layers=first_layers, taken=taken)
+        object.__setattr__(self, "_pattern", _Pattern(coordinates, layers))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -150,6 +167,22 @@ class Samples:
         """The weighted standard deviation."""
         return float(np.sqrt(self.weights @ (self.values - self.mean) ** 2))
 
+    def intervals(self) -> tuple[np.ndarray, np.ndarray]:
+        """A number that the layers of one measured interval share, and each one's part of it."""
+        if self.layers is None or self.first_layers is None:
+            return np.arange(len(self)), np.ones(len(self))
+        keys = cast(Holes, self.holes()).numbers * len(self.layers) + self.first_layers
+        numbers = np.unique(keys, return_inverse=True)[1]
+        thicknesses = self.layers.thicknesses[self.layers.numbers(self.coordinates[:, 2])]
+        return numbers, thicknesses / np.bincount(numbers, thicknesses)[numbers]
+
+    def for_nearest(self, points: np.ndarray) -> np.ndarray:
+        """These points, moved so that the nearest sample is one of their own layer, if any."""
+        if not self.layers:
+            return points
+        apart = 10 * np.ptp(self.coordinates, axis=0).sum()
+        return np.column_stack([points[:, :2], apart * self.layers.numbers(points[:, 2])])
+
     def holes(self) -> Holes | None:
         """The drillholes that the samples lie in, if their places show any."""
         return self._pattern.holes
@@ -171,20 +204,21 @@ class Samples:
 
     def with_weights(self, weights: Any) -> Samples:
         """The same locations and values, with other weights."""
-        return self._with(self.values, weights, **self._doubts(slice(None)))
+        return self._with(self.values, weights, **self._doubts(slice(None)), taken=self.taken)
 
-    def _doubts(self, which: np.ndarray | slice) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name)[which] for name in ("sides", "limits", "errors")}
+    def _doubts(self, which: np.ndarray | slice) -> dict[str, Any]:
+        columns = {x: getattr(self, x) for x in ("sides", "limits", "errors", "first_layers")}
+        return {name: column[which] for name, column in columns.items() if column is not None}
 
     def _with(self, values: Any, weights: Any, **doubts: Any) -> Samples:
-        samples = Samples(self.coordinates, values, weights, **doubts)
+        samples = Samples(self.coordinates, values, weights, layers=self.layers, **doubts)
         object.__setattr__(samples, "_pattern", self._pattern)
         return samples
 
     def select(self, which: np.ndarray) -> Samples:
         """The samples at these indices, or where this mask is true."""
         columns = self.coordinates[which], self.values[which], self.weights[which]
-        return Samples(*columns, **self._doubts(which))
+        return Samples(*columns, layers=self.layers, **self._doubts(which))
 
     def joined(self, others: Samples, share: float = 0.5) -> Samples:
         """These samples and then some elsewhere, which get this share of the weight."""
@@ -192,9 +226,11 @@ class Samples:
             name: np.concatenate([getattr(self, name), getattr(others, name)])
             for name in ("coordinates", "values", "sides", "limits", "errors")
         }
-        return Samples(
-            weights=np.append((1 - share) * self.weights, share * others.weights), **both
-        )
+        if self.layers and self.first_layers is not None:
+            alone = self.layers.numbers(others.coordinates[:, 2])
+            both["first_layers"] = np.append(self.first_layers, alone)
+        weights = np.append((1 - share) * self.weights, share * others.weights)
+        return Samples(weights=weights, layers=self.layers, **both)
 
     def in_location_order(self) -> Samples:
         """The samples sorted by x, y and z."""

@@ -54,8 +54,9 @@ class NearestMean:
 
 
 def _tree(samples: Samples, progress: Progress) -> cKDTree:
+    places = samples.for_nearest(samples.coordinates)
     return interruptible(
-        lambda: cKDTree(samples.coordinates, balanced_tree=False, compact_nodes=False), progress
+        lambda: cKDTree(places, balanced_tree=False, compact_nodes=False), progress
     )
 
 
@@ -79,14 +80,14 @@ def nearest_mean(samples: Samples, domain: Domain, progress: Progress = QUIET) -
     each, weights = -(-wanted // domain.size), np.zeros(len(samples))
     parts = slices(domain.size, max(_AT_ONCE // each, 1))
     for owners in in_threads(
-        lambda x: tree.query(domain.points_within(x, each))[1], parts, progress
+        lambda x: tree.query(samples.for_nearest(domain.points_within(x, each)))[1], parts, progress
     ):
         weights += np.bincount(owners, minlength=len(samples)) / (each * domain.size)
 
     used, error = np.flatnonzero(weights), np.inf
     if len(samples) > 1:
         asked = used[:: 1 + len(used) // _MOST_PAIRS]
-        steps = values[asked] - values[tree.query(samples.coordinates[asked], 2)[1][:, 1]]
+        steps = values[asked] - values[tree.query(tree.data[asked], 2)[1][:, 1]]
         error = np.sqrt(np.mean((weights[asked] * steps) ** 2) * len(used) / 2)
     below, above = samples.sides == BELOW, samples.sides == ABOVE
     least = np.where(below, np.where(samples.reported > 0, 0, -np.inf), values)
@@ -101,7 +102,7 @@ def nearest_values(samples: Samples, domain: Domain, progress: Progress = QUIET)
     tree, each = _tree(samples, progress), -(-_POINTS // domain.size)
 
     def averages(cells: slice) -> np.ndarray:
-        owners = tree.query(domain.points_within(cells, each))[1]
+        owners = tree.query(samples.for_nearest(domain.points_within(cells, each)))[1]
         return samples.values[owners].reshape(-1, each).mean(axis=1)
 
     parts = slices(domain.size, max(_AT_ONCE // each, 1))

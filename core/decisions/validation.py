@@ -116,7 +116,8 @@ def cross_validate(
 
 def without_covariates(site: Site, progress: Progress) -> Site | None:
     """The model that the samples give alone, as far as an estimate needs it; None if it is that."""
-    if not any(model.covariates and model.covariates.kinds for model in site.parts):
+    given = site.division.data.covariates
+    if not any(given and model.covariates and model.covariates.kinds for model in site.parts):
         return None
     data, quiet = replace(site.division.data, covariates=()), progress.silent.unheard
     settings = replace(site.settings, variogram=None, brief=True)

@@ -25,7 +25,11 @@ def sampled_part(samples: Samples, domain: Domain) -> Domain:
     such ground kept, the few samples that happen to face it would get all its weight.
     """
     domain = _sampled_plan(samples, domain)
-    return _sampled_levels(samples, domain) if samples.dimensions == 3 else domain
+    return (
+        _sampled_levels(samples, domain)
+        if samples.dimensions == 3 and not samples.layers
+        else domain
+    )
 
 
 def missed_radius(samples: Samples, domain: Domain) -> float:
@@ -33,7 +37,8 @@ def missed_radius(samples: Samples, domain: Domain) -> float:
     cells = domain.cells[np.random.default_rng(0).integers(domain.size, size=_ASKED)]
     jitter = np.random.default_rng(1).uniform(-0.5, 0.5, (_ASKED, samples.dimensions))
     points = domain.grid.centres(cells) + jitter * domain.grid.cell_size
-    return float(np.median(cKDTree(samples.coordinates, balanced_tree=False).query(points)[0]))
+    tree = cKDTree(samples.for_nearest(samples.coordinates), balanced_tree=False)
+    return float(np.median(tree.query(samples.for_nearest(points))[0]))
 
 
 def surroundings(points: np.ndarray, spacing: float) -> Domain:

@@ -41,7 +41,7 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
     wanted = min(max(_POINTS_PER_SAMPLE * len(samples), _MIN_POINTS), _AMPLE_POINTS)
     wanted = min(max(wanted, _LEAST_PER_SAMPLE * len(samples)), _MAX_POINTS)
     holes, order = samples.holes(), location_order(samples.coordinates)
-    tree = interruptible(lambda: cKDTree(samples.coordinates[order]), progress)
+    tree = interruptible(lambda: cKDTree(samples.for_nearest(samples.coordinates[order])), progress)
     if holes:  # a cell's height may hold many composites
         wanted = max(wanted, min(4 * _POINTS_PER_SAMPLE * len(samples), _AMPLE_POINTS))
         each = math.ceil(wanted / domain.size)
@@ -54,7 +54,7 @@ def polygon_weights(samples: Samples, domain: Domain, progress: Progress = QUIET
 
     def nearest(part: slice) -> np.ndarray:
         if holes:
-            return tree.query(domain.points_within(part, each))[1]
+            return tree.query(samples.for_nearest(domain.points_within(part, each)))[1]
         points = grid.centres(domain.cells[part])[:, None] + regular * grid.cell_size
         return tree.query(points.reshape(-1, grid.dimensions))[1]
 

@@ -25,6 +25,7 @@ from ..runtime.progress import QUIET, Progress
 from .covering import Background, HotSpots
 from .histograms import HistogramPrior
 from .hotspots import HotSpotPrior
+from .intervals import Exchange
 from .latents import Curve, Sweep
 from .likelihood import FEW, Likelihood, Marginal, Stretched, Whitener
 from .observations import Observations
@@ -58,7 +59,7 @@ class Density:
     @cached_property
     def exact(self) -> np.ndarray:
         """The samples whose values are known."""
-        return self.observations.measured & (self.observations.errors == 0)
+        return self.observations.measured & ~self.observations.inexact
 
     @cached_property
     def latent(self) -> np.ndarray:
@@ -79,7 +80,7 @@ class Density:
 @dataclass(frozen=True, eq=False)
 class State:
     """A point of each prior. ``latent_values`` are T at the ``latent`` samples: those that
-    are in a hot spot, beyond a limit, or measured with an error. ``hot_spots`` has the row of each
+    are in a hot spot, beyond a limit, or not measured exactly. ``hot_spots`` has the row of each
     `Body`.
 
     The covariates have ``coefficients``, and each group of those one of the ``variances``.
@@ -121,7 +122,7 @@ class MarkovChain:
         if state:
             self.transformed[state.latent] = state.latent_values
             curve = Curve(prior.edges, self._at_edges)
-            noisy = np.flatnonzero(observations.errors)
+            noisy = np.flatnonzero(observations.inexact)
             self.values[noisy] = [curve.value(each) for each in self.transformed[noisy].tolist()]
             self._hold(state.latent)
 
@@ -138,7 +139,13 @@ class MarkovChain:
             return observations
         shifts, factors = self.hot_spots.line()
         numbers, errors = (observations.numbers - shifts) / factors, observations.errors / factors
-        return replace(observations, numbers=numbers, errors=errors)
+        if observations.shares is None:
+            return replace(observations, numbers=numbers, errors=errors)
+        # Within an interval, each counts in the average by its factor, and the error is of that.
+        errors = np.where(observations.divided, observations.errors, errors)
+        return replace(
+            observations, numbers=numbers, errors=errors, shares=observations.shares * factors
+        )
 
     def go_to(self, point: np.ndarray, whitener: Whitener | None = None) -> None:
         self.point, self.whitener = point, whitener or self._whitener(point)
@@ -323,9 +330,13 @@ class MarkovChain:
     def move_samples(self, rng: np.random.Generator) -> None:
         which = np.flatnonzero(self.density.latent)
         if len(which):
-            sweep = Sweep(self._background(), self._curve(), self.scores(), self.values)
-            sweep.over(which, self.whitener, self.residuals(), rng)
-            self._take_scores(which, sweep.scores)
+            state = self._background(), self._curve(), self.scores(), self.values
+            residuals, divided = self.residuals(), self.density.observations.divided[which]
+            if not divided.all():
+                Sweep(*state).over(which[~divided], self.whitener, residuals, rng)
+            if divided.any():
+                Exchange(*state, residuals).over(which[divided], self.whitener, rng)
+            self._take_scores(which, state[2])
 
     @contextmanager
     def under_hot_spots(self) -> Iterator[Background]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Optional
+from typing import Any, Optional
 
 import numpy as np
 
@@ -25,6 +25,9 @@ class Observations:
 
     The ground lies between a ``floor`` and a ``ceiling``, and may lie on them. A value that does,
     such as a true zero, only tells that its score is beyond theirs, so it has a side too.
+
+    Samples that share one of the ``intervals``, other than -1, were measured as one. Their numbers
+    are stand-ins, of which only the average by their ``shares`` is known.
     """
 
     numbers: np.ndarray
@@ -32,13 +35,17 @@ class Observations:
     errors: np.ndarray
     floor: float = -math.inf
     ceiling: float = math.inf
+    intervals: Any = None
+    shares: Any = None
 
     @classmethod
     def of(cls, samples: Samples, bounds: Bounds, *, signed: bool = False) -> Observations:
         """Values keep their sign, unless they are ``signed`` and a bound lies beyond zero."""
-        numbers = samples.reported
-        floor = _bound(numbers, samples.sides, samples.errors, bounds[0], BELOW)
-        ceiling = -_bound(-numbers, -samples.sides, samples.errors, bounds[1] and -bounds[1], ABOVE)
+        numbers, (intervals, shares) = samples.reported, samples.intervals()
+        firsts = np.unique(intervals, return_index=True)[1] if samples.layers else slice(None)
+        once, sides, errors = numbers[firsts], samples.sides[firsts], samples.errors[firsts]
+        floor = _bound(once, sides, errors, bounds[0], BELOW)
+        ceiling = -_bound(-once, -sides, errors, bounds[1] and -bounds[1], ABOVE)
         if signed:
             floor = floor if bounds[0] is None else bounds[0]
             ceiling = ceiling if bounds[1] is None else bounds[1]
@@ -46,22 +53,35 @@ class Observations:
         sides = np.where(exact & (numbers == floor), BELOW, samples.sides)
         sides = np.where(exact & (numbers == ceiling), ABOVE, sides)
         numbers = np.where(sides == MEASURED, numbers, np.clip(numbers, floor, ceiling))
-        return cls(numbers, sides, samples.errors * (sides == MEASURED), floor, ceiling)
+        parts = (np.where(shares < 1, intervals, -1), shares) if shares.min() < 1 else ()
+        return cls(numbers, sides, samples.errors * (sides == MEASURED), floor, ceiling, *parts)
 
     @property
     def measured(self) -> np.ndarray:
         return self.sides == MEASURED
 
+    @property
+    def divided(self) -> np.ndarray:
+        """Which were measured, but only together with others."""
+        return self.measured & (False if self.intervals is None else self.intervals >= 0)
+
+    @property
+    def inexact(self) -> np.ndarray:
+        """Which were measured, and yet have true values that must be drawn."""
+        return self.divided | (self.errors > 0)
+
     def first(self, count: int) -> Observations:
-        parts = "numbers", "sides", "errors"
-        return replace(self, **{name: getattr(self, name)[:count] for name in parts})
+        columns: dict[str, Any] = {
+            name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)
+        }
+        return replace(self, **{name: x[:count] for name, x in columns.items()})
 
     def untied(self) -> Observations:
         """Equal measurements, spread evenly over what they were rounded from.
 
         A density would otherwise pile up on them, and shift the mean by half a step.
         """
-        which = np.random.default_rng(0).permutation(np.flatnonzero(self.measured))
+        which = np.random.default_rng(0).permutation(np.flatnonzero(self.measured & ~self.divided))
         which = which[np.argsort(self.numbers[which], kind="stable")]
         distinct, firsts, counts = np.unique(
             self.numbers[which], return_index=True, return_counts=True

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..covariates.helpers import Helpers
-from ..covariates.sources import Source
+from ..covariates.sources import Depth, Source
 from ..covariates.trend import TrendChoice
 from ..data.bounded import mostly_limits
 from ..data.naming import Names
@@ -163,6 +163,8 @@ class Data:
             raise InputError("Each variable needs a name of its own.")
         if any(each.samples.dimensions != self.samples.dimensions for each in self.more):
             raise InputError("The samples of all the variables must have the same axes.")
+        if any(each.samples.layers != self.samples.layers for each in self.more):
+            raise InputError("The samples of all the variables must lie on the same layers.")
         if self.holes is not None:
             vars(self)["holes"] = group_numbers(self.holes, len(self.samples))
         if isinstance(self.zones, Mapping):
@@ -219,12 +221,16 @@ class Data:
         if self.zones:
             parts = [self.samples.select(numbers) for numbers in self.members.values()]
             pooled = pooled_samples(parts, settings.bounds)
+        covariates = self.covariates
+        plain = settings.method is Method.KRIGING and settings.trend is TrendChoice.NONE
+        if (layers := self.samples.layers) and (covariates or not plain):
+            covariates = (*covariates, Depth(layers, False), Depth(layers, True))
         more = [self._of_variable(each, settings) for each in self.more]
         return {
             name: ZoneData(
                 samples,
                 others,
-                self.covariates,
+                covariates,
                 self.labels_of(numbers),
                 named.get(str(name)) if isinstance(given, Mapping) else given,
                 zone_seed(settings.seed, name),

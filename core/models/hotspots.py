@@ -21,6 +21,7 @@ from ..space.boxes import points_in_boxes
 _MOST_UNSEEN = 1000  # expected in one realization; beyond that they are made fewer and larger
 _EVEN = {1: 1.618033988749895, 2: 1.324717957244746, 3: 1.2207440846057596}  # see `_spread_out`
 _STEEPEST, _OUTLINED = 50.0, 3  # a power; and a number of samples
+_WIDE, _MANY_POINTS = 0.08, 200  # a share of some points, and their number
 _CLEARLY = 20  # times the cut
 
 
@@ -106,10 +107,40 @@ class Bodies:
     def _sums(self, points: np.ndarray, count: int) -> np.ndarray:
         """The heights of the hot and of the cold ones, by realization and point in one row."""
         sums = np.zeros((2, count * len(points)), dtype=np.float32)
-        for bodies, places, distances in self._reached(points):
-            entries = (self.cold[bodies] * count + self.rows[bodies]) * len(points) + places
-            sums += np.bincount(entries, self._heights(bodies, distances), sums.size).reshape(2, -1)
+        wide = self._share_reached(points) > max(_WIDE, _MANY_POINTS / len(points))
+        narrow = self.select(~wide)
+        for bodies, places, distances in narrow._reached(points):
+            entries = (narrow.cold[bodies] * count + narrow.rows[bodies]) * len(points) + places
+            sums += np.bincount(entries, narrow._heights(bodies, distances), sums.size).reshape(
+                2, -1
+            )
+        if wide.any():
+            self.select(wide)._add_everywhere(sums.reshape(2, count, -1), points)
         return sums
+
+    def _share_reached(self, points: np.ndarray) -> np.ndarray:
+        """Of the box around some points, by that around each body."""
+        lower, upper = points.min(axis=0) - 1e-6, points.max(axis=0) + 1e-6
+        reaches = self.reaches * (self._depths ** (1 / self.powers))[:, None]
+        ends = np.clip([self.centres - reaches, self.centres + reaches], lower, upper)
+        return np.asarray(np.prod((ends[1] - ends[0]) / (upper - lower), axis=1))
+
+    def _add_everywhere(self, sums: np.ndarray, points: np.ndarray) -> None:
+        """For a wide body that is ten times quicker than finding the points that it reaches."""
+        axes = np.ascontiguousarray((points - points[0]).T, dtype=np.float32)
+        centres, matrices = (
+            x.astype(np.float32) for x in (self.centres - points[0], self.matrices)
+        )
+        numbers = self.cold.astype(int), self.rows, self.powers, self.log_heights, self._depths
+        for centre, matrix, (cold, row, power, log_height, depth) in zip(
+            centres, matrices, zip(*(x.tolist() for x in numbers))
+        ):
+            lags = np.einsum("ab,bp->ap", matrix, axes - centre[:, None])
+            squares = np.einsum("ap,ap->p", lags, lags).clip(
+                1e-3 ** (20 / max(power, 2)), depth ** (2 / power)
+            )
+            heights = np.exp(log_height - FALL * np.exp(np.log(squares) * (power / 2)))
+            sums[cold, row] += (heights - 1.0001 * self.prior.enrichment.cut).clip(0)
 
     def lines(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """As `Enrichment.line`, for each of so many realizations and each point."""

@@ -75,7 +75,9 @@ class Member:
         """What it hands on at its own samples: on average, where the true value is not known."""
         samples = self.samples
         scores = helper_scores(self.typical, samples.values)
-        unknown = np.flatnonzero((samples.sides != 0) | (samples.errors > 0))
+        unknown = np.flatnonzero(
+            (samples.sides != 0) | self.model.sampled.density.observations.inexact
+        )
         if len(unknown):
             drawn = Parameters.of(self.model.fixed_draws(_LATENT_DRAWS))
             latent = drawn.sample_scores(samples.values, Progress())[unknown]

@@ -161,7 +161,7 @@ class Posterior(ZoneModel):
     def as_measured(self, predicted: Ensemble) -> tuple[Ensemble, np.ndarray]:
         """What `leave_out` gives, from the true values that were predicted at the samples."""
         samples, rng, table = self.samples, np.random.default_rng(0), predicted.values
-        values = samples.values.copy()
+        values = self._drawn_values()
         for number in location_order(samples.coordinates):
             side, error, column = samples.sides[number], samples.errors[number], table[:, number]
             if side:
@@ -171,6 +171,16 @@ class Posterior(ZoneModel):
                 column += error * rng.standard_normal(len(column))
         on_bound = np.isin(values, cast(Distribution, self.histogram).limits)
         return predicted, np.where(on_bound, values.astype(table.dtype), values)
+
+    def _drawn_values(self) -> np.ndarray:
+        """Those of the samples, with one draw of how each interval divides among its layers."""
+        values, divided = self.samples.values.copy(), self.sampled.density.observations.divided
+        if divided.any():
+            chain = MarkovChain(self.sampled.density, self.sampled.states[-1])
+            shifts, factors = chain.hot_spots.line()
+            order = location_order(self.samples.coordinates)
+            values[order[divided]] = (shifts + factors * chain.values)[divided]
+        return values
 
     def _left_out(
         self, progress: Progress, parameters: Parameters, scores: np.ndarray, groups: np.ndarray
@@ -438,7 +448,7 @@ def _name_hot_spots(zone: ZoneData, within: np.ndarray, progress: Progress) -> N
         if which.any():
             progress.warn(
                 f"Samples in {kind} spots, which the background does not explain: "
-                f"{zone.labels.some(which, 20, zone.samples.values)}. They are taken as real, and "
+                f"{zone.labels.some(which, 10, zone.samples.values)}. They are taken as real, and "
                 "as a sign of like spots between the samples. If they are mistakes, filter them "
                 f"out or set TRIM_{trim}."
             )

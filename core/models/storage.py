@@ -27,6 +27,7 @@ from ..covariates.design import Design
 from ..covariates.helpers import Helped, Helpers
 from ..covariates.sources import Covariate, RasterFile, Source, values_at
 from ..covariates.trend import TrendChoice
+from ..data.layers import Layers
 from ..data.naming import Names
 from ..data.samples import Samples
 from ..errors import InputError
@@ -64,6 +65,7 @@ _TYPES: dict[str, Any] = {
     "model": Model,
     "data": Data,
     "samples": Samples,
+    "layers": Layers,
     "labels": Names,
     "covariate": Covariate,
     "raster file": RasterFile,
@@ -121,6 +123,7 @@ def save_model(model: Model, path: str | os.PathLike, *, folder: Path | None = N
         "format": FORMAT,
         "name": data.name,
         "dimensions": data.samples.dimensions,
+        "layered": bool(data.samples.layers),
         "variables": data.names,
         "has_zones": bool(data.zones),
         "metadata": model.metadata,
@@ -182,6 +185,7 @@ def model_header(path: str | os.PathLike) -> dict[str, Any]:
     """The JSON of a stored model, without its arrays."""
     with _opened(Path(path)) as (_, contents):
         header = {key: contents[key] for key in ("name", "dimensions", "has_zones", "metadata")}
+        header["layered"] = contents.get("layered", False)
         return {**header, "variables": contents.get("variables", [contents["name"]])}
 
 

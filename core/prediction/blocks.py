@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Optional
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..space.blocks import Region, points_in
 from ..space.domain import Domain
 from ..space.grid import Grid
 from ..zones.partition import Partition
+from .layers import support_in_layers
 from .support import Support
 
 Regions = Sequence[Optional[Region]]
@@ -100,7 +102,8 @@ class Supports:
         ) -> Support | None:
             if not places:
                 return None
-            support = Support.of(
+            layers = model.samples.layers
+            support = (partial(support_in_layers, layers) if layers else Support.of)(
                 [regions[number] for number in places],
                 model.whole_variogram,
                 model.samples.coordinates if conditional else None,

@@ -23,6 +23,7 @@ from ..zones.partition import Partition, with_average
 from ..zones.zones import zone_seed
 from .blocks import Regions, Supports, cut_blocks, places_asked
 from .formulas import Formula
+from .layers import check_within
 from .settings import Realizations, Settings
 from .several import open_sides, simulation_of, values_at_points
 from .steadiness import Means, coarser, further_means, of_the_mean
@@ -107,13 +108,15 @@ class Prediction:
         return replace(self, further_means=further) if len(further) else self
 
     def evident(self, progress: Progress = QUIET) -> Prediction | None:
-        """The same realizations without hot spots that no sample met; None if there are none."""
+        """For the same `blocks` without hot spots that no sample met; None if there are none."""
 
         def again(model: ZoneModel, settings: Settings, part: Any, progress: Progress) -> Any:
             if not (model.met_hot_spots and len(part.parameters.draws)):
                 return part
-            settings = replace(settings, unseen_hot_spots=False)
-            return _realize(model, settings, self.uncertainty, progress.unheard)
+            if part.evident:
+                return replace(part, blocks=part.evident)
+            settings = replace(settings, unseen_hot_spots=False, keep_evident=False)
+            return simulation_of(model, settings).run(part.parameters, progress.unheard)
 
         if not any(each.met_hot_spots for each in self.site.parts):
             return None
@@ -136,6 +139,9 @@ class Prediction:
         points = as_points(points)
         if points.shape[1:] != (self.domain.grid.dimensions,) or not np.isfinite(points).all():
             raise InputError(f"Each point needs {self.domain.grid.dimensions} finite coordinates.")
+        if layers := self.site.division.data.samples.layers:
+            check_within(layers, points[:, 2], "the targets")
+            points = layers.snapped(points)
         partition = self.site.division.points(points, "targets", progress)
         if not self.settings[0].conditional:
             raise InputError("Values at points always honour the samples. Leave conditional on.")

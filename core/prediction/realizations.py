@@ -8,6 +8,7 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib.format import open_memmap
@@ -27,9 +28,11 @@ from ..runtime.seeds import Seed, child, generator
 from ..runtime.threads import limit_in_force, thread_limit
 from ..space.blocks import Blocks
 from ..space.capacity import check_capacity
+from ..space.domain import Domain
 from ..variogram.model import Variogram
 from .averaging import NUDGE, average
 from .engines import Engine, Fields
+from .layers import on_levels
 from .settings import Realizations, Settings
 from .stages import Batch, Places
 from .support import Support
@@ -64,6 +67,7 @@ class Simulation:
             model.check_errors()
         self.settings, self._domain, self._variogram = settings, model.domain, model.variogram
         self._samples, self._scale = model.samples.in_location_order(), model.score_scale
+        self._met_hot_spots = model.met_hot_spots
         known = slice(None) if settings.conditional else slice(0)
         self._values = self._samples.values[known]
         stations = self._samples.coordinates if stations is None else stations
@@ -140,14 +144,17 @@ class Simulation:
                 return Ensemble.empty(*shape)
             return Ensemble(open_memmap(Path(folder, f"{name}.npy"), "w+", np.float32, shape))
 
+        def by_block(wanted: bool) -> Ensemble | None:
+            blocks = settings.blocks
+            return Ensemble.empty(shape[0], len(blocks.counts)) if blocks and wanted else None
+
         return Realizations(
             parameters,
             domain_mean=Ensemble(np.full(shape[0], np.nan)),
             cells=by_cell("cells") if settings.keep_cells else None,
             scores=by_cell("scores") if settings.keep_scores else None,
-            blocks=Ensemble.empty(shape[0], len(settings.blocks.counts))
-            if settings.blocks
-            else None,
+            blocks=by_block(True),
+            evident=by_block(settings.keep_evident and self._met_hot_spots),
         )
 
     def fill(
@@ -182,32 +189,37 @@ class Simulation:
             batch = Batch(parameters, *drawn, nuggets, residuals, self._values, hot_spots, stream)
             for (what, places), reading in zip(source.places.items(), readings):
                 keep = (cells, scores) if what == "cells" else (None, None)
-                mean, averages = average(places, batch, reading, *keep)
-                if what == "blocks" and support:
-                    averages += _short_structures(
-                        support, variograms, places, batch, averages, reading
-                    )
+                read = partial(_read, support if what == "blocks" else None, variograms, places)
+                of_blocks = what != "mean" and places.weights is not None
+                if of_blocks and outcome.evident:  # first, since the cells may replace the field
+                    met = Bodies.of([each.hot_spots for each in parameters.draws])
+                    without = replace(batch, hot_spots=met and met.evident())
+                    outcome.evident.values[rows] = read(without, reading.silent)[1]
+                mean, averages = read(batch, reading, *keep)
                 if what == "mean" or (what == "cells" and "mean" not in source.places):
                     means[:] = averages[:, 0] if what == "mean" else mean
-                if what != "mean" and places.weights is not None and blocks is not None:
+                if of_blocks and blocks is not None:
                     blocks[:] = averages
             del drawn, batch
 
 
-def _short_structures(
-    support: Support,
+def _read(
+    support: Support | None,
     variograms: Sequence[Variogram],
     places: Places,
     batch: Batch,
-    averages: np.ndarray,
     progress: Progress,
-) -> np.ndarray | float:
-    """What the structures that are too short for the blocks' points add to their averages."""
-    deviations = np.array([support.split(each)[1] for each in variograms])
-    if not deviations.any():
-        return 0.0
-    slopes = (average(places, batch, progress.silent, nudge=NUDGE)[1] - averages) / NUDGE
-    return slopes * deviations * generator(batch.seed, "short").standard_normal(averages.shape)
+    *keep: Any,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`average`, with what the structures that are too short for a support's points add."""
+    mean, averages = average(places, batch, progress, *keep)
+    deviations = np.array([support.split(each)[1] for each in variograms] if support else [])
+    if deviations.any():
+        slopes = (average(places, batch, progress.silent, nudge=NUDGE)[1] - averages) / NUDGE
+        averages += (
+            slopes * deviations * generator(batch.seed, "short").standard_normal(averages.shape)
+        )
+    return mean, averages
 
 
 def _sources(model: ZoneModel, settings: Settings, known: np.ndarray) -> Iterator[_Source]:
@@ -219,24 +231,33 @@ def _sources(model: ZoneModel, settings: Settings, known: np.ndarray) -> Iterato
     others = plain.points if plain else known[:0]
     if support:
         variogram = support.split(variogram)[0]
+
+    def source(
+        cells: Domain | None, points: np.ndarray, places: dict[str, Places], of: Support | None
+    ) -> _Source:
+        if layers := model.samples.layers:
+            cells, points, rows = on_levels(layers, cells, points)
+            places = {
+                what: replace(x, rows=rows if x.rows is None else rows[x.rows], layers=layers)
+                for what, x in places.items()
+            }
+        typical = variogram if of else model.in_scores(model.variogram)
+        return _Source(Fields(known, cells, points, typical, settings.search), places, of)
+
     if support and support.grid == domain.grid:
         lattice, cell_rows, block_rows = support.joined(domain)
         places = {
             "blocks": _of_blocks(model, support, block_rows),
             **_of_cells(model, Places(domain, others, cell_rows)),
         }
-        fields = Fields(known, lattice, support.points, variogram, settings.search)
-        yield _Source(fields, places, support)
+        yield source(lattice, support.points, places, support)
         return
     if settings.keep_mean or settings.keep_cells or settings.keep_scores or not support:
-        fields = Fields(known, domain, others, model.in_scores(model.variogram), settings.search)
         cells = Places(domain, others, None, plain.weights if plain else None)
-        yield _Source(fields, _of_cells(model, cells))
+        yield source(domain, others, _of_cells(model, cells), None)
     if support:
-        fields = Fields(known, support.lattice, support.points, variogram, settings.search)
-        yield _Source(
-            fields, {"blocks": _of_blocks(model, support, np.arange(fields.size))}, support
-        )
+        places = {"blocks": _of_blocks(model, support, np.arange(support.weights.shape[1]))}
+        yield source(support.lattice, support.points, places, support)
 
 
 def _of_blocks(model: ZoneModel, support: Support, rows: np.ndarray) -> Places:

@@ -46,6 +46,8 @@ class Settings:
         its own, and the variables that it takes are kept as well.
     unseen_hot_spots
         Whether to draw the hot spots that no sample met. All else is the same without them.
+    keep_evident
+        Whether to keep the blocks without those too, which saves `Prediction.evident` its work.
     """
 
     realizations: int = 200
@@ -61,6 +63,7 @@ class Settings:
     variables: Sequence[str] = ()
     formula: Formula | None = field(default=None, compare=False)
     unseen_hot_spots: bool = True
+    keep_evident: bool = False
 
     def __post_init__(self) -> None:
         check_realizations(self.realizations)
@@ -90,3 +93,4 @@ class Realizations:
     engines: tuple[Engine, ...] = ()
     variables: Mapping[str, Realizations] = field(default_factory=dict)
     undefined: float = 0.0  # the share of the points at which a formula is
+    evident: Ensemble | None = None  # the blocks without the hot spots that no sample met

@@ -93,6 +93,7 @@ class JointSimulation:
     def __init__(self, model: ZoneModel, settings: Settings) -> None:
         if settings.formula and settings.keep_scores:
             raise InputError("A formula has no normal scores. Skip OUTPUT_SCORES.")
+        settings = replace(settings, keep_evident=False)
         self._model, self._settings, names = model, settings, _names(model, settings)
         main = model.main if isinstance(model, Joint) else 0
         wanted = {*settings.variables, *(settings.formula.names if settings.formula else ())}

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from ..covariates.drift import to_scores
+from ..data.layers import Layers
 from ..histogram.smoothing import REACH, Smoothed
 from ..models.hotspots import Bodies
 from ..models.parameters import Parameters
@@ -41,6 +42,8 @@ class Places:
         Whether each stands for a small volume, over which the nugget averages out.
     covariates
         The values of any, with a row for each point.
+    layers
+        Those of the ground, if it has any.
     """
 
     domain: Domain | None
@@ -49,12 +52,14 @@ class Places:
     weights: sparse.csr_matrix | None = None
     volumes: bool = False
     covariates: np.ndarray | None = None
+    layers: Layers | None = None
 
     def __len__(self) -> int:
         return len(self.others) + (self.domain.size if self.domain else 0)
 
     def coordinates(self) -> np.ndarray:
-        return np.vstack([self.domain.centres(), self.others]) if self.domain else self.others
+        points = np.vstack([self.domain.centres(), self.others]) if self.domain else self.others
+        return self.layers.snapped(points) if self.layers else points
 
 
 @dataclass(frozen=True, eq=False)

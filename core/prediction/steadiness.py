@@ -130,6 +130,8 @@ def coarser(model: ZoneModel, settings: Settings) -> ZoneModel:
     """
     domain, grid = model.domain, model.domain.grid
     wanted = max(_CELLS_PER_SAMPLE * len(model.samples), _CELLS)
+    if layers := model.samples.layers:  # the cells of one layer are drawn as one
+        wanted *= grid.counts[2] // len(np.unique(layers.numbers(domain.centres()[:, 2])))
     if domain.size < 1.5 * wanted or settings.engine is Engine.SEQUENTIAL:
         return model
     indices = grid.indices(domain.cells)
@@ -137,6 +139,8 @@ def coarser(model: ZoneModel, settings: Settings) -> ZoneModel:
     main = max(model.variogram.structures, key=lambda each: each.sill, default=None)
     in_ranges = spans * grid.cell_size / (reaches_of(main, grid.dimensions) if main else 1)
     counts, fewest = spans.astype(float), np.minimum(spans, _ACROSS)
+    if layers:
+        fewest[2] = spans[2]
     while np.prod(counts / spans) * domain.size > wanted and np.any(counts > fewest):
         axis = np.argmax(counts / in_ranges * (counts > fewest))
         counts[axis] = math.floor(0.97 * counts[axis])

@@ -18,7 +18,10 @@ _DENSEST = 23
 
 
 def thickness_parameter() -> list[declare.Definition]:
-    help = "In 2-D, turns areas into volumes."
+    help = (
+        "In 2-D, turns areas into volumes. For samples in layers by depth, it is the depth to "
+        "which the results reach, and empty is that of the deepest sample."
+    )
     return [declare.distance("THICKNESS", "Thickness", help, horizontal=False), _check]
 
 
@@ -44,8 +47,6 @@ def _check(job: Job) -> None:
     ):
         names = "THICKNESS" + " and DENSITY" * bool(job.algorithm.parameterDefinition("DENSITY"))
         raise core.InputError(f"{names} must be above zero, and THICKNESS is for 2-D only.")
-    if _weighed(job) and not (is_deep(job) or job.given("THICKNESS")):
-        raise core.InputError("In 2-D, DENSITY needs THICKNESS.")
 
 
 def _weighed(job: Job) -> bool:
@@ -75,7 +76,8 @@ class Amounts:
 def domain_size(job: Job, zones: Zones) -> tuple[float, str]:
     """Its area, or its volume where there is one; and the unit of that."""
     power = "³" if zones.area.heights or job.given("THICKNESS") else "²"
-    return float(zones.sizes.sum() * job.real("THICKNESS", 1)), zones.area.plane.unit + power
+    thickness = 1 if zones.area.heights else job.real("THICKNESS", 1)
+    return float(zones.sizes.sum() * thickness), zones.area.plane.unit + power
 
 
 def read_amounts(job: Job, zones: Zones, layer: BlockLayer) -> Amounts:
@@ -87,8 +89,10 @@ def read_amounts(job: Job, zones: Zones, layer: BlockLayer) -> Amounts:
             "Some BLOCKS overlap, so they would be counted twice. Remove the overlaps."
         )
     kinds: dict[str, np.ndarray] = {"volume" if zones.area.heights else "area": sizes}
-    if job.given("THICKNESS"):
+    if job.given("THICKNESS") and not zones.area.heights:
         kinds["volume"] = sizes * job.real("THICKNESS")
+    if _weighed(job) and "volume" not in kinds:
+        raise core.InputError("In 2-D, DENSITY needs THICKNESS.")
     if _weighed(job):
         kinds["tonnes"] = kinds["volume"] * plane.metres**3
     if _weighed(job) and not plane.crs.isValid():

@@ -84,7 +84,8 @@ def _inherit(job: Job) -> None:
     if job.given("INPUT"):
         raise core.InputError("FITTED_MODEL has its own samples. Give it or INPUT, not both.")
     header = core.model_header(job.read("File", "FITTED_MODEL"))
-    implied = {"FIELD": header["name"], **({"USE_Z": True} if header["dimensions"] == 3 else {})}
+    elevated = header["dimensions"] == 3 and not header["layered"]
+    implied = {"FIELD": header["name"], **({"USE_Z": True} if elevated else {})}
     implied.update({"MORE_FIELDS": header["variables"][1:]} if header["variables"][1:] else {})
     stored = header["metadata"].get("parameters", implied)
     for name, value in _changed(job).items():

@@ -80,13 +80,17 @@ def read_area(
     lower, upper = corners(box)
     lengths = [upper[0] - lower[0], upper[1] - lower[1]]
     bottom_and_top, body = ground.body(outline)
-    height = _level_height(job, samples, bottom_and_top, body, ground.levels)
+    if ground.layers:
+        height = [ground.height]
+    else:
+        height = _level_height(job, samples, bottom_and_top, body, ground.levels)
     share = body.size / np.ptp(bottom_and_top) / box.area() if body else outline.area() / box.area()
     size_name = size_name if job.algorithm.parameterDefinition(size_name or "") else None
     size = job.number(size_name) if size_name else None
     if size is None:
         levels = round(np.ptp(bottom_and_top) / height[0]) if height else 1
         levels = min(levels, _LEVELS) if job.given("Z_SIZE") else levels
+        levels = min(levels, 2 * _LEVELS) if ground.layers else levels
         cells = min(
             max(_CELLS, _LEAST_CELLS_INSIDE * (2 if body else 1) / share), _MOST_CELLS
         ) / max(levels, 1)
@@ -116,14 +120,14 @@ def read_area(
             job.progress, samples, domain, "domain", bunched * (1 - hull.area() / outline.area())
         )
     outside = int(np.sum(domain.locate(samples.coordinates) < 0))
-    if outside and not zones:
+    if outside and not zones and not ground.layers:
         job.note(f"Samples outside the domain's cells, which still inform the result: {outside:,}.")
         if job.given("SOLID") and outside > len(samples) / 10:
             job.warn(
                 f"{100 * outside / len(samples):.0f} % of the samples lie outside SOLID, and still "
                 "inform it. If its boundary is a hard one, give it as ZONES instead."
             )
-    area = Area(domain, outline, plane, bottom_and_top, body)
+    area = Area(domain, outline, plane, bottom_and_top, body, ground.layers)
     if height:
         job.note(f"The domain's volume is {area.volume_text}.")
     return area
@@ -167,7 +171,11 @@ def _placed(job: Job, layer: SampleLayer) -> core.Samples:
             "samples would reach there. Correct the coordinates, filter the record out, or give "
             "DOMAIN or EXTENT."
         )
-    if points.shape[1] == 3 and not all(any(map(job.given, (*x, "SOLID"))) for x in _SIDES):
+    if (
+        points.shape[1] == 3
+        and not layer.layers
+        and not all(any(map(job.given, (*x, "SOLID"))) for x in _SIDES)
+    ):
         deep = core.remoteness(points[:, 2:]) > _REMOTE
         if deep.any():
             raise core.InputError(

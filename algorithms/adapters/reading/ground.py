@@ -18,6 +18,7 @@ from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane, reproject
 from .covariates import Raster
+from .layers import domain_layers
 from .pixels import Pixels
 from .polygons import Prism, hull_of, outline_of, rasterise, union
 from .samples import SampleLayer, refuse_in_plan
@@ -32,6 +33,7 @@ _SURFACES = ("BOTTOM_SURFACE", "TOP_SURFACE")
 
 def ground_parameters() -> list[declare.Definition]:
     drilled = "Empty follows the {} of the drillholes, unless something else bounds it."
+    by_depth = " For samples in layers, it is minus a depth."
     return [
         declare.raster(
             "DOMAIN_RASTER",
@@ -39,8 +41,8 @@ def ground_parameters() -> list[declare.Definition]:
             "Nodata and 0 are outside. In 3-D it may have a band per level, top first, between the "
             "bottom and the top of the grid.",
         ),
-        declare.number("Z_MIN", "Bottom of a 3-D grid", drilled.format("lower ends")),
-        declare.number("Z_MAX", "Top of a 3-D grid", drilled.format("upper ends")),
+        declare.number("Z_MIN", "Bottom of a 3-D grid", drilled.format("lower ends") + by_depth),
+        declare.number("Z_MAX", "Top of a 3-D grid", drilled.format("upper ends") + by_depth),
         declare.number(
             "Z_SIZE", "Height of a 3-D cell", "Empty gives ten levels, or more for thin ground."
         ),
@@ -78,6 +80,7 @@ class Area:
     """The domain as cells, and as the polygon that they stand for.
 
     In 3-D it has a bottom and a top, and a ``body`` if it does not fill the prism between them.
+    With samples in ``layers`` by depth, those are the z of their edges, from the top.
     """
 
     domain: core.Domain
@@ -85,6 +88,25 @@ class Area:
     plane: Plane
     heights: tuple[float, ...] = ()
     body: core.Body | None = None
+    layers: tuple[float, ...] = ()
+
+    def layer_numbers(self, z: np.ndarray) -> np.ndarray:
+        """The layer that holds each z, from 0 at the top. Above them all it is -1."""
+        return np.searchsorted(np.negative(self.layers), -z) - 1
+
+    @property
+    def layer_levels(self) -> np.ndarray:
+        """The grid's level that is shown for each layer."""
+        grid = self.domain.grid
+        if grid.counts[2] == len(self.layers) - 1:
+            return np.arange(grid.counts[2])
+        tops = np.rint((grid.corner[2] - np.array(self.layers)) / grid.cell_size[2]).astype(int)
+        return (tops[:-1] + tops[1:] - 1) // 2
+
+    @property
+    def layer_titles(self) -> list[str]:
+        depths = [core.readable(0.0 - each, 4) for each in self.layers]
+        return [f"{top} to {bottom}" for top, bottom in zip(depths, depths[1:])]
 
     @property
     def size(self) -> float:
@@ -105,6 +127,12 @@ class Ground:
 
     def __init__(self, job: Job, layer: SampleLayer, zones: Sequence[core.Solid] = ()) -> None:
         self._job, self._layer, self._deep = job, layer, layer.samples.dimensions == 3
+        refuse_in_plan(job, "Z_MIN", "Z_MAX")
+        self.layers: tuple[float, ...] = ()
+        if layer.layers:
+            self.layers, self.height = domain_layers(
+                job, layer.layers, layer.plane.unit, bool(zones)
+            )
         self._in_plan = any(map(job.given, ("DOMAIN", "EXTENT", "SOLID", "DOMAIN_RASTER")))
         self._zones, self._solids = zones, () if self._in_plan else zones
         if job.given("SOLID"):
@@ -150,7 +178,7 @@ class Ground:
         tags = self.flags.tags if self.flags else {}
         if count < 2 and not (self._deep and "LEVELS" in tags):
             return None
-        if not self._deep or int(tags.get("LEVELS", count)) != count:
+        if not self._deep or self.layers or int(tags.get("LEVELS", count)) != count:
             raise core.InputError(
                 f"DOMAIN_RASTER has {count} bands. It needs one, or in 3-D one for each level."
             )
@@ -169,6 +197,8 @@ class Ground:
         """The bottom and the top, and the ground between them unless it is all; nothing in 2-D."""
         if self.levels is None and not self._deep:
             return (), None
+        if self.layers:
+            return (self.layers[-1], self.layers[0]), None
         job, plan = self._job, self._plan(outline)
         if job.real("Z_MAX") <= job.real("Z_MIN"):
             raise core.InputError(

@@ -37,7 +37,8 @@ def lattice_grid(job: Job, area: Area) -> core.Grid:
 def _grid(job: Job, area: Area, size: float) -> core.Grid:
     lower, upper = area.domain.grid.bounds
     lower[2:], upper[2:] = np.reshape(_benched(job, area), (2, -1))
-    height = [job.real("BLOCK_HEIGHT", upper[2] - lower[2])] if area.heights else []
+    levels = max(len(area.layers) - 1, 1)  # a level stands for a layer, whatever its thickness
+    height = [job.real("BLOCK_HEIGHT", (upper[2] - lower[2]) / levels)] if area.heights else []
     return core.Grid.covering(lower, upper, [size, size, *height])
 
 
@@ -132,6 +133,8 @@ def benches(job: Job, area: Area, polygons: int) -> list[tuple[float, ...]]:
     """The bottom and the top of each, from the highest, for so many polygons."""
     if not area.heights:
         return [()]
+    if area.layers and not job.given("BLOCK_HEIGHT"):
+        return list(zip(area.layers[1:], area.layers))
     bottom, top = _benched(job, area)
     height = job.real("BLOCK_HEIGHT", top - bottom)
     if not height > 0 or polygons * (top - bottom) / height > MAX_BLOCKS + polygons:

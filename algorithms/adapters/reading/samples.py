@@ -14,10 +14,16 @@ from ..frame import declare
 from ..frame.job import Job, Stage
 from ..package import core
 from ..planes.crs import Plane
+from .layers import read_layering, repeated
 from .records import HOLE, Records, are_composites
 from .variables import more_columns, present, read_variables
 
 _OTHER_FIELDS = ("Z_FIELD", "WEIGHT_FIELD", "ERROR_FIELD")
+_IN_LAYERS = ("Z_MIN", "Z_MAX", "BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD")
+_ONE_HISTOGRAM = (
+    "This method has one histogram for all the layers, and shares out a sample that spans several "
+    "by their average profile. Assess infers a trend in depth, and how such samples divide."
+)
 _UNDECIDED = 0.1  # of the results
 _KEY = re.compile(r"(.*[_ ]|[fgou]|object|sample|point|site)?id", re.IGNORECASE)
 
@@ -72,11 +78,12 @@ def _check_elevation(layer: str, job: Job) -> None:
 
 
 def is_deep(job: Job) -> bool:
-    """Whether the samples will be 3-D."""
-    return job.given("Z_FIELD") or job.flag("USE_Z")
+    """Whether the samples are 3-D. Those in layers by depth show it only when they are read."""
+    return job.given("Z_FIELD") or job.flag("USE_Z") or bool(job.samples and job.samples.layers)
 
 
 def refuse_in_plan(job: Job, *names: str) -> None:
+    names = tuple(name for name in names if job.samples or name not in _IN_LAYERS)
     for name in filter(job.given, () if is_deep(job) else names):
         raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
 
@@ -152,6 +159,11 @@ class SampleLayer:
     deferred: Sequence[str] = ()
     more: Sequence[core.Variable] = ()
 
+    @property
+    def layers(self) -> core.Layers | None:
+        """Those by depth, if the samples are laid on any."""
+        return self.samples.layers
+
     @cached_property
     def labels(self) -> core.Names:
         """Each sample is named by its first record."""
@@ -174,7 +186,7 @@ class SampleLayer:
     def holes(self) -> np.ndarray | None:
         """Each sample's drillhole: by a field of a usual name, or else as their places show."""
         holes = self.samples.holes()
-        if self.samples.dimensions == 3 and HOLE in self.records.columns:
+        if self.samples.dimensions == 3 and not self.layers and HOLE in self.records.columns:
             labels, unnamed = self.groups(HOLE)
             numbers = np.unique(labels, return_inverse=True)[1]
             if not unnamed and 0 < numbers.max() < len(numbers) - 1:
@@ -216,8 +228,13 @@ def read_samples(
     plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
     places = records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
     told_apart, ignored = _told_apart(records, places), _other_columns(job, records)
+    layering = read_layering(
+        job, records, [_field(job, records), *more_columns(job, records)], places, plane
+    )
+    if layering:
+        places = told_apart = np.column_stack([places, layering.intervals.z])
     name, numbers, sides = _read_field(job, records, told_apart, ignored)
-    more = read_variables(job, records, (places, told_apart), read_rules(job), ignored)
+    more = read_variables(job, records, (places, told_apart), read_rules(job), ignored, layering)
     rows, names = present(numbers, sides) if more else np.arange(len(numbers)), records.names
     if not whole:
         records = replace(records, rows=replace(records.rows, features=[]))
@@ -251,7 +268,12 @@ def read_samples(
         )
     warn_of_threshold(job, clean.samples)
     _note_errors(job, clean.samples.errors, filled & (sample_of_record >= 0))
-    job.samples = SampleLayer(name, clean.samples, plane, records, sample_of_record, deferred, more)
+    samples = clean.samples
+    if layering:
+        samples, *pairs = layering.laid(clean, rows, job.progress)
+        records, sample_of_record = repeated(records, *pairs)
+        (deferred.append if defer else job.warn)(_ONE_HISTOGRAM)
+    job.samples = SampleLayer(name, samples, plane, records, sample_of_record, deferred, more)
     return job.samples
 
 
@@ -270,13 +292,18 @@ def _other_columns(job: Job, records: Records) -> list[int]:
     return [each for each in columns if each is not None] + more_columns(job, records)
 
 
+def _field(job: Job, records: Records) -> int:
+    field = job.field("FIELD", records.source)
+    if field is None:
+        raise core.InputError("FIELD is needed.")
+    return field
+
+
 def _read_field(
     job: Job, records: Records, places: np.ndarray, ignored: Sequence[int]
 ) -> tuple[str, np.ndarray, np.ndarray]:
     """Its name, numbers and sides, unless the records are of several kinds."""
-    table, field = records.table(), job.field("FIELD", records.source)
-    if field is None:
-        raise core.InputError("FIELD is needed.")
+    table, field = records.table(), _field(job, records)
     numbers, sides = core.read_field(
         table,
         field,

@@ -11,6 +11,7 @@ from ..files.tables import meant_by
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
+from .layers import Layering
 from .records import Records
 
 _FOR_FIELD_ALONE = ("DETECTION_LIMIT", "CAP", "MIN_VALUE", "MAX_VALUE", "ERROR_STD", "VARIOGRAM")
@@ -60,6 +61,7 @@ def read_variables(
     places: tuple[np.ndarray, np.ndarray],
     rules: core.Rules,
     ignored: list[int],
+    layering: Layering | None,
 ) -> list[core.Variable]:
     """``places`` are the records' coordinates, and the numbers that tell their places apart."""
     table, variables = records.table(), []
@@ -86,10 +88,13 @@ def read_variables(
             advice = "Give the laboratory's limit as DETECTION_LIMIT"
             message = str(error).replace(advice, "Write the limit in each cell, as in <0.5")
             raise core.InputError(f"For '{name}' of MORE_FIELDS: {message}") from None
-        samples, first = np.unique(clean.sample_of_record, return_index=True)
-        first, values = rows[first[samples >= 0]], clean.samples.values
+        samples, numbers, values = clean.samples, clean.sample_of_record, clean.samples.values
+        if layering:
+            samples, rows, numbers = layering.laid(clean, rows, progress)
+        numbers, first = np.unique(numbers, return_index=True)
+        first = rows[first[numbers >= 0]]
         labels = core.Names(names.numbers[first], names.places[first])
-        variables.append(core.Variable(name, clean.samples, labels=labels))
+        variables.append(core.Variable(name, samples, labels=labels))
         job.note(
             f"Using {len(values):,} samples of '{name}', from {core.readable(values.min())} to "
             f"{core.readable(values.max())}."

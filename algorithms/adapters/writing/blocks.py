@@ -47,6 +47,9 @@ def write_blocks(
         given = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")]
         if given != ["bottom", "top"]:
             columns["bottom"], columns["top"] = np.array([x.heights for x in layer.prisms]).T
+        if job.samples and job.samples.layers:
+            columns["to"], columns["from"] = 0.0 - np.array([x.heights for x in layer.prisms]).T
+            columns["to"] = columns.pop("to")
         fields = (None, None) if layer.solids else ("bottom", "top")
         scale = Scale.over(VALUES, summary.mean, unit=job.unit)
         look = extruded(look or styles.graduated(title, "mean", scale), *fields)

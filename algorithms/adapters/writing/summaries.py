@@ -10,6 +10,7 @@ import numpy as np
 
 from ..frame import declare
 from ..frame.job import Job
+from ..frame.look import Look
 from ..package import core
 from ..reading.ground import Area
 from . import styles
@@ -129,7 +130,28 @@ def write_maps(
         look = styles.raster(
             f"{name}: {each.title}", each.scale, visible=first_visible and output == wanted[0]
         )
-        write_raster(job, output, area.domain, area.plane.crs, [each.values], [each.title], look)
+        if area.layers:
+            _write_by_layer(job, output, area, each, look)
+        else:
+            write_raster(
+                job, output, area.domain, area.plane.crs, [each.values], [each.title], look
+            )
+
+
+def _write_by_layer(job: Job, output: str, area: Area, shown: Map, look: Look) -> None:
+    """A band for each layer. If they are equally thick, they are also the levels of a 3-D grid."""
+    domain, unit, thicknesses = area.domain, area.plane.unit, -np.diff(area.layers)
+    bands = domain.to_grid(shown.values)[area.layer_levels].reshape(len(thicknesses), -1)
+    tags = {"DEPTHS": ", ".join(f"{0.0 - each:.10g}" for each in area.layers)}
+    if np.allclose(thicknesses, thicknesses[0]):
+        tags.update(
+            LEVELS=str(len(bands)), Z_MAX=str(area.layers[0]), Z_SIZE=f"{thicknesses[0]:.10g}"
+        )
+    titles = [f"{shown.title}, {each} {unit} deep" for each in area.layer_titles]
+    look = replace(look, name=f"{look.name} (band 1 is {area.layer_titles[0]} {unit} deep)")
+    write_raster(
+        job, output, core.Domain(domain.grid.plan), area.plane.crs, bands, titles, look, tags
+    )
 
 
 def write_statistic(

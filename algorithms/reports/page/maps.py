@@ -85,6 +85,8 @@ def level_shown(area: Area) -> str:
     grid = area.domain.grid
     if grid.dimensions < 3:
         return ""
+    if area.layers:
+        return f" This is the top layer, {area.layer_titles[0]} {area.plane.unit} deep."
     elevation = grid.corner[2] - (fullest_level(area) + 0.5) * grid.cell_size[2]
     return f" This is the widest level, at an elevation of {elevation:.6g}."
 
@@ -99,7 +101,9 @@ def _aspect(area: Area) -> tuple[float, float]:
 
 
 def fullest_level(area: Area) -> int:
-    """The middle one of those with the most cells."""
+    """The middle one of those with the most cells; or that of the top layer."""
+    if area.layers:
+        return int(area.layer_levels[0])
     counts = area.domain.mask.sum(axis=(1, 2))
     fullest = np.flatnonzero(counts == counts.max())
     return int(fullest[len(fullest) // 2])
@@ -118,10 +122,12 @@ def render_maps(area: Area, panels: Sequence[Panel]) -> Figure:
     )
 
 
-def raster_panel(area: Area, shown: Map, outlines: Sequence[np.ndarray] = ()) -> Panel:
+def raster_panel(
+    area: Area, shown: Map, outlines: Sequence[np.ndarray] = (), level: int | None = None
+) -> Panel:
     def draw(axes: Axes) -> None:
         grid, array = area.domain.grid, area.domain.to_grid(shown.values)
-        array = array[fullest_level(area)] if grid.dimensions == 3 else array
+        array = array[fullest_level(area) if level is None else level] if area.heights else array
         step = math.ceil(max(array.shape) / _MOST_PIXELS)
         lower, upper = grid.bounds
         extent = (lower[0], upper[0], lower[1], upper[1])

@@ -22,8 +22,10 @@ _SHAPE, _MOST_DOTS = 0.3, 4000  # the least height of a section, over its length
 _TRACED = 400
 
 
-def add_sections(report: Report, area: Area, shown: Sequence[Map], samples: core.Samples) -> None:
-    """Three plans of the first map, and a section each way through all of them."""
+def add_sections(
+    report: Report, area: Area, shown: Sequence[Map], samples: core.Samples, *, plans: bool = True
+) -> None:
+    """Three ``plans`` of the first map, and a section each way through all of them."""
     grid, unit = area.domain.grid, area.plane.unit
     if grid.dimensions < 3:
         return
@@ -36,11 +38,14 @@ def add_sections(report: Report, area: Area, shown: Sequence[Map], samples: core
     slice_panel = partial(_slice_panel, coloured=coloured)
     filled = area.domain.mask.sum(axis=(1, 2)).cumsum()
     levels = np.unique(np.searchsorted(filled, np.array([0.2, 0.5, 0.8]) * filled[-1]))
-    report.figure(
-        render_maps(area, [slice_panel(area, shown[0], samples, 2, n, 0.5) for n in levels]),
-        f"The {shown[0].title} on three levels. The dots are the samples on each"
-        f"{', in the same colours' * coloured}.",
-    )
+    if area.layers:
+        levels = np.unique(area.layer_levels[np.linspace(0, len(area.layers) - 2, 3).astype(int)])
+    if plans:
+        report.figure(
+            render_maps(area, [slice_panel(area, shown[0], samples, 2, n, 0.5) for n in levels]),
+            f"The {shown[0].title} on some levels. The dots are the samples on each"
+            f"{', in the same colours' * coloured}.",
+        )
     cells = grid.locate(samples.coordinates)
     indices, (lower, upper) = grid.indices(cells[cells >= 0]), grid.bounds
     for axis in (1, 0):
@@ -112,13 +117,17 @@ def _slice_panel(
         if valued:
             axes.scatter(x, y, 6, samples.values[near], linewidths=0, **style)
         where = f"{_AXES[axis].lower()} {place:,.{decimals(10 * grid.cell_size[axis])}f}"
-        if axis == 2:
+        if axis == 2 and area.layers:
+            frame(
+                axes, area, f"{area.layer_titles[int(area.layer_numbers(place))]} {area.plane.unit}"
+            )
+        elif axis == 2:
             frame(axes, area, where)
         else:
             axes.set(
                 title=f"{shown.title.capitalize()}, at {where}",
                 xlabel=_AXES[across],
-                ylabel=_AXES[2],
+                ylabel="Minus the depth" if area.layers else _AXES[2],
             )
             room = 0.01 * (extent[1] - extent[0]) * np.array([-1, 1])  # for the outline
             axes.set(xlim=extent[:2] + room, ylim=extent[2:] + room / stretch, aspect=stretch)

@@ -104,7 +104,7 @@ def headed(title: str, unit: str) -> str:
 
 def span_texts(mean: float, lower: float, upper: float) -> list[str]:
     """A figure and its limits, to the digits that those deserve."""
-    spread = max(upper - lower, abs(mean) / 1000)
+    spread = max(upper - lower, mean - lower, upper - mean, abs(mean) / 1000)
     return [figure_text(each, spread) for each in (mean, lower, upper)]
 
 
