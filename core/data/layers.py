@@ -61,7 +61,7 @@ class Layers:
         return np.searchsorted(self.edges[1:-1], 1e-6 * self.step - z)
 
     def holds(self, z: np.ndarray) -> np.ndarray:
-        slack = 1e-3 * self.step
+        slack = 0.03 * self.step
         return (-z > self.edges[0] - slack) & (-z < self.edges[-1] + slack)
 
     def snapped(self, points: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,8 @@ from .records import Records
 
 _OF_ELEVATIONS = ("Z_SIZE", "TOP_SURFACE", "BOTTOM_SURFACE", "SOLID")
 _MOST_LEVELS, _LISTED = 200, 8
+_SLACK = 0.03  # of a level
+_THIN = 0.15  # of a depth: a layer that changes a total little, however it divides
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ def _depths_asked(job: Job, start: float) -> tuple[float, float]:
 def _choose_layers(
     job: Job, intervals: core.Intervals, places: np.ndarray, unit: str
 ) -> core.Layers:
-    """They meet where the domain ends."""
+    """They meet where the domain ends, if that matters."""
     rows = intervals.rows
     tops, bottoms = intervals.tops[rows], intervals.bottoms[rows]
     cuts = [x for x in _depths_asked(job, tops.min()) if not math.isnan(x)]
@@ -98,9 +100,18 @@ def _choose_layers(
             "probably centimetres. Prepare the table again with DEPTH_UNITS."
         )
     borings = np.unique(places[rows, :2], axis=0, return_inverse=True)[1].ravel()
-    layers = core.choose_layers(borings, tops, bottoms, cuts)
+    layers = core.choose_layers(borings, tops, bottoms)
+    if any(not layers.holds(np.array(-x)) or _thick_layer_at(layers, x) for x in cuts):
+        layers = core.choose_layers(borings, tops, bottoms, cuts)
     job.note(f"The ground is taken in {len(layers)} layers, {edges_text(layers.edges, unit)}.")
     return layers
+
+
+def _thick_layer_at(layers: core.Layers, depth: float) -> Sequence[float]:
+    """The edges of the one that a depth cuts, unless it is thin."""
+    top, bottom = layers.edges[int(layers.numbers(np.array(-depth))) :][:2]
+    within = min(depth - top, bottom - depth) > _SLACK * layers.step
+    return (top, bottom) if within and bottom - top > _THIN * depth else ()
 
 
 def edges_text(edges: Iterable[float], unit: str) -> str:
@@ -127,7 +138,7 @@ def domain_layers(
             f"The samples are modelled in layers by depth, so {name} does not apply. Empty it, or "
             "give the samples' elevations as Z_FIELD."
         )
-    edges, slack = np.array(layers.edges), 0.03 * layers.step
+    edges, slack = np.array(layers.edges), _SLACK * layers.step
     ends = np.array(_depths_asked(job, edges[0]))
     ends = np.where(np.isnan(ends), edges[[0, -1]], ends)
     if ends[0] < edges[0] - slack or ends[1] > edges[-1] + slack or ends[1] - ends[0] < slack:
@@ -136,8 +147,7 @@ def domain_layers(
             "within those. Check THICKNESS, Z_MIN and Z_MAX, or give the samples as INPUT."
         )
     ends = np.clip(ends, edges[0], edges[-1])
-    for end in ends[np.abs(ends[:, None] - edges).min(axis=1) > slack]:
-        cut = edges[edges.searchsorted(end) - 1 :][:2]
+    for cut in filter(None, (_thick_layer_at(layers, end) for end in ends)):
         job.warn(
             f"The domain ends within the model's layer {edges_text(cut, unit)}, which is taken as "
             "the same from its top to its bottom. With the samples as INPUT, it would be divided."
@@ -148,5 +158,5 @@ def domain_layers(
     counts = np.arange(max(round(np.ptp(ends) / layers.step), 1), 2 * _MOST_LEVELS)
     levels = np.outer(counts, (edges - edges[0]) / np.ptp(ends))
     misses = np.abs(levels - levels.round()).max(axis=1)
-    count = counts[np.argmax(misses <= max(misses.min(), 0.03))]
+    count = counts[np.argmax(misses <= max(misses.min(), _SLACK))]
     return tuple((0.0 - edges).tolist()), float(np.ptp(ends) / count)
