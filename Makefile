@@ -11,7 +11,7 @@ JOBS ?= $(shell nproc)
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test test-core pytest lint desktop test-current zip benchmark calibration covariates \
-	slopes outlines evidence variables reference interface screenshots
+	slopes layers outlines evidence variables reference interface screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -72,6 +72,10 @@ slopes:
 variables:
 	bash scripts/setup.sh benchmark
 	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/variables.py $(OPTIONS)
+
+layers:
+	bash scripts/setup.sh run
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/layers.py $(OPTIONS)
 
 outlines:
 	bash scripts/setup.sh run

@@ -31,7 +31,7 @@ def gaussian_field(random: Generator) -> np.ndarray:
     return by_fourier(random, correlation, nugget, (150, 150))
 
 
-def _rough(random: Generator, slope: float, shape: tuple[int, ...] = (SIDE, SIDE)) -> np.ndarray:
+def rough(random: Generator, slope: float, shape: tuple[int, ...] = (SIDE, SIDE)) -> np.ndarray:
     """A standardized field whose spectrum falls as this power, so that it has no range."""
     periods = [2 * length for length in shape]
     axes = np.meshgrid(*(np.fft.fftfreq(period) for period in periods), indexing="ij", sparse=True)
@@ -55,14 +55,14 @@ def _lognormal(random: Generator, deviation: float) -> np.ndarray:
 
 def water_table(random: Generator) -> np.ndarray:
     """A plane that falls by 10 across the map, with gentle swells and an error of reading."""
-    swells = random.uniform(0.1, 0.5) * _rough(random, 4)
+    swells = random.uniform(0.1, 0.5) * rough(random, 4)
     return 50 - _axes(random, 0)[0] / 15 + swells + random.normal(0, 0.05, swells.shape)
 
 
 def dipping_seam(random: Generator) -> np.ndarray:
     """A plane that falls by 30 across the map, with a rough floor and a fault of small throw."""
     fault = random.uniform(0, 2) * (_axes(random, 40)[0] > 0)
-    return 200 - _axes(random, 0)[0] / 5 + random.uniform(1, 3) * _rough(random, 2.7) + fault
+    return 200 - _axes(random, 0)[0] / 5 + random.uniform(1, 3) * rough(random, 2.7) + fault
 
 
 def pumped_aquifer(random: Generator) -> np.ndarray:
@@ -70,7 +70,7 @@ def pumped_aquifer(random: Generator) -> np.ndarray:
     across, radius = _axes(random, 15)[0], np.hypot(*_axes(random, 45))
     squared = 900 + random.uniform(1, 3) * across - random.uniform(0.005, 0.02) * across**2
     heads = np.sqrt(squared + random.uniform(20, 60) * np.log((radius + 4) / 200))
-    return heads + 0.15 * _rough(random, 3.5) + random.normal(0, 0.03, heads.shape)
+    return heads + 0.15 * rough(random, 3.5) + random.normal(0, 0.03, heads.shape)
 
 
 def plunging_fold(random: Generator) -> np.ndarray:
@@ -78,7 +78,7 @@ def plunging_fold(random: Generator) -> np.ndarray:
     along, across = _axes(random, 30)
     phase = across / random.uniform(35, 60)
     fold = 12 * np.cos(phase + 0.5 * np.cos(phase)) * np.exp(along / 250)
-    return 100 + fold - random.uniform(0.03, 0.12) * along + 0.8 * _rough(random, 3)
+    return 100 + fold - random.uniform(0.03, 0.12) * along + 0.8 * rough(random, 3)
 
 
 def bent_plume(random: Generator) -> np.ndarray:
@@ -96,7 +96,7 @@ def bent_plume(random: Generator) -> np.ndarray:
 def skewed_plume(random: Generator) -> np.ndarray:
     """It spreads from a strip source up to a front, and four times as fast on one side."""
     along, across = _axes(random, 20)
-    along, across = along + 40, across + 3 * _rough(random, 3.5)
+    along, across = along + 40, across + 3 * rough(random, 3.5)
     travelled, strip = np.maximum(along, 0.5), random.uniform(3, 8)
     spread = np.sqrt(random.uniform(0.3, 1) * travelled)
     section = (erf((across + strip) / (0.5 * spread)) - erf((across - strip) / (2 * spread))) / 2
@@ -131,11 +131,11 @@ def _pipe(random: Generator, lean: float) -> np.ndarray:
     depth = level - VOLUME[0] / 2
     distance = np.hypot(row - centre[0] - drift[0] * depth, column - centre[1] - drift[1] * depth)
     radius = random.uniform(4.5, 8) * (1 + depth / 70)
-    return distance / radius * np.exp(0.15 * _rough(random, 4, VOLUME))
+    return distance / radius * np.exp(0.15 * rough(random, 4, VOLUME))
 
 
 def _grades(random: Generator, deviation: float) -> np.ndarray:
-    scores = 0.8 * _rough(random, 3.3, VOLUME) + 0.6 * random.standard_normal(VOLUME)
+    scores = 0.8 * rough(random, 3.3, VOLUME) + 0.6 * random.standard_normal(VOLUME)
     return np.exp(deviation * scores)
 
 
@@ -157,7 +157,7 @@ def breccia_pipes(random: Generator) -> np.ndarray:
 
 def rich_patches(random: Generator) -> np.ndarray:
     """Ragged patches with sharp edges cover 5 to 15 % of ground that is otherwise nearly barren."""
-    pattern = _rough(random, 3.6) - 0.9 * _rough(random, 2.6)
+    pattern = rough(random, 3.6) - 0.9 * rough(random, 2.6)
     rich = pattern > np.quantile(pattern, random.uniform(0.85, 0.95))
     return np.where(rich, random.uniform(10, 40) * _lognormal(random, 0.6), _lognormal(random, 0.4))
 

@@ -134,7 +134,7 @@ def _source(job: Job) -> str:
         )
         parts.append(Path(path).name if path else "")
     if layer:
-        counted = f"{len(layer.samples):,} samples of {layer.name}"
+        counted = f"{len(layer.samples.taken or layer.samples):,} samples of {layer.name}"
         counted += f" in {job.field_unit}" if job.field_unit else ""
         parts = [
             counted,
