@@ -21,6 +21,7 @@ from .adapters.modelling.scores import (
 from .adapters.modelling.settings import model_output, model_parameters, read_search
 from .adapters.modelling.supports import read_supports
 from .adapters.package import core
+from .adapters.reading.block_layers import ModelLayer
 from .adapters.reading.blocks import any_blocks, block_parameters, read_blocks
 from .adapters.reading.ground import Area
 from .adapters.reading.lattice import lattice_grid
@@ -88,17 +89,24 @@ class Blocks(Algorithm):
         if np.isnan(summary.mean).all():
             raise core.InputError("No block has enough samples in reach. Widen the search.")
         write_blocks(job, name, layer, ensemble, summary)
-        if job.outputs.wanted(*MAPS) and not layer.regular:
-            job.warn("Rasters are made only of regular blocks, as BLOCK_SIZE gives them.")
+        if job.outputs.wanted(*MAPS) and not _is_lattice(layer):
+            job.warn(
+                "Rasters are made only of regular blocks, as BLOCK_SIZE gives them, that are not "
+                "turned."
+            )
         elif job.outputs.wanted(*MAPS):
             _write_lattice(job, name, area, layer, summary)
         if job.outputs.wanted("REPORT"):
             report_blocks(job, name, area, layer, summary, question)
 
 
+def _is_lattice(layer: BlockLayer) -> bool:
+    return layer.regular and not isinstance(layer, ModelLayer)
+
+
 def _read_blocks(job: Job, area: Area) -> BlockLayer:
     layer = read_blocks(job, area)
-    if job.outputs.wanted(*MAPS) and layer.regular:
+    if job.outputs.wanted(*MAPS) and _is_lattice(layer):
         core.check_capacity(lattice_grid(job, area), share=0.0)
         check_rasters(job, lattice_grid(job, area), area.plane.crs)
     return layer

@@ -116,6 +116,9 @@ class Delineate(Algorithm):
         if job.outputs.wanted("OUTPUT_DEPTH") and not request.zones.area.layers:
             job.outputs.skip("OUTPUT_DEPTH")
             job.note("OUTPUT_DEPTH is not made, since it needs samples with from and to depths.")
+        elif job.outputs.wanted("OUTPUT_DEPTH") and not layer.in_columns:
+            job.outputs.skip("OUTPUT_DEPTH")
+            job.warn("OUTPUT_DEPTH is not made, since solids and sub-blocks form no columns.")
         amounts = read_amounts(job, request.zones, layer)
         settings = replace(request.settings, keep_evident=True)
         request, prediction = predict(job, replace(request, settings=settings))
@@ -156,7 +159,7 @@ class Delineate(Algorithm):
         look = styles.graduated(title, "p_above", Scale.of_chance())
         write_blocks(job, zones.name, layer, blocks, summary, extra, look)
         write_outlines(job, zones.name, zones.area, layer, decision.chosen, amounts.kinds)
-        if zones.area.layers and not layer.solids:
+        if zones.area.layers and layer.in_columns:
             dig = plan_dig(layer, outlines.above, marks["treat"], question)
             write_dig(job, zones.name, zones.area, layer, dig)
             decision = replace(decision, dig=dig)

@@ -7,15 +7,22 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterMapLayer, QgsRasterLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingParameterMapLayer,
+    QgsRasterLayer,
+)
 
 from .adapters.compat import POLYGON_GEOMETRY, POLYGONS, RASTERS, plain
 from .adapters.files.block_geometry import BlockGeometry
-from .adapters.files.block_models import BlockModel, short_names, write_csv, write_vtk, write_vtu
+from .adapters.files.block_models import BlockTable, short_names, write_csv, write_vtk, write_vtu
 from .adapters.frame import declare
 from .adapters.frame.base import Algorithm, Group
 from .adapters.frame.job import Job, Stage
 from .adapters.package import core
+from .adapters.reading.polygons import corners
 from .adapters.reading.rasters import read_raster
 from .adapters.reading.records import features
 from .adapters.units import crs_name, defined, length_unit
@@ -34,8 +41,8 @@ class ExportBlocks(Algorithm):
                 QgsProcessingParameterMapLayer(
                     "INPUT", "Blocks or raster", None, False, [POLYGONS, RASTERS]
                 ),
-                "Rectangular blocks with the fields bottom and top, or a map or realizations in "
-                "3-D.",
+                "Rectangular blocks, which may be turned, with the fields bottom and top; or a map "
+                "or realizations in 3-D.",
             ),
             declare.file_output(
                 "OUTPUT",
@@ -58,12 +65,12 @@ class ExportBlocks(Algorithm):
             )
         job.step(Stage.COMPUTING, "Reading the blocks")
         model = _of_raster(job) if isinstance(layer, QgsRasterLayer) else _of_blocks(job)
-        if model.centres.shape[1] < 3:
+        if (blocks := model.blocks).dimensions < 3:
             job.warn(
                 "INPUT has no bottom and top, so its blocks are written from 0 to 1 in height."
             )
-            centres, sizes = np.insert(model.centres, 2, 0.5, 1), np.insert(model.sizes, 2, 1, 1)
-            model = replace(model, centres=centres, sizes=sizes)
+            centres, sizes = np.insert(blocks.centres, 2, 0.5, 1), np.insert(blocks.sizes, 2, 1, 1)
+            model = replace(model, blocks=replace(blocks, centres=centres, sizes=sizes))
         columns = {
             x: column
             for x, column in model.columns.items()
@@ -89,10 +96,10 @@ class ExportBlocks(Algorithm):
 
 
 def _write_geometry(
-    job: Job, model: BlockModel, crs: QgsCoordinateReferenceSystem, renamed: dict[str, str]
+    job: Job, model: BlockTable, crs: QgsCoordinateReferenceSystem, renamed: dict[str, str]
 ) -> None:
     """Beside the model and not in it, since lines above the headings would trip most readers."""
-    geometry, target = BlockGeometry.of(model), job.outputs.target("OUTPUT")
+    geometry, target = BlockGeometry.of(model.blocks), job.outputs.target("OUTPUT")
     lines = {
         "file": target.name,
         "CRS": crs_name(crs) if crs.isValid() else "none",
@@ -105,7 +112,7 @@ def _write_geometry(
     job.outputs.path("OUTPUT").with_name(name).write_text(text, encoding="utf-8")
     job.outputs.results["GEOMETRY"] = str(target.with_name(name))
     place = f", in {crs_name(crs)}" if crs.isValid() else ""
-    job.note(f"Wrote {len(model.centres):,} blocks{place}. Their geometry is also in '{name}'.")
+    job.note(f"Wrote {len(model.blocks):,} blocks{place}. Their geometry is also in '{name}'.")
     job.note("; ".join(f"{key}: {value}" for key, value in geometry.lines().items()))
     if geometry.counts is None:
         job.warn(
@@ -114,7 +121,7 @@ def _write_geometry(
         )
 
 
-def _of_raster(job: Job) -> BlockModel:
+def _of_raster(job: Job) -> BlockTable:
     stack = read_raster(job, "INPUT", as_it_is=True)
     centres = stack.domain.centres()
     if stack.domain.grid.dimensions < 3 and len(stack.values) > 1:
@@ -127,25 +134,16 @@ def _of_raster(job: Job) -> BlockModel:
         for n, title in enumerate(stack.titles, 1)
     ]
     names = names if len(set(names)) == len(names) else [f"band{n + 1}" for n in range(len(names))]
-    sizes = np.tile(stack.domain.grid.cell_size, (len(centres), 1))
-    return BlockModel(centres, sizes, dict(zip(names, stack.values)))
+    blocks = core.BlockModel(centres, stack.domain.grid.cell_size)
+    return BlockTable(blocks, dict(zip(names, stack.values)))
 
 
-def _of_blocks(job: Job) -> BlockModel:
+def _of_blocks(job: Job) -> BlockTable:
     source: Any = job.source("INPUT", POLYGON_GEOMETRY)
-    blocks, boxes = list(features(job, source)), []
+    blocks = list(features(job, source))
     if not blocks:
         raise core.InputError("INPUT has no blocks. Check its selection and its filter.")
-    for number, feature in enumerate(blocks, 1):
-        box = feature.geometry().boundingBox()
-        if not (
-            box.area() > 0 and math.isclose(feature.geometry().area(), box.area(), rel_tol=1e-4)
-        ):
-            raise core.InputError(
-                f"Record {number} is not a rectangle along the axes, as a block model needs. Make "
-                "regular blocks, with the block size of Resources or Assess uncertainty."
-            )
-        boxes.append([(box.xMinimum(), box.yMinimum()), (box.xMaximum(), box.yMaximum())])
+    frame, ends = _rectangles(job, [each.geometry() for each in blocks])
     columns = {}
     for index, field in enumerate(source.fields()):
         cells = [plain(feature[index]) for feature in blocks]
@@ -155,7 +153,7 @@ def _of_blocks(job: Job) -> BlockModel:
             )
         else:
             columns[field.name()] = np.array(["" if x is None else str(x) for x in cells])
-    ends, lowered = np.array(boxes), {name.lower(): name for name in columns}
+    lowered = {name.lower(): name for name in columns}
     columns.pop(lowered.get("fid", ""), None)
     if "amount" not in lowered:
         job.note("INPUT has no field 'amount', so nothing tells which blocks the domain cuts.")
@@ -170,4 +168,27 @@ def _of_blocks(job: Job) -> BlockModel:
                 "Some blocks have a top that is missing, or not above their bottom."
             )
         ends = np.dstack([ends, np.transpose(heights)])
-    return BlockModel(ends.mean(axis=1), ends[:, 1] - ends[:, 0], columns)
+    model = core.BlockModel(frame.to_world(ends.mean(axis=1)), np.ptp(ends, axis=1), frame.azimuth)
+    return BlockTable(model, columns)
+
+
+def _rectangles(job: Job, shapes: list[QgsGeometry]) -> tuple[core.BlockModel, np.ndarray]:
+    """A block that gives their common axes; and each one's two far corners along those."""
+    vertices = [(each.x(), each.y()) for each in shapes[0].vertices()]
+    east, north = np.subtract(vertices[1], vertices[0]) if vertices[1:] else (0, 0)
+    azimuth = round(math.degrees(math.atan2(east, north)), 6) % 180
+    frame, ends = core.BlockModel([(0, 0)], 1, azimuth * bool(round(azimuth, 3) % 90)), []
+    for number, shape in enumerate(shapes, 1):
+        job.progress.check()
+        turned = QgsGeometry(shape)
+        if frame.azimuth:
+            turned.rotate(-frame.azimuth, QgsPointXY(0, 0))
+        box = turned.boundingBox()
+        if not (box.area() > 0 and math.isclose(shape.area(), box.area(), rel_tol=1e-4)):
+            raise core.InputError(
+                f"Record {number} is not a rectangle along the same axes as the others, as a block "
+                "model needs. Make regular blocks, with the block size of Resources or Assess "
+                "uncertainty."
+            )
+        ends.append(corners(turned))
+    return frame, np.array(ends)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from typing import Any, cast
 
@@ -93,7 +94,7 @@ class Resources(Algorithm):
                 "A row per zone, bench and cut-off. Rows with no bottom and top are for all "
                 "benches.",
                 TABLE,
-                needs=["ZONES", "BLOCK_HEIGHT", "TOP_FIELD"],
+                needs=["ZONES", "BLOCK_HEIGHT", "TOP_FIELD", "BLOCK_MODEL"],
             ),
             declare.report_output(),
             declare.number_output("BEST_CUTOFF", "Best cut-off on the blocks' estimates"),
@@ -116,7 +117,8 @@ class Resources(Algorithm):
         held = read_amounts(job, request.zones, layer)
         request, prediction = predict(job, request)
         nearest = None
-        if layer.regular and not job.formula:  # other blocks may be any part of the domain
+        # Other blocks may be any part of the domain.
+        if (layer.regular or request.zones.area.around_blocks) and not job.formula:
             means = prediction.zone_totals(next(iter(held.kinds.values())), core.Question(CHECKED))[
                 1
             ]
@@ -188,7 +190,7 @@ def _known(classes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
 def _by_production(
     job: Job, blocks: core.Ensemble, amounts: np.ndarray, layer: BlockLayer
 ) -> dict[str, np.ndarray]:
-    centres = np.array([np.mean((x or layer.prisms[0]).bounds, axis=0) for x in layer.regions])
+    centres = layer.centres()
     yearly, progress = job.real("PRODUCTION"), job.step(Stage.SUMMARISING, "Classifying")
     quarter, year, rule = core.production_classes(blocks, amounts, centres, yearly, progress)
     return {"quarter": 100 * quarter, "year": 100 * year, "rule": _known(rule, amounts)}
@@ -223,8 +225,8 @@ def _breakdown(
     if not job.outputs.wanted("OUTPUT_BREAKDOWN", "REPORT"):
         return {}
     layer = cast(BlockLayer, request.blocks)
-    benched = job.given("BLOCK_HEIGHT") or job.given("TOP_FIELD")
-    benches = {span: shares for span, _, shares in (layer.benches() if benched else ())}
+    benched = any(map(job.given, ("BLOCK_HEIGHT", "TOP_FIELD", "BLOCK_MODEL")))
+    benches = ((span, shares) for span, _, shares in (layer.benches() if benched else ()) if span)
     tables = {
         bench: core.resources_by_zone(
             prediction,
@@ -234,7 +236,7 @@ def _breakdown(
             job.progress,
             chosen_on=chosen_on,
         )
-        for bench, shares in {**benches, (): np.ones(len(amounts))}.items()
+        for bench, shares in itertools.chain(benches, [((), np.ones(len(amounts)))])
     }
     return {
         (zone or ALL, bench): table[zone]

@@ -103,8 +103,10 @@ from .gslib.parameters import (
     variogram_to_gslib,
 )
 from .gslib.tables import GslibTable, gslib_lines, read_gslib
+from .histogram.coverage import distances_to as distances_to
 from .histogram.coverage import missed_radius as missed_radius
 from .histogram.coverage import sampled_part as sampled_part
+from .histogram.coverage import sampled_reach as sampled_reach
 from .histogram.declustering import cell_size_scan, cell_weights, polygon_weights, sparse_spacing
 from .histogram.declustering import shares_below as shares_below
 from .histogram.distribution import Distribution, Normal, Transform, normal_scores
@@ -191,8 +193,16 @@ from .runtime.progress import Progress
 from .runtime.seeds import Seed as Seed
 from .runtime.seeds import child as child
 from .runtime.threads import thread_limit
+from .space.blockground import BlockGround as BlockGround
+from .space.blockindex import BlockIndex as BlockIndex
+from .space.blockindex import best_fitting as best_fitting
+from .space.blockindex import is_askew as is_askew
+from .space.blockmodel import BlockModel
+from .space.blockmodel import BlockParts as BlockParts
 from .space.blocks import Blocks, Box, Region
 from .space.blocks import cells_in as cells_in
+from .space.blockshares import shares_in_body as shares_in_body
+from .space.blockshares import shares_in_prism as shares_in_prism
 from .space.bodies import Body as Body
 from .space.bodies import fine_plan as fine_plan
 from .space.capacity import check_capacity
@@ -239,6 +249,7 @@ __all__ = [
     "ALL_DIRECTIONS",
     "Assessment",
     "BiGaussianCheck",
+    "BlockModel",
     "Blocks",
     "Bootstrap",
     "Box",

@@ -105,8 +105,8 @@ def read_request(
     area = zones.area
     check_rasters(job, area.domain.grid, area.plane.crs, OUTPUT=count, OUTPUT_SCORES=count)
     blocks = read_blocks(job, area) if not of_cells or any_blocks(job) else None
-    if job.given("PERCENTILES") and not blocks:
-        job.warn("PERCENTILES changes nothing without BLOCKS or BLOCK_SIZE.")
+    for name in filter(job.given, () if blocks else ("PERCENTILES", "BLOCK_AZIMUTH")):
+        job.warn(f"{name} changes nothing without BLOCKS or BLOCK_SIZE or BLOCK_MODEL.")
     question.check_count(count, job.progress)
     return Request(zones, blocks, question, settings)
 

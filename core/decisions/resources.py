@@ -198,9 +198,11 @@ def resources_by_zone(
     for name, part, places, share in [*zones, (None, blocks, np.arange(len(amounts)), 1.0)]:
         held = amounts[places] * share
         if part and (some := held > 0).any():
-            whole = (chosen_on or blocks).select(places[some])
+            # A slice spares a copy of all the realizations.
+            every = len(places) == len(amounts) and some.all()
+            whole = (chosen_on or blocks).select(slice(None) if every else places[some])
             tables[name] = grade_tonnage(
-                part.select(some),
+                part.select(slice(None) if every else some),
                 held[some],
                 cutoffs.tolist(),
                 question,

@@ -32,6 +32,25 @@ def sampled_part(samples: Samples, domain: Domain) -> Domain:
     )
 
 
+def sampled_reach(samples: Samples) -> float:
+    """How far from a sample ground may lie and not be far: twice a wide gap between sites."""
+    places = samples.places()
+    if len(places) < 4:
+        return float(np.linalg.norm(np.ptp(samples.coordinates, axis=0)))
+    gap = _wide_gap(places, cKDTree(places, balanced_tree=False, compact_nodes=False))
+    return 2 * max(gap, _gap_between_sites(places, gap / 2))
+
+
+def distances_to(samples: Samples, points: np.ndarray) -> np.ndarray:
+    """From each point to the nearest sample."""
+    return np.asarray(cKDTree(samples.coordinates, balanced_tree=False).query(points)[0])
+
+
+def _wide_gap(places: np.ndarray, tree: cKDTree) -> float:
+    asked = places[location_order(places)[:: 1 + len(places) // _ASKED]]
+    return float(np.quantile(tree.query(asked, 4)[0][:, 3], 0.95))
+
+
 def missed_radius(samples: Samples, domain: Domain) -> float:
     """That of a round hot spot which, lying anywhere in the domain, is met as often as missed."""
     cells = domain.cells[np.random.default_rng(0).integers(domain.size, size=_ASKED)]
@@ -78,8 +97,7 @@ def _sampled_plan(samples: Samples, domain: Domain) -> Domain:
     probes = plan.centres(np.ravel_multi_index(step * np.array(inside.nonzero()), plan.shape))
     tree = cKDTree(places, balanced_tree=False, compact_nodes=False)
     distances = tree.query(probes)[0]
-    asked = places[location_order(places)[:: 1 + len(places) // _ASKED]]
-    gap = float(np.quantile(tree.query(asked, 4)[0][:, 3], 0.95))
+    gap = _wide_gap(places, tree)
     if np.sum(distances > 2 * gap) <= _NEGLIGIBLE * len(probes):
         return domain
 

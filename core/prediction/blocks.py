@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Optional
+from typing import Any, Optional, Union
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from ..models.division import Division
 from ..models.interface import ZoneModel
 from ..models.model import Site
 from ..runtime.progress import Progress
+from ..space.blockmodel import BlockModel, BlockParts
 from ..space.blocks import Region, points_in
+from ..space.blockshares import shares_where
 from ..space.domain import Domain
 from ..space.grid import Grid
 from ..zones.partition import Partition
@@ -22,6 +24,7 @@ from .layers import support_in_layers
 from .support import Support
 
 Regions = Sequence[Optional[Region]]
+CutBlocks = Union[Regions, BlockParts]
 _PROBES = 4096
 
 
@@ -48,29 +51,35 @@ def places_asked(where: Any, blocks: Any) -> tuple[Domain | None, Any, Any]:
     if where is None or isinstance(where, Domain):
         return where, None, blocks
     regions = [where] if hasattr(where, "mask") and hasattr(where, "bounds") else where
-    if not any(hasattr(each, "bounds") for each in regions):
+    if not (isinstance(where, BlockModel) or any(hasattr(each, "bounds") for each in regions)):
         return None, where, blocks
     if blocks is not None:
         raise InputError("Give the blocks once. For cells as well, give a Domain first.")
     return None, None, regions
 
 
-def cut_blocks(division: Division, regions: Regions, *, to_cells: bool) -> list[Regions]:
+def cut_blocks(
+    division: Division, regions: Regions | BlockModel, *, to_cells: bool
+) -> list[CutBlocks]:
     """For each zone, the part of each region that lies in it, and in the domain's cells."""
 
-    def cut(region: Region | None, name: str | None) -> Region | None:
-        def holds(points: np.ndarray) -> np.ndarray:
-            inside = division.domain.locate(points) >= 0 if to_cells else np.ones(len(points), bool)
-            return inside & (zones.locate(points) == name) if zones else inside
+    def holds(name: str | None, points: np.ndarray) -> np.ndarray:
+        inside = division.domain.locate(points) >= 0 if to_cells else np.ones(len(points), bool)
+        return inside & (zones.locate(points) == name) if zones else inside
 
-        probed = holds(points_in(region, _PROBES)) if region else np.zeros(1, dtype=bool)
+    def cut(region: Region | None, name: str | None) -> Region | None:
+        probed = holds(name, points_in(region, _PROBES)) if region else np.zeros(1, dtype=bool)
         if not (region and probed.any()):
             return None
-        return region if probed.all() else _Clipped(region, holds)
+        return region if probed.all() else _Clipped(region, partial(holds, name))
 
     zones, axes = division.data.zones, division.domain.grid.dimensions
-    if any(len(region.bounds[0]) != axes for region in regions if region):
+    shapes = [regions] if isinstance(regions, BlockModel) else regions
+    if any(len(each.bounds[0]) != axes for each in shapes if each):
         raise InputError(f"The model is {axes}-D, so each block must be too.")
+    if isinstance(regions, BlockModel):
+        tests = (partial(shares_where, holds=partial(holds, name)) for name in division.names)
+        return [BlockParts.of(regions, shares_of) for shares_of in tests]
     return [[cut(region, name) for region in regions] for name in division.names]
 
 
@@ -87,7 +96,7 @@ class Supports:
     def of(
         cls,
         site: Site,
-        by_zone: Sequence[Regions],
+        by_zone: Sequence[CutBlocks],
         progress: Progress,
         *,
         conditional: bool = True,
@@ -98,13 +107,15 @@ class Supports:
         """From blocks that are cut to each zone. The last two options are those of `Support.of`."""
 
         def lay(
-            model: ZoneModel, regions: Regions, places: list[int], progress: Progress
+            model: ZoneModel, regions: CutBlocks, places: np.ndarray, progress: Progress
         ) -> Support | None:
-            if not places:
+            if not len(places):
                 return None
             layers = model.samples.layers
             support = (partial(support_in_layers, layers) if layers else Support.of)(
-                [regions[number] for number in places],
+                regions.select(places)
+                if isinstance(regions, BlockParts)
+                else [regions[number] for number in places],
                 model.whole_variogram,
                 model.samples.coordinates if conditional else None,
                 progress,
@@ -117,8 +128,11 @@ class Supports:
             progress.note(f"The blocks have {counts.min():,} to {counts.max():,} points each.")
             return support
 
-        places = [[number for number, region in enumerate(each) if region] for each in by_zone]
-        if not any(places):
+        places = [
+            np.flatnonzero(each.sizes if isinstance(each, BlockParts) else [*map(bool, each)])
+            for each in by_zone
+        ]
+        if not any(map(len, places)):
             raise InputError(
                 "No block lies in the domain. Check the CRS and the elevations of BLOCKS."
             )

@@ -9,9 +9,11 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
+from ..arrays import ranges
 from ..data.layers import Layers
 from ..errors import InputError
 from ..runtime.progress import Progress
+from ..space.blockmodel import BlockModel, BlockParts
 from ..space.blocks import Region
 from ..space.domain import Domain
 from ..space.grid import Grid
@@ -110,9 +112,33 @@ def _slabs(layers: Layers, block: int, region: Region) -> list[_Slab]:
     return slabs
 
 
+def _slabs_of_model(layers: Layers, parts: BlockParts) -> tuple[Any, ...]:
+    """The plan of each block in each layer; and each one's block, elevation and height."""
+    boxes, model, depths = parts.boxes, parts.model, np.array(layers.edges)
+    bottoms, tops = (0.0 - end[:, 2] for end in boxes.local_boxes())
+    check_within(layers, -np.append(bottoms, tops), "the blocks")
+    firsts = layers.numbers(-tops)
+    lasts = np.maximum(layers.numbers(2e-6 * layers.step - bottoms), firsts)
+    rows, numbers = ranges(firsts, lasts + 1)
+    depths[[0, -1]] = -np.inf, np.inf
+    heights = np.minimum(bottoms[rows], depths[numbers + 1]) - np.maximum(
+        tops[rows], depths[numbers]
+    )
+    keys, slabs = np.unique(parts.owners[rows] * len(layers) + numbers, return_inverse=True)
+    blocks, numbers = np.divmod(keys, len(layers))
+    plans, pieces = (
+        BlockModel(each.centres[which, :2], each.sizes[which, :2], each.azimuth)
+        for each, which in ((model, blocks), (boxes, rows))
+    )
+    volumes = parts.fills[rows] * heights * pieces.volumes
+    means = np.bincount(slabs, volumes) / plans.volumes
+    flat = BlockParts(plans, pieces, slabs, parts.fills[rows] * heights / means[slabs])
+    return flat, blocks, layers.elevations[numbers], means
+
+
 def support_in_layers(
     layers: Layers,
-    regions: Sequence[Region | None],
+    regions: Sequence[Region | None] | BlockParts,
     variogram: Variogram,
     samples: np.ndarray | None,
     progress: Progress,
@@ -121,13 +147,16 @@ def support_in_layers(
     **options: Any,
 ) -> Support:
     """As `Support.of`. A block has points in plan in each layer, which weigh by its thickness."""
-    slabs = [x for n, region in enumerate(regions) if region for x in _slabs(layers, n, region)]
-    blocks, z, heights = map(np.array, zip(*((x.block, x.z, x.height) for x in slabs)))
+    if isinstance(regions, BlockParts):
+        slabs, blocks, z, heights = _slabs_of_model(layers, regions)
+    else:
+        slabs = [x for n, region in enumerate(regions) if region for x in _slabs(layers, n, region)]
+        blocks, z, heights = map(np.array, zip(*((x.block, x.z, x.height) for x in slabs)))
     check_within(layers, z, "the blocks")
     # A boring stays in plan as often as it has samples. So a short structure, which they share,
     # is not taken for nugget.
     places, plan = None if samples is None else samples[:, :2], cells and cells.plan
-    flat = Support.of(cast(Any, slabs), variogram, places, progress, cells=plan, **options)
+    flat = Support.of(slabs, variogram, places, progress, cells=plan, **options)
     numbers, volumes = layers.numbers(z), flat.sizes * heights
     sizes = np.bincount(blocks, volumes, len(regions))
     shares = volumes / np.maximum(sizes[blocks], 1e-300)

@@ -18,6 +18,7 @@ from ..models.model import Fitted, Site
 from ..models.parameters import Parameters, Uncertainty
 from ..runtime.cache import remembered
 from ..runtime.progress import QUIET, Progress
+from ..space.blockmodel import BlockModel
 from ..space.domain import Domain
 from ..zones.partition import Partition, with_average
 from ..zones.zones import zone_seed
@@ -29,6 +30,7 @@ from .several import open_sides, simulation_of, values_at_points
 from .steadiness import Means, coarser, further_means, of_the_mean
 
 _FEW, _ENOUGH_FOR_SKEW, _SKEWED = 50, 300, 1.3
+_AVERAGES_AT_ONCE = 25_000_000
 _REUSED = (
     "The model, the domain and the seed are those of a recent run, so its realizations are reused."
 )
@@ -183,7 +185,7 @@ def predict(
     settings: Settings = Settings(),
     progress: Progress = QUIET,
     *,
-    blocks: Regions | Supports | None = None,
+    blocks: Regions | BlockModel | Supports | None = None,
     uncertainty: Uncertainty | None = None,
     formula: Callable[..., Any] | None = None,
 ) -> Prediction:
@@ -196,8 +198,8 @@ def predict(
     where
         A `Domain`; or rows of coordinates; or blocks.
     blocks
-        Regions, such as a `Box` or a `Polygon`, whose averages are wanted besides the cells. Only
-        the part of each that lies in the domain counts.
+        A `BlockModel`, or regions such as a `Box` or a `Polygon`, whose averages are wanted besides
+        the cells. Only the part of each that lies in the domain counts.
     uncertainty
         By default all that the model has, with a warning for each known shortfall.
     formula
@@ -221,6 +223,9 @@ def predict(
         blocks = Supports.of(
             site, cut, laying, conditional=settings.conditional, with_cells=with_cells
         )
+    if blocks:  # a batch holds several copies of its averages
+        most = max(_AVERAGES_AT_ONCE // len(blocks.sizes), 1)
+        settings = replace(settings, batch_size=min(settings.batch_size, most))
     supports: Sequence[Any] = [settings.blocks] * len(site.parts)
     supports = blocks.parts if blocks else supports
     each = [

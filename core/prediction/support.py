@@ -17,16 +17,20 @@ from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from ..space.blockmodel import BlockParts
 from ..space.blocks import Region
+from ..space.blockshares import weights_on
 from ..space.domain import Domain
 from ..space.grid import Grid
 from ..space.shares import Piece
 from ..variogram.model import Structure, Variogram
 from .resolution import fewest_that_serve, finer_counts, points_needed, reaches_of
+from .spacing import Spacing
 
 MAX_POINTS, MAX_TOTAL_POINTS = 1_000_000, 40_000_000
 
 _MOST_NODES, _MANY_POINTS, _ALIKE = 16_000_000, 400_000, 20
+_MOST_CELLS = 200_000_000  # of a lattice that a block model leaves mostly empty
 _NODES_PER_POINT = 100  # a point off the lattice costs as much as so many nodes
 
 
@@ -82,7 +86,7 @@ class Support:
     @classmethod
     def of(
         cls,
-        regions: Sequence[Region | None],
+        regions: Sequence[Region | None] | BlockParts,
         variogram: Variogram,
         samples: np.ndarray | None = None,
         progress: Progress = QUIET,
@@ -104,6 +108,9 @@ class Support:
                 f"Use 1 to {min(MAX_POINTS, MAX_TOTAL_POINTS // len(regions)):,} POINTS for each "
                 f"of {len(regions):,} blocks, not {least:,}."
             )
+        if isinstance(regions, BlockParts):
+            spacing = Spacing.of(regions, variogram, samples, least, detail, progress)
+            return cls._of_block_model(regions, spacing, cells, progress)
         owners: list[int] = []
         pieces: list[Piece] = []
         for number, region in enumerate(regions):
@@ -169,6 +176,33 @@ class Support:
             support, pieces, owners, by_piece, finer_counts(counts, upper - lower, detail), progress
         )
         return replace(support, finer=finer)
+
+    @classmethod
+    def _of_block_model(
+        cls, parts: BlockParts, spacing: Spacing, cells: Grid | None, progress: Progress
+    ) -> Support:
+        """The lattice is never turned. A block takes each cell by the volume that they share."""
+        lower, upper = (end[None] for end in parts.boxes.bounds)
+        excess = max(np.prod((upper - lower) / spacing.steps) / _MOST_CELLS, 1)
+        grid = (
+            _refined(cells, spacing.steps, lower, upper)
+            if cells
+            else _through(spacing.corner, spacing.steps * excess ** (1 / lower.size), lower, upper)
+        )
+        steps = np.array(grid.cell_size)
+        if np.prod(steps / spacing.needed) > 2:
+            progress.warn(
+                "The blocks are too many, or too widely spread, to get all the points that they "
+                "need, so their intervals may be off. Run parts of the model one at a time."
+            )
+        if small := np.sum((parts.sizes > 0) & (parts.model.volumes < 0.99 * steps.prod())):
+            progress.note(
+                "Blocks that are smaller than a cell of the lattice which all share, and take the "
+                f"values of the cells that they lie in: {small:,}."
+            )
+        lattice, weights = weights_on(parts, grid, progress)
+        grain = np.minimum(np.maximum(spacing.grain, steps), cells.cell_size if cells else np.inf)
+        return cls(weights, lattice, lower[:0], parts.sizes, parts.model.sizes, grain, grid=cells)
 
     @property
     def counts(self) -> np.ndarray:

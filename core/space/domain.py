@@ -14,7 +14,7 @@ from ..wording import readable
 from .capacity import check_capacity
 from .grid import Grid
 
-_EVEN = 1.2207440846057596 ** -np.array([3.0, 2, 1])  # steps that fill a cube evenly
+EVEN_STEPS = 1.2207440846057596 ** -np.array([3.0, 2, 1])  # which fill a cube evenly
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -62,7 +62,7 @@ class Domain:
     def points_within(self, cells: slice, each: int) -> np.ndarray:
         """So many in each of some cells. They spread evenly, and fall in step with no pattern."""
         numbers = np.arange(cells.start * each, cells.stop * each).reshape(-1, each, 1)
-        offsets = (0.5 + numbers * _EVEN[: self.grid.dimensions]) % 1 - 0.5
+        offsets = (0.5 + numbers * EVEN_STEPS[: self.grid.dimensions]) % 1 - 0.5
         points = self.grid.centres(self.cells[cells])[:, None] + offsets * self.grid.cell_size
         return points.reshape(-1, self.grid.dimensions)
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .block_models import BlockModel
+from ..package import core
 
 _SLACK = 1e-4  # of a block, for the rounding of stored corners
+_ROUNDED = 0.012  # in a turned model, whose centres a file has mostly to two decimals
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,37 +17,41 @@ class BlockGeometry:
     """The least corner of the grid and its greatest; its cells' size; and their counts.
 
     ``counts`` is None if the blocks lie on no one grid. Blocks that are ``smaller`` than a cell,
-    as in a last bench that is cut short, lie within one.
+    as in a last bench that is cut short, lie within one. The corners are along the blocks' own
+    axes, which are those of the ``model``.
     """
 
     origin: np.ndarray
     end: np.ndarray
     size: np.ndarray
     counts: np.ndarray | None
-    blocks: int
+    model: core.BlockModel
     smaller: int
 
     @classmethod
-    def of(cls, model: BlockModel) -> BlockGeometry:
-        lows, highs = model.centres - model.sizes / 2, model.centres + model.sizes / 2
-        size = model.sizes.max(axis=0)
+    def of(cls, model: core.BlockModel) -> BlockGeometry:
+        (lows, highs), size = model.local_boxes(), model.sizes.max(axis=0)
+        slack = np.maximum(_SLACK, model.is_turned * _ROUNDED / size)
         anchor = lows[model.sizes.argmax(axis=0), np.arange(3)]
-        firsts = np.floor((lows - anchor) / size + _SLACK)
-        if np.any((highs - anchor) / size > firsts + 1 + _SLACK):
-            return cls(lows.min(axis=0), highs.max(axis=0), size, None, len(lows), 0)
+        firsts = np.floor((lows - anchor) / size + slack)
+        if np.any((highs - anchor) / size > firsts + 1 + slack):
+            return cls(lows.min(axis=0), highs.max(axis=0), size, None, model, 0)
         origin, counts = anchor + firsts.min(axis=0) * size, np.ptp(firsts, axis=0) + 1
         smaller = int(np.any(model.sizes < (1 - _SLACK) * size, axis=1).sum())
-        return cls(origin, origin + counts * size, size, counts, len(lows), smaller)
+        return cls(origin, origin + counts * size, size, counts, model, smaller)
 
     def lines(self) -> dict[str, str]:
         """Each fact, by its name. Lists run x, y, z."""
-        lines = {"origin (least x, y, z corner)": _listed(self.origin), "end": _listed(self.end)}
+        points = np.array([self.origin, self.end, self.origin + self.size / 2])
+        origin, end, first = map(_listed, self.model.to_world(points))
+        lines = {"origin (least x, y, z corner)": origin, "end": end}
         if self.counts is not None:
             lines["block size"] = _listed(self.size)
             lines["counts (nx, ny, nz)"] = _listed(self.counts)
-            lines["centre of the first block"] = _listed(self.origin + self.size / 2)
+            lines["centre of the first block"] = first
             lines["blocks below that size"] = str(self.smaller)
-        return {**lines, "blocks written": str(self.blocks), "rotation": "0"}
+        rotation = _listed(np.array([self.model.azimuth]))
+        return {**lines, "blocks written": str(len(self.model)), "rotation": rotation}
 
 
 def _listed(numbers: np.ndarray) -> str:

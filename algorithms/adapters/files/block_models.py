@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..package import core
 from .cells import cell_text
 
 _PLACE = ("x", "y", "z", "dx", "dy", "dz")
@@ -24,11 +25,10 @@ _CORNERS = (
 
 
 @dataclass(frozen=True, eq=False)
-class BlockModel:
-    """A row of each array for each block. A column holds numbers, with NaN for none, or text."""
+class BlockTable:
+    """A column has a row for each block. It holds numbers, with NaN for none, or text."""
 
-    centres: np.ndarray
-    sizes: np.ndarray
+    blocks: core.BlockModel
     columns: dict[str, np.ndarray]
 
 
@@ -47,12 +47,12 @@ def short_names(names: Sequence[str]) -> list[str]:
     return taken[len(_PLACE) :]
 
 
-def write_csv(path: Path, model: BlockModel, check: Callable[[], None]) -> None:
-    columns = [*model.centres.T, *model.sizes.T, *model.columns.values()]
+def write_csv(path: Path, model: BlockTable, check: Callable[[], None]) -> None:
+    columns = [*model.blocks.centres.T, *model.blocks.sizes.T, *model.columns.values()]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*_PLACE, *model.columns])
-        for start in range(0, len(model.centres), _ROWS):
+        for start in range(0, len(model.blocks), _ROWS):
             check()
             writer.writerows(zip(*(_texts(each[start : start + _ROWS]) for each in columns)))
 
@@ -64,17 +64,18 @@ def _texts(column: np.ndarray) -> list[str]:
     return [cell_text(x) for x in column.tolist()]
 
 
-def _mesh(model: BlockModel) -> tuple[np.ndarray, np.ndarray]:
+def _mesh(model: BlockTable) -> tuple[np.ndarray, np.ndarray]:
     """The distinct corners, and the eight of each block. Shared ones let ParaView draw surfaces."""
-    corners = (model.centres[:, None] + _CORNERS * model.sizes[:, None]).reshape(-1, 3)
-    keys = np.rint((corners - corners.min(axis=0)) / (1e-4 * model.sizes.min(axis=0)))
+    corners = model.blocks.points(_CORNERS).reshape(-1, 3)
+    local = model.blocks.to_local(corners)
+    keys = np.rint((local - local.min(axis=0)) / (1e-4 * model.blocks.sizes.min(axis=0)))
     _, firsts, numbers = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return corners[firsts], numbers.reshape(-1, 8)
 
 
-def write_vtk(path: Path, model: BlockModel) -> None:
+def write_vtk(path: Path, model: BlockTable) -> None:
     """The legacy format, in binary. The columns must be numbers."""
-    (points, cells), count = _mesh(model), len(model.centres)
+    (points, cells), count = _mesh(model), len(model.blocks)
     parts = [
         (f"POINTS {len(points)} double", points.astype(">f8")),
         (f"CELLS {count} {9 * count}", np.insert(cells, 0, 8, axis=1).astype(">i4")),
@@ -91,9 +92,9 @@ def write_vtk(path: Path, model: BlockModel) -> None:
             )
 
 
-def write_vtu(path: Path, model: BlockModel) -> None:
+def write_vtu(path: Path, model: BlockTable) -> None:
     """The XML format. The columns must be numbers."""
-    (points, cells), count = _mesh(model), len(model.centres)
+    (points, cells), count = _mesh(model), len(model.blocks)
 
     def array(name: str, values: np.ndarray, kind: str, width: int = 1) -> str:
         raw = values.astype(np.dtype(kind.lower()).newbyteorder("<")).tobytes()

@@ -98,6 +98,11 @@ def is_usual(name: str, *roles: str) -> bool:
     return usual_column([name], *roles) is not None
 
 
+def bare_name(name: str) -> str:
+    """In lower case, without its unit, its spaces and its marks."""
+    return _parts(name)[0]
+
+
 def unit_in(name: str) -> Unit | None:
     """The unit of length that a name states, as in From_ft, Depth (m bgl), mFrom or TOCM."""
     return _parts(name)[1]

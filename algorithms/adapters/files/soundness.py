@@ -5,6 +5,7 @@ Many of GDAL's drivers tell nobody when the disk fills, and read what is left wi
 
 from __future__ import annotations
 
+import codecs
 import json
 import os
 import zipfile
@@ -21,12 +22,15 @@ _UNFINISHED = ("-journal", "-wal")
 _SMALL_JSON = 1 << 20  # a larger one is a layer, whose features are read back
 
 
-def write_text(file: Path, parts: Iterable[str]) -> None:
-    """Write UTF-8 with the system's line ends, and read it back."""
+def write_text(
+    file: Path, parts: Iterable[str], encoding: str = "utf-8", line_end: str = ""
+) -> None:
+    """Write it, by default with the system's line ends, and read it back."""
     given = kept = 0
+    encoder = codecs.getincrementalencoder(encoding)("replace")
     with file.open("wb") as stream:
         for part in parts:
-            encoded = part.replace("\n", os.linesep).encode()
+            encoded = encoder.encode(part.replace("\n", line_end or os.linesep))
             stream.write(encoded)
             given = zlib.crc32(encoded, given)
     with file.open("rb") as stream:

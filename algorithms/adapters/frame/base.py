@@ -26,7 +26,7 @@ from ..package import ICON, RESOURCES, core, libraries
 from .job import Job
 from .layout import REVEALED, arranged, reveal
 from .outputs import Loaded, loaded_layers
-from .parameters import solid_file
+from .parameters import own_file
 
 _ADVISED = "geouncertainty/advised"
 
@@ -127,7 +127,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        others = {name: None for name, value in parameters.items() if solid_file(name, value)}
+        others = {name: None for name, value in parameters.items() if own_file(name, value)}
         usable, message = super().checkParameterValues({**parameters, **others}, context)
         # Of a text file that it cannot make sense of, QGIS says that it was not found.
         for value in parameters.values():

@@ -29,6 +29,7 @@ class Job(ParameterReader):
     """
 
     samples: Any = None
+    block_model: Any = None  # which is read once, for the domain and for the blocks
     site: core.Site | None = None
     prediction: core.Prediction | None = None
 

@@ -113,10 +113,10 @@ class Outputs:
             shutil.copyfile(stage.target, stage.path)
         return stage.path
 
-    def write_text(self, name: str, parts: Iterable[str]) -> None:
-        """Write an output that is a file of text."""
+    def write_text(self, name: str, parts: Iterable[str], *form: str) -> None:
+        """Write an output that is a file of text. Its ``form`` is an encoding and a line end."""
         with _on_disk(name):
-            soundness.write_text(self.path(name), parts)
+            soundness.write_text(self.path(name), parts, *form)
 
     def reload(self, name: str) -> None:
         """QGIS would look for a new table in the list that it made when it opened an input."""

@@ -29,17 +29,19 @@ from .sources import checked_input
 Option = TypeVar("Option")
 
 _LONGEST_NAME = 50
+_OWN_FILES = {
+    **dict.fromkeys(("SOLID", "ZONES", "BLOCKS"), (".obj", ".stl", ".dxf")),
+    "BLOCK_MODEL": (".csv", ".tsv", ".txt"),
+}
 
 # Reading a parameter may open a layer, and QGIS deadlocks when two threads open one file at once.
 OPENING = threading.RLock()
 
 
-def solid_file(name: str, value: Any) -> str | None:
-    """A parameter's value, if it is a file of faces that we read ourselves, since QGIS may not."""
-    named = isinstance(value, str) and value.lower().endswith((".obj", ".stl", ".dxf"))
-    return (
-        value if name in ("SOLID", "ZONES", "BLOCKS") and named and os.path.isfile(value) else None
-    )
+def own_file(name: str, value: Any) -> str | None:
+    """A parameter's value, if it is a file that we read ourselves, since QGIS may not."""
+    named = isinstance(value, str) and value.lower().endswith(_OWN_FILES.get(name, ()))
+    return value if named and os.path.isfile(value) else None
 
 
 class ParameterReader:
@@ -266,8 +268,8 @@ class ParameterReader:
             rasters += opened
         return rasters
 
-    def solid_file(self, name: str) -> str | None:
-        return solid_file(name, self.raw(name))
+    def own_file(self, name: str) -> str | None:
+        return own_file(name, self.raw(name))
 
     def layer_sources(self, name: str) -> list[tuple[str, str]]:
         """The provider and the source of each layer of an input. A plain file has no provider."""
@@ -275,7 +277,7 @@ class ParameterReader:
         kind = None if value is None else self.algorithm.parameterDefinition(name).type()
         if kind not in ("source", "raster", "layer", "file", "multilayer"):
             return []
-        if self.solid_file(name):
+        if self.own_file(name):
             return [("", value)]
         if kind == "file":
             return [("", self.read("File", name))]

@@ -82,9 +82,10 @@ def domain_size(job: Job, zones: Zones) -> tuple[float, str]:
 
 def read_amounts(job: Job, zones: Zones, layer: BlockLayer) -> Amounts:
     """The tonnes are those of a density of one, until they are `Amounts.weighed`."""
-    plane, sizes = zones.area.plane, layer.sizes
-    together = Volume([prism for region in layer.regions if region for prism in region.prisms])
-    if job.given("BLOCKS") and sizes.sum() > 1.001 * together.size:
+    plane, sizes = zones.area.plane, layer.counted
+    regions = filter(None, layer.regions) if job.given("BLOCKS") else ()
+    parts = [prism for region in regions for prism in region.prisms]
+    if parts and sizes.sum() > 1.001 * Volume(parts).size:
         raise core.InputError(
             "Some BLOCKS overlap, so they would be counted twice. Remove the overlaps."
         )

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from qgis.core import QgsFeature, QgsFields, QgsGeometry
+from qgis.core import QgsFeature, QgsFields
 
-from ..compat import POLYGON_GEOMETRY, POLYGONS, WKB, plain
+from ..compat import POLYGON_GEOMETRY, POLYGONS, TABLE, WKB, plain
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
+from .block_layers import read_block_model, turned_blocks
 from .ground import Area
 from .lattice import benches, lattice_prisms
 from .polygons import Part, Prism, Volume, hull_of, read_polygons
 from .records import Rows
 from .samples import refuse_in_plan
 from .solids import Faces, read_shapes
-from .volumes import NOTHING, STOPE_COLUMNS, BlockLayer, Cutter
+from .volumes import NOTHING, STOPE_COLUMNS, BlockLayer, Cutter, centre_text
 
 _TRIED = 200
 _HEIGHTS = ("BLOCK_HEIGHT", "BOTTOM_FIELD", "TOP_FIELD")
-BLOCK_INPUTS = ("BLOCKS", "BLOCK_SIZE")
+BLOCK_INPUTS = ("BLOCKS", "BLOCK_SIZE", "BLOCK_MODEL")
 
 
 def block_parameters() -> list[declare.Definition]:
@@ -51,6 +51,20 @@ def block_parameters() -> list[declare.Definition]:
             declare.distance(
                 "BLOCK_SIZE", "Size of regular blocks", "Square blocks, in place of polygons."
             ),
+            declare.layer(
+                "BLOCK_MODEL",
+                "Block model (your own)",
+                "A table with each block's centre and sizes, such as x, y, z, dx, dy, dz, as mine "
+                "packages export it. It may have sub-blocks. The results are added to its rows. "
+                "Without another domain, the blocks are the domain.",
+                TABLE,
+            ),
+            declare.number(
+                "BLOCK_AZIMUTH",
+                "Azimuth of the blocks",
+                "That of their y axis, in degrees clockwise from north. It turns regular blocks "
+                "too. Empty takes it from a block model's header, or from its centres.",
+            ),
             declare.number(
                 "BLOCK_HEIGHT",
                 "Height of 3-D blocks",
@@ -65,7 +79,8 @@ def block_parameters() -> list[declare.Definition]:
 
 
 def _check(job: Job) -> None:
-    job.refuse_both(*BLOCK_INPUTS)
+    for name in ("BLOCK_SIZE", "BLOCK_MODEL", "BLOCK_AZIMUTH"):
+        job.refuse_both("BLOCKS", name)
     if not job.given("SCORE_MEAN"):
         refuse_in_plan(job, *_HEIGHTS)
     ends = [job.given(name) for name in _HEIGHTS[1:]]
@@ -100,6 +115,10 @@ def read_blocks(job: Job, area: Area) -> BlockLayer:
     """The blocks, cut to the domain; a lattice if no polygons are given."""
     if not area.heights:
         refuse_in_plan(job, *_HEIGHTS)
+    if job.given("BLOCK_MODEL"):
+        return read_block_model(job, area)
+    if job.real("BLOCK_AZIMUTH", 0) % 360:
+        return turned_blocks(job, area)
     if stopes := _stopes(job, area):
         return stopes
     source = job.source("BLOCKS", POLYGON_GEOMETRY)
@@ -140,7 +159,7 @@ def _regular_blocks(job: Job, area: Area) -> BlockLayer:
     return BlockLayer(
         Rows(QgsFields(), WKB.Polygon, area.plane.crs, features),
         prisms,
-        [_centre(each.geometry) for each in prisms],
+        [centre_text(each.geometry) for each in prisms],
         np.arange(len(prisms)),
         [Volume([part]) if part else None for part in cuts],
         regular=True,
@@ -209,12 +228,6 @@ def _cut(job: Job, wholes: Sequence[Part], area: Area, *, warn: bool) -> list[Pa
         log = job.warn if warn else job.note
         log(f"Blocks that reach outside the domain, and are averaged over the rest: {partial:,}.")
     return list(parts)
-
-
-def _centre(square: QgsGeometry) -> str:
-    box = square.boundingBox()
-    digits = max(1 - math.floor(math.log10(box.width())), 0)
-    return f"{box.center().x():.{digits}f} E, {box.center().y():.{digits}f} N"
 
 
 def _label(feature: QgsFeature, number: int) -> str:

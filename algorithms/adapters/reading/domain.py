@@ -25,7 +25,7 @@ from .samples import SampleLayer
 
 _CELLS, _LEAST_CELLS_INSIDE, _MOST_CELLS, _FEW_CELLS = 50_000, 10_000, 4_000_000, 100
 _LEVELS, _LEAST_IF_FOLLOWING = 10, 2000
-_OWN_SHAPES = ("SOLID", "DOMAIN_RASTER")
+_OWN_SHAPES = ("SOLID", "DOMAIN_RASTER", "BLOCK_MODEL")
 _SIDES = (("Z_MIN", "BOTTOM_SURFACE"), ("Z_MAX", "TOP_SURFACE"))
 _ACROSS_THIN, _MOST_LEVELS = 5, 100
 _REMOTE = 10  # times the span of the other samples
@@ -127,7 +127,7 @@ def read_area(
                 f"{100 * outside / len(samples):.0f} % of the samples lie outside SOLID, and still "
                 "inform it. If its boundary is a hard one, give it as ZONES instead."
             )
-    area = Area(domain, outline, plane, bottom_and_top, body, ground.layers)
+    area = Area(domain, outline, plane, bottom_and_top, body, ground.layers, ground.around_blocks)
     if height:
         job.note(f"The domain's volume is {area.volume_text}.")
     return area
@@ -174,7 +174,7 @@ def _placed(job: Job, layer: SampleLayer) -> core.Samples:
     if (
         points.shape[1] == 3
         and not layer.layers
-        and not all(any(map(job.given, (*x, "SOLID"))) for x in _SIDES)
+        and not all(any(map(job.given, (*x, "SOLID", "BLOCK_MODEL"))) for x in _SIDES)
     ):
         deep = core.remoteness(points[:, 2:]) > _REMOTE
         if deep.any():

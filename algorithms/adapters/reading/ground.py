@@ -17,6 +17,7 @@ from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane, reproject
+from .block_table import given_blocks
 from .covariates import Raster
 from .layers import domain_layers
 from .pixels import Pixels
@@ -81,6 +82,7 @@ class Area:
 
     In 3-D it has a bottom and a top, and a ``body`` if it does not fill the prism between them.
     With samples in ``layers`` by depth, those are the z of their edges, from the top.
+    If it is a block model, ``around_blocks`` is what the levels and the surfaces leave of that.
     """
 
     domain: core.Domain
@@ -89,6 +91,7 @@ class Area:
     heights: tuple[float, ...] = ()
     body: core.Body | None = None
     layers: tuple[float, ...] = ()
+    around_blocks: core.Body | None = None
 
     def layer_numbers(self, z: np.ndarray) -> np.ndarray:
         """The layer that holds each z, from 0 at the top. Above them all it is -1."""
@@ -137,6 +140,13 @@ class Ground:
         self._zones, self._solids = zones, () if self._in_plan else zones
         if job.given("SOLID"):
             self._solids = [read_solid(job, layer.plane)]
+        self._blocks = self._filling = None
+        self.around_blocks: core.Body | None = None
+        if job.given("BLOCK_MODEL"):
+            self._blocks = given_blocks(job, layer.plane, layer.samples.coordinates).index.model
+            if not (self._in_plan or job.given("ZONES")):
+                job.note("No other domain was given, so it is the blocks of BLOCK_MODEL.")
+                self._filling = core.BlockGround(self._blocks)
         self.flags, self._surfaces = self._raster("DOMAIN_RASTER"), [*map(self._raster, _SURFACES)]
         for each in filter(None, self._surfaces):
             each.check_in_plan(layer)
@@ -154,6 +164,8 @@ class Ground:
         footprints = (
             [union([hull_of(each.corners) for each in self._solids])] if self._solids else []
         )
+        if self._filling:
+            footprints.append(outline_of(self._filling.mask(), self._filling.placing))
         if self.flags:
             layer, name = self._job.read("RasterLayer", "DOMAIN_RASTER"), "DOMAIN_RASTER"
             file, flagged = Pixels(layer, name), np.zeros((1, 1), dtype=bool)
@@ -196,6 +208,8 @@ class Ground:
     def body(self, outline: QgsGeometry) -> tuple[tuple[float, ...], core.Body | None]:
         """The bottom and the top, and the ground between them unless it is all; nothing in 2-D."""
         if self.levels is None and not self._deep:
+            if self._filling:
+                self.around_blocks = core.Body.between(self._plan(outline), -1e30, 1e30)
             return (), None
         if self.layers:
             return (self.layers[-1], self.layers[0]), None
@@ -211,7 +225,10 @@ class Ground:
         if self.flags and self.levels is not None:
             flagged = np.abs(self.flags.on(plan)[:, ::-1]) > 0
             bodies.append(core.Body.of_steps(plan, self.levels[::-1], flagged))
+        if self._filling:
+            bodies.append(self._filling.body(plan))
         ends = self._ends(plan, inside, bodies)
+        self.around_blocks = ends if self._filling else None
         body = reduce(operator.and_, bodies, ends).where(inside)
         if not body.size > 0:
             raise core.InputError(
@@ -241,10 +258,15 @@ class Ground:
             pixel = self.flags.cell_size
             box = self.flags.snapped(lower, upper)
             plan = core.Grid.covering(*box, pixel / max(round(pixel / max(plan.cell_size)), 1))
+        if self._filling and not self._filling.model.is_turned:  # nor across two blocks
+            pixels = self._filling.model.extents(np.array(self._filling.raster.cell_size))
+            splits = np.maximum(np.rint(pixels / plan.cell_size), 1)
+            plan = core.Grid.covering(lower, upper, pixels / splits)
         return plan
 
     def _ends(self, plan: core.Grid, inside: np.ndarray, bodies: list[core.Body]) -> core.Body:
-        """The ground between the levels and the surfaces. What nothing bounds, the holes do."""
+        """The ground between the levels and the surfaces. What nothing bounds, a block model does,
+        or else the holes."""
         job, ends, open_sides = self._job, [], []
         for side, (name, surface) in enumerate(zip(("Z_MIN", "Z_MAX"), self._surfaces)):
             ends.append(np.full(plan.size, job.real(name, (-1e30, 1e30)[side])))
@@ -264,6 +286,12 @@ class Ground:
         limits = core.Body.between(plan, *ends)
         if not open_sides:
             return limits
+        if self._blocks:
+            levels = [end[2] for end in self._blocks.bounds]
+            sides = (
+                levels[side] if side in open_sides else (-1e30, 1e30)[side] for side in range(2)
+            )
+            return limits & core.Body.between(plan, *sides)
         body = self._drilled(plan, open_sides)
         zones = [each.body(plan, job.progress.silent) for each in self._zones]
         return limits & reduce(operator.or_, zones, body)

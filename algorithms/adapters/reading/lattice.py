@@ -23,6 +23,10 @@ Runs = tuple[np.ndarray, np.ndarray, np.ndarray]  # as `Body.runs_in` gives them
 
 def lattice_grid(job: Job, area: Area) -> core.Grid:
     """The regular blocks, in the domain or not, as the cells of a grid."""
+    return _grid(job, area, block_size(job, area))
+
+
+def block_size(job: Job, area: Area) -> float:
     usual = _CELLS_ACROSS * area.domain.grid.cell_size[0]
     size = job.chosen["BLOCK_SIZE"] = job.real("BLOCK_SIZE", usual)
     if not job.given("BLOCK_SIZE"):
@@ -31,7 +35,7 @@ def lattice_grid(job: Job, area: Area) -> core.Grid:
         )
     if min(size, job.real("BLOCK_HEIGHT", 1)) <= 0:
         raise core.InputError("BLOCK_SIZE and BLOCK_HEIGHT must be above zero.")
-    return _grid(job, area, size)
+    return size
 
 
 def _grid(job: Job, area: Area, size: float) -> core.Grid:

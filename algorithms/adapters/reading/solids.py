@@ -151,7 +151,7 @@ def count_faceless(job: Job, name: str, given: Iterable[QgsFeature]) -> None:
 
 def _file_crs(job: Job, name: str, plane: Plane) -> Any:
     """That of the samples, unless the file is a layer that was given one."""
-    source: Any = None if job.solid_file(name) else job.source(name)
+    source: Any = None if job.own_file(name) else job.source(name)
     return source.sourceCrs() if source and source.sourceCrs().isValid() else plane.source_crs
 
 

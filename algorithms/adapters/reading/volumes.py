@@ -15,10 +15,11 @@ from ..compat import WKB
 from ..frame.job import Job
 from ..package import core
 from .ground import Area
-from .polygons import BLOCK_COLUMNS, Part, Prism, Volume, area_of, prepared, rasterise
+from .polygons import BLOCK_COLUMNS, Part, Prism, Volume, area_of, prepared, rasterise, rings, union
 from .records import Rows
 
 STOPE_COLUMNS, NOTHING = 20_000, 1e-6
+SLIVER = 1e-4  # of a block
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,8 @@ class BlockLayer:
     """The features to write, and the volume that each belongs to."""
 
     rows: Rows
-    prisms: list[Prism]
-    labels: list[str]
+    prisms: Sequence[Prism]
+    labels: Sequence[str]
     volume_of_row: np.ndarray
     regions: Sequence[Volume | None]
     solids: bool = False
@@ -39,11 +40,32 @@ class BlockLayer:
         """Of each volume's part in the domain."""
         return np.array([each.size if each else 0.0 for each in self.regions])
 
+    @property
+    def counted(self) -> np.ndarray:
+        """The `sizes` that go into totals."""
+        return self.sizes
+
+    @property
+    def in_columns(self) -> bool:
+        """Whether blocks that lie above each other have the same plan."""
+        return not self.solids
+
+    def centres(self) -> np.ndarray:
+        """Of the box around each volume."""
+        return np.array([np.mean((x or self.prisms[0]).bounds, axis=0) for x in self.regions])
+
+    def heights(self) -> np.ndarray:
+        """Each row's bottom and top."""
+        return np.array([each.heights for each in self.prisms])
+
     def within(self, job: Job, area: Area) -> list[Volume | None]:
-        """The part of each volume that lies in an area."""
+        """The part of each volume that lies in an area, unless that is a sliver."""
         cut = Cutter(job, area)
         parts = [[cut(x)[0] for x in each.prisms] if each else [] for each in self.regions]
-        return [Volume(list(filter(None, pieces))) if any(pieces) else None for pieces in parts]
+        volumes = [Volume(list(filter(None, pieces))) if any(pieces) else None for pieces in parts]
+        return [
+            x if x and x.size > SLIVER * whole else None for x, whole in zip(volumes, self.sizes)
+        ]
 
     def volume_of_cells(self, domain: core.Domain) -> np.ndarray:
         """For each cell the last volume that holds its centre, or -1."""
@@ -58,7 +80,7 @@ class BlockLayer:
         shares = (
             sizes / np.maximum(np.bincount(self.volume_of_row, sizes), 1e-300)[self.volume_of_row]
         )
-        heights = np.array([each.heights for each in self.prisms]).round(6)
+        heights = self.heights().round(6)
         spans = sorted({*map(tuple, heights.tolist())}, reverse=True)
         for span in spans:
             rows = np.flatnonzero(np.all(heights == span, axis=1) & (shares > 0))
@@ -83,11 +105,34 @@ class BlockLayer:
             members.append(np.unique(np.concatenate(inside)))
         return members
 
+    def footprint(self, rows: np.ndarray) -> QgsGeometry:
+        """Some rows as one shape in plan."""
+        shapes = {id(self.prisms[row].geometry): self.prisms[row].geometry for row in rows}
+        return union([*shapes.values()])
+
+    def from_above(self, values: np.ndarray) -> tuple[list[list[np.ndarray]], np.ndarray]:
+        """The rings of each shape in plan, and the highest of the volumes' values there, rising."""
+        by_row = values[self.volume_of_row]
+        rows = [
+            row
+            for row in np.argsort(by_row)
+            if np.isfinite(by_row[row]) and not self.prisms[row].geometry.isEmpty()
+        ]
+        shown = {id(self.prisms[row].geometry): row for row in rows}
+        rows = sorted(shown.values(), key=by_row.__getitem__)
+        return [rings(self.prisms[row].geometry.forceRHR()) for row in rows], by_row[rows]
+
     def count_empty(self, job: Job, sizes: np.ndarray, why: str = "outside the domain") -> None:
         """Warn of the blocks whose volume has no size."""
         outside = int(np.sum(sizes[self.volume_of_row] == 0))
         if outside:
             job.warn(f"Blocks {why}, which get NULL: {outside:,}.")
+
+
+def centre_text(square: QgsGeometry) -> str:
+    box = square.boundingBox()
+    digits = max(1 - math.floor(math.log10(box.width())), 0)
+    return f"{box.center().x():.{digits}f} E, {box.center().y():.{digits}f} N"
 
 
 def whole_block(area: Area) -> BlockLayer:

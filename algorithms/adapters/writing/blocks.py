@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ..compat import POLYGONS
@@ -9,6 +11,7 @@ from ..frame import declare
 from ..frame.job import Job
 from ..frame.look import Look
 from ..package import core
+from ..reading.block_layers import ModelLayer
 from ..reading.blocks import BLOCK_INPUTS, read_percentiles
 from ..reading.volumes import BlockLayer
 from . import styles
@@ -43,13 +46,14 @@ def write_blocks(
     by_volume, percentiles = {**summary_columns(summary), **(extra or {})}, read_percentiles(job)
     columns = {key: values[layer.volume_of_row] for key, values in by_volume.items()}
     title = f"{name}: block averages"
-    if layer.prisms[0].heights:
-        given = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")]
-        if given != ["bottom", "top"]:
-            columns["bottom"], columns["top"] = np.array([x.heights for x in layer.prisms]).T
+    given = layer.given if isinstance(layer, ModelLayer) else None
+    goes_back = bool(given) and job.outputs.suffix("OUTPUT_BLOCKS") == ".csv"
+    if layer.prisms[0].heights and not goes_back:
+        ends = [(job.text(x) or "").lower() for x in ("BOTTOM_FIELD", "TOP_FIELD")]
+        if ends != ["bottom", "top"]:
+            columns["bottom"], columns["top"] = layer.heights().T
         if job.samples and job.samples.layers:
-            columns["to"], columns["from"] = 0.0 - np.array([x.heights for x in layer.prisms]).T
-            columns["to"] = columns.pop("to")
+            columns["from"], columns["to"] = 0.0 - layer.heights().T[::-1]
         fields = (None, None) if layer.solids else ("bottom", "top")
         scale = Scale.over(VALUES, summary.mean, unit=job.unit)
         look = extruded(look or styles.graduated(title, "mean", scale), *fields)
@@ -59,5 +63,27 @@ def write_blocks(
     # Scripts may read an input's own field of that name, which ours would push aside.
     if "amount" not in columns and layer.rows.fields.lookupField("amount") < 0:
         columns["amount"] = layer.sizes[layer.volume_of_row]
+    if isinstance(layer, ModelLayer) and layer.distances is not None:
+        columns["distance"] = layer.distances[layer.volume_of_row]
+    if given and goes_back:
+        columns, look, text = _beside(job, columns, layer), Look(title), given.table.text
+        if text and job.outputs.in_place("OUTPUT_BLOCKS") is None:
+            lines = text.with_columns(columns, job.progress.check)
+            job.outputs.write_text("OUTPUT_BLOCKS", lines, text.encoding, text.line_end)
+            job.outputs.present("OUTPUT_BLOCKS", look)
+            return
     look = look or styles.blocks(title, summary, job.unit)
     write_layer(job, "OUTPUT_BLOCKS", columns, look, layer.rows)
+
+
+def _beside(job: Job, columns: dict[str, np.ndarray], layer: BlockLayer) -> dict[str, np.ndarray]:
+    """A mine package knows its columns by name, so here it is ours that give way."""
+    theirs, renamed = {name.lower() for name in layer.rows.fields.names()}, {}
+    taken = theirs | {name.lower() for name in columns}
+    for name in columns:
+        options = (f"{name}_{number}" for number in itertools.count(1))
+        if name.lower() in theirs:
+            renamed[name] = next(each for each in options if each.lower() not in taken)
+    if pairs := [f"'{old}' is called '{new}'" for old, new in renamed.items()]:
+        job.warn(f"BLOCK_MODEL keeps the names of its columns, so our {', '.join(pairs)}.")
+    return {renamed.get(name, name): values for name, values in columns.items()}

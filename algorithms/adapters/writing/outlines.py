@@ -12,7 +12,7 @@ from qgis.core import QgsFeature, QgsFields, QgsGeometry
 from ..compat import WKB
 from ..frame.job import Job
 from ..reading.ground import Area
-from ..reading.polygons import area_of, flat_parts, union
+from ..reading.polygons import area_of, flat_parts
 from ..reading.records import Rows
 from ..reading.volumes import BlockLayer
 from . import styles
@@ -23,8 +23,7 @@ _OUTER, _INNER, _TREAT = "#1f78b4", "#ffd21f", "#00b060"  # all show on the prob
 
 def outline_around(area: Area, layer: BlockLayer, rows: np.ndarray) -> QgsGeometry:
     """Some rows of the blocks as one shape in plan, within the domain."""
-    shapes = {id(layer.prisms[row].geometry): layer.prisms[row].geometry for row in rows}
-    return area_of(union([*shapes.values()]).intersection(area.outline))
+    return area_of(layer.footprint(rows).intersection(area.outline))
 
 
 def write_outlines(

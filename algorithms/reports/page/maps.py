@@ -177,27 +177,20 @@ def fill_blocks(axes: Axes, area: Area, layer: BlockLayer, values: np.ndarray, *
     from matplotlib.collections import PathCollection
     from matplotlib.path import Path
 
-    def path_of(geometry: Any) -> Any:
-        boundaries = rings(geometry.forceRHR())
-        return Path.make_compound_path(*(Path(ring, closed=True) for ring in boundaries))
+    def path_of(boundaries: list[np.ndarray]) -> Any:
+        paths = [Path(ring, closed=True) for ring in boundaries]
+        return Path.make_compound_path(*paths) if paths[1:] else paths[0]
 
-    by_row = values[layer.volume_of_row]
-    rows = [
-        n
-        for n in np.argsort(by_row)
-        if np.isfinite(by_row[n]) and not layer.prisms[n].geometry.isEmpty()
-    ]
-    shown = {id(layer.prisms[row].geometry): row for row in rows}
-    rows = sorted(shown.values(), key=by_row.__getitem__)
+    shapes, shown = layer.from_above(values)
     fills = PathCollection(
-        [path_of(layer.prisms[row].geometry) for row in rows],
-        array=by_row[rows],
+        [*map(path_of, shapes)],
+        array=shown,
         edgecolors="face",
         linewidths=0.2,
         **style,
     )
     axes.add_collection(fills)
-    fills.set_clip_path(path_of(area.outline), axes.transData)
+    fills.set_clip_path(path_of(rings(area.outline.forceRHR())), axes.transData)
     return fills
 
 

@@ -193,7 +193,7 @@ def add_blocks(
 def _add_counts(
     report: Report, layer: BlockLayer, chances: np.ndarray, question: core.Question
 ) -> None:
-    sizes, table, upper = np.array([x.size if x else 0.0 for x in layer.regions]), [], 1.0
+    sizes, table, upper = layer.counted, [], 1.0
     for label, lower in _CHANCES.items():
         in_class = (lower < chances) & (chances <= upper)
         share = sizes[in_class].sum() / sizes.sum()
