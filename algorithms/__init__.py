@@ -19,6 +19,7 @@ from .indicatorkrige import IndicatorKrige
 from .infill import Infill
 from .krige import Krige
 from .normalscores import NormalScores
+from .plansurvey import PlanSurvey
 from .prepare import Prepare
 from .resources import Resources
 from .sampledata import SampleData
@@ -31,6 +32,7 @@ from .variogramuncertainty import VariogramUncertainty
 ALGORITHMS = (
     Assess,
     Fit,
+    PlanSurvey,
     SampleData,
     Prepare,
     Composite,

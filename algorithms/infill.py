@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -18,17 +19,21 @@ from .adapters.modelling.fitting import (
     read_inputs,
     read_method,
 )
+from .adapters.modelling.formulas import read_limits, warn_of_limits
+from .adapters.modelling.information import decision_parameters, read_costs, serves_decision
 from .adapters.modelling.question import seed_parameter
 from .adapters.modelling.settings import model_output
 from .adapters.package import core
+from .adapters.prediction import Request, predict
+from .adapters.reading.blocks import read_blocks
 from .adapters.reading.domain import domain_parameters
 from .adapters.reading.records import Rows
 from .adapters.reading.samples import is_deep
 from .adapters.reading.targets import point_parameters, read_points
-from .adapters.reading.zones import read_zones
+from .adapters.reading.zones import Zones, read_zones
 from .adapters.writing import styles
 from .adapters.writing.vectors import write_layer
-from .reports.infill import report_infill
+from .reports.infill import report_infill, worth_sentence
 
 
 class Infill(Algorithm):
@@ -37,6 +42,8 @@ class Infill(Algorithm):
     title = "Where to sample next"
     section = Group.DECISIONS
     keywords = "infill, sampling design, optimise, drilling, value of information"
+    keywords += ", expected loss, second round"
+    shown = ("BLOCK_SIZE",)
 
     def declare(self) -> list[declare.Definition]:
         return [
@@ -53,8 +60,10 @@ class Infill(Algorithm):
             declare.number(
                 "THRESHOLD",
                 "Threshold (action level or cut-off)",
-                "Aim at knowing where this is exceeded. Empty aims at the mean over the domain.",
+                "Aim at knowing where this is exceeded: at points, or by the averages of any "
+                "blocks. Empty aims at the mean over the domain.",
             ),
+            *decision_parameters(),
             declare.flag(
                 "HOLES",
                 "Propose vertical holes",
@@ -67,20 +76,24 @@ class Infill(Algorithm):
             *method_parameter(),
             *seed_parameter(optional=True),
             declare.layer_output(
-                "OUTPUT", "New samples", "With their rank, their gain and what remains.", POINTS
+                "OUTPUT",
+                "New samples",
+                "With their rank, their gain and what remains. The cost of a sample adds "
+                "worth, which is 1 for those that pay.",
+                POINTS,
             ),
             declare.report_output(),
             declare.number_output("BEFORE", "Uncertainty now"),
             declare.number_output("AFTER", "Uncertainty with the new samples"),
             model_output(),
+            declare.number_output("WORTHWHILE", "Number of samples that are worth their cost"),
         ]
 
-    def check(self, job: Job) -> None:
+    def perform(self, job: Job) -> None:
+        inputs = read_inputs(job, read_method(job))
         if job.flag("HOLES") and not is_deep(job):
             raise core.InputError("HOLES is for 3-D. Give Z_FIELD or USE_Z too, or turn it off.")
-
-    def perform(self, job: Job) -> None:
-        zones = read_zones(job, read_inputs(job, read_method(job)))
+        zones = read_zones(job, inputs, job.integer("REALIZATIONS") if serves_decision(job) else 0)
         domain, holes, given = zones.area.domain, job.flag("HOLES"), None
         if job.given("CANDIDATES"):
             given = read_points(job, "CANDIDATES", zones.layer, flat=holes)
@@ -92,10 +105,14 @@ class Infill(Algorithm):
             job.warn(f"Candidates whose holes would miss the domain: {missed:,}.")
         count, threshold = job.integer("COUNT"), job.number("THRESHOLD")
         core.candidate_zones(zones.division, candidates, count, job.progress)  # refuses too many
-        zones = fitted(job, zones)
-        plan = core.propose_infill(
-            zones.site, count, candidates, threshold, job.step(Stage.COMPUTING, "Choosing")
-        )
+        plan: core.Infill
+        if serves_decision(job):
+            request, plan = _for_the_decision(job, zones, candidates, count)
+            zones, blocks = request.zones, request.blocks
+        else:
+            zones, blocks = fitted(job, zones), None
+            progress = job.step(Stage.COMPUTING, "Choosing")
+            plan = core.propose_infill(zones.site, count, candidates, threshold, progress)
         job.outputs.results.update(BEFORE=float(plan.remaining[0]), AFTER=float(plan.remaining[-1]))
         rows = Rows.at(plan.points, zones.area.plane.crs)
         if given:
@@ -109,8 +126,35 @@ class Infill(Algorithm):
         if holes:
             heights, half = candidates[plan.chosen, :, 2], domain.grid.cell_size[2] / 2
             columns.update(bottom=np.nanmin(heights, axis=1) - half, top=heights[:, 0] + half)
+        if isinstance(plan, core.Information) and job.given("COST_SAMPLE"):
+            worthwhile = job.outputs.results["WORTHWHILE"] = plan.worthwhile(
+                job.real("COST_SAMPLE")
+            )
+            columns["worth"] = 1 * (columns["rank"] <= worthwhile)
+            job.note(worth_sentence(job, plan))
         write_layer(
             job, "OUTPUT", columns, styles.numbered(f"{zones.name}: new samples", "rank"), rows
         )
         if job.outputs.wanted("REPORT"):
-            report_infill(job, zones, plan)
+            report_infill(job, zones, plan, blocks)
+
+
+def _for_the_decision(
+    job: Job, zones: Zones, candidates: np.ndarray, count: int
+) -> tuple[Request, core.Information]:
+    """The blocks and the costs are those that `delineate` would have."""
+    data, layer, costs = zones.inputs.data, read_blocks(job, zones.area), read_costs(job)
+    limits = read_limits(job, data.names)
+    warn_of_limits(job, data, limits)
+    settings = core.Settings(
+        job.integer("REALIZATIONS"),
+        job.integer("SEED"),
+        variables=list(limits),
+        formula=core.worst_ratio(limits) if limits else None,
+    )
+    request, drawn = predict(job, Request(zones, layer, core.Question(), settings))
+    job.prediction = None  # or the report's methods would speak of intervals
+    blocks = core.exceedance(drawn, limits).worst if limits else cast(core.Ensemble, drawn.blocks)
+    sizes = layer.shares_inside() if costs else layer.sizes
+    asked = blocks, job.real("THRESHOLD", 1), sizes, candidates, count, costs
+    return request, core.infill_for_decision(drawn, *asked, job.step(Stage.SUMMARISING, "Choosing"))

@@ -28,7 +28,7 @@ Task = tuple[str, Case, int, int]
 
 
 @contextmanager
-def _importing(checkout: Path | None) -> Iterator[None]:
+def importing(checkout: Path | None) -> Iterator[None]:
     """Processes that are spawned meanwhile take the plugin from this checkout."""
     with tempfile.TemporaryDirectory() as folder:
         if checkout:
@@ -53,7 +53,7 @@ def results(
         left = [each for each in tasks if each not in rows and (each[0] == RELEASE) == released]
         if not left:
             continue
-        with _importing(checkout), multiprocessing.get_context("spawn").Pool(processes) as pool:
+        with importing(checkout), multiprocessing.get_context("spawn").Pool(processes) as pool:
             for row in pool.imap_unordered(run, left):
                 rows[row["task"]] = row
                 if store:

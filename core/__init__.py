@@ -70,6 +70,10 @@ from .decisions.infill import Infill, propose_infill
 from .decisions.infill import candidate_cells as candidate_cells
 from .decisions.infill import candidate_holes as candidate_holes
 from .decisions.infill import candidate_zones as candidate_zones
+from .decisions.information import Costs as Costs
+from .decisions.information import Information as Information
+from .decisions.information import infill_for_decision as infill_for_decision
+from .decisions.information import worst_ratio as worst_ratio
 from .decisions.nearest import NearestMean as NearestMean
 from .decisions.nearest import nearest_mean as nearest_mean
 from .decisions.nearest import nearest_values as nearest_values
@@ -161,6 +165,21 @@ from .papers.terms import choose_terms as choose_terms
 from .papers.terms import parse_terms, polynomial_terms
 from .papers.trend import Trend, stochastic_trend
 from .papers.upscaling import block_points, conditional_blocks, probability_field_blocks
+from .planning.detection import HotSpot as HotSpot
+from .planning.ground import Population as Population
+from .planning.ground import Stratum as Stratum
+from .planning.ground import SurveyGround as SurveyGround
+from .planning.layouts import Design as Design
+from .planning.prospects import Prospects as Prospects
+from .planning.prospects import compare_designs as compare_designs
+from .planning.spacing import SpacingStudy as SpacingStudy
+from .planning.spacing import study_spacings as study_spacings
+from .planning.survey import Planner as Planner
+from .planning.survey import SurveyPlan as SurveyPlan
+from .planning.survey import SurveySettings as SurveySettings
+from .planning.tracts import Tract as Tract
+from .planning.variability import Variability as Variability
+from .planning.variability import variabilities as variabilities
 from .prediction.blocks import Supports as Supports
 from .prediction.classes import ClassMap as ClassMap
 from .prediction.classes import predict_categories

@@ -77,7 +77,7 @@ def photograph(name: str, folder: Path, dialog: QDialog | None) -> None:
 
 
 def main(folder: Path) -> None:
-    for name in ("soil", "dioxin", "deposit", "several", "papers"):
+    for name in ("soil", "dioxin", "deposit", "several", "survey", "papers"):
         dialog = follow(name, folder)
         if name == "soil":
             photograph(name, folder, dialog)

@@ -149,7 +149,7 @@ class _Zone:
         self._numbers = np.where(mask, mask.cumsum().reshape(mask.shape) - 1, -1)
         self.goal, self._given, self._doubts = _goal(study, self._points, threshold, progress)
         self._told = np.empty((0, len(self._points)))
-        self.open = mask & ~_on_any(self._points, study.samples.coordinates)[self._numbers]
+        self.open = mask & ~on_any(self._points, study.samples.coordinates)[self._numbers]
         self._rows = np.flatnonzero(self.open.any(axis=1))
         self._within = _within(self._given, self._numbers[self._rows] % len(self._points))
         doubts = self._doubts.T[self._numbers[self._rows]]
@@ -179,7 +179,7 @@ class _Zone:
             deviation = np.sqrt(max(row[number], 1e-9 * self._model.sill))
             self._told = np.vstack([self._told, row / deviation])
             self.goal.observe(self.goal.cross[:, number] / deviation, self._told[-1])
-            self.open &= ~_on_any(self._points, point)[self._numbers]
+            self.open &= ~on_any(self._points, point)[self._numbers]
             told = self._told[-1][self._numbers[self._rows]]
             self._within -= told[:, :, None] * told[:, None]
 
@@ -342,5 +342,5 @@ def _lattice(domain: Domain, most: int) -> np.ndarray:
     return domain.grid.centres(domain.cells[:: 1 + domain.size // most])
 
 
-def _on_any(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+def on_any(points: np.ndarray, others: np.ndarray) -> np.ndarray:
     return cKDTree(others).query(points)[0] <= touching_distance(points, others)

@@ -73,6 +73,8 @@ def test_it_runs_on_meuse_with_what_the_dialog_asks_for_and_names_its_layers(nam
     job = {"INPUT": MEUSE["samples"], "FIELD": "zinc"}
     if name == "delineate":
         job["THRESHOLD"] = 500
+    if name == "plansurvey":
+        job = {"DOMAIN": MEUSE["outline"], "COUNT": 20}
     if name == "composite":
         job = dict(HOLES)
     if name in ("variogramreproduction", "exportblocks"):
@@ -142,6 +144,7 @@ def test_every_link_in_the_manual_leads_somewhere():
             "deposit",
             lambda x: x["BEST_CUTOFF"] == pytest.approx(60 / 90 / 0.88) and x["PROFIT"] > 0,
         ),
+        ("survey", lambda x: 0 < x["SAVING"] < x["LOSS"]),
         (
             "papers",
             lambda x: "p90" in QgsProject.instance().mapLayer(x["OUTPUT_BLOCKS"]).fields().names(),

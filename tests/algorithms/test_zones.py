@@ -27,6 +27,7 @@ def declared(kind):
 
 
 ZONED = {x.name(): x for x in map(declared, ALGORITHMS) if x.parameterDefinition("ZONES")}
+del ZONED["plansurvey"]  # which reads no values
 
 
 def zoned(samples=SAMPLES, shapes=SHAPES, **more):

@@ -61,6 +61,7 @@ def jobs(samples, scratch):
         "exportgslib": {"FIELDS": ["zinc"], "OUTPUT": table},
         "importgslib": {"INPUT": table, "CRS": "EPSG:28992"},
         "fit": {},
+        "plansurvey": {"COUNT": 20, "CELL_SIZE": 100},
         "decluster": {},
         "normalscores": {},
         "variogram": {},

@@ -273,6 +273,8 @@ class Outputs:
         """The first trial, with what is known before any input is read."""
         name = definition.name()
         target = self.target(name)
+        if target.suffix.lower() in definition.metadata().get("own_formats", ()):
+            return  # which the algorithm writes itself
         if definition.type() == "rasterDestination" and not raster_files.is_tiff(target):
             with self.writing(name, trial=True) as path:
                 raster_files.try_format(path)

@@ -246,8 +246,8 @@ def _layer(job: Job, model: core.Model) -> SampleLayer:
     return layer
 
 
-def _outlines(job: Job, model: core.Model, layer: SampleLayer) -> Outlines | None:
-    zones, given = model.data.zones, read_outlines(job, layer) if job.raw("ZONES") else None
+def _outlines(job: Job, model: core.Model, layer: SampleLayer, compared: bool) -> Outlines | None:
+    zones, given = model.data.zones, read_outlines(job, layer) if compared else None
     if given and core.fingerprint(given.zones.shapes) != core.fingerprint(zones and zones.shapes):
         raise core.InputError(
             f"ZONES conflicts with FITTED_MODEL, which has {'other zones' if zones else 'none'}. "
@@ -262,7 +262,8 @@ def _outlines(job: Job, model: core.Model, layer: SampleLayer) -> Outlines | Non
     return given or (Outlines.of(zones, {}) if zones else None)
 
 
-def read_stored(job: Job, method: core.Method) -> Inputs:
+def read_stored(job: Job, method: core.Method, *, own_zones: bool = False) -> Inputs:
+    """With ``own_zones``, any that the run gives are not taken for the model's."""
     job.step(Stage.READING, "Reading the model")
 
     def covariates(model: core.Model) -> list[Any]:
@@ -285,4 +286,5 @@ def read_stored(job: Job, method: core.Method) -> Inputs:
     warn_of_threshold(job, layer.samples)
     uncertain = settings.parameter_uncertainty and job.flag("PARAMETER_UNCERTAINTY", default=True)
     model = replace(model, settings=replace(settings, parameter_uncertainty=uncertain))
-    return Inputs(layer, model.data, model.settings, _outlines(job, model, layer), model)
+    outlines = _outlines(job, model, layer, bool(job.raw("ZONES")) and not own_zones)
+    return Inputs(layer, model.data, model.settings, outlines, model)

@@ -139,14 +139,18 @@ def _judge(job: Job, overlaps: dict[str, tuple[float, float]], rest: float) -> b
 
 
 def read_outlines(job: Job, layer: SampleLayer) -> Outlines | None:
+    return outlines_on(job, layer.plane, layer.samples.dimensions)
+
+
+def outlines_on(job: Job, plane: Plane, dimensions: int) -> Outlines | None:
     if not job.given("ZONES"):
         return None
-    shapes = read_shapes(job, "ZONES", "ZONE_FIELD", layer.plane, layer.samples.dimensions)
-    if shapes and (solids := _solids(job, shapes, layer.plane)):
+    shapes = read_shapes(job, "ZONES", "ZONE_FIELD", plane, dimensions)
+    if shapes and (solids := _solids(job, shapes, plane)):
         return solids
     source: Any = job.source("ZONES", POLYGON_GEOMETRY)
     column = job.field("ZONE_FIELD", source)
-    features = read_polygons(job, source, layer.plane, "the zones")
+    features = read_polygons(job, source, plane, "the zones")
     polygons = {id(feature): polygon for feature, polygon in features if not polygon.isEmpty()}
     groups = _by_title(job, column, [feature for feature, _ in features if id(feature) in polygons])
     parts = {

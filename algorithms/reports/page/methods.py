@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from qgis.core import Qgis
 
 from ...adapters.frame.job import Job
+from ...adapters.modelling.information import serves_decision
 from ...adapters.modelling.trends import trend_sentences
 from ...adapters.package import core, version
 from ...adapters.reading.samples import SampleLayer
@@ -65,6 +66,9 @@ _BY_ALGORITHM = {
     "domainvariance": f"The variance of the domain's mean was found in closed form {_THESIS}.",
     "infill": "New locations ({COUNT}) were chosen one by one, each for its gain under simple "
     f"kriging {_GSLIB}.",
+    "plansurvey": "The design was {DESIGN}. The precision is from the variance of the domain's "
+    f"mean under ordinary kriging {_GSLIB}, for a normal interval of {{INTERVAL}} %. The detection "
+    "is the share of evenly spread hot spots that hold a sample.",
     "normalscores": f"They were transformed to normal scores {_GSLIB}.",
     "resources": "The blocks above each cut-off were added up in each realization.",
     "stochastictrend": "A polynomial trend ({TREND}) was fitted by least squares, and the "
@@ -222,6 +226,12 @@ def _simulation(job: Job) -> Iterator[str]:
 
 def _algorithm_sentences(job: Job) -> Iterator[str]:
     name = job.algorithm.name()
+    if name == "infill" and serves_decision(job):
+        yield (
+            "New locations ({COUNT}) were chosen one by one, each for its expected gain in the "
+            "decision on the blocks, from their correlations in {REALIZATIONS} joint realizations."
+        )
+        return
     yield _BY_ALGORITHM.get(name, "")
     yield from (text for key, text in _OPTIONS.get(name, {}).items() if job.raw(key))
     if name == "blocks":

@@ -1,0 +1,1 @@
+"""Planning a survey: how many samples, and where."""
