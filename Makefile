@@ -3,7 +3,7 @@ PYTHON := /usr/bin/python3
 export VENV ?= .venv
 export QT_QPA_PLATFORM := offscreen
 # A measurement that is repeated must really be made again.
-calibration covariates slopes outlines evidence: export GEOUNCERTAINTY_CACHE_MB := 0
+calibration covariates slopes outlines evidence promises second-round: export GEOUNCERTAINTY_CACHE_MB := 0
 SOURCE := __init__.py core algorithms provider
 NAMED := PYTHONPATH=$(CURDIR)/build/path
 # A worker takes neighbouring tests, which share fixtures, and then helps the other workers.
@@ -11,7 +11,7 @@ JOBS ?= $(shell nproc)
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test test-core pytest lint desktop test-current zip benchmark calibration covariates \
-	slopes layers outlines evidence variables reference interface screenshots
+	slopes layers outlines evidence promises second-round variables reference interface screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -80,6 +80,14 @@ layers:
 outlines:
 	bash scripts/setup.sh run
 	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/outlines.py $(OPTIONS)
+
+promises:
+	bash scripts/setup.sh run
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/promises.py $(OPTIONS)
+
+second-round:
+	bash scripts/setup.sh run
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/second_round.py $(OPTIONS)
 
 evidence:
 	bash scripts/setup.sh run

@@ -112,7 +112,7 @@ class PlanSurvey(Algorithm):
         if study:
             table = {"spacing": study.spacings, "holes": study.holes, "cost": cost * study.holes}
             table.update(quarter=study.quarter, year=study.year)
-            write_layer(job, "OUTPUT_SPACINGS", table, Look("Drill spacing study"))
+            write_layer(job, "OUTPUT_SPACINGS", table, Look("Production known, by spacing"))
         if job.outputs.wanted("OUTPUT_COUNTS", "REPORT"):
             progress = job.step(Stage.SUMMARISING, "Trying other counts")
             prospects = core.Prospects.around(planner, count, progress)
@@ -137,7 +137,7 @@ def _write_points(job: Job, survey: Survey, plan: core.SurveyPlan) -> dict[str, 
     if job.outputs.suffix("OUTPUT") == ".gpx":
         write_gpx(job, "OUTPUT", degrees, list(names), notes)
     else:
-        look = styles.numbered("Planned samples", "number")
+        look = styles.numbered(f"Plan of {len(points):,} samples", "number")
         write_layer(job, "OUTPUT", columns, look, Rows.at(points, crs))
     if job.outputs.wanted("OUTPUT_GPX"):
         write_gpx(job, "OUTPUT_GPX", degrees, list(names), notes)
@@ -149,4 +149,4 @@ def _write_counts(job: Job, prospects: core.Prospects) -> None:
     table = {"samples": prospects.counts, "cost": job.real("COST_SAMPLE") * prospects.counts}
     table.update(precision=middle, precision_lo=lower, precision_hi=upper)
     table.update(radius=prospects.radii, detection=prospects.detections)
-    write_layer(job, "OUTPUT_COUNTS", table, Look("What other counts would give"))
+    write_layer(job, "OUTPUT_COUNTS", table, Look("Precision and detection, by count"))

@@ -23,7 +23,14 @@ CASES = {
     case.__name__: case
     for case in (
         *(peer.variogram, peer.kriging, peer.simulation, peer.fields),
-        *(scale.meuse, scale.start, scale.growth, scale.inference, scale.covariates),
+        *(
+            scale.meuse,
+            scale.planning,
+            scale.start,
+            scale.growth,
+            scale.inference,
+            scale.covariates,
+        ),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
         *(questions.questions, fits.fits, fits.canopy, fits.million, laboratory.laboratory),
         *(deposits.axes, deposits.fans, deposits.holes, deposits.babbitt),

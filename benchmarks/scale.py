@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -55,6 +56,31 @@ def meuse() -> Iterator[str]:
     yield f"with numba: {measure(lambda: processing.run('geouncertainty:assess', job), 3)}"
     with without_numba():
         yield f"without: {measure(lambda: processing.run('geouncertainty:assess', job))}"
+
+
+def planning() -> Iterator[str]:
+    """plansurvey of 200 samples in Meuse's outline beside assess, with reports and without numba"""
+    import processing
+
+    def seconds(algorithm: str, *outputs: str, **job: Any) -> float:
+        job.update(dict.fromkeys(outputs, "TEMPORARY_OUTPUT"), DOMAIN=f"{MEUSE}|layername=outline")
+        start = time.process_time()
+        processing.run(f"geouncertainty:{algorithm}", job)
+        return time.process_time() - start
+
+    zinc = {"INPUT": f"{MEUSE}|layername=samples", "FIELD": "zinc"}
+    with tempfile.TemporaryDirectory() as folder, without_numba():
+        file = os.path.join(folder, "meuse.geomodel")
+        processing.run("geouncertainty:fit", {**zinc, "OUTPUT": file})
+        seconds("plansurvey", "REPORT", COUNT=5)  # loads matplotlib
+        bases = {"a guess": {"VARIATION": 80, "RANGE": 800}, "the model": {"FITTED_MODEL": file}}
+        for title, report in (("With the report", ["REPORT"]), ("Without", [])):
+            usual = seconds("assess", *MAPS, *report, **zinc, THRESHOLD=500)
+            shares = (
+                f"{name} {seconds('plansurvey', 'OUTPUT', *report, COUNT=200, **x) / usual:.2f}"
+                for name, x in bases.items()
+            )
+            yield f"{title}: assess takes {usual:.1f} s of CPU. Of that, {', '.join(shares)}"
 
 
 def covariates() -> Iterator[str]:

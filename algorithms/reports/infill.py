@@ -13,6 +13,8 @@ from .page.document import Report, figure_text
 from .page.figures import GREY, INK, ORANGE, TEAL, Axes, render
 from .page.maps import STACKED, add_lead, colour_bar, colouring, fill_blocks, frame
 
+_SETTLED = "No more samples are needed: they would not change the decision on any block."
+
 
 def _what(job: Job) -> str:
     return "holes" if job.flag("HOLES") else "samples"
@@ -21,6 +23,8 @@ def _what(job: Job) -> str:
 def worth_sentence(job: Job, plan: core.Information) -> str:
     cost, what = job.real("COST_SAMPLE"), _what(job)
     count, saved = plan.worthwhile(cost), plan.remaining[0] - plan.remaining
+    if not len(plan.points):
+        return _SETTLED
     if not count:
         return (
             f"No more {what} are worth taking: the best would save {figure_text(saved[1])}, and "
@@ -37,9 +41,6 @@ def report_infill(job: Job, zones: Zones, plan: core.Infill, layer: BlockLayer |
     what, area = _what(job), zones.area
     decision = plan if isinstance(plan, core.Information) else None
     report = _of_decision(job, zones, decision) if decision else _of_doubt(job, zones, plan)
-    report.text(
-        "Each location is the best one after those before it, so the list can be cut anywhere."
-    )
 
     def places(axes: Axes) -> None:
         from matplotlib.patheffects import withStroke
@@ -69,7 +70,8 @@ def report_infill(job: Job, zones: Zones, plan: core.Infill, layer: BlockLayer |
             f" The colour is each block's probability of being above.{STACKED * bool(area.heights)}"
         )
     add_lead(report, area, places, caption)
-    _add_gains(report, plan)
+    if len(plan.points):
+        _add_gains(report, plan)
     report.write()
 
 
@@ -90,6 +92,8 @@ def _of_doubt(job: Job, zones: Zones, plan: core.Infill) -> Report:
 
 
 def _of_decision(job: Job, zones: Zones, plan: core.Information) -> Report:
+    if not len(plan.points):
+        return Report(job, _SETTLED)
     before, after = (figure_text(each) for each in plan.remaining[[0, -1]])
     start = f"These {len(plan.points)} new {_what(job)} would lower"
     if job.given("COST_TREAT"):
@@ -134,6 +138,9 @@ def _add_gains(report: Report, plan: core.Infill) -> None:
     caption = "Stop where one more sample is no longer worth its cost."
     report.figure(
         render(curve), "Stop where the saving is furthest above the cost." if cost > 0 else caption
+    )
+    report.text(
+        "Each location is the best one after those before it, so the list can be cut anywhere."
     )
     report.table(
         ["Rank", *"xyz"[: plan.points.shape[1]], "Saving so far" if money else "Reduction so far"],

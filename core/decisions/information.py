@@ -91,11 +91,14 @@ def infill_for_decision(
     # Without costs, a block on either wrong side counts alike.
     needless, missed = (costs.treating, costs.missing - costs.treating) if costs else (1.0, 1.0)
     regrets = sizes * np.minimum(needless * (1 - chances), missed * chances)
+    least = float(costs.treating * np.sum(sizes * chances)) if costs else 0.0
+    known = np.where(np.isnan(values[0]), np.nan, chances)
     if not regrets.sum() > 0:
-        raise InputError(
-            "No block is in doubt: each is on the same side of its limit in every realization. "
-            "More samples would not change the decision."
+        progress.warn(
+            "No block is in doubt, so no sample is proposed: each is on the same side of its limit "
+            "in every realization. Check that the limit is in the units of the values."
         )
+        return Information(candidates[:0, 0], np.empty(0, int), np.array([least]), least, known)
     judged, weights = _judged(regrets, values[0])
     table = expected_regrets(chances[judged], needless, missed) * (sizes[judged] * weights)[:, None]
     cells = _cells_of(prediction, candidates, progress)
@@ -111,9 +114,7 @@ def infill_for_decision(
     if promised := remaining[0] - remaining[-1]:
         gain = _fair_gain(scores, table, points, numbers, count, checking)
         remaining = remaining[0] - (remaining[0] - remaining) * np.clip(gain / promised, 0.5, 1)
-    least = float(costs.treating * np.sum(sizes * chances)) if costs else 0.0
     firsts = candidates[chosen, (cells[chosen] >= 0).argmax(axis=1)]
-    known = np.where(np.isnan(values[0]), np.nan, chances)
     return Information(firsts, chosen, least + remaining, least, known)
 
 

@@ -55,6 +55,22 @@ def grid_of(
 
     It leaves room for one more in each stratum that would have no sample.
     """
+    best = _fullest(ground, count, triangular, anchor, shift)
+    fewer = len(best[0]) + len(unsampled(ground, best[0]))
+    if not 0 < fewer < 0.99 * count:
+        return best
+    # The same points lie more evenly at the spacing that their own number suggests.
+    again = _fullest(ground, fewer, triangular, anchor, shift)
+    return again if len(again[0]) >= len(best[0]) else best
+
+
+def _fullest(
+    ground: SurveyGround,
+    count: int,
+    triangular: bool,
+    anchor: np.ndarray,
+    shift: tuple[float, float],
+) -> tuple[np.ndarray, float]:
     usual = math.sqrt(ground.whole.access.size / count / _row_height(triangular))
     best, fewest, most = (np.empty((0, 2)), usual), math.inf, 0
     for factor in _FACTORS:
@@ -69,11 +85,8 @@ def grid_of(
         if needed <= count and len(points) > len(best[0]):
             best = points, usual * factor
             if needed == count:
-                return best
-    # The same points lie more evenly at the spacing that their own number suggests.
-    fewer = len(best[0]) + len(unsampled(ground, best[0]))
-    again = grid_of(ground, fewer, triangular, anchor, shift) if 0 < fewer < count else best
-    return again if len(again[0]) >= len(best[0]) else best
+                break
+    return best
 
 
 def unsampled(ground: SurveyGround, points: np.ndarray) -> list[int]:

@@ -87,6 +87,15 @@ def test_holes_for_a_decision_are_among_the_candidates_and_tell_more_than_points
     assert holes["AFTER"] < single["AFTER"] < single["BEFORE"] == holes["BEFORE"]
 
 
+@pytest.mark.usefixtures("blank_figures")
+def test_where_no_block_is_in_doubt_no_sample_is_proposed():
+    job = small_job(**{**DECISION, "THRESHOLD": -1}, METHOD=2, COST_SAMPLE=1)
+    done = run("infill", "OUTPUT", "REPORT", **job)
+    assert (done["WORTHWHILE"], done.layer().featureCount()) == (0, 0)
+    assert done["BEFORE"] == done["AFTER"] == pytest.approx(25 * 100)
+    assert "No more samples are needed" in done.report
+
+
 @pytest.mark.parametrize(
     ("wrong", "message"),
     [
@@ -95,7 +104,6 @@ def test_holes_for_a_decision_are_among_the_candidates_and_tell_more_than_points
         ({"COST_MISS": 50}, "none is worth treating"),
         ({"COST_TREAT": None, "COST_MISS": None, "COST_SAMPLE": 5}, "is set against"),
         ({"COST_SAMPLE": -1}, "above zero"),
-        ({"THRESHOLD": 1e6, "METHOD": 2}, "No block is in doubt"),
     ],
 )
 def test_a_decision_that_samples_cannot_serve_is_refused(wrong, message):

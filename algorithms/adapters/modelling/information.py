@@ -41,7 +41,7 @@ def decision_parameters() -> list[declare.Definition]:
                 None,
             ),
         ),
-        partial(_check, [each.name() for each in inputs], [*filter(callable, shared)]),
+        partial(_check, [each.name() for each in inputs], [x for x in shared if callable(x)]),
     ]
 
 
