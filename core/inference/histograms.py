@@ -201,9 +201,9 @@ class HistogramPrior:
 
 def _edges(ruler: Ruler, observations: Observations, per_edge: int) -> np.ndarray:
     numbers, measured = observations.numbers, observations.numbers[observations.measured]
-    least, greatest = ruler.position([numbers.min(), numbers.max()])
+    least, greatest = ruler.position([numbers.min(), observations.greatest])
     reach = _POSITIONS[-1]
-    farthest = ruler.position(ruler.origin + _FARTHEST * (numbers.max() - ruler.origin))
+    farthest = ruler.position(ruler.origin + _FARTHEST * (observations.greatest - ruler.origin))
     low = max(min(-reach, least - 1), ruler.position(ruler.origin - np.ptp(numbers)))
     high = min(max(reach, greatest + 1), farthest)
     # Other bounds only cut T short, so one that lies far off changes nothing.

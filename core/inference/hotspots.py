@@ -135,7 +135,7 @@ class HotSpotPrior:
     @classmethod
     def of(cls, places: np.ndarray, ruler: Ruler, observations: Observations) -> HotSpotPrior:
         origin = max(ruler.origin, observations.floor)
-        greatest = origin + _HIGHEST * float(observations.numbers.max() - origin)
+        greatest = origin + _HIGHEST * (observations.greatest - origin)
         above = observations.sides[: len(places)] == ABOVE
         return cls(
             places, origin, ruler.knee, ruler.spread, min(greatest, observations.ceiling), above

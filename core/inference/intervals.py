@@ -14,7 +14,8 @@ from .latents import Curve
 from .likelihood import Column, Whitener
 from .observations import Observations
 
-_TRIALS, _BOLDNESS = 3, 1.7  # for each pair; and a step, in deviations given all the others
+# Steps, in deviations given all the others. Only short ones succeed far out in a tail.
+_STEPS = np.array([1.7, 1.2, 0.3, 0.06])
 
 
 class Exchange:
@@ -41,8 +42,8 @@ class Exchange:
         pairs = pairs[:: rng.choice([1, -1])]
         # Either of a pair takes the step, so that a small value beside a large one moves freely.
         firsts, seconds = pairs + (flips := rng.integers(2, size=len(pairs))), pairs + 1 - flips
-        normals = (_BOLDNESS * rng.standard_normal((len(pairs), _TRIALS))).tolist()
-        bars = rng.standard_exponential((len(pairs), _TRIALS)).tolist()
+        normals = (_STEPS * rng.standard_normal((len(pairs), len(_STEPS)))).tolist()
+        bars = rng.standard_exponential((len(pairs), len(_STEPS))).tolist()
         for a, b, *chance in zip(firsts.tolist(), seconds.tolist(), normals, bars):
             self._pair(
                 samples[a], samples[b], columns[a], columns[b], shares[a] / shares[b], *chance
@@ -111,7 +112,7 @@ class Exchange:
                 continue
             # A step in the value, whose length owes nothing to where the chain is.
             square, slope = column.dot(column), curve.score(observations.numbers[sample])[1]
-            change = _BOLDNESS * normal / math.sqrt(square * slope**2 + (share / error) ** 2)
+            change = _STEPS[0] * normal / math.sqrt(square * slope**2 + (share / error) ** 2)
             if not least < (new := self._values[sample] + change) < greatest:
                 continue
             score, slope = curve.score(new)

@@ -70,6 +70,16 @@ class Observations:
         """Which were measured, and yet have true values that must be drawn."""
         return self.divided | (self.errors > 0)
 
+    @property
+    def greatest(self) -> float:
+        """The greatest number; or more, where one layer could hold all of its interval's."""
+        divided, least = self.divided, min(self.numbers.min(), 0)
+        if not divided.any():
+            return float(self.numbers.max())
+        intervals, shares = self.intervals[divided], self.shares[divided]
+        held = np.bincount(intervals, shares * (self.numbers[divided] - least))[intervals]
+        return float(max(self.numbers.max(), least + np.max(held / shares)))
+
     def first(self, count: int) -> Observations:
         columns: dict[str, Any] = {
             name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)

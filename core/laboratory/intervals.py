@@ -11,7 +11,7 @@ from ..data.columns import Columns, number_of
 from ..errors import InputError
 from ..runtime.progress import Progress
 from ..wording import readable
-from .depths import METRES, read_depths
+from .depths import read_depths
 from .numbers import table_mark
 from .roles import Roles, usual
 from .table import Table, grouped
@@ -76,7 +76,7 @@ def read_intervals(
     borings = grouped(*places[rows].T)
     if not _several_depths(borings, tops, bottoms, results[rows, 0]):
         return None
-    scale = METRES[depths.unit] / metres if depths.unit else 1.0
+    scale = 1 / metres if depths.unit else 1.0
     if _have_elevations(columns, rows, borings, scale * (tops + bottoms) / 2):
         return None
     taken = [chosen[x] for x in roles.taken] or headed["sample"][:1]
@@ -89,7 +89,8 @@ def read_intervals(
             "'top_m', or give it to “Prepare a laboratory table” (prepare) as DEPTH_UNITS."
         )
     lacking = int(usable.sum()) - len(rows)
-    return Intervals(scale * depths.tops, scale * depths.bottoms, rows, lacking, taken, doubtful)
+    tops, bottoms = (np.round(scale * x, 9) for x in (depths.tops, depths.bottoms))
+    return Intervals(tops, bottoms, rows, lacking, taken, doubtful)
 
 
 def _several_depths(

@@ -270,17 +270,14 @@ def _tell_fields(
             "detection limit."
         )
     sampled = [np.searchsorted(numbers, each.points) for each in fields]
-    for key, name, advice in (
-        ("date", "dates", "give a period as DATES"),
-        ("from", "depths", "give a layer as DEPTHS"),
+    for key, advice in (
+        ("date", "dates. For one value at each, give a period as DATES"),
+        ("from", "depths, so they will be modelled in layers. For one map, give DEPTHS"),
     ):
         if key in columns:
             levels = grouped(places, columns[key].astype(str) if key == "date" else columns[key])
             if any(len(np.unique(levels[x])) > len(np.unique(places[x])) for x in sampled):
-                progress.note(
-                    f"Some locations have a point for each of several {name}. For one value at "
-                    f"each, {advice}."
-                )
+                progress.note(f"Some locations have a point for each of several {advice}.")
 
 
 def _problems(

@@ -49,11 +49,11 @@ def _stacked(
     layers: Layers, plan: Grid, cells: np.ndarray, numbers: np.ndarray
 ) -> tuple[Domain, np.ndarray]:
     """The lattice that has these cells of a plan in these layers, and the place of each in it."""
-    levels = layers.levels[numbers]
-    first, count = int(levels.min()), int(np.ptp(levels)) + 1
-    top = -(layers.edges[0] + first * layers.step)
-    grid = Grid((*plan.corner, top), (*plan.cell_size, layers.step), (*plan.counts, count))
-    nodes = (levels - first) * plan.size + cells
+    count = round((layers.edges[-1] - layers.edges[0]) / layers.step)
+    grid = Grid(
+        (*plan.corner, -layers.edges[0]), (*plan.cell_size, layers.step), (*plan.counts, count)
+    )
+    nodes = layers.levels[numbers] * plan.size + cells
     lattice = Domain(grid, np.bincount(nodes, minlength=grid.size).reshape(grid.shape))
     return lattice, lattice.cells.searchsorted(nodes)
 
