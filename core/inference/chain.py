@@ -126,6 +126,13 @@ class MarkovChain:
             self.values[noisy] = [curve.value(each) for each in self.transformed[noisy].tolist()]
             self._hold(state.latent)
 
+    def take_divisions(self, other: MarkovChain) -> None:
+        """Those of the intervals, from a chain with another T. The same scores would not add up."""
+        if len(which := np.flatnonzero(self.density.observations.divided)):
+            self.values[which] = other.values[which]
+            self._linear.place(which, self.values[which])
+            self._reshape(self.shape)
+
     def state(self) -> State:
         latent = self.density.latent | self.hot_spots.heights.any(axis=0)
         which = np.flatnonzero(latent).astype(np.int32)

@@ -150,6 +150,7 @@ def _as_lumpy_as_needed(chain: MarkovChain) -> MarkovChain:
                 best.state(), shape=prior.shape_like(best.density.histograms, best.shape)
             )
             trial = MarkovChain(replace(chain.density, histograms=prior), state, chain.progress)
+            trial.take_divisions(best)
         evidence, peak = _shape_evidence(trial)
         if evidence < score + _CLEARLY:
             break

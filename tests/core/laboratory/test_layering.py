@@ -127,6 +127,18 @@ def test_every_realization_has_each_samples_average_over_its_interval(site, tmp_
         assert (np.ptp(cells[:, within], axis=1).max() > 0) == (bottom - top == 0.5 and top == 0)
 
 
+def test_the_averages_hold_when_the_transform_gets_a_gap():
+    random, rows = np.random.default_rng(1), []
+    for number, (x, y) in enumerate(random.random((30, 2)) * 100):
+        ends, level = [[0, 0.5, 1], [0, 1]][number % 2], random.choice([10, 30])
+        rows += [(x, y, a, b, random.normal(level, 0.3)) for a, b in zip(ends, ends[1:])]
+    samples = laid(rows)
+    (model,) = core.fit(core.Data(samples), core.FitSettings(brief=True)).over().parts
+    (intervals, shares), drawn = samples.intervals(), model._drawn_values()
+    assert np.abs(drawn - samples.values).max() > 0.1
+    assert np.bincount(intervals, shares * (drawn - samples.values)) == pytest.approx(0, abs=1e-6)
+
+
 def test_a_block_weighs_each_layer_by_its_thickness_there(site):
     spans = [(0.1, 0.8), (0, 0.2), (0.2, 0.5), (0.5, 1), (0.6, 0.7)]
     boxes = [core.Box((20, 30, -bottom), (50, 60, -top)) for top, bottom in spans]
