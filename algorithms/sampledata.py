@@ -31,6 +31,8 @@ _OTHERS = {
     ("synthetic", "surveys"): (POINTS, "Invented nitrate before and after, at different places."),
     ("dioxin", "results"): (TABLE, "As a laboratory's table, with invented blanks and spikes."),
     ("dioxin", "locations"): (POINTS, "The places that this table names."),
+    ("deposit", "rocks"): (TABLE, "The invented holes' log of rocks, on intervals of its own."),
+    ("deposit", "blocks"): (TABLE, "An invented block model, turned by 15°, with sub-blocks."),
 }
 _SITES = {
     "dioxin": "Missouri dioxin",

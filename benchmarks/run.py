@@ -10,6 +10,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "scripts"))
 
+import blockmodels
 import deposits
 import fits
 import laboratory
@@ -33,7 +34,7 @@ CASES = {
         ),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
         *(questions.questions, fits.fits, fits.canopy, fits.million, laboratory.laboratory),
-        *(deposits.axes, deposits.fans, deposits.holes, deposits.babbitt),
+        *(deposits.axes, deposits.fans, deposits.holes, deposits.babbitt, blockmodels.blockmodel),
     )
 }
 

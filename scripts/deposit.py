@@ -13,6 +13,7 @@ from osgeo import ogr, osr
 
 CENTRE = np.array([500_000.0, 100_000.0, 170.0])  # in the open sea, so that nobody takes it as real
 LENS = core.Ellipsoid((230, 130, 38), azimuth=90, dip=-30)
+DEPTH, AZIMUTH = 330.0, 15  # of the holes, and of the block model
 GRADES = core.parse_variogram("0.15 nug + 0.85 sph(160, 100, 30, azimuth=90, dip=-30)")
 
 
@@ -50,8 +51,32 @@ def lens() -> str:
     return f"MULTIPOLYGON Z ({', '.join(f'(({ring}))' for ring in rings)})"
 
 
+def rock_log(hole: str, trace: core.Trace) -> list[dict[str, Any]]:
+    """The whole hole, with its contacts to a tenth of a metre."""
+    depths = np.arange(0, DEPTH + 0.05, 0.1).round(1)
+    ore = LENS.distance(trace.at(depths[:-1] + 0.05) - CENTRE) < 0.99
+    firsts = np.append(0, np.flatnonzero(np.diff(ore)) + 1)
+    return [
+        {"hole": hole, "from": depths[first], "to": end, "rock": "ore" if ore[first] else "waste"}
+        for first, end in zip(firsts, np.append(depths[firsts[1:]], DEPTH))
+    ]
+
+
+def block_model() -> list[dict[str, Any]]:
+    """Turned, and with sub-blocks where the lens is thought to end."""
+    size = np.array([40.0, 30, 20])
+    local = (np.indices((20, 20, 20)).reshape(3, -1).T - 9.5) * size
+    centres = CENTRE + core.BlockModel(local, size, AZIMUTH).to_world(local)
+    parents, distances = core.BlockModel(centres, size, AZIMUTH), LENS.distance(centres - CENTRE)
+    edge = np.abs(distances - 1) < 0.1
+    kinds = parents.select((distances < 1.3) & ~edge), parents.select(edge).split(2)
+    rows = np.vstack([np.hstack([each.centres, each.sizes]) for each in kinds]).round(3)
+    return [dict(zip(("XC", "YC", "ZC", "XINC", "YINC", "ZINC"), row)) for row in rows.tolist()]
+
+
 def main(path: Path) -> None:
     random, collars, surveys, assays, places = np.random.default_rng(1), [], [], [], []
+    rocks = []
     for north, east, dip in np.ndindex(5, 5, 2):
         hole, depths = f"SYN{len(collars) + 1:02}", np.arange(0, 301, 50)
         collar = (CENTRE + np.array([85 * east - 110, 50 * north - 100, 150 - 3 * east])).tolist()
@@ -66,7 +91,8 @@ def main(path: Path) -> None:
             }
             for depth, azimuth, own in zip(depths, azimuths, dips)
         ]
-        trace, starts = core.Trace(collar, depths, azimuths, dips), np.arange(0.0, 330, 3)
+        trace, starts = core.Trace(collar, depths, azimuths, dips), np.arange(0.0, DEPTH, 3)
+        rocks += rock_log(hole, trace)
         near = LENS.distance(trace.at(starts + 1.5) - CENTRE) < 1.5  # the rest was not assayed
         assays += [
             {"hole": hole, "from": start, "to": start + 3} for start in starts[near].tolist()
@@ -83,6 +109,8 @@ def main(path: Path) -> None:
     write(store, "surveys", surveys)
     write(store, "assays", assays)
     write(store, "solid", [{"name": "ore", "density": 3.1}], [lens()])
+    write(store, "rocks", rocks)
+    write(store, "blocks", block_model())
     store.CommitTransaction()
 
 

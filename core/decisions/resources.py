@@ -140,9 +140,12 @@ def panel_precision(
     # Neighbouring panels are nearly the same, so where blocks are many they share them.
     middles = np.sort(np.random.default_rng(0).permutation(len(some))[:_PANELS])
     grades = np.empty((len(blocks), len(middles)))
+    most = min(int(np.sort(masses).cumsum().searchsorted(amount)) + 1, len(some) - 1)  # in a panel
     for column, middle in enumerate(middles):
         progress(column / len(middles))
-        order = np.argsort(np.sum((places - places[middle]) ** 2, axis=1), kind="stable")
+        squares = np.sum((places - places[middle]) ** 2, axis=1)
+        near = np.flatnonzero(squares <= np.partition(squares, most)[most])
+        order = near[np.argsort(squares[near], kind="stable")]
         taken = np.diff(np.minimum(masses[order].cumsum(), amount), prepend=0)
         used = np.flatnonzero(taken)
         grades[:, column] = product(values[:, order[used]], taken[used] / amount)

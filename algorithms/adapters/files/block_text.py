@@ -97,7 +97,8 @@ class BlockText:
         lines = itertools.islice(self.table.lines, self.start, None)
         for number, cells in self.table.records(lines):
             whole = "".join(cells)
-            if whole.strip() and not self.table.lines[self.start + number - 1].startswith("#"):
+            is_comment = whole.startswith("#") and len(cells) < len(self.names)
+            if whole.strip() and not is_comment:
                 yield self.start + number - 1 + whole.count("\n"), cells
 
     def batches(self) -> Iterator[Sequence[Sequence[str]]]:

@@ -157,6 +157,13 @@ class Outputs:
         group = LayerGroup(self._job.title, self._key)
         details.setPostProcessor(post_processor(look, group, self._wanted.index(name)))
 
+    def withhold(self, name: str) -> None:
+        """Keep a written file from being loaded as a layer."""
+        loads = self._job.context.layersToLoadOnCompletion()
+        if loads.pop(self.results[name], None):
+            self._job.context.setLayersToLoadOnCompletion(loads)
+            self._job.note(f"{name} is not loaded, since QGIS would misread its header.")
+
     def _commit(self) -> None:
         """Check every file, and only then let any of them replace an earlier one."""
         names = {stage: name for name, stage in self._stages.items()}  # tables share their file's

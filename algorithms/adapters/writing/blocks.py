@@ -70,6 +70,8 @@ def write_blocks(
         if text and job.outputs.in_place("OUTPUT_BLOCKS") is None:
             lines = text.with_columns(columns, job.progress.check)
             job.outputs.write_text("OUTPUT_BLOCKS", lines, text.encoding, text.line_end)
+            if text.start > 1:
+                job.outputs.withhold("OUTPUT_BLOCKS")
             job.outputs.present("OUTPUT_BLOCKS", look)
             return
     look = look or styles.blocks(title, summary, job.unit)
