@@ -1,4 +1,4 @@
-"""A laboratory's table of a million rows."""
+"""A laboratory's table of a million rows, and samples in layers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import with_cancel_wait
+from measure import with_cancel_wait, without_numba
+from qgis.core import QgsVectorLayer
 
 _WELLS, _ROUNDS, _ANALYTES = 2500, 20, 20
 _HEADINGS = (
@@ -33,6 +34,29 @@ def _lines() -> Iterator[str]:
             is_detected = value > 2 and kind != "FB"
             result = f"{value * scale:.6g},{unit},Y," if is_detected else f",{unit},N,U"
             yield f"{sample},Compound {analyte},T,{result},{2 * scale},Yes\n"
+
+
+def layers() -> Iterator[str]:
+    """`delineate` on 60 borings of three layers, of which the deepest has a hot spot"""
+    import processing
+
+    rng, seconds = np.random.default_rng(0), []
+    rows = [
+        (x, y, top, bottom, (900 if top == 1 and x < 60 and y < 30 else 48) * rng.lognormal(0, 0.2))
+        for x, y in np.mgrid[5:100:10, 5:60:10].reshape(2, -1).T + rng.uniform(-2, 2, (60, 2))
+        for top, bottom in ((0, 0.5), (0.5, 1), (1, 2))
+    ]
+    job = {"FIELD": "lead", "THRESHOLD": 400, "BLOCK_SIZE": 10, "EXTENT": "0,100,0,60"}
+    with tempfile.TemporaryDirectory() as folder, without_numba():
+        for title, some in (("the deepest layer", rows[2::3]), ("all three", rows)):
+            path = Path(folder, f"{len(some)}.csv")
+            np.savetxt(path, some, delimiter=",", header="x,y,from,to,lead", comments="")
+            points = QgsVectorLayer(f"{path.as_uri()}?xField=x&yField=y", "", "delimitedtext")
+            start = time.process_time()
+            done = processing.run("geouncertainty:delineate", {**job, "INPUT": points})
+            seconds.append(time.process_time() - start)
+            yield f"{title}: {done['AREA_ABOVE']:,.0f} of 1,800; {seconds[-1]:.1f} s of CPU"
+    yield f"three layers over one: {seconds[1] / seconds[0]:.1f}"
 
 
 def laboratory() -> Iterator[str]:

@@ -33,7 +33,14 @@ CASES = {
             scale.covariates,
         ),
         *(scale.lags, scale.mean, scale.blocks, scale.cells, scale.samples, slow_blas),
-        *(questions.questions, fits.fits, fits.canopy, fits.million, laboratory.laboratory),
+        *(
+            questions.questions,
+            fits.fits,
+            fits.canopy,
+            fits.million,
+            laboratory.laboratory,
+            laboratory.layers,
+        ),
         *(deposits.axes, deposits.fans, deposits.holes, deposits.babbitt, blockmodels.blockmodel),
     )
 }

@@ -92,7 +92,7 @@ def sample_posterior(
     if variogram:
         prior = VariogramPrior.around(variogram, samples.dimensions, known=known)
     else:
-        prior = VariogramPrior.over(pooled.coordinates)
+        prior = VariogramPrior.over(pooled.coordinates, layered=bool(samples.layers))
     with single_threaded():
         weighed = observations.first(len(samples)), places, design, trend, prior, progress
         verdict = weigh(*weighed, helpers.means - helpers.centres if helpers else None)

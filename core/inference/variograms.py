@@ -28,6 +28,9 @@ STRUCTURES: tuple[tuple[Shape, tuple[float, float], tuple[float, float]], ...] =
 ANISOTROPY_STD = {1: [], 2: [0.5, 0.5], 3: [0.6, 0.6, 0.8, 0.8, 1.2]}
 
 UPRIGHT_STD = 1.0  # in 3-D, of the logarithm of a factor on the last structure's vertical range
+# Layers lie flat, and much of what differs from one boring to the next goes on all the way down. So
+# their last structure may be far shorter in plan, and far longer in depth.
+LAYERED_RANGE, LAYERED_UPRIGHT, LAYERED_DIP_STD = (-2.6, 1.5), (1.0, 1.7), 0.3
 
 _GIVEN_STD = 0.4  # of each logarithm, and of each entry of A, about a variogram that is given
 _GIVEN_NUGGET = (0.01, 1.0)  # the least share on which its prior is centred, and its deviation
@@ -67,14 +70,16 @@ class VariogramPrior:
     spread: np.ndarray
 
     @classmethod
-    def over(cls, coordinates: np.ndarray) -> VariogramPrior:
+    def over(cls, coordinates: np.ndarray, *, layered: bool = False) -> VariogramPrior:
         """Scaled to the area that these places cover, whatever the domain."""
         axes, (shapes, shares, ranges) = coordinates.shape[1], zip(*STRUCTURES)
         entries = [(0.0, each) for each in ANISOTROPY_STD[axes]]
         roots = np.array([np.diag(1 / sampled_lengths(coordinates))] * len(shapes))
-        return cls._from(
-            shapes, roots, [NUGGET, *shares, *ranges, *entries, (0.0, UPRIGHT_STD * (axes == 3))]
-        )
+        upright = 0.0, UPRIGHT_STD * (axes == 3)
+        if layered:
+            ranges, upright = (ranges[0], LAYERED_RANGE), LAYERED_UPRIGHT
+            entries[2:4] = [(0.0, LAYERED_DIP_STD)] * 2
+        return cls._from(shapes, roots, [NUGGET, *shares, *ranges, *entries, upright])
 
     @classmethod
     def around(cls, given: Variogram, axes: int, *, known: bool = False) -> VariogramPrior:

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 
 from ..arrays import ranges
 from ..data.layers import Layers
@@ -16,10 +17,12 @@ from ..runtime.progress import Progress
 from ..space.blockmodel import BlockModel, BlockParts
 from ..space.blocks import Region
 from ..space.domain import Domain
+from ..space.ellipsoid import Ellipsoid
 from ..space.grid import Grid
 from ..space.shares import Prism
 from ..variogram.model import Variogram
 from ..wording import readable
+from .resolution import reaches_of
 from .support import Finer, Support
 
 
@@ -136,6 +139,21 @@ def _slabs_of_model(layers: Layers, parts: BlockParts) -> tuple[Any, ...]:
     return flat, blocks, layers.elevations[numbers], means
 
 
+def _followed(
+    variogram: Variogram, slabs: Sequence[_Slab], borings: np.ndarray | None
+) -> Variogram:
+    """What the points must follow in plan. A structure that is shorter than the gaps between the
+    borings is no nugget, since a boring's samples share it. But a few points average it out."""
+    least = np.median([np.ptp(each.parts[0].bounds, axis=0).max() for each in slabs]) / 1.5
+    if borings is not None and len(borings) > 1:
+        least = min(least, np.median(cKDTree(borings).query(borings, 2)[0][:, 1]))
+    structures = tuple(
+        x if reaches_of(x, 2).min() > least else replace(x, ellipsoid=Ellipsoid((least,)))
+        for x in variogram.structures
+    )
+    return Variogram(variogram.nugget, structures)
+
+
 def support_in_layers(
     layers: Layers,
     regions: Sequence[Region | None] | BlockParts,
@@ -153,10 +171,12 @@ def support_in_layers(
         slabs = [x for n, region in enumerate(regions) if region for x in _slabs(layers, n, region)]
         blocks, z, heights = map(np.array, zip(*((x.block, x.z, x.height) for x in slabs)))
     check_within(layers, z, "the blocks")
-    # A boring stays in plan as often as it has samples. So a short structure, which they share,
-    # is not taken for nugget.
-    places, plan = None if samples is None else samples[:, :2], cells and cells.plan
-    flat = Support.of(slabs, variogram, places, progress, cells=plan, **options)
+    places, plan = (
+        None if samples is None else np.unique(samples[:, :2], axis=0),
+        cells and cells.plan,
+    )
+    followed = _followed(variogram, slabs, places)
+    flat = Support.of(cast(Any, slabs), followed, places, progress, cells=plan, **options)
     numbers, volumes = layers.numbers(z), flat.sizes * heights
     sizes = np.bincount(blocks, volumes, len(regions))
     shares = volumes / np.maximum(sizes[blocks], 1e-300)
