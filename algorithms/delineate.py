@@ -184,10 +184,13 @@ def _unseen(job: Job, decision: Decision) -> tuple[float, core.Summary | None] |
 
 
 def _decide(job: Job, outlines: core.Delineation, amounts: Amounts, layer: BlockLayer) -> Decision:
-    question = core.Question(job.real("INTERVAL"))
+    question, prediction = (
+        core.Question(job.real("INTERVAL")),
+        cast(core.Prediction, job.prediction),
+    )
     above = {
-        kind: outlines.amount(per_block).summary(question)
-        for kind, per_block in amounts.kinds.items()
+        kind: outlines.amount(amounts.drawn(kind, prediction)).summary(question)
+        for kind in amounts.kinds
     }
     chosen = {"outer": outlines.outer, "inner": outlines.inner}
     if not job.given("COST_TREAT"):

@@ -32,6 +32,7 @@ from .adapters.writing.summaries import interval_outputs, write_interval
 from .adapters.writing.vectors import write_layer
 from .adapters.writing.zones import write_zones, zones_output
 from .reports.resources import Classes, Inventory, Part, report_resources
+from .reports.statement import Statement
 
 _RULE = {1: "within ± 15 % over a quarter", 2: "within ± 15 % over a year", 3: "less precise"}
 
@@ -84,7 +85,7 @@ class Resources(Algorithm):
             blocks_output(
                 "the mean, std, lower and upper of each one's average; p_above, which is empty; "
                 "and its amount, precision and class. A production adds quarter, year and rule, "
-                "and a price ore",
+                "a price ore, and a class field rock and rock_share",
                 always=True,
             ),
             zones_output("the amount of its blocks, their average grade and their metal"),
@@ -95,6 +96,15 @@ class Resources(Algorithm):
                 "benches.",
                 TABLE,
                 needs=["ZONES", "BLOCK_HEIGHT", "TOP_FIELD", "BLOCK_MODEL"],
+            ),
+            declare.layer_output(
+                "OUTPUT_STATEMENT",
+                "Statement by confidence class and rock",
+                "A row per cut-off, confidence class and rock, with their totals: amount, grade "
+                "and metal, each with _lo and _hi, and rounded to the digits that those deserve. "
+                "The rocks are the classes of the class field, or else the zones. With more "
+                "fields or a formula, also grade_ and metal_ with each field's name.",
+                TABLE,
             ),
             declare.report_output(),
             declare.number_output("BEST_CUTOFF", "Best cut-off on the blocks' estimates"),
@@ -127,8 +137,9 @@ class Resources(Algorithm):
         amounts, unit = held.kinds[held.main], held.units[held.main]
         blocks = cast(core.Ensemble, prediction.blocks)
         summary = blocks.summary(question)
+        masses = prediction.masses(amounts)
         curves = core.grade_tonnage(
-            blocks, amounts, cutoffs, question, job.step(Stage.SUMMARISING, "Adding up")
+            blocks, masses, cutoffs, question, job.step(Stage.SUMMARISING, "Adding up")
         )
         precision = 100 * core.relative_precision(blocks, question.interval)
         labels = dict(enumerate([*(f"within ± {x:g} %" for x in limits), "less precise"], 1))
@@ -141,19 +152,22 @@ class Resources(Algorithm):
             extra.update(_by_production(job, blocks, amounts, layer))
             classes["rule"], title = Classes(extra["rule"], _RULE), "class by production"
         factor, totals = metal_factor(job), prediction.zone_totals(amounts, question)
-        profits = find_profits(job, blocks, summary.mean, amounts, curves.cutoffs)
+        profits = find_profits(job, blocks, summary.mean, masses, curves.cutoffs)
         if profits:
             extra["ore"] = _known((summary.mean > profits.best) * 1, amounts)
             job.outputs.results["BEST_CUTOFF"] = profits.best
             write_interval(job, "PROFIT", "PROFIT", profits.planned.summary(question))
         breakdown = _breakdown(job, request, prediction, blocks, amounts, curves.cutoffs)
         inventory = Inventory(curves, unit, factor, amounts, classes, *totals, breakdown)
+        inventory = replace(inventory, contents=_contents(prediction, amounts, question))
         metals = {name: _of_metal(job, request, prediction, name, inventory) for name in names}
         inventory = replace(inventory, metals=metals)
         for name in names:
             extra[f"mean_{name}"] = (
                 cast(core.Ensemble, prediction.variable(name).blocks).summary().mean
             )
+        if inputs.data.categories:
+            extra["rock"], extra["rock_share"] = core.likeliest_rocks(prediction)
         if len(names) > 1 and factor != 1:
             job.note(
                 "GRADE_UNITS is taken to hold for every field. If theirs differ, leave it as it "
@@ -176,11 +190,16 @@ class Resources(Algorithm):
             {**inventory.by_part(), **inventory.of_metals(Inventory.by_part)},
             look,
         )
-        field = list(classes)[-1]
+        field, statement = list(classes)[-1], None
+        if job.outputs.wanted("OUTPUT_STATEMENT", "REPORT"):
+            statement = _statement(job, request, prediction, inventory, classes[field])
+            write_layer(
+                job, "OUTPUT_STATEMENT", statement.table(), Look(f"{zones.name}: statement")
+            )
         look = styles.categories(f"{zones.name}: {title}", field, classes[field].labels)
         write_blocks(job, zones.name, layer, blocks, summary, extra, look)
-        if job.outputs.wanted("REPORT"):
-            report_resources(job, request, inventory, summary, profits, nearest)
+        if statement and job.outputs.wanted("REPORT"):
+            report_resources(job, request, inventory, statement, summary, profits, nearest)
 
 
 def _known(classes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -206,10 +225,36 @@ def _of_metal(
     return replace(
         inventory,
         resources=core.grade_tonnage(
-            blocks, amounts, cutoffs.tolist(), question, quiet, chosen_on=chosen_on
+            blocks,
+            prediction.masses(amounts),
+            cutoffs.tolist(),
+            question,
+            quiet,
+            chosen_on=chosen_on,
         ),
         grades=own.zone_totals(amounts, question)[1],
         breakdown=_breakdown(job, request, own, chosen_on, amounts, cutoffs),
+        contents=_contents(own, amounts, question),
+    )
+
+
+def _contents(
+    prediction: core.Prediction, amounts: np.ndarray, question: core.Question
+) -> core.Summary | None:
+    varying = prediction.settings[0].densities
+    return prediction.zone_contents(amounts)[1].summary(question) if varying else None
+
+
+def _statement(
+    job: Job, request: Request, prediction: core.Prediction, inventory: Inventory, classes: Classes
+) -> Statement:
+    def lines(of: core.Prediction) -> Any:
+        asked = inventory.amounts, inventory.resources.cutoffs, classes.numbers, request.question
+        return core.resource_statement(of, *asked, job.progress.silent, chosen_on=prediction.blocks)
+
+    metals = {name: lines(prediction.variable(name)) for name in inventory.metals}
+    return Statement(
+        lines(prediction), metals, classes.labels, inventory.unit, inventory.metal_factor
     )
 
 

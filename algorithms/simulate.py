@@ -114,14 +114,21 @@ class Simulate(Algorithm):
             )
         if job.formula and job.given("OUTPUT_SCORES"):
             raise core.InputError("FORMULA has no normal scores. Skip OUTPUT_SCORES.")
+        if job.given("CATEGORY_FIELD") and job.given("OUTPUT_SCORES"):
+            raise core.InputError(
+                "Each class of CATEGORY_FIELD has normal scores of its own. Skip OUTPUT_SCORES."
+            )
         _read_uncertainty(job)
         check_method(job, _read_method(job))
 
     def perform(self, job: Job) -> None:
         inputs, uncertainty = read_inputs(job, _read_method(job)), _read_uncertainty(job)
-        if inputs.data.more and uncertainty.histogram is core.HistogramChoice.FIXED:
+        joint = (
+            "CATEGORY_FIELD" if inputs.data.categories else "MORE_FIELDS" * bool(inputs.data.more)
+        )
+        if joint and uncertainty.histogram is core.HistogramChoice.FIXED:
             uncertainty = replace(uncertainty, histogram=core.HistogramChoice.POSTERIOR)
-            job.note("With MORE_FIELDS, the first HISTOGRAM means: posterior.")
+            job.note(f"With {joint}, the first HISTOGRAM means: posterior.")
         if inputs.model and uncertainty.histogram is core.HistogramChoice.FIXED:
             uncertainty = replace(uncertainty, histogram=core.default_histogram(inputs.settings))
             job.note(
@@ -150,7 +157,7 @@ def _read_uncertainty(job: Job) -> core.Uncertainty:
 
 def _read_method(job: Job) -> core.Method:
     """The first option is the default, which leaves the choice to a stored or a joint model."""
-    chosen = job.given("FITTED_MODEL") or job.given("MORE_FIELDS")
+    chosen = any(map(job.given, ("FITTED_MODEL", "MORE_FIELDS", "CATEGORY_FIELD")))
     first = core.Method.AUTOMATIC if chosen else core.Method.RESAMPLED
     return job.choice("HISTOGRAM", [first, *[core.Method.RESAMPLED] * 3, core.Method.POSTERIOR])
 

@@ -92,6 +92,10 @@ from .decisions.resources import check_cutoffs as check_cutoffs
 from .decisions.several import Exceedance as Exceedance
 from .decisions.several import exceedance
 from .decisions.several import helper_gains as helper_gains
+from .decisions.statement import doubt_from_classes as doubt_from_classes
+from .decisions.statement import likeliest_rocks as likeliest_rocks
+from .decisions.statement import resource_statement
+from .decisions.statement import rocks_of as rocks_of
 from .decisions.swaths import Swath as Swath
 from .decisions.swaths import swaths as swaths
 from .decisions.validation import Validation, cross_validate, spatial_folds
@@ -144,6 +148,8 @@ from .models.data import ZoneData as ZoneData
 from .models.division import Division as Division
 from .models.interface import ZoneModel as ZoneModel
 from .models.joint import Joint as Joint
+from .models.mixture import Mixture as Mixture
+from .models.mixture import MixtureParameters as MixtureParameters
 from .models.model import Model, fit
 from .models.model import Site as Site
 from .models.model import against_posterior as against_posterior
@@ -253,6 +259,7 @@ from .variography.principal import model_over_pairs, principal_directions, princ
 from .variography.surface import VariogramMap, variogram_map
 from .wording import readable as readable
 from .zones.contacts import Side as Side
+from .zones.contacts import class_contacts as class_contacts
 from .zones.contacts import contacts as contacts
 from .zones.partition import Partition as Partition
 from .zones.partition import independent_average as independent_average
@@ -408,6 +415,7 @@ __all__ = [
     "read_numbers",
     "read_results",
     "relative_precision",
+    "resource_statement",
     "resources_by_zone",
     "round_cell_size",
     "save_model",

@@ -10,6 +10,7 @@ import numpy as np
 
 from .frame import declare
 from .frame.job import Job, Stage
+from .modelling.amounts import read_class_densities
 from .modelling.fitting import data_parameters, fit_parameters, fitted
 from .modelling.formulas import formula_parameter, read_formula
 from .modelling.nearest import CHECKED, Comparison, compare_with_nearest
@@ -97,6 +98,7 @@ def read_request(
         keep_scores=job.outputs.wanted("OUTPUT_SCORES"),
         keep_mean=bool(of_cells),
         variables=variables,
+        densities=read_class_densities(job, inputs.data),
         formula=read_formula(job, inputs.data.names),
     )
     count, question = settings.realizations, read_question(job)

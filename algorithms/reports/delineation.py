@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..adapters.writing.depths import Dig
 from ..adapters.writing.outlines import outline_around
 from ..adapters.writing.summaries import Map, standard_maps
 from .analytes import add_detections
+from .classes import add_classes, each_population
 from .layers import add_dig
 from .page.document import Report, figure_text, percent
 from .page.figures import INK, Axes, Panel, drawable
@@ -158,9 +159,13 @@ def report_delineation(
         add_block_sections(report, area, layer, [maps["PROBABILITY"], maps["MEAN"]], samples)
         add_blocks(report, layer, blocks, question)
     add_check(report, zones, question)
-    add_each_zone(
-        report, zones, lambda page, zone: add_variogram(page, zone.model, area.plane.unit)
-    )
+    add_classes(report, question)
+
+    def add(report: Report, zone: Any, part: core.Realizations) -> None:
+        for model, _ in each_population(report, zone.model, part.parameters):
+            add_variogram(report, model, area.plane.unit)
+
+    add_each_zone(report, zones, add, cast(core.Prediction, job.prediction).parts)
     report.write()
 
 

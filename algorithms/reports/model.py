@@ -8,6 +8,7 @@ from ..adapters.frame.job import Job
 from ..adapters.modelling.validation import validate
 from ..adapters.package import core
 from ..adapters.reading.samples import SampleLayer
+from .classes import add_classes, each_population
 from .covariates import add_effects, add_trend
 from .histogram import bars_panel
 from .page.document import Report, figure_text
@@ -27,6 +28,7 @@ def report_model(job: Job, layer: SampleLayer, site: core.Site, question: core.Q
         + validation_sentence(validation, question)
     )
     add_validation(report, layer, question, validation, without)
+    add_classes(report, question, check=True)
     add_variables(report, site, question)
     descriptions = [model.describe() for model in site.parts]
     report.section("Diagnostics", *dict.fromkeys(each.histogram for each in descriptions))
@@ -45,10 +47,11 @@ def report_model(job: Job, layer: SampleLayer, site: core.Site, question: core.Q
         if names[number]:
             report.chapter(f"Zone: {names[number]}")
         drawn = model.draw_parameters(_DRAWS, settings.seed, uncertainty, lambda _: True, quiet)
-        add_trend(report, layer.name, model, layer.plane.unit)
-        add_variogram(report, model, layer.plane.unit, drawn.variograms)
-        _add_transform(report, layer.name, model, drawn, question)
-        add_effects(report, layer.name, model.effects(question), question)
+        for part, parameters in each_population(report, model, drawn):
+            add_trend(report, layer.name, part, layer.plane.unit)
+            add_variogram(report, part, layer.plane.unit, parameters.variograms)
+            _add_transform(report, layer.name, part, parameters, question)
+            add_effects(report, layer.name, part.effects(question), question)
     if len(names) > _MOST_IN_DETAIL:
         report.text(f"Only the {_MOST_IN_DETAIL} zones with the most samples are shown in detail.")
     report.write()

@@ -17,6 +17,7 @@ from ..adapters.reading.outlines import ALL
 from ..adapters.reading.volumes import BlockLayer
 from ..adapters.writing.colours import with_unit
 from ..adapters.writing.summaries import standard_maps
+from .classes import add_classes
 from .nearest import add_nearest
 from .page.document import Report, figure_text, percent
 from .page.figures import GREY, ORANGE, TEAL, Axes, Panel, render
@@ -24,6 +25,7 @@ from .page.maps import add_block_maps
 from .page.sections import add_block_sections
 from .page.summaries import headed, interval_sentence, span_cell, span_texts
 from .page.zones import add_zones
+from .statement import Statement, add_statement
 from .variables import add_variables, formula_sentences
 
 Part = tuple[str, tuple[float, ...]]  # a zone; and a bench's bottom and top, or nothing for all
@@ -49,7 +51,8 @@ class Inventory:
     """The curves, their units, and each block's amount and class.
 
     ``held`` and ``grades`` are the amount and its average grade in each zone, and then in all.
-    The ``metals`` are the same for each variable of a formula or a joint model.
+    The ``metals`` are the same for each variable of a formula or a joint model. If the amounts
+    differ between realizations, the ``contents`` are their products with those grades.
     """
 
     resources: core.Resources
@@ -61,6 +64,7 @@ class Inventory:
     grades: core.Summary
     breakdown: dict[Part, core.Resources]
     metals: dict[str, Inventory] = field(default_factory=dict)
+    contents: core.Summary | None = None
 
     def of_metals(self, table: Callable[[Inventory], dict[str, Any]]) -> dict[str, Any]:
         """The grades and the metal in each one's table, as in grade_cu and metal_cu_lo."""
@@ -102,9 +106,8 @@ class Inventory:
 
     def by_zone(self) -> dict[str, Any]:
         ends = {"metal": "mean", "metal_lo": "lower", "metal_hi": "upper"}
-        metal = {
-            key: self.metal_factor * self.held * getattr(self.grades, x) for key, x in ends.items()
-        }
+        held, summary = (1, self.contents) if self.contents else (self.held, self.grades)
+        metal = {key: self.metal_factor * held * getattr(summary, x) for key, x in ends.items()}
         return {"amount": self.held, "unit": [self.unit] * len(self.held), **metal}
 
     def curves(self, resources: core.Resources) -> dict[str, np.ndarray]:
@@ -121,6 +124,7 @@ def report_resources(
     job: Job,
     request: Request,
     inventory: Inventory,
+    statement: Statement,
     blocks: core.Summary,
     profits: Profits | None,
     nearest: Comparison | None,
@@ -147,7 +151,8 @@ def report_resources(
             )
         )
     report.text(
-        f"The blocks total {figure_text(total)} {unit}. The figures include the uncertainty of the "
+        f"The blocks total {_amount_text(total)} {unit}. The figures include the uncertainty of "
+        f"{'the contacts between the classes, ' * bool(request.zones.inputs.data.categories)}the "
         "histogram and the variogram, but not of the outline, the thickness or the density. They "
         "assume that each block is chosen on its true grade, with no loss or dilution."
     )
@@ -181,6 +186,7 @@ def report_resources(
 
         return draw
 
+    add_statement(report, statement, request.question)
     report.section("Above each cut-off")
     report.figure(
         render(*map(curve, curves), height=3), f"The mean and the {interval:g} % interval."
@@ -205,7 +211,7 @@ def report_resources(
     grades, metal = inventory.grades, list(inventory.by_zone().values())[-3:]
     figures = zip(inventory.held, zip(grades.mean, grades.lower, grades.upper), zip(*metal))
     totals = [
-        [figure_text(held), span_cell(*grade), span_cell(*content)]
+        [_amount_text(held), span_cell(*grade), span_cell(*content)]
         for held, grade, content in figures
     ]
     add_zones(report, request.zones, list(titles.values()), totals)
@@ -224,6 +230,7 @@ def report_resources(
             for label, quantities in parts.items()
         ]
         report.table(["", *titles.values()], rows, most=60)
+    add_classes(report, request.question)
     if profits:
         _add_profits(report, cutoffs, profits, request.question)
     add_block_sections(report, area, layer, [maps["MEAN"], maps["STD"]], samples)
@@ -237,12 +244,17 @@ def report_resources(
         report.table(
             ["Class", "Blocks", titles["amount"], "Share"],
             [
-                [label, f"{len(x):,}", figure_text(x.sum()), f"{100 * x.sum() / total:.0f} %"]
+                [label, f"{len(x):,}", _amount_text(x.sum()), f"{100 * x.sum() / total:.0f} %"]
                 for label, x in by_class.items()
             ],
         )
     add_variables(report, request.zones.site, request.question)
     report.write()
+
+
+def _amount_text(amount: float) -> str:
+    """To four digits."""
+    return figure_text(amount, amount / 10 if amount >= 10_000 else None)
 
 
 def _add_profits(

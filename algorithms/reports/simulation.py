@@ -15,6 +15,7 @@ from ..adapters.reading.zones import Zone, Zones
 from ..adapters.writing.colours import VALUES, Scale, with_unit
 from ..adapters.writing.summaries import Map, with_open_ends
 from .analytes import add_detections, add_upper_limits
+from .classes import add_classes, each_population
 from .covariates import add_effects, add_trend
 from .histogram import add_histogram
 from .layers import add_layers
@@ -37,7 +38,9 @@ def _start(
     report = Report(job, mean_sentence(job, zones.name, answer.mean, question))
     area, count = zones.area, sum(len(each.model.samples) for each in zones.parts)
     described = "each zone" if zones.outlines else "the whole domain"
-    if zones.inputs.data.more:
+    if zones.inputs.data.categories:
+        described = f"{'each variable in ' * bool(zones.inputs.data.more)}each class"
+    elif zones.inputs.data.more:
         described = f"each variable in {described}"
     elif subject := _explaining(zones):
         described = f"what is not explained by {subject} in {described}"
@@ -93,6 +96,7 @@ def _start(
     if blocks and answer.blocks:
         add_blocks(report, blocks, answer.blocks, question)
     add_zone_means(report, zones, prediction.zone_means.summary(question), question)
+    add_classes(report, question)
     return report
 
 
@@ -104,11 +108,15 @@ def _explaining(zones: Zones) -> str:
 
 def _add_models(report: Report, request: Request, prediction: core.Prediction) -> None:
     def add(report: Report, zone: Zone, part: core.Realizations) -> None:
-        add_trend(report, zone.name, zone.model, zone.area.plane.unit)
-        add_effects(report, zone.name, zone.model.effects(question), question)
-        if not report.job.formula:
-            add_histogram(report, zone.name, zone.model, cast(core.Ensemble, part.cells), question)
-        add_variogram(report, zone.model, zone.area.plane.unit, part.parameters.variograms)
+        unit, cells = zone.area.plane.unit, cast(core.Ensemble, part.cells)
+        if zone.model.populations and not report.job.formula:
+            add_histogram(report, zone.name, zone.model, cells, question)
+        for model, drawn in each_population(report, zone.model, part.parameters):
+            add_trend(report, zone.name, model, unit)
+            add_effects(report, zone.name, model.effects(question), question)
+            if not (report.job.formula or zone.model.populations):
+                add_histogram(report, zone.name, model, cells, question)
+            add_variogram(report, model, unit, drawn.variograms)
 
     question = request.question
     add_each_zone(report, request.zones, add, prediction.parts)

@@ -13,6 +13,7 @@ from ..adapters.reading.samples import SampleLayer
 from ..adapters.reading.zones import Zones
 from ..adapters.writing.colours import SIGNED, Scale, with_unit
 from ..adapters.writing.summaries import Map
+from .classes import add_classes
 from .covariates import add_gain
 from .page.document import Report, figure_text
 from .page.figures import GREY, TEAL, Axes, accuracy_panel, render
@@ -143,6 +144,7 @@ def report_validation(
     known = np.isfinite(validation.residuals)
     if without:
         add_gain(report, validation, without)
+    add_classes(report, question, check=True)
     add_variables(report, zones.site, question)
     rows = [
         _zone_cells(validation, members)

@@ -32,8 +32,13 @@ def add_variables(report: Report, site: core.Site, question: core.Question) -> N
         "The variables were modelled together, each with its own histogram. The correlations are "
         "those of their normal scores at one place, apart from any covariates and trend.",
     )
-    for name, part in list(zip(site.division.names, site.parts))[:_MOST_ZONES]:
-        _add_correlations(report, cast(core.Joint, part), name, question)
+    parts = [
+        (f" in the class {name}" * bool(name) + f" in the zone {zone}" * bool(zone), part)
+        for zone, model in zip(site.division.names, site.parts)
+        for name, part in (model.populations or {"": model}).items()
+    ]
+    for where, part in parts[:_MOST_ZONES]:
+        _add_correlations(report, cast(core.Joint, part), where, question)
     plotted = [each for each in data.more if len(shared[each.name][0]) >= _FEWEST_TO_PLOT]
     if panels := [_scatter(data, x, *shared[x.name]) for x in plotted[:_MOST_PLOTS]]:
         names = ", ".join(each.name for each in plotted[:_MOST_PLOTS])
@@ -51,7 +56,7 @@ def add_variables(report: Report, site: core.Site, question: core.Question) -> N
 
 
 def _add_correlations(
-    report: Report, model: core.Joint, zone: str | None, question: core.Question
+    report: Report, model: core.Joint, where: str, question: core.Question
 ) -> None:
     """For two variables with its interval; for more as a matrix."""
     drawn, names = model.correlations(), model.names
@@ -59,7 +64,7 @@ def _add_correlations(
         summary = core.Ensemble(drawn[:, 0, 1]).summary(core.Question(question.interval))
         report.text(
             f"The correlation between {names[0]} and {names[1]}"
-            f"{f' in the zone {zone}' if zone else ''} is {summary.mean:.2f}, and between "
+            f"{where} is {summary.mean:.2f}, and between "
             f"{summary.lower:.2f} and {summary.upper:.2f} with {question.interval:g} % probability."
         )
     elif len(names) > 2:
@@ -67,8 +72,7 @@ def _add_correlations(
             [name, *(f"{x + 0.0:.2f}" for x in row[:number].round(2)), *[""] * len(row[number:-1])]
             for number, (name, row) in enumerate(zip(names, drawn.mean(axis=0)))
         ]
-        heading = f"Correlation in the zone {zone}" if zone else "Correlation"
-        report.table([heading, *names[:-1]], rows[1:], most=None)
+        report.table([f"Correlation{where}", *names[:-1]], rows[1:], most=None)
 
 
 def _scatter(data: core.Data, other: core.Variable, own: np.ndarray, its: np.ndarray) -> Panel:

@@ -16,6 +16,7 @@ from ..arrays import slices
 from ..ensemble import Ensemble, Question
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
+from .resources import rows_of
 
 _VALUES_AT_ONCE, _KNOTS = 1_000_000, 200
 
@@ -46,9 +47,9 @@ class Delineation:
         """Each block's, of being above."""
         return self.above.mean(axis=0)
 
-    def amount(self, amounts: np.ndarray) -> Ensemble:
+    def amount(self, amounts: np.ndarray | Ensemble) -> Ensemble:
         """The total of the blocks that are above, from the area, volume or mass of each."""
-        return Ensemble(np.array([amounts[row].sum() for row in self.above]))
+        return Ensemble(np.array([x[row].sum() for row, x in zip(self.above, rows_of(amounts))]))
 
     def holds(self, chosen: np.ndarray) -> float:
         """The share of the realizations in which no block outside these is above."""

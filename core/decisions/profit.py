@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
-from .resources import totals_above
+from .resources import rows_of, totals_above
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Economics:
     def profit(
         self,
         blocks: Ensemble,
-        amounts: np.ndarray,
+        amounts: np.ndarray | Ensemble,
         cutoffs: np.ndarray,
         estimates: np.ndarray | None = None,
         progress: Progress = QUIET,
@@ -51,5 +52,6 @@ class Economics:
             None if estimates is None else Ensemble(np.broadcast_to(estimates, blocks.values.shape))
         )
         amount, metal = totals_above(blocks, amounts, cutoffs, chosen_on, progress)
-        waste = amounts[np.isfinite(blocks.values[0])].sum() - amount
+        known, rows = np.isfinite(blocks.values[0]), islice(rows_of(amounts), len(blocks))
+        waste = np.array([[row[known].sum()] for row in rows]) - amount
         return Ensemble(self.worth * metal - self.ore * amount - self.waste * waste)

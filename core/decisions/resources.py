@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import cast
 
 import numpy as np
@@ -36,10 +37,22 @@ class Resources:
     grade: Summary
     metal: Summary
 
+    @classmethod
+    def of(cls, cutoffs: np.ndarray, totals: np.ndarray, question: Question) -> Resources:
+        """From the amount and the metal, each by realization and cut-off."""
+        (amount, metal), interval = totals, Question(question.interval)
+        grades = np.full((4, len(cutoffs)), np.nan)
+        for column in np.flatnonzero(amount.any(axis=0)):
+            some = amount[:, column] > 0
+            grade = Ensemble(metal[some, column] / amount[some, column]).summary(interval)
+            grades[:, column] = grade.mean, grade.std, grade.lower, grade.upper
+        amounts, metals = (Ensemble(each).summary(interval) for each in totals)
+        return cls(cutoffs, amounts, Summary(*grades), metals)
+
 
 def grade_tonnage(
     blocks: Ensemble,
-    amounts: np.ndarray,
+    amounts: np.ndarray | Ensemble,
     cutoffs: Sequence[float] = (),
     question: Question = Question(),
     progress: Progress = QUIET,
@@ -49,7 +62,8 @@ def grade_tonnage(
     """From joint realizations of blocks that do not overlap, each with its area, volume or mass.
 
     It assumes that each block is chosen on its true grade. Cut-offs default to round deciles.
-    Parts of blocks are ``chosen_on`` the grades of the whole ones.
+    Parts of blocks are ``chosen_on`` the grades of the whole ones. The amounts may differ between
+    realizations, as `Prediction.masses` gives them.
     """
     known = np.isfinite(blocks.values[0])
     if not len(cutoffs):
@@ -66,22 +80,12 @@ def grade_tonnage(
         )
     cuts = np.unique(np.array(cutoffs, dtype=float))
     check_cutoffs(cuts)
-    amount, metal = totals_above(blocks, amounts, cuts, chosen_on, progress)
-    interval, grades = Question(question.interval), np.full((4, len(cuts)), np.nan)
-    for column in np.flatnonzero(amount.any(axis=0)):
-        some = amount[:, column] > 0
-        grade = Ensemble(metal[some, column] / amount[some, column]).summary(interval)
-        grades[:, column] = grade.mean, grade.std, grade.lower, grade.upper
-    if not amount.all():
+    totals = totals_above(blocks, amounts, cuts, chosen_on, progress)
+    if not totals[0].all():
         progress.note(
             "At some cut-offs, some realizations have no block above. They have no grade."
         )
-    return Resources(
-        cuts,
-        Ensemble(amount).summary(interval),
-        Summary(*grades),
-        Ensemble(metal).summary(interval),
-    )
+    return Resources.of(cuts, totals, question)
 
 
 def check_cutoffs(cutoffs: Sequence[float] | np.ndarray) -> None:
@@ -91,19 +95,25 @@ def check_cutoffs(cutoffs: Sequence[float] | np.ndarray) -> None:
 
 def totals_above(
     blocks: Ensemble,
-    amounts: np.ndarray,
+    amounts: np.ndarray | Ensemble,
     cuts: np.ndarray,
     chosen_on: Ensemble | None,
     progress: Progress,
 ) -> np.ndarray:
     """The amount and the metal, by realization and by rising cut-off."""
     known, totals = np.isfinite(blocks.values[0]), np.empty((2, len(blocks), len(cuts)))
-    for number, (row, whole) in enumerate(zip(blocks.values, (chosen_on or blocks).values)):
+    rows = zip(blocks.values, (chosen_on or blocks).values, rows_of(amounts))
+    for number, (row, whole, held) in enumerate(rows):
         progress(number / len(blocks))
         passed = np.searchsorted(cuts, whole[known], side="left")
-        for total, weights in zip(totals, (amounts[known], amounts[known] * row[known])):
+        for total, weights in zip(totals, (held[known], held[known] * row[known])):
             total[number] = np.cumsum(np.bincount(passed, weights, len(cuts) + 1)[::-1])[-2::-1]
     return totals
+
+
+def rows_of(amounts: np.ndarray | Ensemble) -> Iterator[np.ndarray]:
+    """Those of each realization, which may all be the same."""
+    return amounts.rows() if isinstance(amounts, Ensemble) else repeat(amounts)
 
 
 def relative_precision(blocks: Ensemble, interval: float = 90) -> np.ndarray:
@@ -198,15 +208,16 @@ def resources_by_zone(
     names, grades = prediction.site.division.names, [each.blocks for each in prediction.parts]
     zones = [*zip(names, grades, shares.places, shares.shares)] if names[0] else []
     tables = {}
-    for name, part, places, share in [*zones, (None, blocks, np.arange(len(amounts)), 1.0)]:
-        held = amounts[places] * share
-        if part and (some := held > 0).any():
+    everything = None, blocks, np.arange(len(amounts)), 1.0
+    for number, (name, part, places, share) in [*enumerate(zones), (None, everything)]:
+        if part and (some := amounts[places] * share > 0).any():
             # A slice spares a copy of all the realizations.
             every = len(places) == len(amounts) and some.all()
-            whole = (chosen_on or blocks).select(slice(None) if every else places[some])
+            chosen = slice(None) if every else places[some]
+            whole = (chosen_on or blocks).select(chosen)
             tables[name] = grade_tonnage(
                 part.select(slice(None) if every else some),
-                held[some],
+                prediction.masses(amounts, number).select(chosen),
                 cutoffs.tolist(),
                 question,
                 progress.silent.unheard,

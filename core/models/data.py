@@ -14,6 +14,7 @@ from ..covariates.helpers import Helpers
 from ..covariates.sources import Depth, Source
 from ..covariates.trend import TrendChoice
 from ..data.bounded import mostly_limits
+from ..data.categories import Categories
 from ..data.naming import Names
 from ..data.samples import Samples
 from ..errors import InputError
@@ -23,7 +24,7 @@ from ..runtime.progress import Progress
 from ..runtime.seeds import DEFAULT_SEED, Seed
 from ..variogram.model import Variogram
 from ..zones.pooling import FEW_SAMPLES, pooled_samples
-from ..zones.zones import REST, Zones, zone_seed
+from ..zones.zones import REST, ZONE_WORDS, Zones, zone_seed
 from .variables import Variable
 
 
@@ -107,7 +108,8 @@ def group_numbers(labels: Any, count: int) -> np.ndarray:
 class ZoneData:
     """One zone's share of the data. With too few samples it has the ``pooled`` ones of the others,
     and a ``variogram`` is one that was given for it. In a joint model it has the ``more``
-    variables that have samples there, each with its settings; and the fit gives it ``helpers``."""
+    variables that have samples there, each with its settings; and the fit gives it ``helpers``.
+    A class's share of a zone is one too, which messages call by other ``words``."""
 
     samples: Samples
     pooled: Samples | None
@@ -118,13 +120,15 @@ class ZoneData:
     name: str = "value"
     more: Sequence[tuple[ZoneData, FitSettings]] = ()
     helpers: Helpers | None = None
+    categories: Categories | None = None
+    words: tuple[str, str] = ZONE_WORDS
 
     def warn_if_pooled(self, progress: Progress) -> None:
         if self.pooled and not mostly_limits(self.samples):
             progress.warn(
                 f"Fewer than {FEW_SAMPLES} samples, or hardly any different measured values. So "
                 "the variogram, and the spread of the values about their mean, are partly pooled "
-                "with those of the other zones. The mean is the zone's own."
+                f"with those of the other {self.words[1]}. The mean is the {self.words[0]}'s own."
             )
 
 
@@ -145,6 +149,9 @@ class Data:
         How messages name the samples. By default, by their numbers and their coordinates.
     more
         Each a `Variable`, which is modelled jointly with this one.
+    categories
+        Classes, from `clean_categories`. They are simulated, and each has its own model of the
+        values. A sample is of the class that was observed nearest to it, which is usually at it.
     """
 
     samples: Samples
@@ -155,6 +162,7 @@ class Data:
     holes: np.ndarray | None = None
     labels: Names | None = None
     more: Sequence[Variable] = ()
+    categories: Categories | None = None
 
     def __post_init__(self) -> None:
         vars(self)["covariates"] = tuple(self.covariates)
@@ -165,6 +173,8 @@ class Data:
             raise InputError("The samples of all the variables must have the same axes.")
         if any(each.samples.layers != self.samples.layers for each in self.more):
             raise InputError("The samples of all the variables must lie on the same layers.")
+        if self.categories and self.categories.coordinates.shape[1] != self.samples.dimensions:
+            raise InputError("The classes and the samples must have the same axes.")
         if self.holes is not None:
             vars(self)["holes"] = group_numbers(self.holes, len(self.samples))
         if isinstance(self.zones, Mapping):
@@ -194,6 +204,13 @@ class Data:
         located = self.zones.locate(self.samples.coordinates)
         members = {name: np.flatnonzero(located == name) for name in (*self.zones.shapes, REST)}
         return {name: numbers for name, numbers in members.items() if len(numbers)}
+
+    @cached_property
+    def _categories_by_zone(self) -> dict[str | None, Categories | None]:
+        if not (self.zones and self.categories):
+            return {None: self.categories}
+        located = self.zones.locate(self.categories.coordinates)
+        return {name: self.categories.select(located == name) for name in set(located)}
 
     def groups(self) -> np.ndarray | None:
         """Each sample's drillhole, if there are any."""
@@ -236,6 +253,7 @@ class Data:
                 zone_seed(settings.seed, name),
                 self.name,
                 [(zones[name], own) for zones, own in more if name in zones],
+                categories=self._categories_by_zone.get(name),
             )
             for (name, numbers), samples, others in zip(self.members.items(), parts, pooled)
         }

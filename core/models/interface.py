@@ -27,6 +27,7 @@ from ..space.search import Search
 from ..study import Study
 from ..variogram.model import Variogram
 from .data import FitSettings, ZoneData
+from .links import Link
 from .parameters import Parameters, Uncertainty
 from .points import values_at_points
 
@@ -87,6 +88,7 @@ class ZoneModel(Study, ABC):
     """A fitted model of one zone, over a domain. Its histogram and variogram are typical ones."""
 
     sources: Sequence[Source] = ()
+    main = 0  # the number of its own variable among the `names`
 
     @classmethod
     @abstractmethod
@@ -126,6 +128,34 @@ class ZoneModel(Study, ABC):
         """The same for draws of the mean. Each seed gives new ones, however many are used."""
         return self.draw_parameters(count, seed, uncertainty, lambda _: False, progress)
 
+    @property
+    def names(self) -> Sequence[str]:
+        """Those of its variables, if it is a model of several."""
+        return ()
+
+    @property
+    def variables(self) -> Sequence[ZoneModel]:
+        """The model of each on its own."""
+        return (self,)
+
+    @property
+    def populations(self) -> Mapping[str, ZoneModel]:
+        """The model of each class, if it has classes."""
+        return {}
+
+    def residual_fields(self) -> Sequence[tuple[ZoneModel, np.ndarray | None]]:
+        """For each variable: a model with its residual's variogram; and the places where that is
+        known, unless they are those of the samples."""
+        return [(self, None)]
+
+    def residuals(self, links: Sequence[Link], seed: Seed, progress: Progress) -> list[np.ndarray]:
+        """Each one's values at those places, with a column for each realization."""
+        parameters = links[0].parameters
+        scores = parameters.sample_scores(self.samples.in_location_order().values, progress.silent)
+        if parameters.drifts:
+            to_residuals(parameters.drifts, scores)
+        return [scores]
+
     def linearised(self, progress: Progress) -> Parameters:
         """Draws of all that new samples would tell about, but for the variogram."""
         return Parameters.fixed(self, 1)
@@ -161,6 +191,12 @@ class ZoneModel(Study, ABC):
             return scores, *shifts_and_stretches(drawn.drifts, values)
 
         return values_at_points(self, parameters, residuals, points, search, progress)
+
+    def all_at_points(
+        self, parameters: Parameters, points: np.ndarray, search: Search, progress: Progress
+    ) -> list[np.ndarray]:
+        """The same of each variable. The rows of one point belong together."""
+        return [self.at_points(parameters, points, search, progress).values]
 
     def at_samples(
         self, parameters: Parameters, groups: np.ndarray | None, search: Search, progress: Progress

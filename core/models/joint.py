@@ -88,6 +88,20 @@ class Joint(ZoneModel):
     def names(self) -> list[str]:
         return [each.name for each in self.members]
 
+    @property
+    def variables(self) -> list[ZoneModel]:
+        return [each.model for each in self.members]
+
+    def residual_fields(self) -> list[tuple[ZoneModel, np.ndarray]]:
+        return [
+            (replace(self, variogram=member.variogram), self.stations.of_variable(number))
+            for number, member in enumerate(self.members)
+        ]
+
+    def residuals(self, links: Sequence[Link], seed: Seed, progress: Progress) -> list[np.ndarray]:
+        completed = Completion(self.members, self.stations, links, progress).draw(seed)
+        return [np.ascontiguousarray(each.T) for each in completed.residuals]
+
     @cached_property
     def stations(self) -> Stations:
         return Stations.of([each.samples.coordinates for each in self.members])
@@ -263,7 +277,6 @@ class Joint(ZoneModel):
     def all_at_points(
         self, parameters: Parameters, points: np.ndarray, search: Search, progress: Progress
     ) -> list[np.ndarray]:
-        """Equally likely values of each variable. The rows of one point belong together."""
         if self.covariates:
             self.tell_of(values_at(self.sources, points), "Targets", progress)
         links = self._repeated(links_of(parameters), len(points))

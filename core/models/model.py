@@ -23,6 +23,7 @@ from .data import Data, FitSettings, Method
 from .division import Division
 from .interface import ZoneModel
 from .joint import Joint
+from .mixture import JointMixture, Mixture
 from .parameters import HistogramChoice
 from .posterior import Posterior
 from .resampled import Drifting, Resampled
@@ -142,6 +143,8 @@ def fit(
 
 def _kind(data: Data, settings: FitSettings) -> type[ZoneModel]:
     if settings.method is Method.POSTERIOR:
+        if data.categories:
+            return JointMixture if data.more else Mixture
         return Joint if data.more else Posterior
     trend = settings.method is Method.KRIGING and settings.trend is not TrendChoice.NONE
     return Drifting if data.covariates or trend else Resampled
@@ -198,9 +201,10 @@ def _choose(data: Data, settings: FitSettings, progress: Progress) -> Method:
     samples = data.samples
     needs = sorted({"CLASS_" * each.classes + "COVARIATES" for each in data.covariates})
     needs += ["ERROR_STD", "ERROR_FIELD"] if samples.errors.any() else []
-    needs += ["MORE_FIELDS"] if data.more else []
-    if data.more and settings.method is Method.KRIGING:
-        raise InputError("Only the posterior model honours MORE_FIELDS. Choose it as METHOD.")
+    for name in ["MORE_FIELDS"] * bool(data.more) + ["CATEGORY_FIELD"] * bool(data.categories):
+        needs.append(name)
+        if settings.method is Method.KRIGING:
+            raise InputError(f"Only the posterior model honours {name}. Choose it as METHOD.")
     reason = None
     if settings.method in (Method.AUTOMATIC, Method.POSTERIOR):
         reason = against_posterior(settings) or beyond_posterior(samples, settings.bounds)

@@ -27,6 +27,7 @@ from ..covariates.design import Design
 from ..covariates.helpers import Helped, Helpers
 from ..covariates.sources import Covariate, RasterFile, Source, values_at
 from ..covariates.trend import TrendChoice
+from ..data.categories import Categories
 from ..data.layers import Layers
 from ..data.naming import Names
 from ..data.samples import Samples
@@ -53,7 +54,9 @@ from ..variogram.model import Structure, Variogram
 from ..variogram.shapes import Shape
 from ..zones.zones import Zones
 from .chaining import Fitted
+from .classes import ClassFit, Split
 from .data import Data, FitSettings, Method
+from .mixture import MixtureFit
 from .model import Model
 from .variables import Variable
 
@@ -103,6 +106,10 @@ _TYPES: dict[str, Any] = {
     "helped design": Helped,
     "helpers": Helpers,
     "slopes": Slopes,
+    "categories": Categories,
+    "classes": ClassFit,
+    "split": Split,
+    "values by class": MixtureFit,
     "seed": np.random.SeedSequence,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}
@@ -126,6 +133,7 @@ def save_model(model: Model, path: str | os.PathLike, *, folder: Path | None = N
         "layered": bool(data.samples.layers),
         "variables": data.names,
         "has_zones": bool(data.zones),
+        "categories": data.categories and data.categories.name,
         "metadata": model.metadata,
         "model": writer.plain(dataclasses.replace(model, metadata={})),
     }
@@ -185,6 +193,7 @@ def model_header(path: str | os.PathLike) -> dict[str, Any]:
     """The JSON of a stored model, without its arrays."""
     with _opened(Path(path)) as (_, contents):
         header = {key: contents[key] for key in ("name", "dimensions", "has_zones", "metadata")}
+        header["categories"] = contents.get("categories")
         header["layered"] = contents.get("layered", False)
         return {**header, "variables": contents.get("variables", [contents["name"]])}
 

@@ -42,10 +42,11 @@ class Reach:
 @dataclass(frozen=True, eq=False)
 class Reading:
     """Some ``rows`` of a field. A point has one class. One that stands for a small volume holds
-    each class in the share that the nugget gives it."""
+    each class in the share that the nugget gives it. The ``values`` are those of the design."""
 
     rows: np.ndarray
     volumes: bool
+    values: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,10 @@ class ClassFields:
     settings: Settings
 
     def reaches(
-        self, draws: Sequence[SplitDraws], seed: Seed, progress: Progress
+        self, draws: Sequence[SplitDraws], count: int, seed: Seed, progress: Progress
     ) -> Iterator[tuple[int, list[Reach]]]:
-        """The code of each class, with its reach in each reading. Few are held at a time."""
-        splits, count = self.model.fit.splits, len(draws[0].levels)
+        """The code of each class, with its reach in each reading, for so many realizations."""
+        splits = self.model.fit.splits
         everywhere = [
             Reach(np.arange(len(x.rows)), np.broadcast_to(np.uint8(WHOLE), (count, len(x.rows))))
             for x in self.readings
@@ -93,24 +94,26 @@ class ClassFields:
         field, pinned = fields.batch(
             engine, residuals, drawn.variograms, seed, progress.part(0, 0.8), nugget=False
         )
-        values = self.model.values_at(fields.points())
         nuggets = np.array([separate_nugget(each) for each in drawn.variograms])
         deviations = np.sqrt(nuggets.clip(1e-12), dtype=np.float32)[:, None]
 
-        def part(reach: Reach, at: np.ndarray, volumes: bool) -> tuple[Reach, Reach]:
+        def part(reach: Reach, at: np.ndarray, reading: Reading) -> tuple[Reach, Reach]:
             first = np.empty(reach.shares.shape, dtype=np.uint8)
 
             def read(strip: slice) -> None:
-                here, (means, stretches) = at[strip], drawn.means_at(values[at[strip]])
+                here, (means, stretches) = (
+                    at[strip],
+                    drawn.means_at(reading.values[reach.places[strip]]),
+                )
                 table = field.T[:, here] if field.T.flags.c_contiguous else transposed(field[here])
                 means, on = (means / stretches).astype(np.float32), pinned[here] >= 0
                 table = (table + means) / deviations
-                if not volumes:
+                if not reading.volumes:
                     noise = generator(seed, "nugget", strip.start)
                     table += noise.standard_normal(table.shape, dtype=np.float32)
                     table[:, on] = means[:, on] + residuals[pinned[here[on]]].T
                 shares = reach.shares[:, strip] * (table > 0)
-                if volumes:
+                if reading.volumes:
                     near = np.abs(table) < 3
                     shares[near] = np.rint(reach.shares[:, strip][near] * ndtr(table[near]))
                 first[:, strip] = shares
@@ -121,7 +124,7 @@ class ClassFields:
             ).pruned()
 
         parts = [
-            part(reach, rows.searchsorted(each), reading.volumes)
+            part(reach, rows.searchsorted(each), reading)
             for reach, each, reading in zip(reaches, wanted, self.readings)
         ]
         return [each[0] for each in parts], [each[1] for each in parts]
@@ -196,13 +199,18 @@ def predict_categories(
         )
 
     draws = model.draw_splits(count, settings.seed, affordable)
-    readings = [Reading(cells, True), *[Reading(cells, False)] * settings.keep_cells]
+    values = model.values_at(domain.centres())
+    readings = [
+        Reading(cells, True, values),
+        *[Reading(cells, False, values)] * settings.keep_cells,
+    ]
     fields = ClassFields(model, domain, nowhere, readings, settings)
     totals, proportions = np.zeros((size, domain.size)), np.zeros((count, size))
     realizations = np.zeros((count, domain.size), dtype=np.uint8) if settings.keep_cells else None
     for rows, step in zip(batches, progress.split(*[1] * len(batches))):
         seed = child(settings.seed, "batch", rows.start)
-        for code, (reach, *points) in fields.reaches([x.select(rows) for x in draws], seed, step):
+        drawn = [each.select(rows) for each in draws], rows.stop - rows.start
+        for code, (reach, *points) in fields.reaches(*drawn, seed, step):
             totals[code, reach.places] += reach.shares.sum(axis=0) / WHOLE
             proportions[rows, code] = reach.shares.sum(axis=1) / WHOLE / domain.size
             if realizations is not None:

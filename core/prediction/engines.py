@@ -56,6 +56,10 @@ class Fields:
         points = np.vstack([self._known, self._others])
         return Lattice.around(self._domain, points, self._variogram) if self._domain else None
 
+    @property
+    def targets(self) -> tuple[Domain | None, np.ndarray]:
+        return self._domain, self._others
+
     def points(self) -> np.ndarray:
         """Those that are drawn."""
         return np.vstack([self._domain.centres(), self._others]) if self._domain else self._others

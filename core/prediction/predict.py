@@ -23,6 +23,7 @@ from ..space.domain import Domain
 from ..zones.partition import Partition, with_average
 from ..zones.zones import zone_seed
 from .blocks import Regions, Supports, cut_blocks, places_asked
+from .composition import ByRow, Composition
 from .formulas import Formula
 from .layers import check_within
 from .settings import Realizations, Settings
@@ -126,15 +127,57 @@ class Prediction:
         return replace(self, parts=parts, points=None, further_means=None)
 
     def weighted(self, densities: Any) -> tuple[Prediction, np.ndarray]:
-        """With the blocks averaged by mass, from each zone's density; and each block's density."""
-        parts, density = cast(Partition, self.block_parts).weighted(densities)
+        """With the blocks averaged by mass, from each zone's density; and each block's density.
+
+        Any densities of classes multiply those, and the blocks' are then the expected ones.
+        """
+        factors = [
+            density * (each.expected_densities if each else 1)
+            for density, each in zip(densities, self._compositions)
+        ]
+        parts, density = cast(Partition, self.block_parts).weighted(factors)
         return replace(self, block_parts=parts), density
+
+    @property
+    def _compositions(self) -> list[Composition | None]:
+        return [each.classes.blocks if each.classes else None for each in self.parts]
+
+    def masses(self, amounts: np.ndarray, zone: int | None = None) -> Ensemble:
+        """The amounts of the blocks in each realization, from their expected ones; or else those
+        of their parts in one zone. They vary if classes have their own densities."""
+        parts, count = cast(Partition, self.block_parts), self.settings[0].realizations
+        numbers = range(len(self.parts)) if zone is None else [zone]
+
+        def row(realization: int) -> np.ndarray:
+            shares = np.zeros(parts.count)
+            for number in numbers:
+                each = self._compositions[number] if self.settings[0].densities else None
+                factors = each.relative_densities(realization) if each else 1
+                shares[parts.places[number]] += parts.shares[number] * factors
+            return amounts * shares
+
+        fixed = amounts if zone is None else row(0)
+        return ByRow(row if self.settings[0].densities else lambda _: fixed, count)
 
     def zone_totals(self, amounts: np.ndarray, question: Question) -> tuple[np.ndarray, Summary]:
         """Of blocks with these amounts: how much each zone and then all hold, and its average."""
+        if self.settings[0].densities:
+            held, contents = self.zone_contents(amounts)
+            averages = contents.values / np.where(held.values > 0, held.values, np.nan)
+            return held.values.mean(axis=0), Ensemble(averages).summary(question)
         return cast(Partition, self.block_parts).totals(
             [x.blocks for x in self.parts], amounts, question
         )
+
+    def zone_contents(self, amounts: np.ndarray) -> tuple[Ensemble, Ensemble]:
+        """In each realization, for each zone and then all: its amount, and that times its grade."""
+        totals = np.zeros((2, self.settings[0].realizations, len(self.parts) + 1))
+        for zone, places in enumerate(cast(Partition, self.block_parts).places):
+            rows = blocks.values if (blocks := self.parts[zone].blocks) else ()
+            for number, (masses, row) in enumerate(zip(self.masses(amounts, zone).rows(), rows)):
+                totals[:, number, zone] = masses[places].sum(), np.nansum(masses[places] * row)
+        totals[..., -1] = totals.sum(axis=2)
+        return Ensemble(totals[0]), Ensemble(totals[1])
 
     def at(self, points: Any, progress: Progress = QUIET) -> Ensemble:
         """Equally likely values at each point, under the parameters of these realizations."""
@@ -217,6 +260,8 @@ def predict(
     if formula is not None:
         settings = replace(settings, formula=Formula.of(formula, site.division.data.names))
     site.division.data.check_names(settings.variables)
+    if settings.densities and not site.division.data.categories:
+        raise InputError("Densities by class need a model with classes.")
     with_cells = settings.keep_cells or settings.keep_scores or settings.keep_mean
     if blocks is not None and not isinstance(blocks, Supports):
         cut = cut_blocks(site.division, blocks, to_cells=site.division.given)

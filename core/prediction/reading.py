@@ -21,6 +21,7 @@ from ..runtime.seeds import generator
 from ..runtime.threads import in_threads
 from .averaging import NUDGE, chained
 from .formulas import Formula
+from .settings import WHOLE
 from .stages import TO_SCORES, TO_VALUES, Batch, Places
 
 _STRIP = 10_000
@@ -30,17 +31,24 @@ _NUGGETS_PER_BLOCK, _MOST_PAIRS, _MOST_POINTS = 200, 8, 100_000
 @dataclass(frozen=True)
 class Wanted:
     """Of the variables with these ``names``: a ``formula`` or else the ``main`` one, and then those
-    that are ``kept``."""
+    that are ``kept``. For a class they count ``by_share``, and any formula adds a last result,
+    which is one where it is defined."""
 
     names: Sequence[str]
     main: int
     kept: Sequence[int]
     formula: Formula | None
+    by_share: bool = False
+
+    @property
+    def counts_defined(self) -> bool:
+        return bool(self.by_share and self.formula)
 
     def of(self, values: Sequence[np.ndarray]) -> list[np.ndarray]:
         named = dict(zip(self.names, values))
         answer = self.formula(named) if self.formula else values[self.main]
-        return [answer, *(values[number] for number in self.kept)]
+        defined = [~np.isnan(answer)] if self.counts_defined else []
+        return [answer, *(values[number] for number in self.kept), *defined]
 
 
 class Reader:
@@ -66,7 +74,7 @@ class Reader:
             drifts, covariates = batch.parameters.drifts, places.covariates
             if drifts and covariates is not None:
                 covariates = own_columns(drifts[0].design, covariates)
-            points = replace(places, volumes=False, covariates=covariates)
+            points = replace(places, volumes=False, covariates=covariates, shares=None)
             self._stages.append([chained(each, points, whole) for each in (TO_SCORES, TO_VALUES)])
 
     def _field(self, number: int, strip: slice) -> np.ndarray:
@@ -121,10 +129,13 @@ class Reader:
             fields = [self._field(n, strip) + NUDGE * (n == nudged) for n in range(len(links))]
             touched = np.unique(by_point[:, strip].indices)
             shares, tables, defined = by_point[:, strip].tocsr()[touched], None, 0
+            held = None if places.shares is None else places.shares[:, strip] / np.float32(WHOLE)
             for pair in range(max(self._pairs, 1)):
                 nuggets = self._nuggets(strip, pair)
                 for sign in (1, -1) if self._pairs else (1,):
                     results = wanted.of(follow(links, fields, finish, nuggets, sign))
+                    if held is not None:
+                        results = [np.where(held > 0, held * each, 0) for each in results]
                     if cells is not None:
                         cells[:, strip] = results[0][:, in_domain]
                     known = ~np.isnan(results[0])
@@ -132,9 +143,12 @@ class Reader:
                     tables = results if tables is None else [*map(np.add, tables, results)]
             sums = np.array([shares @ each.T for each in tables or ()]).swapaxes(1, 2)
             counted = np.array([np.sum(defined), np.size(defined) * max(2 * self._pairs, 1)])
+            counted -= 0 if held is None else np.sum(held == 0) * max(2 * self._pairs, 1)
             return touched, sums, (shares @ np.transpose(defined)).T, counted
 
-        sums = np.zeros((1 + len(wanted.kept), len(links[0]), by_point.shape[0]))
+        sums = np.zeros(
+            (1 + len(wanted.kept) + wanted.counts_defined, len(links[0]), by_point.shape[0])
+        )
         totals = np.zeros(sums.shape)
         totals[1:] = np.ravel(by_point.sum(axis=1)) * max(2 * self._pairs, 1)
         strips = slices(len(places), _STRIP // len(links))
@@ -142,6 +156,8 @@ class Reader:
             sums[:, :, touched] += part
             totals[0][:, touched] += defined
             self.undefined += counted[1] - counted[0], counted[1]
+        if wanted.by_share:  # the classes' parts are added up before anything is divided
+            totals[:] = np.append(count, np.ones(weights.shape[0])) * max(2 * self._pairs, 1)
         averages = sums / np.where(totals > 0, totals, np.nan)
         return averages[:, :, 0], averages[:, :, 1:]
 

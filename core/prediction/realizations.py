@@ -235,6 +235,11 @@ def _sources(model: ZoneModel, settings: Settings, known: np.ndarray) -> Iterato
     def source(
         cells: Domain | None, points: np.ndarray, places: dict[str, Places], of: Support | None
     ) -> _Source:
+        for what, each in places.items() if settings.shares else ():
+            shares = settings.shares["blocks" if what == "blocks" else "cells"]
+            if what == "mean":
+                shares = shares.repeat(len(each) // domain.size, axis=1)
+            places[what] = replace(each, shares=shares)
         if layers := model.samples.layers:
             cells, points, rows = on_levels(layers, cells, points)
             places = {

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..gaussian.layout import BATCH_SIZE
@@ -12,6 +14,7 @@ from ..models.parameters import Parameters
 from ..runtime.seeds import DEFAULT_SEED, Seed
 from ..space.blocks import Blocks
 from ..space.search import Search
+from .composition import ByClass
 from .engines import Engine
 from .formulas import Formula
 from .support import Support
@@ -48,6 +51,11 @@ class Settings:
         Whether to draw the hot spots that no sample met. All else is the same without them.
     keep_evident
         Whether to keep the blocks without those too, which saves `Prediction.evident` its work.
+    densities
+        Of each class, by its name. The blocks' averages are then by mass, and not by volume.
+    shares
+        Set for each class of a model that has classes: in each realization, its share of each of
+        the "cells", and of each point of the "blocks".
     """
 
     realizations: int = 200
@@ -64,6 +72,8 @@ class Settings:
     formula: Formula | None = field(default=None, compare=False)
     unseen_hot_spots: bool = True
     keep_evident: bool = False
+    densities: Mapping[str, float] = field(default_factory=dict)
+    shares: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         check_realizations(self.realizations)
@@ -94,3 +104,4 @@ class Realizations:
     variables: Mapping[str, Realizations] = field(default_factory=dict)
     undefined: float = 0.0  # the share of the points at which a formula is
     evident: Ensemble | None = None  # the blocks without the hot spots that no sample met
+    classes: ByClass | None = None

@@ -9,30 +9,34 @@ from typing import Any, cast
 import numpy as np
 
 from ..arrays import slices
-from ..covariates.drift import to_residuals
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..gaussian.sequential import separate_nugget
-from ..models.completion import Completion
 from ..models.interface import ZoneModel
-from ..models.joint import Joint
 from ..models.links import Link, links_of
+from ..models.mixture import Mixture
 from ..models.parameters import Parameters
 from ..runtime.progress import Progress
 from ..runtime.seeds import Seed, child
 from ..space.capacity import check_capacity
 from ..variogram.model import Variogram
+from .mixture import MixtureSimulation
 from .reading import Reader, Wanted
 from .realizations import Simulation
 from .settings import Realizations, Settings
 from .stages import Batch
 from .support import Support
+from .undefined import DEFINED, empty_undefined
 
 _PROBES = 100
 
 
-def simulation_of(model: ZoneModel, settings: Settings) -> Simulation | JointSimulation:
-    several = isinstance(model, Joint) or settings.formula or settings.variables
+def simulation_of(
+    model: ZoneModel, settings: Settings
+) -> Simulation | JointSimulation | MixtureSimulation:
+    if model.populations:
+        return MixtureSimulation(cast(Mixture, model), settings, simulation_of)
+    several = model.names or settings.formula or settings.variables
     return JointSimulation(model, settings) if several else Simulation(model, settings)
 
 
@@ -47,11 +51,7 @@ def values_at_points(
     formula, request = settings.formula, (parameters, points, settings.search, progress)
     if not formula:
         return model.at_points(*request)
-    names = _names(model, settings)
-    if isinstance(model, Joint):
-        tables = model.all_at_points(*request)
-    else:
-        tables = [model.at_points(*request).values]
+    names, tables = _names(model, settings), model.all_at_points(*request)
     values = formula({name: table.astype(float) for name, table in zip(names, tables)})
     formula.warn_of_undefined(int(np.isnan(values).sum()), values.size, progress)
     return Ensemble(values.astype(np.float32))
@@ -62,10 +62,9 @@ def open_sides(model: ZoneModel, settings: Settings) -> set[int]:
     laboratory's range there."""
     if not (formula := settings.formula):
         return {each.tail.side for each in model.unmeasured if each.open_ended}
-    models: list[ZoneModel] = [model]
-    if isinstance(model, Joint):
-        models = [each.model for each in model.members]
-    named, rng = dict(zip(_names(model, settings), models)), np.random.default_rng(0)
+    if model.populations:
+        return {side for each in model.populations.values() for side in open_sides(each, settings)}
+    named, rng = dict(zip(_names(model, settings), model.variables)), np.random.default_rng(0)
     usual = {
         name: rng.choice(np.sort(named[name].samples.values), _PROBES) for name in formula.names
     }
@@ -80,7 +79,7 @@ def open_sides(model: ZoneModel, settings: Settings) -> set[int]:
 
 def _names(model: ZoneModel, settings: Settings) -> Sequence[str]:
     wanted = [*(settings.formula.names if settings.formula else ()), *settings.variables]
-    names = model.names if isinstance(model, Joint) else wanted[:1]
+    names = model.names or wanted[:1]
     for name in wanted:
         if name not in names:
             raise InputError(f"'{name}' has no samples here. Leave the zone out, or merge it.")
@@ -95,26 +94,16 @@ class JointSimulation:
             raise InputError("A formula has no normal scores. Skip OUTPUT_SCORES.")
         settings = replace(settings, keep_evident=False)
         self._model, self._settings, names = model, settings, _names(model, settings)
-        main = model.main if isinstance(model, Joint) else 0
+        main, by_share = model.main, bool(settings.shares)
         wanted = {*settings.variables, *(settings.formula.names if settings.formula else ())}
         kept = sorted(names.index(name) for name in wanted)
         # The variables after the last that is wanted have their say when the samples are completed.
         self._names = names[: 1 + max(kept + [main] * (not settings.formula))]
-        self._wanted = Wanted(self._names, main, kept, settings.formula)
-        if isinstance(model, Joint):
-            self._values = [each.samples.values for each in model.members]
-            self._parts = [
-                Simulation(
-                    replace(model, variogram=member.variogram),
-                    settings,
-                    model.stations.of_variable(number),
-                )
-                for number, member in enumerate(model.members[: len(self._names)])
-            ]
-        else:
-            self._values = [model.samples.in_location_order().values]
-            self._parts = [Simulation(model, settings)]
-        self.sources, self._undefined = self._parts[0].sources, np.zeros(2, dtype=int)
+        self._wanted = Wanted(self._names, main, kept, settings.formula, by_share)
+        self._values = [each.samples.in_location_order().values for each in model.variables]
+        fields = model.residual_fields()[: len(self._names)]
+        self._parts = [Simulation(each, settings, stations) for each, stations in fields]
+        self.sources, self.undefined = self._parts[0].sources, np.zeros(2, dtype=int)
 
     def affords(self, variograms: Sequence[Variogram]) -> bool:
         return self._parts[0].affords(variograms)
@@ -130,15 +119,17 @@ class JointSimulation:
         share = domain.size / domain.grid.size
         check_capacity(domain.grid, share, held + len(self._parts) * batches[0].stop)
         room = self._parts[0].room(parameters)
+        kept = {self._names[number]: links[number].parameters for number in self._wanted.kept}
+        kept.update({DEFINED: parameters} if self._wanted.counts_defined else {})
         variables = {
-            self._names[number]: Realizations(
-                links[number].parameters,
+            name: Realizations(
+                drawn,
                 Ensemble(room.domain_mean.values.copy()),
                 None,
                 None,
                 room.blocks and Ensemble.empty(*room.blocks.values.shape),
             )
-            for number in self._wanted.kept
+            for name, drawn in kept.items()
         }
         outcome = replace(
             room,
@@ -147,26 +138,18 @@ class JointSimulation:
         )
         for rows, step in zip(batches, progress.split(*[1] * len(batches))):
             self._fill(outcome, rows, engines, step)
-        if settings.formula:
-            undefined, evaluated = self._undefined.tolist()
+        if settings.formula and not settings.shares:  # or else the other classes count too
+            undefined, evaluated = self.undefined.tolist()
             settings.formula.warn_of_undefined(undefined, evaluated, progress)
-            _empty_undefined(outcome, progress)
+            empty_undefined(outcome, progress)
             outcome = replace(outcome, undefined=undefined / max(evaluated, 1))
         return outcome
 
     def _residuals(self, links: Sequence[Link], seed: Seed, progress: Progress) -> list[np.ndarray]:
         """What each variable's field is conditioned on, with a column for each realization."""
-        model = self._model
         if not self._settings.conditional:
             return [np.empty((0, len(each)), dtype=np.float32) for each in links]
-        if isinstance(model, Joint):
-            completed = Completion(model.members, model.stations, links, progress).draw(seed)
-            return [np.ascontiguousarray(each.T) for each in completed.residuals]
-        parameters = links[0].parameters
-        residuals = parameters.sample_scores(self._values[0], progress.silent)
-        if parameters.drifts:
-            to_residuals(parameters.drifts, residuals)
-        return [residuals]
+        return self._model.residuals(links, seed, progress)
 
     def _fill(self, outcome: Realizations, rows: slice, engines: Any, progress: Progress) -> None:
         seed = child(self._settings.seed, "batch", rows.start)
@@ -200,7 +183,7 @@ class JointSimulation:
                 kept = (outcome.cells, outcome.scores) if what == "cells" else (None, None)
                 cells, scores = (each.values[rows] if each else None for each in kept)
                 means, averages = reader.average(share, cells, scores)
-                self._undefined += reader.undefined
+                self.undefined += reader.undefined
                 if what == "blocks" and source.support:
                     spreads = [self._spreads(source.support, each) for each in links]
                     averages += reader.short_structures(spreads, averages, share.silent)
@@ -212,29 +195,9 @@ class JointSimulation:
 
     def _seed(self, seed: Seed, number: int) -> Seed:
         """A formula of a single variable takes the very realizations that it has without one."""
-        named = isinstance(self._model, Joint)
-        return child(seed, "variable", self._names[number]) if named else seed
+        return child(seed, "variable", self._names[number]) if self._model.names else seed
 
     def _spreads(self, support: Support, link: Link) -> np.ndarray:
         variograms = link.parameters.variograms
         split = {each: support.split(self._model.in_scores(each))[1] for each in set(variograms)}
         return np.array([split[each] for each in variograms])
-
-
-def _empty_undefined(outcome: Realizations, progress: Progress) -> None:
-    """An average that some realizations lack cannot be added to the others."""
-    if 0 < np.isnan(outcome.domain_mean.values).sum() < len(outcome.domain_mean):
-        raise InputError(
-            "In some realizations the formula is undefined everywhere, so there is no mean. Make "
-            "it give a value everywhere, such as with ELSE 0."
-        )
-    if outcome.blocks:
-        undefined = np.isnan(outcome.blocks.values)
-        laid = np.isfinite(cast(Ensemble, next(iter(outcome.variables.values())).blocks).values[0])
-        if (emptied := undefined.any(axis=0) & laid).any():
-            for each in (outcome, *outcome.variables.values()):
-                cast(Ensemble, each.blocks).values[:, emptied] = np.nan
-            progress.warn(
-                "Blocks in which the formula is nowhere defined in some realizations, and which "
-                f"are left empty: {emptied.sum():,}."
-            )

@@ -24,6 +24,7 @@ from ..models.parameters import Parameters
 from ..runtime.progress import QUIET
 from ..runtime.seeds import Seed, generator
 from ..space.domain import Domain
+from .settings import WHOLE
 
 Stage = Optional[Callable[[np.ndarray, slice], np.ndarray]]
 
@@ -44,6 +45,8 @@ class Places:
         The values of any, with a row for each point.
     layers
         Those of the ground, if it has any.
+    shares
+        If the values are those of one class: its share of each point in each realization.
     """
 
     domain: Domain | None
@@ -53,6 +56,7 @@ class Places:
     volumes: bool = False
     covariates: np.ndarray | None = None
     layers: Layers | None = None
+    shares: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.others) + (self.domain.size if self.domain else 0)
@@ -160,5 +164,10 @@ def _hot_spots(places: Places, batch: Batch) -> Stage:
     return lambda table, strip: hot_spots.enrich(table, points[strip], limits)
 
 
+def _class_share(places: Places, batch: Batch) -> Stage:
+    shares = places.shares
+    return None if shares is None else lambda table, strip: table * shares[:, strip] / WHOLE
+
+
 TO_SCORES = (_nugget, _covariates)
-TO_VALUES = (_back_transform, _hot_spots, _samples)
+TO_VALUES = (_back_transform, _hot_spots, _samples, _class_share)

@@ -113,7 +113,8 @@ def _work(model: ZoneModel, settings: Settings) -> float:
         each.fields.size + _PER_READING * sum(map(len, each.places.values()))
         for each in simulation_of(model, settings).sources
     )
-    return _PER_DRAW + _PER_SAMPLE * len(model.samples) + cells
+    fields = max(2 * len(model.populations) - 1, 1)  # each reaches only a part of the ground
+    return fields * _PER_DRAW + (_PER_SAMPLE * len(model.samples) + cells) * (1 + fields) / 2
 
 
 def of_the_mean(settings: Settings, count: int) -> Settings:

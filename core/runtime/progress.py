@@ -56,7 +56,7 @@ class Progress:
 
     def split(self, *costs: float) -> list[Progress]:
         """One for each of some steps in turn, whose costs are in these proportions."""
-        ends = [total / sum(costs) for total in accumulate(costs, initial=0.0)]
+        ends = [total / (sum(costs) or 1) for total in accumulate(costs, initial=0.0)]
         return [self.part(start, end) for start, end in zip(ends, ends[1:])]
 
     @property

@@ -1,4 +1,4 @@
-"""The samples on either side of the boundaries between zones."""
+"""The samples on either side of the boundaries between zones or classes."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..data.categories import Categories
 from ..data.samples import Samples
 from ..space.domain import Domain
 
 _BANDS, _FEWEST_PER_BAND, _SHOWN = 6, 5, 0.6
+_NEIGHBOURS = 2  # in a drillhole, those above and below
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,30 @@ def contacts(domains: Sequence[Domain], zones: Sequence[Samples]) -> list[tuple[
         tree = cKDTree(face[key == pair])
         one, other = (_side(n, zones[n], tree) for n in divmod(pair, len(domains)))
         profiles.append((one, other))
+    return profiles
+
+
+def class_contacts(categories: Categories, samples: Samples) -> list[tuple[Side, Side]]:
+    """For each pair of classes whose samples are neighbours; the commonest contact first.
+
+    A contact is taken to lie halfway between two such samples.
+    """
+    categories, samples = categories.in_location_order(), samples.in_location_order()
+    places, codes, count = categories.coordinates, categories.codes, len(categories.names)
+    near = (
+        cKDTree(places).query(places, min(_NEIGHBOURS + 1, len(places)))[1].reshape(len(places), -1)
+    )
+    rows, columns = np.nonzero(codes[near] != codes[:, None])
+    others, owners = near[rows, columns], categories.nearest(samples.coordinates)[1]
+    low, high = np.sort([codes[rows], codes[others]], axis=0)
+    middles, keys = (places[rows] + places[others]) / 2, low * count + high
+    pairs, lengths = np.unique(keys, return_counts=True)
+    profiles = []
+    for pair in pairs[np.argsort(-lengths, kind="stable")].tolist():
+        if np.isin(divmod(pair, count), owners).all():
+            tree = cKDTree(middles[keys == pair])
+            one, other = (_side(n, samples.select(owners == n), tree) for n in divmod(pair, count))
+            profiles.append((one, other))
     return profiles
 
 

@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 Shape = Union[Polygon, Solid]
 
 REST, MOST_ZONES = "outside the zones", 100
+ZONE_WORDS = ("zone", "zones")
 SLIVER = 0.005  # of the domain, for gaps and overlaps
 _NUDGES = 1e-8 * np.array([(1, 1.4, 0), (-1, 1.4, 0), (1, -1.4, 0), (-1, -1.4, 0)])
 
@@ -107,12 +108,16 @@ def zone_seed(seed: Seed, name: str | None) -> Seed:
 
 
 def each_zone(
-    names: Sequence[str | None], work: Callable[..., Result], progress: Progress, *more: Iterable
+    names: Sequence[str | None],
+    work: Callable[..., Result],
+    progress: Progress,
+    *more: Iterable,
+    words: tuple[str, str] = ZONE_WORDS,
 ) -> list[Result]:
     """Call ``work`` for each zone with its item of each of ``more``, and its share of the progress.
 
     The messages are passed on at the end, each once, after the names of the zones that gave it.
-    A run without zones has one, whose name is None.
+    A run without zones has one, whose name is None. Other parts than zones have other ``words``.
     """
     if names[0] is None:
         return [work(*items, progress) for items in zip(*more)]
@@ -126,10 +131,10 @@ def each_zone(
             share = replace(share, note=listener(False, name), warn=listener(True, name))
             results.append(work(*items, share))
     except InputError as error:
-        raise InputError(f"In the zone '{name}': {error}") from None
+        raise InputError(f"In the {words[0]} '{name}': {error}") from None
     finally:
         for (warning, text), zones in heard.items():
-            some = f"Zone{'s' * (len(zones) > 1)} {', '.join(zones)}"
+            some = f"{words[len(zones) > 1].capitalize()} {', '.join(zones)}"
             log = progress.warn if warning else progress.note
-            log(f"{'Every zone' if len(zones) == len(names) > 1 else some}: {text}")
+            log(f"{f'Every {words[0]}' if len(zones) == len(names) > 1 else some}: {text}")
     return results

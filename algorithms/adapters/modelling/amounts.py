@@ -13,6 +13,7 @@ from ..reading.polygons import Volume
 from ..reading.samples import is_deep
 from ..reading.volumes import BlockLayer
 from ..reading.zones import Zones
+from .formulas import read_assignments
 
 _DENSEST = 23
 
@@ -35,13 +36,25 @@ def amount_parameters() -> list[declare.Definition]:
                 "Density field of the zones (t/m³)",
                 "Each zone's own. Where it is empty, the density for all serves.",
                 "ZONES",
-            )
+            ),
+            declare.text(
+                "DENSITIES",
+                "Densities of the classes (t/m³)",
+                "With a class field, each class's own, such as granite=2.65; skarn=3.3. For any "
+                "other class the density for all serves. The tonnes then carry the doubt about "
+                "the contacts.",
+            ),
         ),
     ]
 
 
 def _check(job: Job) -> None:
+    if job.given("DENSITY_FIELD") and job.given("CATEGORY_FIELD") and not job.given("ZONES"):
+        raise core.InputError("DENSITY_FIELD needs ZONES. Give those of the classes as DENSITIES.")
     job.refuse_without("DENSITY_FIELD", "ZONES")
+    job.refuse_without("DENSITIES", "CATEGORY_FIELD")
+    job.refuse_both("DENSITIES", "DENSITY_FIELD")
+    _typed_densities(job)
     if min(job.real("THICKNESS", 1), job.real("DENSITY", 1)) <= 0 or (
         is_deep(job) and job.given("THICKNESS")
     ):
@@ -50,7 +63,42 @@ def _check(job: Job) -> None:
 
 
 def _weighed(job: Job) -> bool:
-    return job.given("DENSITY") or job.given("DENSITY_FIELD")
+    return any(map(job.given, ("DENSITY", "DENSITY_FIELD", "DENSITIES")))
+
+
+def _typed_densities(job: Job) -> list[tuple[str, float]]:
+    what = "a class and its density", "granite=2.65; skarn=3.3"
+    typed = read_assignments(job, "DENSITIES", *what)
+    if any(density <= 0 for _, density in typed) or (job.given("DENSITIES") and not typed):
+        raise core.InputError(f"DENSITIES needs numbers above zero, as in {what[1]}.")
+    return typed
+
+
+def read_class_densities(job: Job, data: core.Data) -> dict[str, float]:
+    """For every class, if any has its own."""
+    if not (data.categories and job.given("DENSITIES")):
+        return {}
+    names, densities = {name.casefold(): name for name in data.categories.names}, dict[str, float]()
+    for written, density in _typed_densities(job):
+        written = " ".join(written.casefold().split())
+        name = names.get(written) or names.get(written.strip("\"'"))
+        if name is None or name in densities:
+            fault = "twice" if name else "but there is no such class"
+            raise core.InputError(
+                f"DENSITIES names '{name or written}'{',' * (not name)} {fault}. The classes are: "
+                f"{', '.join(map(repr, names.values()))}."
+            )
+        densities[name] = density
+    if (lacking := [x for x in names.values() if x not in densities]) and not job.given("DENSITY"):
+        raise core.InputError(
+            f"DENSITIES has none for {', '.join(map(repr, lacking))}. Add those, or give DENSITY "
+            "for all the other classes."
+        )
+    densities = {name: densities.get(name, job.real("DENSITY")) for name in names.values()}
+    listed = ", ".join(f"'{name}' {density:g}" for name, density in densities.items())
+    job.note(f"The classes' densities in t/m³ are: {listed}.")
+    _warn_of_dense(job, max(densities.values()))
+    return densities
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +119,10 @@ class Amounts:
         prediction, density = prediction.weighted(self.densities)
         kinds = {key: x * density if key == "tonnes" else x for key, x in self.kinds.items()}
         return replace(self, kinds=kinds), prediction
+
+    def drawn(self, kind: str, prediction: core.Prediction) -> np.ndarray | core.Ensemble:
+        """Those of one kind in each realization. Only the tonnes can differ between them."""
+        return prediction.masses(self.kinds[kind]) if kind == "tonnes" else self.kinds[kind]
 
 
 def domain_size(job: Job, zones: Zones) -> tuple[float, str]:
@@ -110,6 +162,8 @@ def read_amounts(job: Job, zones: Zones, layer: BlockLayer) -> Amounts:
 
 
 def _densities(job: Job, zones: Zones) -> np.ndarray:
+    if job.given("DENSITIES"):  # which the realizations carry
+        return np.ones(len(zones.parts))
     densities = np.full(len(zones.parts), job.real("DENSITY", np.nan if _weighed(job) else 1))
     if job.given("DENSITY_FIELD"):
         densities_by_zone = zones.numbers(job, "DENSITY_FIELD")
@@ -121,9 +175,12 @@ def _densities(job: Job, zones: Zones) -> np.ndarray:
                     "or give DENSITY."
                 )
             job.note(f"The density of the zone '{zone.title}' is {density:g} t/m³.")
-    if np.any(densities > _DENSEST):
-        job.warn(
-            f"No rock has a density of {densities.max():g} t/m³. If it is in kg/m³, divide it by "
-            "1,000."
-        )
+    _warn_of_dense(job, densities.max())
     return densities
+
+
+def _warn_of_dense(job: Job, density: float) -> None:
+    if density > _DENSEST:
+        job.warn(
+            f"No rock has a density of {density:g} t/m³. If it is in kg/m³, divide it by 1,000."
+        )

@@ -48,7 +48,7 @@ def read_economics(job: Job) -> core.Economics | None:
     if not job.given("PRICE"):
         return None
     job.refuse_without("PRICE", "COST_ORE")
-    job.refuse_without("COST_ORE", "DENSITY", "DENSITY_FIELD")
+    job.refuse_without("COST_ORE", "DENSITY", "DENSITY_FIELD", "DENSITIES")
     recovery = job.real("RECOVERY", 100)
     if not 1 < recovery <= 100:
         raise core.InputError(f"RECOVERY is in per cent, above 1 and up to 100; not {recovery:g}.")
@@ -80,7 +80,11 @@ class Profits:
 
 
 def find_profits(
-    job: Job, blocks: core.Ensemble, estimates: np.ndarray, tonnes: np.ndarray, cutoffs: np.ndarray
+    job: Job,
+    blocks: core.Ensemble,
+    estimates: np.ndarray,
+    tonnes: np.ndarray | core.Ensemble,
+    cutoffs: np.ndarray,
 ) -> Profits | None:
     economics = read_economics(job)
     if economics is None:

@@ -9,6 +9,7 @@ from typing import Any
 from ..frame import declare
 from ..frame.job import Job, Stage
 from ..package import core
+from ..reading.categories import category_parameter, read_categories
 from ..reading.covariates import covariate_parameters, read_covariates
 from ..reading.outlines import read_outlines
 from ..reading.samples import error_parameters, read_samples, sample_parameters
@@ -26,6 +27,7 @@ def data_parameters(*, stored: bool = True) -> list[declare.Definition]:
         *(stored_parameter() if stored else []),
         *sample_parameters(optional=stored),
         *more_fields_parameter(),
+        *category_parameter(),
     ]
 
 
@@ -67,7 +69,8 @@ def read_method(job: Job) -> core.Method:
 
 def check_method(job: Job, method: core.Method) -> None:
     """Refuse a method that the parameters rule out, before any data are read."""
-    needs = [name for name in ("COVARIATES", "CLASS_COVARIATES", "MORE_FIELDS") if job.given(name)]
+    inputs = "COVARIATES", "CLASS_COVARIATES", "MORE_FIELDS", "CATEGORY_FIELD"
+    needs = [name for name in inputs if job.given(name)]
     if job.number("ERROR_STD") and not job.given("ERROR_FIELD"):
         needs += ["ERROR_STD", "ERROR_FIELD"]
     if not job.given("FITTED_MODEL"):
@@ -82,7 +85,7 @@ def read_inputs(job: Job, method: core.Method, **options: Any) -> Inputs:
     covariates, outlines = read_covariates(job, layer), read_outlines(job, layer)
     zones, crs = outlines.zones if outlines else None, crs_text(layer.plane.crs)
     known = layer.samples, covariates, zones, layer.name, crs, layer.holes, layer.labels
-    data = core.Data(*known, more=layer.more)
+    data = core.Data(*known, more=layer.more, categories=read_categories(job, layer))
     return Inputs(layer, data, read_settings(job, method), outlines)
 
 
@@ -98,7 +101,11 @@ def fit_model(
     for warning in () if site.parts[0].describe().censored else inputs.layer.deferred:
         job.warn(warning)
     tell_of_trend(job, site, inputs.layer.name, inputs.layer.plane.unit)
-    named = zip(site.division.names, site.parts)
+    named = [
+        (" / ".join(filter(None, (zone, name))), model)
+        for zone, part in zip(site.division.names, site.parts)
+        for name, model in (part.populations or {"": part}).items()
+    ]
     job.outputs.results["MODEL"] = text = "; ".join(
         f"{json.dumps(name, ensure_ascii=False)}: {part.variogram}" if name else str(part.variogram)
         for name, part in named

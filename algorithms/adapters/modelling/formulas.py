@@ -53,29 +53,37 @@ def _check_limits(job: Job) -> None:
     read_limits(job, field_names(job))
 
 
+def read_assignments(job: Job, parameter: str, what: str, example: str) -> list[tuple[str, float]]:
+    """The names and the numbers in a text such as the ``example``. Each pair is called ``what``."""
+    pairs = []
+    for line in re.split(r"[;\n]", job.text(parameter) or ""):
+        between = r",\s*(?=\D)|,\s+(?=\d[^=,]*=)"
+        for part in re.split(between, line) if line.count("=") > 1 else [line]:
+            if not part.strip():
+                continue
+            written, _, text = (each.strip() for each in part.rpartition("="))
+            try:
+                number = float(text)
+            except ValueError:
+                number = math.nan
+            if not (written and math.isfinite(number)):
+                raise core.InputError(
+                    f"In {parameter}, '{part.strip()[:40]}' is not {what}. Write them as in "
+                    f"{example}, with a point for decimals and no unit."
+                )
+            pairs.append((written, number))
+    return pairs
+
+
 def read_limits(job: Job, names: Sequence[str]) -> dict[str, float]:
     """By the names of their fields, in the order of the alphabet."""
     limits: dict[str, float] = {}
-    for line in re.split(r"[;\n]", job.text("LIMITS") or ""):
-        for part in re.split(r",\s*(?=\D)", line) if line.count("=") > 1 else [line]:
-            if not part.strip():
-                continue
-            written, _, number = (each.strip() for each in part.rpartition("="))
-            try:
-                limit = float(number)
-            except ValueError:
-                limit = math.nan
-            if not (written and math.isfinite(limit)):
-                raise core.InputError(
-                    f"In LIMITS, '{part.strip()[:40]}' is not a field and its limit. Write them as "
-                    "in lead=400; arsenic=7.5, with a point for decimals and no unit."
-                )
-            name = field_named(
-                written if written in names else written.strip("\"'"), names, "LIMITS"
-            )
-            if name in limits:
-                raise core.InputError(f"LIMITS names '{name}' twice. Give it one limit.")
-            limits[name] = limit
+    what = "a field and its limit", "lead=400; arsenic=7.5"
+    for written, limit in read_assignments(job, "LIMITS", *what):
+        name = field_named(written if written in names else written.strip("\"'"), names, "LIMITS")
+        if name in limits:
+            raise core.InputError(f"LIMITS names '{name}' twice. Give it one limit.")
+        limits[name] = limit
     if job.given("LIMITS") and not limits:
         raise core.InputError("LIMITS holds no limit. Write them as in lead=400; arsenic=20.")
     return dict(sorted(limits.items()))

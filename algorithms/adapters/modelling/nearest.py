@@ -46,7 +46,12 @@ def compare_with_nearest(job: Job, zones: Zones, means: core.Summary) -> Compari
         start = f"By nearest neighbour the mean of {where} is {theirs}"
         # The whole's follows from its zones', so one warning is enough.
         news = comparison.differs(row) and (title or not any(map(comparison.differs, range(row))))
-        if news and any(x.model.covariates for x in zones.parts if title in (None, x.title)):
+        if news and zones.inputs.data.categories:
+            job.note(
+                f"{start}, well outside the model's {ours} ({lower} to {upper}). Only the model "
+                "follows the shapes of the classes, so check those with Map classes."
+            )
+        elif news and any(x.model.covariates for x in zones.parts if title in (None, x.title)):
             job.note(
                 f"{start}, well outside the model's {ours} ({lower} to {upper}). Only the model "
                 "follows the trend or the covariates, so check that they hold beyond the samples."

@@ -41,7 +41,8 @@ _SETTLED = (
     *("FIELD", "Z_FIELD", "USE_Z", "DETECTION_LIMIT", "NEGATIVE_IS_LIMIT", "TRIM_MIN", "TRIM_MAX"),
     *("CAP", "ERROR_STD", "ERROR_FIELD", "ZONE_FIELD", "VARIOGRAM", "TRANSFORM", "DECLUSTER"),
     *("WEIGHT_FIELD", "MIN_VALUE", "MAX_VALUE", "LOWER_TAIL", "LOWER_TAIL_EXPONENT", "UPPER_TAIL"),
-    *("UPPER_TAIL_EXPONENT", "TREND", "MORE_FIELDS", "UNIT", "PARAMETER_UNCERTAINTY"),
+    *("UPPER_TAIL_EXPONENT", "TREND", "MORE_FIELDS", "CATEGORY_FIELD"),
+    *("UNIT", "PARAMETER_UNCERTAINTY"),
 )
 _READERS = {"number": "Double", "boolean": "Boolean", "enum": "Enum"}
 _AGAIN = "or fit the model again"
@@ -87,6 +88,7 @@ def _inherit(job: Job) -> None:
     elevated = header["dimensions"] == 3 and not header["layered"]
     implied = {"FIELD": header["name"], **({"USE_Z": True} if elevated else {})}
     implied.update({"MORE_FIELDS": header["variables"][1:]} if header["variables"][1:] else {})
+    implied.update({"CATEGORY_FIELD": header["categories"]} if header["categories"] else {})
     stored = header["metadata"].get("parameters", implied)
     for name, value in _changed(job).items():
         free = name == "PARAMETER_UNCERTAINTY" or (

@@ -77,10 +77,12 @@ def tell_of_trend(job: Job, site: core.Site, name: str, length: str) -> None:
 
 
 def trend_sentences(job: Job, site: core.Site, name: str, length: str) -> Iterator[str]:
-    """One for each zone that has a trend."""
+    """One for each zone or class that has a trend."""
     for zone, model in zip(site.division.names, site.parts):
-        if text := describe_trend(job, model, name, length):
-            yield f"In the zone '{zone}', there is {text}" if zone else f"There is {text}"
+        for rock, part in (model.populations or {"": model}).items():
+            where = [f"the class '{rock}'"] * bool(rock) + [f"the zone '{zone}'"] * bool(zone)
+            if text := describe_trend(job, part, name, length):
+                yield f"In {' of '.join(where)}, there is {text}" if where else f"There is {text}"
 
 
 def describe_trend(job: Job, model: core.ZoneModel, name: str, length: str) -> str:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
 from ..frame import declare
@@ -10,6 +13,8 @@ from ..package import core
 from ..planes.crs import Plane
 from .records import HOLE, Records
 from .samples import SampleLayer
+
+_SAME_PLACE = 1e-5  # of the extent, since records that nearly touch are merged
 
 
 def category_parameter() -> list[declare.Definition]:
@@ -33,7 +38,29 @@ def read_categories(job: Job, layer: SampleLayer) -> core.Categories | None:
         raise core.InputError(
             "CATEGORY_FIELD and FIELD are the same field. To map a class, use Map classes."
         )
-    return _cleaned(job, records, layer.plane, "CATEGORY_FIELD")[0]
+    if layer.layers:  # a record stands for each layer that it reaches into
+        used = layer.sample_of_record >= 0
+        records = _among(records, used)
+        places = layer.samples.coordinates[layer.sample_of_record[used]]
+    else:
+        places = records.coordinates(job, layer.plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
+    categories = _cleaned(job, records, places, "CATEGORY_FIELD")[0]
+    near = _SAME_PLACE * np.ptp(categories.coordinates, axis=0).max()
+    for each in (core.Variable(layer.name, layer.samples, labels=layer.labels), *layer.more):
+        if (apart := categories.nearest(each.samples.coordinates)[0] > near).any():
+            examples = f" ({each.labels.some(apart, 3)})" if each.labels else ""
+            job.warn(
+                f"Samples of '{each.name}' with no class in '{categories.name}': {apart.sum():,}"
+                f"{examples}. Each takes the class of the nearest sample that has one, which may "
+                "be wrong near a contact. Fill in their classes, or filter them out."
+            )
+    return categories
+
+
+def _among(records: Records, kept: np.ndarray) -> Records:
+    columns = {name: list(compress(cells, kept)) for name, cells in records.columns.items()}
+    numbers, points = records.feature_numbers[kept], records.points[kept]
+    return replace(records, feature_numbers=numbers, points=points, columns=columns)
 
 
 def read_classes(job: Job) -> tuple[core.Categories, SampleLayer]:
@@ -42,7 +69,8 @@ def read_classes(job: Job) -> tuple[core.Categories, SampleLayer]:
     records = Records.read(job, "INPUT", ["FIELD", "Z_FIELD"])
     records.check_located(job, "INPUT")
     plane = Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
-    categories, sample_of_record = _cleaned(job, records, plane, "FIELD")
+    places = records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
+    categories, sample_of_record = _cleaned(job, records, places, "FIELD")
     samples = categories.as_samples()
     if (
         samples.dimensions == 2
@@ -57,9 +85,8 @@ def read_classes(job: Job) -> tuple[core.Categories, SampleLayer]:
 
 
 def _cleaned(
-    job: Job, records: Records, plane: Plane, parameter: str
+    job: Job, records: Records, places: np.ndarray, parameter: str
 ) -> tuple[core.Categories, np.ndarray]:
-    places = records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
     name = records.source.fields().at(job.field(parameter, records.source)).name()
     categories, sample_of_record = core.clean_categories(
         places, records.columns[parameter], name, job.progress, names=records.names

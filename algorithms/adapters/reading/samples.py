@@ -223,7 +223,9 @@ def read_samples(
     The ``whole`` features are kept too, if an output is to carry them.
     """
     job.step(Stage.READING, "Reading the samples")
-    records = Records.read(job, layer, [*_OTHER_FIELDS, *extra_fields], whole=True)
+    records = Records.read(
+        job, layer, [*_OTHER_FIELDS, "CATEGORY_FIELD", *extra_fields], whole=True
+    )
     records.check_located(job, layer)
     plane = plane or Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
     places = records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z"))

@@ -186,7 +186,7 @@ def _model(job: Job) -> Iterator[str]:
         else:
             yield "The mean had a linear trend in the coordinates."
         yield from trend_sentences(job, site, job.samples.name, job.samples.plane.unit)
-    if given or model.variogram.structures:
+    if (given or model.variogram.structures) and not model.populations:
         kind = "given" if given == model.variogram else "fitted"
         origin = ", from a given one" if given and kind == "fitted" else ""
         yield f"The {kind} variogram was {model.variogram}{origin}." * (not data.zones)

@@ -51,7 +51,8 @@ def add_zones(
     )
     samples = [each.layer.samples for each in zones.parts]
     pairs = core.contacts([each.area.domain for each in zones.parts], samples)
-    panels = [_contact_panel(each, zones.area.plane.unit) for each in pairs[:_MOST_CONTACTS]]
+    keys = [[*map(key, range(len(samples)))] for key in (letter_of, colour_of)]
+    panels = [contact_panel(each, zones.area.plane.unit, *keys) for each in pairs[:_MOST_CONTACTS]]
     report.figure(render_maps(zones.area, [_map_panel(zones)]), "The zones, with their samples.")
     if panels:
         which = "the longest boundaries" if pairs[_MOST_CONTACTS:] else "each boundary"
@@ -106,17 +107,19 @@ def _map_panel(zones: Zones) -> Panel:
     return draw
 
 
-def _contact_panel(sides: tuple[core.Side, core.Side], unit: str) -> Panel:
+def contact_panel(
+    sides: tuple[core.Side, core.Side], unit: str, labels: Sequence[str], colours: Sequence[str]
+) -> Panel:
     def draw(axes: Axes) -> None:
         axes.axvline(0, color=GREY, linewidth=1)
         for sign, side in zip((-1, 1), sides):
-            colour, step = colour_of(side.zone), 1 + len(side.values) // 1500
+            colour, step = colours[side.zone], 1 + len(side.values) // 1500
             dots = sign * side.distances[::step], side.values[::step]
             axes.plot(*dots, ".", color=colour, alpha=0.45, markersize=4)
             axes.plot(sign * side.bands[0], side.bands[1], "o-", color=colour, markersize=5)
         use_log_scale(axes, "y", np.concatenate([each.values for each in sides]))
         axes.xaxis.set_major_formatter(lambda x, _: f"{abs(x):,g}")
-        title = "  |  ".join(letter_of(each.zone) for each in sides)
+        title = "  |  ".join(labels[each.zone] for each in sides)
         axes.set(title=title, xlabel=f"Distance to the boundary ({unit})", ylabel="Value")
 
     return draw

@@ -1,0 +1,144 @@
+"""Values within simulated classes, through Processing."""
+
+import numpy as np
+import pytest
+from running import MODEL, box, points, polygons, refusal, run
+
+RANDOM = np.random.default_rng(7)
+HOLES = np.array([(12 + 25 * x, 17 + 33 * y, 4 * z + 2) for x, y, z in np.ndindex(4, 3, 10)], float)
+# Skarn fills 40 % of the box below a dipping contact. Two samples meet a dyke.
+ROCKS = np.where(HOLES[:, 2] < 6 + 0.2 * HOLES[:, 0], "skarn", "granite").astype(object)
+ROCKS[[8, 9]] = "dyke"
+CU = np.where(ROCKS == "skarn", 2, 0.1) * np.exp(0.2 * RANDOM.normal(size=120))
+ZN = 3 * CU * np.exp(0.1 * np.sin(HOLES.sum(axis=1) / 20))
+QUICK = {"VARIOGRAM": MODEL, "TREND": 1}
+GROUND = {"EXTENT": "0,100,0,100", "CELL_SIZE": 10, "Z_MIN": 0, "Z_MAX": 40, "Z_SIZE": 5}
+BLOCKS = {**GROUND, "BLOCK_SIZE": 50, "BLOCK_HEIGHT": 10, "REALIZATIONS": 40}
+
+
+def samples(rocks=ROCKS, cu=CU, **more):
+    layer = points(HOLES, rock=list(rocks), cu=[x and float(x) for x in cu], zn=ZN)
+    return {"INPUT": layer, "FIELD": "cu", "CATEGORY_FIELD": "rock", "USE_Z": True, **QUICK, **more}
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return run("fit", "OUTPUT", **samples(MORE_FIELDS=["zn"]))
+
+
+@pytest.fixture(scope="module")
+def stated(fitted):
+    job = {"FITTED_MODEL": fitted["OUTPUT"], **BLOCKS, "CUTOFFS": "0, 2", "FORMULA": "cu + zn / 3"}
+    outputs = "OUTPUT", "OUTPUT_STATEMENT", "OUTPUT_BLOCKS", "OUTPUT_ZONES"
+    return run("resources", *outputs, **job, DENSITIES="Skarn = 3.5", DENSITY=2.5)
+
+
+def line(done, rock, cutoff=0):
+    columns = (done.column(x, "OUTPUT_STATEMENT") for x in ("rock", "cutoff", "confidence"))
+    row = [*zip(*columns)].index((rock, cutoff, "all"))
+    return lambda field: done.column(field, "OUTPUT_STATEMENT")[row]
+
+
+def test_each_class_has_a_model_and_one_with_few_samples_is_pooled(fitted):
+    assert [x.split(":")[0] for x in fitted["MODEL"].split("; ")] == [
+        '"dyke"',
+        '"granite"',
+        '"skarn"',
+    ]
+    pooled = [
+        x for x in fitted.log.warnings if "partly pooled with those of the other classes" in x
+    ]
+    assert pooled
+    assert all(each.startswith("Class 'dyke'") for each in pooled)
+
+
+def test_the_statement_has_each_rock_with_its_own_density_and_each_metal(stated):
+    skarn, everything = line(stated, "skarn"), line(stated, "all")
+    assert skarn("amount_lo") < 160_000 * 3.5 < skarn("amount_hi") < 1.25 * skarn("amount_lo")
+    assert everything("amount_lo") < 160_000 * 3.5 + 240_000 * 2.5 < everything("amount_hi")
+    assert [skarn(x) for x in ("grade", "grade_cu", "grade_zn")] == pytest.approx([4, 2, 6], 0.1)
+    assert line(stated, "granite")("grade_cu") == pytest.approx(0.1, 0.1)
+    assert skarn("metal_zn_lo") < 160_000 * 3.5 * 6.15 < skarn("metal_zn_hi")
+    assert skarn("amount") % 1000 == 0
+
+
+def test_the_statement_adds_up_to_the_curve(stated):
+    for row, cutoff in enumerate((0, 2)):
+        for field in ("amount", "amount_hi", "metal", "metal_cu_lo"):
+            assert line(stated, "all", cutoff)(field) == pytest.approx(
+                stated.column(field)[row], 0.01
+            )
+    rocks = sum(line(stated, rock)("amount") for rock in ("dyke", "granite", "skarn"))
+    assert rocks == pytest.approx(line(stated, "all")("amount"), 0.005)
+
+
+def test_blocks_name_their_main_rock(stated):
+    rocks, tops = (stated.column(x, "OUTPUT_BLOCKS") for x in ("rock", "top"))
+    assert set(rocks[tops == 10]) == {"skarn"}
+    assert set(rocks[tops == 40]) == {"granite"}
+
+
+def test_the_tonnes_within_an_outline_carry_the_densities(fitted):
+    job = {"FITTED_MODEL": fitted["OUTPUT"], **BLOCKS, "THRESHOLD": 0}
+    done = run("delineate", **job, DENSITIES="skarn=3.5, granite=2.5, dyke=2.5")
+    assert done["VOLUME_LOWER"] == pytest.approx(done["VOLUME_UPPER"])
+    assert done["TONNES_LOWER"] < 160_000 * 3.5 + 240_000 * 2.5 < done["TONNES_UPPER"]
+
+
+def test_the_reports_have_the_contacts_the_doubt_and_the_statement(tmp_path):
+    rocks = np.where(ROCKS == "dyke", "granite", ROCKS)
+    model = run("fit", "OUTPUT", "REPORT", **samples(rocks))
+    assert "Cross-validation of the classes" in model.report
+    job = {"FITTED_MODEL": model["OUTPUT"], **BLOCKS}
+    reports = [run(name, "REPORT", **job).report for name in ("assess", "resources")]
+    for report in reports:
+        assert "The contact plot" in report
+        assert "The doubt about where the classes lie makes up" in report
+    assert "Class: skarn" in reports[0]
+    assert "Confidence class Rock Amount (m³)" in reports[1]
+
+
+def test_zones_each_have_their_own_classes_and_records_may_lack_a_value_or_a_class():
+    rng = np.random.default_rng(8)
+    places = rng.uniform(0, 100, (90, 2))
+    peat = (places[:, 0] < 50) & (places[:, 1] < 40)
+    carbon = (np.where(peat, 30, 2) * np.exp(0.1 * rng.normal(size=90))).tolist()
+    soil = np.where(peat, "peat", "loam").tolist()
+    carbon[:5], soil[-1] = [None] * 5, None
+    zones = polygons(box(0, 0, 50, 100), box(50, 0, 100, 100), name=["west", "east"])
+    job = {"INPUT": points(places, c=carbon, soil=soil), "FIELD": "c", "CATEGORY_FIELD": "soil"}
+    job.update(ZONES=zones, ZONE_FIELD="name", CELL_SIZE=5, REALIZATIONS=40, **QUICK)
+    done = run("simulate", "OUTPUT", **job)
+    assert done["DOMAIN_LOWER"] < 0.2 * 30 + 0.8 * 2 < done["DOMAIN_UPPER"]
+    assert done.raster("OUTPUT")[:, :, 10:].max() < 5
+    assert "Using 89 samples of 'soil'" in done.log.text
+    assert "Samples of 'c' with no class in 'soil': 1 (record 90" in done.log.text
+
+
+def test_without_classes_the_statement_is_by_zone():
+    zones = polygons(box(0, 0, 40, 100), box(40, 0, 100, 100), name=["west", "east"])
+    job = {**samples(CATEGORY_FIELD=None), **BLOCKS, "ZONES": zones, "ZONE_FIELD": "name"}
+    done = run("resources", "OUTPUT_STATEMENT", **job, CUTOFFS="0", METHOD=2)
+    assert [line(done, x)("amount") for x in ("west", "east", "all")] == [160_000, 240_000, 400_000]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"DENSITIES": "skarn=3"}, "has none for 'dyke', 'granite'"),
+        ({"DENSITIES": "scarn=3", "DENSITY": 2}, "names 'scarn', but there is no such class"),
+        ({"DENSITIES": "skarn=3,5"}, "with a point for decimals"),
+        ({"DENSITIES": "skarn=3", "CATEGORY_FIELD": None}, "(DENSITIES) needs"),
+        ({"CATEGORY_FIELD": "cu"}, "are the same field"),
+        ({"METHOD": 2}, "Only the posterior model honours"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_before_the_fit(changes, message):
+    assert message in refusal("resources", started=("Fitting",), **samples(**BLOCKS, **changes))
+
+
+def test_a_class_that_was_never_assayed_is_named():
+    job = samples(cu=np.where(ROCKS == "dyke", None, CU), **BLOCKS)
+    assert "has a value: 'dyke'. If they are barren" in refusal(
+        "resources", started=("Simul",), **job
+    )
