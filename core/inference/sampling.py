@@ -114,7 +114,7 @@ def sample(
     If T may be ``lumpy``, a prior that allows for that can take the place of the density's.
     """
     rng = generator(seed, "posterior")
-    first, proposal = find_peak(density, coordinates, lumpy, rng, progress.part(0, 0.25))
+    first, proposal = find_peak(density, coordinates, lumpy, seed, rng, progress.part(0, 0.25))
     leapfrog = Leapfrog.for_curvature(first.target().curvature(first.position))
     moves = Steps(leapfrog, effort_for(first), proposal)
     density = first.density

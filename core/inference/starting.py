@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from ..runtime.products import Factor
 from ..runtime.progress import Progress
+from ..runtime.seeds import Seed, generator
 from .births import Effort, move_hot_spots
 from .chain import Density, MarkovChain
 from .histograms import LUMPY_STDS, HistogramPrior
@@ -23,6 +24,12 @@ from .seeking import refit, seek
 
 _ROUNDS, _RIVALRY = 9, 4  # in all, and before the better start is chosen
 _MANY = 10_000  # samples, whose peak is so clear that fewer rounds find it
+# One search often leaves a wide hot spot in pieces, which then loses to having none.
+_MORE_SEARCHES, _WIDE, _FEW = (
+    2,
+    5,
+    1000,
+)  # the last two are numbers of samples: in a body, and in all
 _CLEARLY = 2.0  # the logarithm of a Bayes factor
 _SKEWED, _APART = 0.3, 2.5  # the logarithms' skewness; and their 90th percentile, in deviations
 _MOVES = 3  # of the hot spots in a round, over those in a step
@@ -32,27 +39,37 @@ def find_peak(
     density: Density,
     coordinates: np.ndarray,
     lumpy: bool,
+    seed: Seed,
     rng: np.random.Generator,
     progress: Progress,
 ) -> tuple[MarkovChain, Proposal | None]:
     """Climb to the peak in T and the variogram by turns, drawing the rest in between."""
-    chains, proposal = [MarkovChain(density, None, progress)], None
-    if _skewed(density) and (rival := _hot_spots_first(density, rng, progress)):
-        chains.append(rival)
+    starts = [(MarkovChain(density, None, progress), rng)]
+    if _skewed(density):
+        searches = (rng, *(generator(seed, "search", n) for n in range(_MORE_SEARCHES)))
+        for search in searches[: 1 if len(coordinates) > _FEW else None]:
+            if not (rival := _hot_spots_first(density, search, progress)):
+                break
+            starts.append((rival, search))
+            if max(len(each.samples) for each in rival.hot_spots.covers) < _WIDE:
+                break
+    proposal = None
     rounds = _ROUNDS if len(coordinates) <= _MANY else _RIVALRY + 2
     for done in range(rounds):
         progress(done / rounds)
         if done == _RIVALRY:  # the anisotropy is known by now
+            chains = [chain for chain, _ in starts]
             chain = max(chains, key=_log_evidence) if len(chains) > 1 else chains[0]
             density, typical = chain.density, density.variograms.terms(chain.point)
             likelihood = likelihood_at(coordinates, typical, density.likelihood)
             if likelihood is not density.likelihood:
                 density = replace(density, likelihood=likelihood)
                 chain = MarkovChain(density, chain.state(), progress)
-            chains = [chain]
-        for number, chain in enumerate(chains):
-            chains[number], proposal = _round(chain, done, lumpy, rng)
-    return chains[0], proposal
+            starts = [(chain, rng)]
+        for number, (chain, search) in enumerate(starts):
+            chain, proposal = _round(chain, done, lumpy, search)
+            starts[number] = chain, search
+    return starts[0][0], proposal
 
 
 def effort_for(chain: MarkovChain) -> Effort:
