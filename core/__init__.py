@@ -131,6 +131,7 @@ from .laboratory.classical import detections as detections
 from .laboratory.dates import parse_periods as parse_periods
 from .laboratory.depths import parse_layer as parse_layer
 from .laboratory.intervals import Intervals as Intervals
+from .laboratory.intervals import may_have_depths as may_have_depths
 from .laboratory.intervals import read_intervals as read_intervals
 from .laboratory.layering import choose_layers as choose_layers
 from .laboratory.layering import lay_samples as lay_samples

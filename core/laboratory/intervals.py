@@ -46,6 +46,11 @@ class Intervals:
         return -(self.tops + self.bottoms) / 2 - 1e-6 * (self.bottoms - self.tops)
 
 
+def may_have_depths(names: list[str]) -> bool:
+    """Whether a table with these headings could."""
+    return any(usual(names, role) for role in _ROLES)
+
+
 def read_intervals(
     columns: Columns, fields: list[int], places: np.ndarray, metres: float, progress: Progress
 ) -> Intervals | None:

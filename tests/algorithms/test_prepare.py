@@ -153,12 +153,7 @@ def test_the_manuals_table_gives_the_real_dioxin_samples():
     ("columns", "more", "field", "mean"),
     [
         ({"analyte": ["Lead", "Zinc"] * 4}, {}, "Zinc", 25),
-        (
-            {"top_m": [0.0, 1.0] * 4, "bottom_m": [1.0, 4.0] * 4},
-            {"DEPTHS": "0-4"},
-            "result",
-            19.375,
-        ),
+        ({"depth_m": [0.5, 2.5] * 4}, {"DEPTHS": "0-4"}, "result", 13.75),
         ({"date": ["2020-01-01", "2021-01-01"] * 4}, {"DATES": "2021"}, "result", 25),
     ],
 )

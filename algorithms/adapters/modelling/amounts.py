@@ -10,7 +10,7 @@ from ..frame import declare
 from ..frame.job import Job
 from ..package import core
 from ..reading.polygons import Volume
-from ..reading.samples import is_deep
+from ..reading.samples import is_deep, may_be_layered
 from ..reading.volumes import BlockLayer
 from ..reading.zones import Zones
 from .formulas import read_assignments
@@ -56,10 +56,12 @@ def _check(job: Job) -> None:
     job.refuse_both("DENSITIES", "DENSITY_FIELD")
     _typed_densities(job)
     if min(job.real("THICKNESS", 1), job.real("DENSITY", 1)) <= 0 or (
-        is_deep(job) and job.given("THICKNESS")
+        not job.samples and is_deep(job) and job.given("THICKNESS")
     ):
         names = "THICKNESS" + " and DENSITY" * bool(job.algorithm.parameterDefinition("DENSITY"))
         raise core.InputError(f"{names} must be above zero, and THICKNESS is for 2-D only.")
+    if _weighed(job) and not (is_deep(job) or job.given("THICKNESS") or may_be_layered(job)):
+        raise core.InputError("In 2-D, DENSITY needs THICKNESS.")
 
 
 def _weighed(job: Job) -> bool:
@@ -144,9 +146,8 @@ def read_amounts(job: Job, zones: Zones, layer: BlockLayer) -> Amounts:
     kinds: dict[str, np.ndarray] = {"volume" if zones.area.heights else "area": sizes}
     if job.given("THICKNESS") and not zones.area.heights:
         kinds["volume"] = sizes * job.real("THICKNESS")
-    if _weighed(job) and "volume" not in kinds:
-        raise core.InputError("In 2-D, DENSITY needs THICKNESS.")
     if _weighed(job):
+        _check(job)  # again, now that the samples have shown whether they are in layers
         kinds["tonnes"] = kinds["volume"] * plane.metres**3
     if _weighed(job) and not plane.crs.isValid():
         job.warn(

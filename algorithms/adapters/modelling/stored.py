@@ -102,6 +102,7 @@ def _inherit(job: Job) -> None:
             )
     inherited = [name for name in _settled(job) if not (name == "UNIT" and job.formula)]
     job.parameters.update({name: stored[name] for name in inherited if name in stored})
+    job.implied.update(["LAYERS"] * header["layered"])
     job.implied.update(["ZONES"] * header["has_zones"])
 
 

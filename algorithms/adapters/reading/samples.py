@@ -82,10 +82,18 @@ def is_deep(job: Job) -> bool:
     return job.given("Z_FIELD") or job.flag("USE_Z") or bool(job.samples and job.samples.layers)
 
 
+def may_be_layered(job: Job) -> bool:
+    """Whether samples that are still to be read may turn out so, by their headings."""
+    if job.samples or job.given("FITTED_MODEL"):
+        return not job.samples and "LAYERS" in job.implied
+    source = job.read("Source", "INPUT")
+    return source is None or core.may_have_depths(source.fields().names())
+
+
 def refuse_in_plan(job: Job, *names: str) -> None:
-    names = tuple(name for name in names if job.samples or name not in _IN_LAYERS)
     for name in filter(job.given, () if is_deep(job) else names):
-        raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
+        if not (name in _IN_LAYERS and may_be_layered(job)):
+            raise core.InputError(f"{name} is for 3-D. Give Z_FIELD or USE_Z too, or empty it.")
 
 
 def laboratory_parameters() -> list[declare.Definition]:

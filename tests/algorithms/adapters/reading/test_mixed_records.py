@@ -45,12 +45,12 @@ CUTS = np.random.default_rng(1).uniform(0.2, 1, (30, 4)).cumsum(axis=1).round(2)
 @pytest.mark.parametrize(
     "columns",
     [
-        {"top_m": [0.0, 0.5, 1.0], "bottom_m": [0.5, 1.0, 2.0]},
+        {"top_m": [0.0, 0.5, 1.0]},
         {"SampleDepth": [0.25, 0.75, 1.5]},
         {"Horizon": ["Ap", "Bt", "C"]},
         {"kerros": ["0-10 cm", "10-30 cm", "30-60 cm"]},
         {"mélység": [5, 20, 45]},
-        {"sample": [f"TP{n}_{x}" for n in range(30) for x in ("0.0-0.5", "0.5-1.0", "1.0-2.0")]},
+        {"sample": [f"TP{n}_{x}" for n in range(30) for x in ("0.5m", "1.0m", "2.0m")]},
         {"pvm": ["03.05.2019", "04.11.2019", "12.05.2020"]},
         {"taken": [f"2020-0{x}-01 10:{n:02}" for n in range(30) for x in (1, 2, 3)]},
         {"SampleDate": [37560, 37655, 37771]},
@@ -272,6 +272,6 @@ def test_depths_at_which_the_field_was_not_measured_are_no_obstacle():
     ("algorithm", "more"),
     [("assess", {}), ("delineate", {"THRESHOLD": 400, "BLOCK_SIZE": 10}), ("variogram", {})],
 )
-def test_the_algorithms_that_model_refuse_layers_too(algorithm, more):
-    with pytest.raises(QgsProcessingException, match="'top_m' and 'bottom_m'"):
-        run(algorithm, INPUT=thrice(top_m=[0, 1, 2], bottom_m=[1, 2, 3]), FIELD="result", **more)
+def test_the_algorithms_that_model_refuse_single_depths_too(algorithm, more):
+    with pytest.raises(QgsProcessingException, match="differ in 'depth_m'"):
+        run(algorithm, INPUT=thrice(depth_m=[0, 1, 2]), FIELD="result", **more)

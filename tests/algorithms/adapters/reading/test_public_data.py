@@ -65,17 +65,27 @@ def joined(folder, results, places, key):
 
 
 @pytest.mark.parametrize(
+    ("tables", "axes", "field"),
+    [
+        ("cookfarm/profiles.csv  SOURCEID", "Easting Northing", "PHIHOX"),
+        ("edgeroi/horizons.csv edgeroi/sites.csv SOURCEID", "lon lat", "ORCDRC"),
+    ],
+)
+def test_a_table_of_horizons_in_centimetres_is_taken_in_layers(tmp_path, tables, axes, field):
+    log = log_of(opened(joined(tmp_path, *tables.split(" ")), *axes.split()), field)
+    deepest = re.search(r"layers, between the depths 0, .* and ([\d.]+) m", log.text)[1]
+    assert 1 < float(deepest) < 10
+
+
+def test_cores_whose_depths_state_no_unit_are_asked_about(tmp_path):
+    table = joined(tmp_path, "sabine/depths.csv", "sabine/cores.csv", "core_id")
+    with pytest.raises(QgsProcessingException, match="'depth_min' and 'depth_max' reach 34"):
+        log_of(opened(table, "core_longitude", "core_latitude"), "fraction_carbon")
+
+
+@pytest.mark.parametrize(
     ("tables", "axes", "field", "named", "fewest"),
     [
-        ("cookfarm/profiles.csv  SOURCEID", "Easting Northing", "PHIHOX", "UHDICM", 150),
-        ("edgeroi/horizons.csv edgeroi/sites.csv SOURCEID", "lon lat", "ORCDRC", "UHDICM", 200),
-        (
-            "sabine/depths.csv sabine/cores.csv core_id",
-            "core_longitude core_latitude",
-            "fraction_carbon",
-            "depth_min",
-            42,
-        ),
         (
             "casco/metals.csv casco/locations.csv Location",
             "Long_W Lat_N",
@@ -93,9 +103,7 @@ def joined(folder, results, places, key):
     ],
     ids=lambda text: str(text).split("/")[0].split()[0],
 )
-def test_a_table_of_layers_or_analytes_runs_once_filtered(
-    tmp_path, tables, axes, field, named, fewest
-):
+def test_a_table_of_analytes_runs_once_filtered(tmp_path, tables, axes, field, named, fewest):
     layer = opened(joined(tmp_path, *tables.split(" ")), *axes.split())
     with pytest.raises(QgsProcessingException, match=f"'{named}'") as error:
         log_of(layer, field)
