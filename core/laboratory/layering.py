@@ -25,6 +25,7 @@ MOST_LAYERS = 30
 _MOST_LEVELS = 200
 _COMMON = 0.25  # the share of the borings at a depth that must change samples there
 _MOVED = 0.08  # how far the levels may move the samples' ends, on average, in their thicknesses
+_FINER = 0.22  # of the step that is near enough: the least that common ends are worth
 _EXACT = 0.02  # of a level
 _SPREADINGS = 30
 
@@ -75,10 +76,9 @@ def _step(
     """The greatest that passes through the ``fixed`` depths, and near the other ends."""
     lengths, counts = np.unique((bottoms - tops).round(6), return_counts=True)
     decades = 10.0 ** np.arange(-3, 1) * 10.0 ** math.floor(math.log10(depth))
-    # Parts of the usual sample serve depths that were measured in another unit.
-    steps = np.append(
-        np.outer(decades, [1, 2, 2.5, 5]), lengths[counts.argmax()] / np.arange(1, 13)
-    )
+    steps = np.outer(decades, [1, 2, 2.5, 5]).ravel()
+    if len(fixed) > len(cuts) + 2:  # parts of the usual sample serve depths from another unit
+        steps = np.append(steps, lengths[counts.argmax()] / np.arange(1, 13))
     steps = np.unique([float(f"{x:.10g}") for x in steps if x * _MOST_LEVELS >= depth] or [depth])
 
     def misses(depths: np.ndarray, step: float) -> np.ndarray:
@@ -89,9 +89,9 @@ def _step(
         for step in steps[::-1].tolist()
         if np.mean(misses(np.array([tops, bottoms]), step) / (bottoms - tops)) <= _MOVED
     ]
-    for exact in (fixed, np.array(cuts)):
+    for exact, finest in ((fixed, _FINER), (np.array(cuts), 0)):
         for step in near:
-            if np.all(misses(exact, step) <= _EXACT * step):
+            if step >= finest * near[0] and np.all(misses(exact, step) <= _EXACT * step):
                 return step
     return near[0] if near else depth / _MOST_LEVELS
 

@@ -139,12 +139,10 @@ def _slabs_of_model(layers: Layers, parts: BlockParts) -> tuple[Any, ...]:
     return flat, blocks, layers.elevations[numbers], means
 
 
-def _followed(
-    variogram: Variogram, slabs: Sequence[_Slab], borings: np.ndarray | None
-) -> Variogram:
+def _followed(variogram: Variogram, widths: Any, borings: np.ndarray | None) -> Variogram:
     """What the points must follow in plan. A structure that is shorter than the gaps between the
     borings is no nugget, since a boring's samples share it. But a few points average it out."""
-    least = np.median([np.ptp(each.parts[0].bounds, axis=0).max() for each in slabs]) / 1.5
+    least = float(np.median(widths)) / 1.5
     if borings is not None and len(borings) > 1:
         least = min(least, np.median(cKDTree(borings).query(borings, 2)[0][:, 1]))
     structures = tuple(
@@ -167,16 +165,17 @@ def support_in_layers(
     """As `Support.of`. A block has points in plan in each layer, which weigh by its thickness."""
     if isinstance(regions, BlockParts):
         slabs, blocks, z, heights = _slabs_of_model(layers, regions)
+        widths = regions.model.sizes[:, :2].max(axis=1)
     else:
         slabs = [x for n, region in enumerate(regions) if region for x in _slabs(layers, n, region)]
         blocks, z, heights = map(np.array, zip(*((x.block, x.z, x.height) for x in slabs)))
+        widths = [np.ptp(each.parts[0].bounds, axis=0).max() for each in slabs]
     check_within(layers, z, "the blocks")
-    places, plan = (
-        None if samples is None else np.unique(samples[:, :2], axis=0),
-        cells and cells.plan,
+    places = None if samples is None else np.unique(samples[:, :2], axis=0)
+    followed = _followed(variogram, widths, places)
+    flat = Support.of(
+        cast(Any, slabs), followed, places, progress, cells=cells and cells.plan, **options
     )
-    followed = _followed(variogram, slabs, places)
-    flat = Support.of(cast(Any, slabs), followed, places, progress, cells=plan, **options)
     numbers, volumes = layers.numbers(z), flat.sizes * heights
     sizes = np.bincount(blocks, volumes, len(regions))
     shares = volumes / np.maximum(sizes[blocks], 1e-300)

@@ -101,6 +101,16 @@ def test_a_stored_model_serves_blocks_zones_covariates_and_targets_by_layer(tmp_
     )
 
 
+def test_turned_blocks_in_lifts_add_up_to_the_same_stock():
+    job = {**QUICK, "THRESHOLD": 20, "BLOCK_SIZE": 15, "BLOCK_AZIMUTH": 30, "BLOCK_HEIGHT": 0.5}
+    samples = borings(falling, lambda _: (0, 0.1, 0.4, 1))
+    done = run("delineate", "OUTPUT_BLOCKS", "OUTPUT_DEPTH", INPUT=samples, FIELD="v", **job)
+    means, sizes = (done.column(x, "OUTPUT_BLOCKS") for x in ("mean", "amount"))
+    assert means @ sizes == pytest.approx(stock(1), rel=0.05)
+    assert done.column("volume", "OUTPUT_DEPTH").sum() == pytest.approx(1200, rel=0.02)
+    assert set(done.column("depth", "OUTPUT_DEPTH")) == {0.5}
+
+
 @pytest.mark.parametrize(
     ("names", "scale"),
     [

@@ -13,7 +13,7 @@ from ..package import core
 from ..planes.crs import Plane
 from .records import Records
 
-_OF_ELEVATIONS = ("Z_SIZE", "TOP_SURFACE", "BOTTOM_SURFACE", "SOLID")
+_OF_ELEVATIONS = ("Z_SIZE", "TOP_SURFACE", "BOTTOM_SURFACE", "SOLID", "BLOCK_MODEL")
 _MOST_LEVELS, _LISTED = 200, 8
 _SLACK = 0.03  # of a level
 _THIN = 0.15  # of a depth: a layer that changes a total little, however it divides

@@ -49,7 +49,7 @@ def plan_dig(
     """From which volumes are ``above`` in each realization, and which are ``treated``."""
     numbers: dict[int, int] = {}
     columns = np.array([numbers.setdefault(id(x.geometry), len(numbers)) for x in layer.prisms])
-    bottoms, tops = 0.0 - np.array([each.heights for each in layer.prisms]).T
+    bottoms, tops = 0.0 - layer.heights().T
     sizes = layer.sizes[layer.volume_of_row] if layer.inside is None else layer.inside
     blocks = layer.volume_of_row
     held = above[:, blocks], treated[blocks]

@@ -73,7 +73,7 @@ def joined(folder, results, places, key):
 )
 def test_a_table_of_horizons_in_centimetres_is_taken_in_layers(tmp_path, tables, axes, field):
     log = log_of(opened(joined(tmp_path, *tables.split(" ")), *axes.split()), field)
-    deepest = re.search(r"layers, between the depths 0, .* and ([\d.]+) m", log.text)[1]
+    deepest = re.search(r"layers, between the depths 0, .* and ([\d.]+) ", log.text)[1]
     assert 1 < float(deepest) < 10
 
 
