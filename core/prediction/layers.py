@@ -193,10 +193,8 @@ def support_in_layers(
     def by_block(rows: np.ndarray, at: np.ndarray, weights: np.ndarray, width: int) -> Any:
         return sparse.csr_matrix((weights * shares[rows], (blocks[rows], at)), (len(sizes), width))
 
-    sides = np.ones((len(sizes), 3))
-    sides[blocks, :2], sides[blocks, 2] = flat.sides, np.bincount(blocks, heights)[blocks]
     weights = by_block(entries.row, columns, entries.data, nodes_in_all + len(points))
-    grain = np.append(flat.grain, layers.step)
+    sides, grain = np.ones((len(sizes), 3)), np.zeros(3)  # no structure counts as nugget
     support = Support(weights, lattice, points, sizes, sides, grain, grid=cells)
     if not flat.finer:
         return support
