@@ -195,6 +195,7 @@ def support_in_layers(
 
     weights = by_block(entries.row, columns, entries.data, nodes_in_all + len(points))
     sides, grain = np.ones((len(sizes), 3)), np.zeros(3)  # no structure counts as nugget
+    sides[blocks, :2], sides[blocks, 2] = flat.sides, np.bincount(blocks, heights)[blocks]
     support = Support(weights, lattice, points, sizes, sides, grain, grid=cells)
     if not flat.finer:
         return support
