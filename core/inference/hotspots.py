@@ -170,17 +170,14 @@ class HotSpotPrior:
         """Of one body more than so many, with the rate integrated out."""
         return math.log((RATE[0] + count) / (count + 1) / (1 + RATE[1] / len(self.places)))
 
-    def stands_out(self, body: Body) -> bool:
-        """The prior has no others. A small body passes the background's spread, and a wide one
-        doubles the background: a gentle hill is no hot spot."""
-        least = min(self.spread * max(_radius(body.form[0]) / _SMALL, 1) ** 2, 1)
-        return bool(body.log_height > math.log(least) and np.abs(body.form).max() < _FARTHEST)
-
     def admits(self, body: Body, cover: Cover) -> bool:
-        """Nor has it a cold one that reaches several samples, since that stands for a slip; nor one
-        that reaches several results above a limit, whose height would be a guess."""
+        """A small body passes the background's spread, and a wide one doubles the background: a
+        gentle hill is no hot spot. A cold one stands for a slip, so it reaches few samples. And
+        none reaches several results above a limit, since its height would be a guess."""
         reached = len(cover.samples) if body.cold else np.count_nonzero(self.above[cover.samples])
-        return reached <= _FEW and self.stands_out(body)
+        least = min(self.spread * max(_radius(body.form[0]) / _SMALL, 1) ** 2, 1)
+        stands_out = body.log_height > math.log(least)
+        return bool(reached <= _FEW and stands_out and np.abs(body.form).max() < _FARTHEST)
 
     def log_height_density(self, body: Body) -> float:
         share, ratio = COLD if body.cold else 1 - COLD, body.log_height - _LOG_HEIGHT

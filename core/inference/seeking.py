@@ -6,6 +6,7 @@ These are no steps of the chain, only a way to start it.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -13,16 +14,8 @@ from scipy.linalg import block_diag
 from .covering import Background, Change
 from .hotspots import HEIGHT_STD, Body, Cover
 
-_SIZES = (
-    -3.3,
-    -2.2,
-    -1.1,
-    0.0,
-    0.8,
-    1.5,
-    2.1,
-    2.7,
-)  # at which a search starts, in deviations of the prior
+# At which a search starts, in deviations of the prior.
+_SIZES = (-3.3, -2.2, -1.1, 0.0, 0.8, 1.5, 2.1, 2.7)
 _LEAST_GAIN, _FAILURES, _MOST_SOUGHT = 3.0, 2, 8
 _MOST_STEPS, _NUDGE, _LONGEST_STEP = 25, 0.02, 0.8
 _FEWEST = 3  # samples, for a body's shape to be worth fitting
@@ -47,10 +40,10 @@ def seek(ground: Background, rng: np.random.Generator) -> None:
         ]
         starts += _outlines(ground, anchor)
         trials = [_tried(ground, each) for each in starts]
-        trials = [each for each in trials if prior.admits(*each[1:3]) and ground.allows(each[3])]
+        trials = [x for x in trials if prior.admits(x.body, x.cover) and ground.allows(x.change)]
         if not trials:
             break
-        gain, body, cover, change = _climb(ground, max(trials, key=_gain))
+        gain, body, cover, change = _climb(ground, max(trials, key=lambda each: each.gain))
         untried[cover.samples[cover.core]] = False
         if gain > _LEAST_GAIN:
             ground.add(body, cover, change)
@@ -89,16 +82,18 @@ def refit(ground: Background) -> None:
                 ground.add(body, cover, change)
 
 
-Trial = tuple[float, Body, Cover, Change]  # with the gain in the log posterior first
+class Trial(NamedTuple):
+    """A body that might be added, with the ``gain`` in the log posterior."""
+
+    gain: float
+    body: Body
+    cover: Cover
+    change: Change
 
 
 def _tried(ground: Background, body: Body) -> Trial:
     change = ground.change((body, cover := ground.prior.cover(body), 1))
-    return change.gain + ground.prior.log_density(body), body, cover, change
-
-
-def _gain(trial: Trial) -> float:
-    return trial[0]
+    return Trial(change.gain + ground.prior.log_density(body), body, cover, change)
 
 
 def _slopes(ground: Background, trial: Trial) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -113,9 +108,9 @@ def _slopes(ground: Background, trial: Trial) -> tuple[np.ndarray, np.ndarray, n
     (gain, body, _, change), prior = trial, ground.prior
     directions = block_diag(prior.frame(body)[2].T, np.eye(prior.size), HEIGHT_STD)
     nudged = [_tried(ground, prior.shifted(body, each)) for each in _NUDGE * directions]
-    slopes = (np.array([residuals(each[3]) for each in nudged]) - residuals(change)) / _NUDGE
+    slopes = (np.array([residuals(each.change) for each in nudged]) - residuals(change)) / _NUDGE
     curvature = np.einsum("ai,bi->ab", slopes, slopes) + np.eye(len(directions))
-    gradient = (np.array([each[0] for each in nudged]) - gain) / _NUDGE
+    gradient = (np.array([each.gain for each in nudged]) - gain) / _NUDGE
     return directions, gradient + _NUDGE / 2 * curvature.diagonal(), curvature
 
 
@@ -133,9 +128,9 @@ def _climb(ground: Background, best: Trial) -> Trial:
                 ground, ground.prior.shifted(body, share * step @ directions)
             )
             possible = cover.core.any() and ground.prior.admits(new, cover)
-            if total > best[0] and possible and ground.allows(change):
-                best = total, cover.anchored(new, int(cover.core.argmax())), cover, change
-        if best[0] - gain < max(0.3, -0.1 * best[0]):
+            if total > best.gain and possible and ground.allows(change):
+                best = Trial(total, cover.anchored(new, int(cover.core.argmax())), cover, change)
+        if best.gain - gain < max(0.3, -0.1 * best.gain):
             break
     return best
 

@@ -38,11 +38,11 @@ from ..space.domain import Domain
 from ..space.search import Search
 from ..variogram.model import Variogram
 from .data import FitSettings, ZoneData
-from .hotspots import Bodies, Met, Signs
+from .findings import Findings
+from .hotspots import Met, Signs
 from .interface import REUSED, Affordable, Description, ZoneModel
 from .parameters import Draw, HistogramChoice, Parameters, Uncertainty
 
-_BELIEF = (0.3, 0.7)  # chances of lying in a hot spot, from no sign of others to a full one
 _HOT_SPOTS = (
     " Hot spots were modelled as ellipsoidal bodies that multiply that field, and were inferred by "
     "reversible jumps (Green 1995). Others like them were simulated between the samples."
@@ -50,7 +50,7 @@ _HOT_SPOTS = (
 _RESHAPINGS = 12  # for each draw
 _FOLDS, _MOST_RESIDUALS = 10, 20_000_000
 _VARIOGRAMS, _USUAL_COUNT = 300, 200  # the first is divided by the root of the number of samples
-_VALIDATION_DRAWS, _LINEAR_DRAWS, _STATES = 50, 200, 60
+_VALIDATION_DRAWS, _LINEAR_DRAWS = 50, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class Posterior(ZoneModel):
         model = cls(zone.samples.with_weights(None), domain, *typical, zone.seed, *rest)
         for prior in model.unmeasured:
             progress.warn(prior.warning())
-        _name_hot_spots(zone, model.in_hot_spots > 0.5, progress)
+        model.hot_spots.tell(zone.labels, progress)
         return model
 
     def describe(self) -> Description:
@@ -108,7 +108,9 @@ class Posterior(ZoneModel):
             {
                 "Steps of Markov chain Monte Carlo": sampled.steps,
                 "Effective sample size, at least": sampled.effective_size,
-                "Samples that are probably in a hot spot": int(np.sum(self.in_hot_spots[0] > 0.5)),
+                "Samples that are probably in a hot spot": int(
+                    np.sum(self.hot_spots.chances[0] > 0.5)
+                ),
             },
             censored=True,
             few_samples=50,
@@ -209,39 +211,22 @@ class Posterior(ZoneModel):
         return self.sampled.density.covariates
 
     @cached_property
-    def _met(self) -> Bodies | None:
-        """Those of some states, which have a row each."""
-        prior, states = self.sampled.density.hot_spots, self._some_states
-        return Bodies.of([Met(prior, x.hot_spots) for x in states])
-
-    @property
-    def _some_states(self) -> list[State]:
-        return self.sampled.states[:: max(len(self.sampled.states) // _STATES, 1) | 1]
-
-    @cached_property
-    def in_hot_spots(self) -> np.ndarray:
-        """Each sample's probability of lying well within a hot spot; and then within a cold one."""
-        chances = np.zeros((2, len(self.samples)))
-        if self._met:
-            order = location_order(self.samples.coordinates)
-            chances[:, order] = self._met.raising() / len(self._some_states)
-        return chances
+    def hot_spots(self) -> Findings:
+        return Findings.of(self.sampled, self.samples)
 
     @property
     def erratic(self) -> np.ndarray:
-        """Each sample's probability of lying in either."""
-        return np.minimum(self.in_hot_spots.sum(axis=0), 1)
+        """Each sample's probability of lying in a hot spot or a cold one."""
+        return self.hot_spots.either
 
     @property
     def met_hot_spots(self) -> bool:
-        return bool(np.any(self.erratic > _BELIEF[0]))
+        return self.hot_spots.met
 
     @property
     def detail(self) -> float:
-        """Or of the hot spots, if there probably are any."""
-        if not (self._met and np.any(self.erratic > 0.5)):
-            return super().detail
-        return min(super().detail, float(np.median(self._met.reaches[:, :2].min(axis=1))))
+        """Or of the hot spots."""
+        return min(super().detail, self.hot_spots.detail)
 
     @property
     def variogram_samples(self) -> Samples:
@@ -410,21 +395,8 @@ class Posterior(ZoneModel):
 
     @cached_property
     def _signs(self) -> Signs | None:
-        """In the order of location. A sample that is nearest to none of the domain is average.
-
-        One that is probably background is no sign of hot spots elsewhere. The transform's tail
-        allows for its like, and a few realizations with bodies would only mottle the maps.
-        """
-        if not self.met_hot_spots:
-            return None
-        belief, order = (
-            np.interp(self.erratic, _BELIEF, (0, 1)),
-            location_order(self.samples.coordinates),
-        )
-        ground = np.where(self.ground > 0, self.ground * np.count_nonzero(self.ground), 1)
-        levels = np.maximum(self.samples.values - self.sampled.density.hot_spots.origin, 0)
-        background = np.average(levels, weights=ground * (1.001 - belief) ** 4)
-        return Signs((belief * ground)[order], levels[order] / background)
+        origin = self.sampled.density.hot_spots.origin
+        return self.hot_spots.signs(self.ground, origin) if self.met_hot_spots else None
 
 
 def _variograms_needed(samples: int, realizations: int) -> int:
@@ -441,14 +413,3 @@ def _drift(
     rng: np.random.Generator,
 ) -> Drift:
     return Drift.of(design, coefficients, variances, variogram.sill, variogram.covariance, rng)
-
-
-def _name_hot_spots(zone: ZoneData, within: np.ndarray, progress: Progress) -> None:
-    for which, kind, trim in zip(within, ("hot", "cold"), ("MAX", "MIN")):
-        if which.any():
-            progress.warn(
-                f"Samples in {kind} spots, which the background does not explain: "
-                f"{zone.labels.some(which, 10, zone.samples.values)}. They are taken as real, and "
-                "as a sign of like spots between the samples. If they are mistakes, filter them "
-                f"out or set TRIM_{trim}."
-            )

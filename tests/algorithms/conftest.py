@@ -26,6 +26,13 @@ def empty_project():
 
 
 @pytest.fixture
+def short_chains(monkeypatch):
+    """For a test of geometry or of files, in which no figure hangs on the posterior."""
+    for name, value in {"_TUNING": 4, "_STEPS": 18, "ENOUGH": 0}.items():
+        monkeypatch.setattr(f"geouncertainty.core.inference.sampling.{name}", value)
+
+
+@pytest.fixture
 def blank_figures(monkeypatch):
     """For a test that reads only the words of a report which other tests draw."""
     monkeypatch.setattr("geouncertainty.algorithms.reports.page.figures._draw", lambda *_: [b""])

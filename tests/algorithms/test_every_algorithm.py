@@ -16,6 +16,7 @@ from qgis.core import (
 )
 from running import MODEL, TEMPORARY, Log, box, layer, points, polygons, run, survey
 
+pytestmark = pytest.mark.usefixtures("short_chains")
 ORIGIN = np.array([500_000.0, 5_700_000.0])
 SAMPLES = survey(24)
 PLACES, VALUES = np.round(SAMPLES.coordinates, 2) + ORIGIN, np.round(SAMPLES.values, 2)

@@ -7,6 +7,8 @@ import pytest
 from known import assert_same
 from running import DIOXIN, MEUSE, MEUSE_RASTERS, ZINC, box, polygons, run, small_job
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 @pytest.mark.usefixtures("blank_figures")
 def test_the_reports_command_repeats_the_run():

@@ -15,6 +15,7 @@ from qgis.core import (
 )
 from running import MODEL, box, points, polygons, refusal, run, small_job, survey
 
+pytestmark = pytest.mark.usefixtures("short_chains")
 SAMPLES = survey()
 HOLED = polygons(box(0, 0, 100, 60), box(0, 60, 40, 80))
 JOB = small_job(DOMAIN=HOLED, EXTENT=None, CELL_SIZE=20)

@@ -8,6 +8,8 @@ from running import (
     small_job,
 )
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def test_outputs_that_need_a_missing_input_are_left_out_and_logged():
     done = run("assess", "PROBABILITY", "OUTPUT_BLOCKS", **small_job())

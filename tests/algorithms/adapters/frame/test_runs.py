@@ -15,6 +15,8 @@ from qgis.core import (
 )
 from running import MODEL, Log, Run, converted, run, small_job
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def test_two_background_tasks_open_layers_in_turn_and_give_what_they_give_alone(
     tmp_path, monkeypatch

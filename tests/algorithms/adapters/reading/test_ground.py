@@ -8,6 +8,7 @@ from deposits import LEVEL, drilled, holes, slab, solids, sphere
 from running import raster, refusal, run
 from scipy.spatial import ConvexHull
 
+pytestmark = pytest.mark.usefixtures("short_chains")
 QUICK = {"VARIOGRAM": LEVEL, "REALIZATIONS": 20, "CELL_SIZE": 10}
 SLAB = slab((10, 20, 85), (120, 100, 7), 0.2)
 

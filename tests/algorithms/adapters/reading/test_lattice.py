@@ -9,6 +9,7 @@ from geouncertainty import core
 from geouncertainty.algorithms.adapters.reading import lattice
 from running import TEMPORARY, box, polygons, refusal, run, small_job
 
+pytestmark = pytest.mark.usefixtures("short_chains")
 QUICK = {"VARIOGRAM": LEVEL, "REALIZATIONS": 20, "CELL_SIZE": 5, "PARAMETER_UNCERTAINTY": False}
 
 

@@ -16,6 +16,7 @@ from qgis.core import (
 )
 from running import TEMPORARY, layer, refusal, run
 
+pytestmark = pytest.mark.usefixtures("short_chains")
 QUICK = {"VARIOGRAM": LEVEL, "REALIZATIONS": 20, "CELL_SIZE": 10, "PARAMETER_UNCERTAINTY": False}
 WEST, EAST = slab((-5, -5, 60), (60, 60, 40)), slab((95, -5, 60), (60, 60, 40))
 CUBE = slab((0, 0, 0), (10, 10, 10))
