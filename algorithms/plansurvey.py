@@ -79,7 +79,8 @@ class PlanSurvey(Algorithm):
                 "OUTPUT_SPACINGS",
                 "Drill spacing study",
                 "A row per spacing: holes, cost, and the shares of the production that meet the "
-                "rule over a quarter and over a year.",
+                "rule over a quarter and over a year. A row with no spacing is for the existing "
+                "holes alone.",
                 TABLE,
                 needs=["PRODUCTION"],
             ),

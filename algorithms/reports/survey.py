@@ -301,7 +301,7 @@ def _add_spacings(report: Report, survey: Survey, study: core.SpacingStudy) -> N
         ["Spacing", "New holes", *["Cost"] * bool(cost), "Over a quarter", "Over a year"],
         [
             [
-                _length(survey, spacing),
+                _length(survey, spacing) if spacing > 0 else "As drilled now",
                 f"{holes:,}",
                 *[figure_text(holes * (cost or 0))] * bool(cost),
                 *map(percent, shares),

@@ -23,13 +23,18 @@ from .survey import MOST_SAMPLES, Planner
 MOST_MEET = 0.9  # the share that a spacing must serve, where it sets the number of holes
 
 _PANELS, _NEIGHBOURS, _SPACINGS = 48, 300, 10
+# The panels take turns with these starts, since a grid may by chance double the existing holes.
+_SHIFTS = ((0.125, 0.625), (0.375, 0.125), (0.625, 0.875), (0.875, 0.375))
 _MARGIN = 2.5  # times the samples within a panel
 
 
 @dataclass(frozen=True, eq=False)
 class SpacingStudy:
     """From the widest spacing on: its new ``holes``, and the shares of the production that would
-    meet the rule over a ``quarter`` and over a ``year``. The second includes the first."""
+    meet the rule over a ``quarter`` and over a ``year``. The second includes the first.
+
+    If holes exist, the first spacing is NaN, and stands for them alone.
+    """
 
     spacings: np.ndarray
     holes: np.ndarray
@@ -65,8 +70,12 @@ def study_spacings(
         )
     spacings = _checked(planner, spacings) if len(spacings) else _usual(planner)
     middle = np.mean(ground.whole.access.bounds, axis=0)
-    grids = [grid_points(ground, each, False, middle, (0.5, 0.5)) for each in spacings]
-    counts, met = [*map(precision.counts_with, grids)], np.ones((2, _PANELS, len(spacings)))
+    grids = [[grid_points(ground, x, False, middle, shift) for shift in _SHIFTS] for x in spacings]
+    if ground.sampled:
+        spacings, grids = [math.nan, *spacings], [[np.empty((0, 2))] * len(_SHIFTS), *grids]
+    counts = [[precision.counts_with(x).astype(np.float32) for x in each] for each in grids]
+    holes = np.rint([np.mean([*map(len, each)]) for each in grids]).astype(int)
+    met = np.ones((2, _PANELS, len(spacings)))
     # Evenly through the cells, but out of step with their rows.
     shares = (np.arange(_PANELS) + np.arange(_PANELS) * 0.618034 % 1) / _PANELS
     for panel, cell in enumerate((shares * len(centres)).astype(int)):
@@ -76,7 +85,8 @@ def study_spacings(
             weights = np.zeros(len(order))
             weights[order] = np.clip(cells - np.arange(len(order)), 0, 1) / cells
             averages = precision.averages(weights)
-            for step, (spacing, by_cell) in enumerate(zip(spacings, counts)):
+            for step, shifted in enumerate(counts):
+                by_cell, spacing = shifted[panel % len(_SHIFTS)], ground.spacing(holes[step])
                 sampled, near = order[by_cell[order] > 0], np.zeros(len(order))
                 within = np.count_nonzero(weights[sampled])
                 sampled = sampled[: max(_NEIGHBOURS, round(_MARGIN * within))]
@@ -86,7 +96,7 @@ def study_spacings(
                 if met[period, panel, step] == 1:  # and so it is at every closer spacing
                     break
     quarter, year = met[0].mean(axis=0), met.max(axis=0).mean(axis=0)
-    return SpacingStudy(np.array(spacings), np.array([*map(len, grids)]), quarter, year)
+    return SpacingStudy(np.array(spacings), holes, quarter, year)
 
 
 def _closest(planner: Planner) -> float:

@@ -145,8 +145,8 @@ class Planner:
         if count is None:
             best = 100 * np.median(self.precisions(self.layout(MOST_SAMPLES)))
             raise InputError(
-                f"A PRECISION of {readable(100 * wanted)} % needs over {MOST_SAMPLES:,} samples, "
-                f"which is the most in a plan. The nearest that can be met is {_up(best)} %."
+                f"A precision of {readable(100 * wanted)} % needs over {MOST_SAMPLES:,} samples, "
+                f"which is the most in a plan. The nearest PRECISION that can be met is {_up(best)} %."
             )
         return count
 
@@ -167,8 +167,8 @@ class Planner:
         raise InputError(
             f"Even {MOST_SAMPLES:,} samples would not hit this hot spot with a probability of "
             f"{100 * spot.probability:g} %, since {reason}. The nearest that can be met is a "
-            f"HOT_SPOT_RADIUS of {_up(spot.radius_hit(needed))}"
-            + f", or a HOT_SPOT_PROBABILITY of {chance:g} %" * (chance > 1)
+            f"radius of {_up(spot.radius_hit(needed))}"
+            + f", or a probability of {chance:g} %" * (chance > 1)
             + "."
         )
 

@@ -204,7 +204,7 @@ def test_the_nearest_aim_that_a_refusal_names_can_be_met(monkeypatch):
     job = {"EXCLUDED": polygons(box(200, 200, 800, 800)), "DESIGN": 2}
     message = refused(HOT_SPOT_RADIUS=50, **job)
     assert "wholly within “Ground that cannot" in message
-    radius, chance = map(float, re.findall(r"\) of (\d+(?:\.\d+)?)", message))
+    radius, chance = map(float, re.findall(r"a \w+ of (\d+(?:\.\d+)?)", message)[-2:])
     assert plan(HOT_SPOT_RADIUS=radius, **job)["DETECTION"] >= 0.95
     assert plan(HOT_SPOT_RADIUS=50, HOT_SPOT_PROBABILITY=chance, **job)["DETECTION"] >= chance / 100
 

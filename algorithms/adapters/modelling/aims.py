@@ -125,7 +125,8 @@ def count_for_aim(job: Job, planner: core.Planner, study: core.SpacingStudy | No
         job.warn("VARIATION is in per cent: for a standard deviation of half the mean, give 50.")
     if study and not aims:
         row = study.widest()
-        job.note(f"The count is that of a spacing of {core.readable(study.spacings[row])}.")
+        if study.holes[row]:
+            job.note(f"The count is that of a spacing of {core.readable(study.spacings[row])}.")
         return max(int(study.holes[row]), planner.fewest)
     return _counters(job, planner)[aims[0]]()
 
@@ -157,16 +158,14 @@ def _several_aims(job: Job, planner: core.Planner, aims: list[str]) -> core.Inpu
         "HOT_SPOT_RADIUS": lambda: f"a radius of {core.readable(planner.plan(count).radius, 3)}",
     }
     nearest = " or ".join(reached[aim]() for aim in takes)
-    return core.InputError(
-        f"{message} The nearest that a COUNT of {count:,} can meet is {nearest}."
-    )
+    return core.InputError(f"{message} The nearest that {count:,} samples can meet is {nearest}.")
 
 
 def warn_of_few(job: Job, survey: Survey, count: int) -> None:
     total = count + survey.ground.sampled
     if total < _FEW and not (job.given("HOT_SPOT_RADIUS") or survey.area.heights):
         job.warn(
-            f"With {total} samples the variation cannot be learnt, so the interval that they give "
+            "So few samples cannot tell how the values vary, so the interval that they give "
             f"will be wider than planned. Take at least {_FEW}, and better 30."
         )
 

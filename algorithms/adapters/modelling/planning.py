@@ -144,7 +144,8 @@ def read_survey(job: Job) -> Survey:
         ground = replace(ground, per_level=_per_level(job, inputs.data.samples, area))
     ground = ground.with_existing(places, pilot.data.samples if pilot else None)
     if len(ground.places):
-        job.note(f"Existing {'holes' if deep else 'samples'} in the domain: {ground.sampled:,}.")
+        within = np.sum(area.domain.locate(ground.existing) >= 0) if deep else ground.sampled
+        job.note(f"Existing samples in the domain: {within:,}.")
     return Survey(area, access, outlines, ground, bool(pilot))
 
 
