@@ -146,7 +146,8 @@ class Planner:
             best = 100 * np.median(self.precisions(self.layout(MOST_SAMPLES)))
             raise InputError(
                 f"A precision of {readable(100 * wanted)} % needs over {MOST_SAMPLES:,} samples, "
-                f"which is the most in a plan. The nearest PRECISION that can be met is {_up(best)} %."
+                "which is the most in a plan. The nearest PRECISION that can be met is "
+                f"{_up(best)} %."
             )
         return count
 

@@ -192,6 +192,12 @@ def test_what_cannot_be_planned_is_refused_with_the_reason(wrong, message):
     assert re.search(message, refused(**wrong))
 
 
+def test_an_outline_that_crosses_itself_is_repaired():
+    done = plan(shape="Polygon((0 0, 1000 1000, 1000 0, 0 1000, 0 0))", COUNT=12)
+    east, north = np.abs(places_of(done) - 500).T
+    assert "repaired: 1" in done.log.text and len(east) == 12 and np.all(north < east)
+
+
 def test_gpx_needs_a_crs():
     domain = polygons(SQUARE, crs=None)
     assert "has no CRS" in refused(COUNT=12, DOMAIN=domain, OUTPUT_GPX="TEMPORARY_OUTPUT")

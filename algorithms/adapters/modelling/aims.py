@@ -121,6 +121,8 @@ def count_for_aim(job: Job, planner: core.Planner, study: core.SpacingStudy | No
             f"With no VARIATION or FITTED_MODEL, the variation is taken to be {USUAL_VARIATION} %. "
             "The number of samples grows with its square, so give a better guess if you have one."
         )
+    elif is_guessed(job):
+        job.note(f"Any precision that is shown supposes a variation of {USUAL_VARIATION} %.")
     if job.real("VARIATION") < 3:
         job.warn("VARIATION is in per cent: for a standard deviation of half the mean, give 50.")
     if study and not aims:

@@ -16,7 +16,7 @@ from ..planes.crs import Plane
 from ..units import defined, definition
 from .ground import Area, ground_parameters
 from .polygons import area_of, corners, outline_of, parts_of, rasterise, read_polygons, union
-from .records import Records
+from .records import Records, features
 from .samples import SampleLayer
 
 _CELLS, _MOST_CELLS, _FEW_CELLS, _LEVELS = 40_000, 1_000_000, 300, 10
@@ -71,7 +71,7 @@ def is_sampled_by(job: Job, layer: SampleLayer) -> bool:
 def read_new_area(job: Job, deep: bool) -> Area:
     """The domain on a plane and a grid of its own."""
     source: Any = job.source("DOMAIN", POLYGON_GEOMETRY)
-    boxes = [x.geometry() for x in source.getFeatures() if not x.geometry().isEmpty()]
+    boxes = [x.geometry() for x in features(job, source) if not x.geometry().isEmpty()]
     ends = np.array([corners(each) for each in boxes]).reshape(-1, 2)
     plane = Plane.around(job, source.sourceCrs(), ends)
     outline = union([area for _, area in read_polygons(job, source, plane, "the domain")])
