@@ -20,7 +20,7 @@ from qgis.core import QgsVectorLayer
 AZIMUTH, SIZE, ORIGIN = 30, np.array([10.0, 10, 5]), np.array([500_000, 5_000_000, 0.0])
 GRADES = core.parse_variogram("0.2 nug + 0.8 sph(200, 120, 40, azimuth=30)")
 ROCKS = core.parse_variogram("1 gau(400, 250, 80, azimuth=30)")
-REALIZATIONS = 40
+REALIZATIONS = 24  # which is one batch of a million blocks
 
 
 def _blocks(counts: np.ndarray, path: Path) -> int:
@@ -71,11 +71,14 @@ def blockmodel() -> Iterator[str]:
         job.update(BLOCK_MODEL=f"{folder}/model.csv", OUTPUT_BLOCKS=f"{folder}/back.csv")
         job.update(OUTPUT="TEMPORARY_OUTPUT", REALIZATIONS=REALIZATIONS)
         yield f"{count:,} blocks, {len(samples):,} composites, {REALIZATIONS} realizations"
-        for label, more in {"one class": {}}.items():
+        times = []
+        for label, more in {"one class": {}, "three classes": {"CATEGORY_FIELD": "rock"}}.items():
             start = time.process_time()
             cost = measure(partial(processing.run, "geouncertainty:resources", {**job, **more}))
+            times.append(time.process_time() - start)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
             yield (
-                f"{label}: {time.process_time() - start:.0f} s of CPU; {cost}, or {peak:,.0f} MB "
+                f"{label}: {times[-1]:.0f} s of CPU; {cost}, or {peak:,.0f} MB "
                 "with the files that are mapped"
             )
+        yield f"three classes take {times[1] / times[0]:.1f} times as long as one"

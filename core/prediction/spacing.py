@@ -13,9 +13,9 @@ from ..variogram.model import Variogram
 from .resolution import fewest_that_serve, points_needed
 
 _TRIED = 200
-# Nodes: up to which sub-blocks and pixels are followed; beyond which blocks get the fewest that
-# serve; beyond which small blocks get one each; and the most.
-_FEW, _MANY, _VERY_MANY, _MOST = 200_000, 400_000, 2_000_000, 8_000_000
+# Nodes: beyond which blocks get the fewest that serve, and sub-blocks and pixels are not followed;
+# beyond which small blocks get one each; and the most.
+_MANY, _VERY_MANY, _MOST = 100_000, 2_000_000, 8_000_000
 # On one node a block would vary like a point, and midway between nodes too little. With the nodes
 # this far from its centre, in steps, they are as far apart on average as the points of the block.
 _OFFSET = 0.155
@@ -79,7 +79,7 @@ class Spacing:
         ratios = np.maximum(np.rint(size / finest), 1)
         wanted = ratios * np.ceil(counts / ratios)
         finer = (np.maximum(np.rint(wanted * x), counts) for x in 0.9 ** np.arange(60))
-        counts = next((each for each in finer if nodes(each) <= _FEW), counts)
+        counts = next((each for each in finer if nodes(each) <= _MANY), counts)
         if least > counts.prod():
             counts = np.ceil(counts * (least / counts.prod()) ** (1 / axes) - 1e-9)
         corner = alike[0] - model.extents(size) / 2 + _OFFSET * steps(counts) * (counts.max() == 1)

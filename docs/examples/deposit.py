@@ -3,7 +3,7 @@
 import processing
 
 NEW = "TEMPORARY_OUTPUT"
-tables = [f"DEPOSIT_{name}" for name in ("COLLARS", "SURVEYS", "ASSAYS", "SOLID")]
+tables = [f"DEPOSIT_{name}" for name in ("COLLARS", "SURVEYS", "ASSAYS", "ROCKS", "BLOCKS")]
 site = processing.runAndLoadResults("geouncertainty:sampledata", dict.fromkeys(tables, NEW))
 
 holes = processing.runAndLoadResults(
@@ -12,8 +12,12 @@ holes = processing.runAndLoadResults(
         "COLLARS": site["DEPOSIT_COLLARS"],
         "SURVEYS": site["DEPOSIT_SURVEYS"],
         "INPUT": site["DEPOSIT_ASSAYS"],
-        "LENGTH": 6,
-        "OUTPUT": NEW,
+        "ROCKS": site["DEPOSIT_ROCKS"],
+        "LENGTH": 9,
+        "CUTOFF": 0.5,
+        "MIN_LENGTH": 6,
+        "MAX_WASTE": 3,
+        **dict.fromkeys(["OUTPUT", "OUTPUT_INTERCEPTS"], NEW),
     },
 )
 result = processing.runAndLoadResults(
@@ -21,11 +25,11 @@ result = processing.runAndLoadResults(
     {
         "INPUT": holes["OUTPUT"],
         "FIELD": "cu",
-        "USE_Z": True,
-        "ZONES": site["DEPOSIT_SOLID"],
-        "BLOCK_SIZE": 40,
-        "BLOCK_HEIGHT": 20,
-        "DENSITY": 2.9,
+        "CATEGORY_FIELD": "rock",
+        "BLOCK_MODEL": site["DEPOSIT_BLOCKS"],
+        "BLOCK_AZIMUTH": 15,
+        "CUTOFFS": "0, 0.25, 0.5, 0.75, 1",
+        "DENSITIES": "ore=3.1; waste=2.7",
         "GRADE_UNITS": 1,  # per cent
         "PRICE": 9000,
         "RECOVERY": 88,
@@ -33,11 +37,8 @@ result = processing.runAndLoadResults(
         "REALIZATIONS": 100,
         "TITLE": "A synthetic copper deposit",
         "UNIT": "%",
-        **dict.fromkeys(["OUTPUT", "OUTPUT_BLOCKS", "REPORT"], NEW),
+        **dict.fromkeys(["OUTPUT", "OUTPUT_STATEMENT", "OUTPUT_BLOCKS", "REPORT"], NEW),
     },
 )
-model = processing.runAndLoadResults(
-    "geouncertainty:exportblocks", {"INPUT": result["OUTPUT_BLOCKS"], "OUTPUT": NEW}
-)
 print(f"The profit lies between {result['PROFIT_LOWER']:,.0f} and {result['PROFIT_UPPER']:,.0f}.")
-print(f"The report is {result['REPORT']}, and the block model {model['OUTPUT']}")
+print(f"The report is {result['REPORT']}")

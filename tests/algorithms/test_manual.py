@@ -142,7 +142,11 @@ def test_every_link_in_the_manual_leads_somewhere():
         ("dioxin", lambda x: 0 < x["TONNES_LOWER"] < x["TONNES_UPPER"] < 3560 * 70 * 0.5 * 0.0453),
         (
             "deposit",
-            lambda x: x["BEST_CUTOFF"] == pytest.approx(60 / 90 / 0.88) and x["PROFIT"] > 0,
+            lambda x: (
+                x["BEST_CUTOFF"] == pytest.approx(60 / 90 / 0.88)
+                and x["PROFIT"] > 0
+                and len(QgsProject.instance().mapLayer(x["OUTPUT_BLOCKS"])) == 1218
+            ),
         ),
         ("survey", lambda x: 0 < x["SAVING"] < x["LOSS"]),
         (

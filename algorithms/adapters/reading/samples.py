@@ -245,7 +245,8 @@ def read_samples(
         places = told_apart = np.column_stack([places, layering.intervals.z])
     name, numbers, sides = _read_field(job, records, told_apart, ignored)
     more = read_variables(job, records, (places, told_apart), read_rules(job), ignored, layering)
-    rows, names = present(numbers, sides) if more else np.arange(len(numbers)), records.names
+    may_lack = more or job.given("CATEGORY_FIELD")  # a record may be there for its class alone
+    rows, names = present(numbers, sides) if may_lack else np.arange(len(numbers)), records.names
     if not whole:
         records = replace(records, rows=replace(records.rows, features=[]))
     _warn_of_key(job, name, numbers)
