@@ -11,7 +11,7 @@ import numpy as np
 from ..frame.job import Job
 from ..package import core
 from ..planes.crs import Plane
-from .records import Records
+from .records import Records, is_from_composite
 
 _OF_ELEVATIONS = ("Z_SIZE", "TOP_SURFACE", "BOTTOM_SURFACE", "SOLID", "BLOCK_MODEL")
 _MOST_LEVELS, _LISTED = 200, 8
@@ -44,7 +44,8 @@ def read_layering(
     job: Job, records: Records, fields: list[int], places: np.ndarray, plane: Plane
 ) -> Layering | None:
     """That of samples which are not 3-D points, but lie at several depths."""
-    if places.shape[1] == 3:
+    # The depths of composites are along their holes, and not below the ground.
+    if places.shape[1] == 3 or is_from_composite(records.source):
         return None
     table = records.table()
     intervals = core.read_intervals(table, fields, places, plane.metres, job.progress)

@@ -73,15 +73,20 @@ def features(
         yield feature
 
 
+def is_from_composite(source: QgsProcessingFeatureSource) -> bool:
+    """Whether its points have Z, and the fields that `composite` writes."""
+    columns = map(source.fields().lookupField, ("hole", "from", "to", "length"))
+    return QgsWkbTypes.hasZ(source.wkbType()) and min(columns) >= 0
+
+
 def are_composites(job: Job, layer: str) -> bool:
-    """Whether points have Z and the fields that `composite` writes, and some hole has several."""
-    source = job.read("Source", layer)
-    if source is None or not QgsWkbTypes.hasZ(source.wkbType()):
+    """Whether the points are from `composite`, and some hole has several."""
+    source, seen = job.read("Source", layer), set()
+    if source is None or not is_from_composite(source):
         return False
-    columns = [source.fields().lookupField(name) for name in ("hole", "from", "to", "length")]
-    seen = set()
-    for feature in features(job, source, columns[:1]) if min(columns) >= 0 else ():
-        if (hole := str(plain(feature[columns[0]]))) in seen:
+    column = source.fields().lookupField("hole")
+    for feature in features(job, source, [column]):
+        if (hole := str(plain(feature[column]))) in seen:
             return True
         seen.add(hole)
     return False
