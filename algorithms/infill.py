@@ -20,7 +20,12 @@ from .adapters.modelling.fitting import (
     read_method,
 )
 from .adapters.modelling.formulas import read_limits, warn_of_limits
-from .adapters.modelling.information import decision_parameters, read_costs, serves_decision
+from .adapters.modelling.information import (
+    decision_parameters,
+    read_costs,
+    serves_decision,
+    settle_realizations,
+)
 from .adapters.modelling.question import seed_parameter
 from .adapters.modelling.settings import model_output
 from .adapters.package import core
@@ -47,6 +52,7 @@ class Infill(Algorithm):
 
     def declare(self) -> list[declare.Definition]:
         return [
+            settle_realizations,
             *data_parameters(),
             *domain_parameters(),
             declare.count(

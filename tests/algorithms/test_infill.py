@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from geouncertainty import core
 from known import bound, square
+from qgis.core import QgsApplication, QgsProcessingContext
 from running import points, refusal, run, small_job, survey
 
 
@@ -94,6 +95,14 @@ def test_where_no_block_is_in_doubt_no_sample_is_proposed():
     assert (done["WORTHWHILE"], done.layer().featureCount()) == (0, 0)
     assert done["BEFORE"] == done["AFTER"] == pytest.approx(25 * 100)
     assert "No more samples are needed" in done.report
+
+
+def test_a_decision_may_have_another_seed_than_its_stored_model(tmp_path):
+    file = run("fit", OUTPUT=str(tmp_path / "a.geomodel"), **small_job(SEED=5))["OUTPUT"]
+    infill = QgsApplication.processingRegistry().createAlgorithmById("geouncertainty:infill")
+    job = {"FITTED_MODEL": file, "SEED": 3, "THRESHOLD": 9}
+    assert infill.checkParameterValues({**job, **DECISION}, QgsProcessingContext()) == (True, "")
+    assert "conflicts" in infill.checkParameterValues(job, QgsProcessingContext())[1]
 
 
 @pytest.mark.parametrize(

@@ -50,13 +50,17 @@ def serves_decision(job: Job) -> bool:
     return any(map(job.given, ("LIMITS", *_COSTS))) or (job.given("THRESHOLD") and any_blocks(job))
 
 
+def settle_realizations(job: Job) -> None:
+    """Before a stored model is read, which leaves the seed free only to a run that draws some."""
+    if serves_decision(job) and not job.given("REALIZATIONS"):
+        job.parameters["REALIZATIONS"] = _REALIZATIONS
+
+
 def _check(names: list[str], rules: list[Callable[[Job], None]], job: Job) -> None:
     if not serves_decision(job):
         for name in filter(job.given, [*names, "REALIZATIONS"]):
             job.warn(f"{name} changes nothing without LIMITS, costs, or a THRESHOLD with blocks.")
         return
-    if not job.given("REALIZATIONS"):
-        job.parameters["REALIZATIONS"] = _REALIZATIONS
     for rule in rules:
         rule(job)
     job.refuse_without("COST_TREAT", "COST_MISS")
