@@ -160,7 +160,7 @@ class Delineate(Algorithm):
         write_blocks(job, zones.name, layer, blocks, summary, extra, look)
         write_outlines(job, zones.name, zones.area, layer, decision.chosen, amounts.kinds)
         if zones.area.layers and layer.in_columns:
-            dig = plan_dig(layer, outlines.above, marks["treat"], question)
+            dig = plan_dig(zones.area, layer, outlines.above, marks["treat"], question)
             write_dig(job, zones.name, zones.area, layer, dig)
             decision = replace(decision, dig=dig)
         if job.outputs.wanted("REPORT"):

@@ -139,4 +139,6 @@ class IndicatorKrige(Algorithm):
                 Scale.of_chance(),
                 visible=False,
             )
-            write_raster(job, "CDF", area.domain, area.plane.crs, kriged.cdf, labels, look)
+            write_raster(
+                job, "CDF", area.domain, area.plane.crs, area.layered(kriged.cdf), labels, look
+            )

@@ -180,4 +180,6 @@ def _write_distributions(job: Job, zones: Zones, kriged: _Kriged, percentiles: l
             Scale.over(ramp, *rows, unit=job.unit * (ramp is VALUES)),
             visible=False,
         )
-        write_raster(job, name, area.domain, area.plane.crs, rows, labels, look, tags)
+        write_raster(
+            job, name, area.domain, area.plane.crs, map(area.layered, rows), labels, look, tags
+        )

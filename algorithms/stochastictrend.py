@@ -166,7 +166,8 @@ def _write_realizations(job: Job, zones: Zones, trends: Sequence[core.Trend]) ->
     write_layer(job, "OUTPUT_REALIZATIONS", table, Look(f"{name}: drawn trends"))
     if job.outputs.wanted("OUTPUT_MAPS"):
         parts = (
-            x.surfaces(z.area.domain.centres(), a) for x, z, a in zip(trends, zones.parts, drawn)
+            map(z.area.layered, x.surfaces(z.area.domain.centres(), a))
+            for x, z, a in zip(trends, zones.parts, drawn)
         )
         scale = Scale.over(VALUES, *(each.cell_mean for each in trends), unit=job.unit)
         write_raster(

@@ -133,7 +133,10 @@ from .laboratory.depths import parse_layer as parse_layer
 from .laboratory.intervals import Intervals as Intervals
 from .laboratory.intervals import may_have_depths as may_have_depths
 from .laboratory.intervals import read_intervals as read_intervals
+from .laboratory.layering import MOST_LEVELS as MOST_LEVELS
 from .laboratory.layering import choose_layers as choose_layers
+from .laboratory.layering import even_layers as even_layers
+from .laboratory.layering import lay_records as lay_records
 from .laboratory.layering import lay_samples as lay_samples
 from .laboratory.preparation import Prepared as Prepared
 from .laboratory.preparation import prepare_table as prepare_table

@@ -99,7 +99,8 @@ def add_dig(
         "probability.",
     )
     rows = []
-    for (bottom, top), _, shares in layer.benches():
+    for span, _, shares in layer.benches():
+        bottom, top = np.clip(span, area.heights[0], area.heights[1])
         amount = outlines.amount(layer.sizes * shares).summary(question)
         title = f"{core.readable(0.0 - top, 4)} to {core.readable(0.0 - bottom, 4)}"
         rows.append([title, span_cell(amount.mean, amount.lower, amount.upper)])

@@ -101,13 +101,21 @@ def cell_weights(samples: Samples, cell_size: float, height: float | None = None
     """Weights in inverse proportion to the number of samples in each one's cell.
 
     As in GSLIB's declus, five origins along the diagonal of a cell are averaged. Cells are cubes
-    unless they have a ``height``. The weights sum to one.
+    unless they have a ``height``. Samples in layers share their own layer's thickness instead. The
+    weights sum to one.
 
     Examples
     --------
     >>> cell_weights(Samples([0, 0.001, 50], [5, 6, 1]), 10)
     array([0.25, 0.25, 0.5 ])
     """
+    if layers := samples.layers:
+        numbers, weights = layers.numbers(samples.coordinates[:, 2]), np.zeros(len(samples))
+        for number in np.unique(numbers):
+            rows = numbers == number
+            plan = Samples(samples.coordinates[rows, :2], samples.values[rows])
+            weights[rows] = layers.thicknesses[number] * cell_weights(plan, cell_size)
+        return weights / weights.sum()
     size = np.array([cell_size, cell_size, cell_size if height is None else height], dtype=float)
     size = size[: samples.dimensions]
     if not np.all(np.isfinite(size) & (size > 0)):

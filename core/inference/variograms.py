@@ -148,6 +148,7 @@ def sampled_lengths(coordinates: np.ndarray) -> np.ndarray:
     axes = coordinates.shape[1]
     covariance = 12 * np.atleast_2d(np.cov(coordinates.T))
     sides = np.sqrt(np.maximum(np.linalg.eigvalsh(covariance[:2, :2]), 0))
-    depth = math.sqrt(covariance[2, 2]) if axes == 3 else 0.0
+    # On one level, rounding would leave a height that is not quite zero.
+    depth = math.sqrt(covariance[2, 2]) if np.ptp(coordinates[:, 2:], axis=0).any() else 0.0
     size = max(math.sqrt(max(sides[0], sides[-1] / 10) * sides[-1]), depth)
     return np.array([size, size, depth or size / 100][:axes])

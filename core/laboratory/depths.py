@@ -32,6 +32,7 @@ _INTERVAL = re.compile(
     rf" ?({_UNIT})?)?\.?(?: ?bg[ls])?"
 )
 _DEEP = 15  # whole numbers that go beyond it are more often centimetres or feet than metres
+_THICK = 3  # and so are those of samples that are usually as thick as this
 
 
 def _unit_called(text: str) -> str:
@@ -89,7 +90,8 @@ class Depths:
     @property
     def seem_centimetres(self) -> bool:
         whole = np.mean(self.bottoms[np.isfinite(self.bottoms)] % 1 == 0) > 0.9
-        return not self.unit and bool(whole) and self.deepest > _DEEP
+        thick = np.nanmedian(self.bottoms - self.tops) >= _THICK
+        return not self.unit and bool(whole and (thick or self.deepest > _DEEP))
 
 
 def read_depths(roles: Roles, stated: str, mark: str, progress: Progress) -> Depths | None:

@@ -20,9 +20,8 @@ from ..runtime.progress import QUIET, Progress
 from .averaging import Values, average
 from .table import grouped
 
-MOST_LAYERS = 30
+MOST_LAYERS, MOST_LEVELS = 30, 200
 
-_MOST_LEVELS = 200
 _COMMON = 0.25  # the share of the borings at a depth that must change samples there
 _MOVED = 0.08  # how far the levels may move the samples' ends, on average, in their thicknesses
 _FINER = 0.22  # of the step that is near enough: the least that common ends are worth
@@ -79,7 +78,7 @@ def _step(
     steps = np.outer(decades, [1, 2, 2.5, 5]).ravel()
     if len(fixed) > len(cuts) + 2:  # parts of the usual sample serve depths from another unit
         steps = np.append(steps, lengths[counts.argmax()] / np.arange(1, 13))
-    steps = np.unique([float(f"{x:.10g}") for x in steps if x * _MOST_LEVELS >= depth] or [depth])
+    steps = np.unique([float(f"{x:.10g}") for x in steps if x * MOST_LEVELS >= depth] or [depth])
 
     def misses(depths: np.ndarray, step: float) -> np.ndarray:
         return np.abs(depths - step * np.rint(depths / step))
@@ -93,7 +92,7 @@ def _step(
         for step in near:
             if step >= finest * near[0] and np.all(misses(exact, step) <= _EXACT * step):
                 return step
-    return near[0] if near else depth / _MOST_LEVELS
+    return near[0] if near else depth / MOST_LEVELS
 
 
 def _fewer(edges: list[int], middles: np.ndarray, kept: list[int]) -> list[int]:
@@ -103,6 +102,38 @@ def _fewer(edges: list[int], middles: np.ndarray, kept: list[int]) -> list[int]:
         held = np.where(np.isin(edges[1:-1], kept), np.inf, counts[:-1] + counts[1:])
         del edges[1 + int(held.argmin())]
     return edges
+
+
+def even_layers(layers: Layers) -> Layers:
+    """Equally thick ones over the same depths, with the same edges unless that takes too many.
+
+    >>> even_layers(Layers((0, 0.2, 0.6), 0.1))
+    Layers(edges=(0.0, 0.2, 0.4, 0.6), step=0.2)
+    """
+    levels = np.rint(layers.thicknesses / layers.step).astype(int)
+    count = min(int(levels.sum() // np.gcd.reduce(levels)), MOST_LAYERS)
+    edges, step = np.linspace(layers.edges[0], layers.edges[-1], count + 1, retstep=True)
+    return Layers(tuple(float(f"{x:.10g}") for x in edges), float(f"{step:.10g}"))
+
+
+def lay_records(
+    points: np.ndarray, tops: np.ndarray, bottoms: np.ndarray, layers: Layers
+) -> tuple[np.ndarray, np.ndarray]:
+    """For what cannot be averaged, as classes: the records that hold the middle of some layer, once
+    for each; and the points there. Where they overlap, the thinnest hold.
+
+    >>> ends, layers = np.array([[0, 0.4], [0.4, 1.5]]), Layers((0, 0.5, 1, 1.5), 0.5)
+    >>> lay_records(np.zeros((2, 2)), *ends, layers)[0].tolist()
+    [0, 1, 1]
+    """
+    middles = layers.edges[:-1] + (0.5 + 1e-6) * layers.thicknesses
+    rows, numbers = ranges(middles.searchsorted(tops), middles.searchsorted(bottoms))
+    laid = np.column_stack([points[rows, :2], layers.elevations[numbers]])
+    places, thicknesses = grouped(*laid.T), (bottoms - tops)[rows]
+    thinnest = np.full(len(rows), np.inf)
+    np.minimum.at(thinnest, places, thicknesses)
+    holds = thicknesses == thinnest[places]
+    return rows[holds], laid[holds]
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,10 +182,15 @@ def lay_samples(
     main, sides = sources[pieces[0]], values.sides[run_of_layer]
     level = substitutes(values.numbers, values.sides)[run_of_layer]
     spread = _spread(level, run_of_layer, numbers, layers)
+    weights = None
+    if np.ptp(samples.weights):  # a sample's weight is shared among the layers that it spans
+        parts = samples.weights[sources] * lengths / np.bincount(sources, lengths)[sources]
+        density = np.bincount(run_of_piece, parts) / (edges[starts + counts] - edges[starts])
+        weights = density[run_of_layer] * layers.thicknesses[numbers]
     laid = Samples(
         np.column_stack([samples.coordinates[main, :2], layers.elevations[numbers]]),
         np.where(sides == MEASURED, spread, level),
-        samples.weights[main],
+        weights,
         sides=sides,
         limits=values.numbers[run_of_layer],
         errors=errors[run_of_layer],

@@ -136,7 +136,8 @@ def stochastic_trend(
     means, leverages, totals = [], [], np.zeros(len(terms) + 1)
     for part in slices(domain.size, 200_000):
         progress(part.start / domain.size)
-        rows = design(domain.grid.centres(domain.cells[part]))
+        centres = domain.grid.centres(domain.cells[part])
+        rows = design(samples.layers.snapped(centres) if samples.layers else centres)
         means.append(rows @ coefficients)
         leverages.append(np.sum(rows @ spread * rows, axis=1))
         totals += rows.sum(axis=0)

@@ -1,5 +1,7 @@
 """Samples with depths below the ground, through Processing."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -179,3 +181,136 @@ def test_a_record_gets_the_weight_of_all_the_layers_that_it_spans():
 def test_depths_that_make_no_sense_are_refused_before_the_fit(job, cause):
     job = {**job, "INPUT": borings(buried, **job.get("INPUT", {})), "FIELD": "v"}
     assert cause in refusal("assess", started=("Fitting",), **job)
+
+
+KNOWN = {"FIELD": "v", "EXTENT": "0,60,0,40", "VARIOGRAM": "0.2 nug + 0.8 sph(30, 30, 0.5)"}
+
+
+def uneven(number):
+    return 0, 0.1, 0.4, 1
+
+
+def declustered(samples, *outputs, **more):
+    return run("decluster", *outputs, INPUT=samples, FIELD="v", EXTENT=QUICK["EXTENT"], **more)
+
+
+def test_declustering_by_cells_weighs_each_layer_by_its_thickness():
+    mean = declustered(borings(falling, uneven), METHOD=1)["DOMAIN_MEAN"]
+    assert mean == pytest.approx(stock(1) / 2400, rel=0.03)
+
+
+def test_a_records_weight_is_shared_among_its_layers():
+    samples = borings(falling, staggered, w=lambda x, y, tops, bottoms: bottoms - tops)
+    weights, values = np.transpose([(x["w"], x["v"]) for x in samples.getFeatures()])
+    done = run("stochastictrend", INPUT=samples, FIELD="v", WEIGHT_FIELD="w", TREND=2, TERMS="x")
+    assert done["DOMAIN_MEAN"] == pytest.approx(np.average(values, weights=weights), rel=0.005)
+
+
+def test_a_records_residual_is_its_value_less_the_prediction_over_its_interval():
+    done = run("crossvalidate", "OUTPUT", INPUT=borings(falling, staggered), METHOD=0, **KNOWN)
+    assert done.column("residual") == pytest.approx(done.column("v") - done.column("mean"))
+
+
+def test_kriging_has_one_value_in_a_layer_and_its_maps_are_exported_by_depth(tmp_path):
+    job = {"INPUT": borings(falling, uneven), "CELL_SIZE": 10, "PERCENTILES": "50", **KNOWN}
+    targets = points([[25, 25, -0.41], [25, 25, -0.99]])
+    done = run("krige", "MEAN", "QUANTILES", "OUTPUT", TARGETS=targets, **job)
+    maps, medians = done.raster("MEAN"), done.raster("QUANTILES")
+    assert done.column("mean") == pytest.approx([maps[2, 1, 2]] * 2, rel=1e-4)
+    assert np.array_equal(medians, medians[[0, 1, 4]].repeat([1, 3, 6], axis=0))
+    path = run("exportblocks", INPUT=done["MEAN"], OUTPUT=str(tmp_path / "b.csv"))["OUTPUT"]
+    blocks = np.genfromtxt(Path(path), delimiter=",", names=True)
+    assert blocks["mean"] @ blocks["dz"] == pytest.approx(maps.sum(axis=(1, 2)) @ [0.1, 0.3, 0.6])
+    assert "10 -0.95 0.1" in run("exportgslib", RASTER=done["MEAN"])["GRID"]
+    on_a_hill = {"TARGETS": points([[25, 25, 55]]), "OUTPUT": "TEMPORARY_OUTPUT"}
+    assert "z is minus the depth" in refusal("krige", started=("Fitting",), **on_a_hill, **job)
+
+
+def test_a_trend_in_depth_is_taken_at_the_layers():
+    done = run("stochastictrend", INPUT=borings(falling, uneven), FIELD="v", **QUICK)
+    assert done["DOMAIN_LOWER"] < stock(1) / 2400 < done["DOMAIN_UPPER"]
+
+
+def test_a_pavement_is_overburden_and_a_lift_ends_with_the_domain():
+    job = {**QUICK, **KNOWN, "THRESHOLD": 1, "METHOD": 2, "THICKNESS": 1}
+    job["INPUT"] = borings(falling, lambda _: (0.2, 0.6, 1))
+    lifts = run("delineate", "OUTPUT_DEPTH", BLOCK_SIZE=20, BLOCK_HEIGHT=0.7, **job)
+    parcels = polygons(*[box(0, 0, 20, 20)] * 2, low=[-0.6, -1.0], high=[-0.2, -0.6])
+    ends = {"BOTTOM_FIELD": "low", "TOP_FIELD": "high"}
+    for done in (lifts, run("delineate", "OUTPUT_DEPTH", BLOCKS=parcels, **ends, **job)):
+        for field, value in {"depth": 1, "from": 0.2, "volume": 320, "overburden": 80}.items():
+            assert done.column(field, "OUTPUT_DEPTH") == pytest.approx(value)
+    assert "leave out the ground above that" in str(lifts.log.warnings)
+
+
+@pytest.mark.parametrize("shift", [1e-7, 0.3])
+def test_records_whose_coordinates_were_rounded_differently_are_one_boring(shift):
+    rows = [(n % 5 * 10, n // 5 * 10, top) for n in range(20) for top in (2.0, 2.5, 3.0)]
+    x, y, tops = np.transpose(rows)
+    places = np.column_stack([x, y]) + np.random.default_rng(0).uniform(0, shift, (60, 2))
+    samples = points(places, v=x + y * y + 9 * tops, **{"from": tops, "to": tops + 0.5})
+    log = run("crossvalidate", INPUT=samples, METHOD=0, **KNOWN).log.text
+    assert "whole drillholes, of which there are 20" in log
+
+
+def test_borings_close_together_that_sample_the_same_depths_stay_apart():
+    rows = [(n // 2 * 10 + n % 2 / 2, n % 6 // 2 * 9, top) for n in range(12) for top in (0.0, 1.0)]
+    x, y, tops = np.transpose(rows)
+    samples = points(np.column_stack([x, y]), v=x + tops, **{"from": tops, "to": tops + 1})
+    assert "Using 24 samples" in noted(samples)
+
+
+def test_one_deep_boring_is_named_and_does_not_thicken_the_layers_of_a_shallow_domain():
+    samples = borings(falling, lambda n: uneven(n) if n else (0, 0.1, 0.4, 1, 10, 20.5, 50))
+    warnings = str(declustered(samples).log.warnings)
+    assert "no layer is thinner than 0.25 m" in warnings and "in 98 % of the domain" in warnings
+    done = declustered(samples, Z_MIN=-0.4)
+    assert done["DOMAIN_MEAN"] == pytest.approx(stock(0.4) / 960, rel=0.03)
+    assert "which are left out: 3." in done.log.text and len(done.log.warnings) == 1
+
+
+def test_wells_and_classes_of_depth_stay_in_plan_and_pits_under_a_pavement_do_not():
+    wells = borings(buried, lambda n: (1 + n, 5 + n), ("top", "bottom"))
+    screens = borings(buried, lambda n: (0.5 + n / 3, 3.5 + n / 3), ("top_m", "bottom_m"))
+    classes = borings(
+        buried,
+        lambda n: (n % 2, 2),
+        (),
+        depth=lambda x, y, a, b: [f"{20 * t:g}-{20 * t + 20:g} cm" for t in a],
+    )
+    assert all("mapped together in 2-D" in noted(each) for each in (wells, screens, classes))
+    pits = borings(buried, lambda n: (0.25 + n % 2, 0.75 + n % 2))
+    assert "between the depths 0.25, 0.75, 1.25 and 1.75 m" in noted(pits)
+
+
+def test_depths_that_are_in_doubt_are_named():
+    topsoil = borings(falling, lambda _: (0, 0.05, 0.15), ("top", "bottom"), 100)
+    assert "may be centimetres" in refusal(
+        "normalscores", started=("Decl",), INPUT=topsoil, FIELD="v"
+    )
+    flat = borings(buried, lambda n: (0, 0.5, 1) if n else (0.5, 0.5, 1))
+    assert "with two that are the same: 1." in noted(flat)
+    job = {**QUICK, **KNOWN, "METHOD": 2, "THICKNESS": 1, "VARIOGRAM": "1 sph(30)"}
+    log = run("assess", INPUT=borings(falling, lambda _: (0, 0.1)), **job).log
+    assert "span only the depths from 0 to 0.1" in str(log.warnings)
+
+
+def test_a_field_that_was_measured_in_one_layer_is_fitted_and_the_rest_is_named():
+    def topsoil(x, y, tops, bottoms):
+        return [float(50 + a + b % 7) if top == 0 else None for a, b, top in zip(x, y, tops)]
+
+    samples = borings(falling, uneven, w=topsoil)
+    done = run("assess", INPUT=samples, FIELD="v", MORE_FIELDS=["w"], **QUICK)
+    assert done["DOMAIN_TOTAL"] == pytest.approx(stock(1), rel=0.04)
+    assert "sample 'w' in 90 % of the domain" in str(done.log.warnings)
+
+
+def test_classes_are_mapped_by_depth_with_their_contacts_where_they_were_logged():
+    def rock(x, y, tops, bottoms):
+        return ["clay" if top else "fill" for top in tops]
+
+    job = {**QUICK, "INPUT": borings(buried, lambda _: (0, 0.2, 1), rock=rock), "FIELD": "rock"}
+    targets = points([[25, 25, -0.19], [25, 25, -0.21]])
+    done = run("categories", "OUTPUT_AMOUNTS", "OUTPUT", TARGETS=targets, **job)
+    assert done.column("amount", "OUTPUT_AMOUNTS") == pytest.approx([1920, 480], rel=0.04)
+    assert done.column("class").tolist() == ["fill", "clay"]

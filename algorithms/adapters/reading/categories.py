@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from itertools import compress
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ..frame import declare
 from ..frame.job import Job, Stage
 from ..package import core
 from ..planes.crs import Plane
+from .layers import read_layering
 from .records import HOLE, Records
 from .samples import SampleLayer
 
@@ -40,7 +40,7 @@ def read_categories(job: Job, layer: SampleLayer) -> core.Categories | None:
         )
     if layer.layers:  # a record stands for each layer that it reaches into
         used = layer.sample_of_record >= 0
-        records = _among(records, used)
+        records = records.select(np.flatnonzero(used))
         places = layer.samples.coordinates[layer.sample_of_record[used]]
     else:
         places = records.coordinates(job, layer.plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
@@ -57,21 +57,21 @@ def read_categories(job: Job, layer: SampleLayer) -> core.Categories | None:
     return categories
 
 
-def _among(records: Records, kept: np.ndarray) -> Records:
-    columns = {name: list(compress(cells, kept)) for name, cells in records.columns.items()}
-    numbers, points = records.feature_numbers[kept], records.points[kept]
-    return replace(records, feature_numbers=numbers, points=points, columns=columns)
-
-
 def read_classes(job: Job) -> tuple[core.Categories, SampleLayer]:
     """Those of FIELD; and the same as samples, whose values are the codes."""
     job.step(Stage.READING, "Reading the samples")
-    records = Records.read(job, "INPUT", ["FIELD", "Z_FIELD"])
+    records = Records.read(job, "INPUT", ["FIELD", "Z_FIELD"], whole=True)
     records.check_located(job, "INPUT")
     plane = Plane.around(job, records.source.sourceCrs(), records.points[:, :2])
     places = records.coordinates(job, plane, "the samples", "Z_FIELD", job.flag("USE_Z"))
+    field = cast(int, job.field("FIELD", records.source))
+    # A class cannot be averaged, so it is observed on every level that its interval reaches.
+    layering = read_layering(job, records, [field], places, plane, even=True)
+    if layering:
+        records, places = layering.observed(job, records)
     categories, sample_of_record = _cleaned(job, records, places, "FIELD")
-    samples = categories.as_samples()
+    layers = layering.layers if layering else None
+    samples = core.Samples(categories.coordinates, categories.codes, layers=layers)
     if (
         samples.dimensions == 2
         and HOLE in records.columns

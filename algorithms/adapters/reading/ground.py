@@ -19,7 +19,7 @@ from ..package import core
 from ..planes.crs import Plane, reproject
 from .block_table import given_blocks
 from .covariates import Raster
-from .layers import domain_layers
+from .layers import domain_layers, warn_of_thin_sampling
 from .pixels import Pixels
 from .polygons import Prism, hull_of, outline_of, rasterise, union
 from .samples import SampleLayer, refuse_in_plan
@@ -106,6 +106,16 @@ class Area:
         tops = np.rint((grid.corner[2] - np.array(self.layers)) / grid.cell_size[2]).astype(int)
         return (tops[:-1] + tops[1:] - 1) // 2
 
+    def layered(self, values: np.ndarray) -> np.ndarray:
+        """Values by cell, where all the levels of a layer take those of the one that is shown."""
+        return values[..., self._shown_cells] if self.layers else values
+
+    @cached_property
+    def _shown_cells(self) -> np.ndarray:
+        plan, numbers = self.domain.grid.plan.size, self.layer_numbers(self.domain.centres()[:, 2])
+        shown = self.layer_levels[numbers] * plan + self.domain.cells % plan
+        return self.domain.cells.searchsorted(shown)
+
     @property
     def layer_titles(self) -> list[str]:
         depths = [core.readable(0.0 - each, 4) for each in self.layers]
@@ -136,6 +146,8 @@ class Ground:
             self.layers, self.height = domain_layers(
                 job, layer.layers, layer.plane.unit, bool(zones)
             )
+            fields = {layer.name: layer.samples, **{x.name: x.samples for x in layer.more}}
+            warn_of_thin_sampling(job, fields, self.layers, layer.plane.unit)
         self._in_plan = any(map(job.given, ("DOMAIN", "EXTENT", "SOLID", "DOMAIN_RASTER")))
         self._zones, self._solids = zones, () if self._in_plan else zones
         if job.given("SOLID"):

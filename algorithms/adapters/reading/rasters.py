@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,10 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ..frame.job import Job
 from ..package import core
 from ..units import defined
+from .layers import level_count
 from .pixels import Pixels
+
+_OF_LEVEL = re.compile(r", (z = .*|\S+ to \S+ .*deep)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,9 @@ def read_raster(job: Job, name: str, *, as_it_is: bool = False) -> Stack:
             f"{name} was made with {tags['OWN_SCORES']}, so no one table of normal scores and no "
             "one variogram describes it. Make it without, or for one zone at a time."
         )
+    depths = np.array(re.findall(r"-?\d[\d.e+-]*", tags.get("DEPTHS", "")), dtype=float)
+    if "LEVELS" not in tags and len(depths) == len(bands) + 1:
+        bands, tags = _as_levels(job, bands, depths, tags)
     levels = int(tags.get("LEVELS", 1))
     if "LEVELS" in tags and len(bands) % levels == 0:
         axes.append((float(tags["Z_MAX"]), float(tags["Z_SIZE"]), levels))
@@ -71,5 +78,20 @@ def read_raster(job: Job, name: str, *, as_it_is: bool = False) -> Stack:
     values = core.Ensemble.empty(len(rows), domain.size).values
     for number in rows:
         values[number] = row(number).ravel()[domain.cells]
-    titles = [raster.titles[band].partition(", z = ")[0] for band in bands[::levels]]
+    titles = [_OF_LEVEL.sub("", raster.titles[band]) for band in bands[::levels]]
     return Stack(domain, layer.crs(), values, tags, titles)
+
+
+def _as_levels(
+    job: Job, bands: list[int], depths: np.ndarray, tags: dict[str, str]
+) -> tuple[list[int], dict[str, str]]:
+    """The bands of layers of unequal thickness, each as often as it has levels; and their tags."""
+    count = level_count(depths, len(bands))
+    height = float(np.ptp(depths)) / count
+    job.note(
+        f"The {len(bands)} layers differ in thickness, so they are cut into {count} levels of "
+        f"{core.readable(height, 4)}. Their z is minus the depth."
+    )
+    numbers = depths.searchsorted(depths[0] + (np.arange(count) + 0.5) * height) - 1
+    placing = {"LEVELS": str(count), "Z_MAX": str(0.0 - depths[0]), "Z_SIZE": f"{height:.10g}"}
+    return [bands[number] for number in numbers], {**tags, **placing}

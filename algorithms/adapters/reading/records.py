@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -167,6 +167,12 @@ class Records:
     @property
     def names(self) -> core.Names:
         return core.Names(self.feature_numbers + 1, self.points[:, :2])
+
+    def select(self, rows: np.ndarray) -> Records:
+        """With these points, some of which may repeat."""
+        columns = {name: [x[row] for row in rows.tolist()] for name, x in self.columns.items()}
+        numbers, points = self.feature_numbers[rows], self.points[rows]
+        return replace(self, feature_numbers=numbers, points=points, columns=columns)
 
     def check_located(self, job: Job, layer: str) -> None:
         """Refuse a layer whose coordinates were not understood at all."""

@@ -209,12 +209,16 @@ class SampleLayer:
         return replace(self, samples=samples, sample_of_record=new[self.sample_of_record])
 
     def per_feature(self, values: np.ndarray, *, shared: bool = False) -> np.ndarray:
-        """A value per sample as a value per feature. Merged features split a ``shared`` one."""
+        """A value per sample as a value per feature. Merged features split a ``shared`` one, and
+        one that spans layers gets their average by thickness."""
         if shared:
             values = values / np.bincount(self.sample_of_record[self.sample_of_record >= 0])
-        return self.records.per_feature(
-            np.append(values, np.nan)[self.sample_of_record], add=shared
-        )
+        values = np.append(values, np.nan)[self.sample_of_record]
+        if shared or not self.layers:
+            return self.records.per_feature(values, add=shared)
+        numbers = self.layers.numbers(self.samples.coordinates[self.sample_of_record, 2])
+        weights = np.where(np.isnan(values), np.nan, self.layers.thicknesses[numbers])
+        return self.records.per_feature(weights * values) / self.records.per_feature(weights)
 
 
 def read_samples(
@@ -242,7 +246,7 @@ def read_samples(
         job, records, [_field(job, records), *more_columns(job, records)], places, plane
     )
     if layering:
-        places = told_apart = np.column_stack([places, layering.intervals.z])
+        places = told_apart = layering.intervals.points
     name, numbers, sides = _read_field(job, records, told_apart, ignored)
     more = read_variables(job, records, (places, told_apart), read_rules(job), ignored, layering)
     may_lack = more or job.given("CATEGORY_FIELD")  # a record may be there for its class alone

@@ -10,6 +10,7 @@ from ..compat import POINTS
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
+from .layers import edges_text
 from .records import Records, Rows
 from .samples import SampleLayer
 
@@ -59,4 +60,11 @@ def read_points(job: Job, name: str, samples: SampleLayer, *, flat: bool = False
         raise core.InputError(
             f"All of {name} lie far from the samples. One layer probably has the wrong CRS."
         )
-    return Points(points[usable], usable, records.rows)
+    points, layers = points[usable], samples.layers if deep else None
+    if layers and (beyond := np.sum(~layers.holds(points[:, 2]))):
+        raise core.InputError(
+            f"Points of {name} that lie above or below the layers, which are "
+            f"{edges_text((layers.edges[0], layers.edges[-1]), samples.plane.unit)}: {beyond:,}. "
+            f"Their z is minus the depth, so give a field that holds that as {name}_Z_FIELD."
+        )
+    return Points(layers.snapped(points) if layers else points, usable, records.rows)

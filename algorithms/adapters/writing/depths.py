@@ -44,18 +44,19 @@ class Dig:
 
 
 def plan_dig(
-    layer: BlockLayer, above: np.ndarray, treated: np.ndarray, question: core.Question
+    area: Area, layer: BlockLayer, above: np.ndarray, treated: np.ndarray, question: core.Question
 ) -> Dig:
     """From which volumes are ``above`` in each realization, and which are ``treated``."""
-    numbers: dict[int, int] = {}
-    columns = np.array([numbers.setdefault(id(x.geometry), len(numbers)) for x in layer.prisms])
-    bottoms, tops = 0.0 - layer.heights().T
+    numbers: dict[bytes, int] = {}
+    plans = (bytes(each.geometry.asWkb()) for each in layer.prisms)
+    columns = np.array([numbers.setdefault(plan, len(numbers)) for plan in plans])
+    bottoms, tops = 0.0 - layer.heights().clip(area.heights[0], area.heights[1]).T
     sizes = layer.sizes[layer.volume_of_row] if layer.inside is None else layer.inside
-    blocks = layer.volume_of_row
+    blocks, areas = layer.volume_of_row, sizes / np.maximum(bottoms - tops, 1e-300)
     held = above[:, blocks], treated[blocks]
     depths = np.unique(np.append(0, bottoms.round(6)))
     scale = Scale(SPREAD, tuple(depths[:: 1 + len(depths) // _MOST_COLOURS].tolist()))
-    return Dig(core.excavation(columns, tops, bottoms, sizes, *held, question), columns, scale)
+    return Dig(core.excavation(columns, tops, bottoms, areas, *held, question), columns, scale)
 
 
 def write_dig(job: Job, name: str, area: Area, layer: BlockLayer, dig: Dig) -> None:
