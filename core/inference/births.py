@@ -53,6 +53,8 @@ class Effort:
 
 
 def move_hot_spots(ground: Background, effort: Effort, rng: np.random.Generator) -> None:
+    if not ground.prior.possible:
+        return
     spots, chances = ground.spots, effort.chances
     anchors = chances.cumsum()[:-1].searchsorted(rng.random(effort.jumps)).tolist()
     for anchor, birth in zip(anchors, (rng.random(effort.jumps) < 0.5).tolist()):

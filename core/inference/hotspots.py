@@ -122,7 +122,7 @@ class HotSpotPrior:
     """For samples at ``places``, in the order of their locations.
 
     ``spread`` is about the deviation of the background's logarithm. No value passes ``greatest``.
-    Some samples are only known to lie ``above`` a limit.
+    Some samples are only known to lie ``above`` a limit. They need not be ``possible`` at all.
     """
 
     places: np.ndarray
@@ -131,6 +131,7 @@ class HotSpotPrior:
     spread: float
     greatest: float
     above: np.ndarray
+    possible: bool = True
 
     @classmethod
     def of(cls, places: np.ndarray, ruler: Ruler, observations: Observations) -> HotSpotPrior:

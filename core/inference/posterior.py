@@ -70,6 +70,7 @@ def sample_posterior(
     brief: bool,
     seed: Seed,
     helpers: Helpers | None,
+    hot_spots: bool,
     progress: Progress,
 ) -> Inference:
     """Infer the histogram, the variogram and any trend and covariates' effects together.
@@ -118,7 +119,7 @@ def sample_posterior(
             histograms,
             prior,
             likelihood_at(places, prior.terms(np.zeros(prior.size))),
-            HotSpotPrior.of(places, histograms.ruler, observations),
+            replace(HotSpotPrior.of(places, histograms.ruler, observations), possible=hot_spots),
             *(WITH_LIMITS if bounded else weights),
         )
         density, lags = replace(density, covariates=design), telling_lags(pooled.coordinates)

@@ -45,7 +45,7 @@ def find_peak(
 ) -> tuple[MarkovChain, Proposal | None]:
     """Climb to the peak in T and the variogram by turns, drawing the rest in between."""
     starts = [(MarkovChain(density, None, progress), rng)]
-    if _skewed(density):
+    if density.hot_spots.possible and _skewed(density):
         searches = (rng, *(generator(seed, "search", n) for n in range(_MORE_SEARCHES)))
         for search in searches[: 1 if len(coordinates) > _FEW else None]:
             if not (rival := _hot_spots_first(density, search, progress)):
@@ -97,7 +97,7 @@ def _round(
     with chain.under_hot_spots() as ground:
         if number <= _RIVALRY:
             refit(ground)
-        if number == 2:
+        if number == 2 and ground.prior.possible:
             seek(ground, rng)
         for _ in range(_MOVES):
             move_hot_spots(ground, effort, rng)

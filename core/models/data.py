@@ -109,7 +109,8 @@ class ZoneData:
     """One zone's share of the data. With too few samples it has the ``pooled`` ones of the others,
     and a ``variogram`` is one that was given for it. In a joint model it has the ``more``
     variables that have samples there, each with its settings; and the fit gives it ``helpers``.
-    A class's share of a zone is one too, which messages call by other ``words``."""
+    A class's share of a zone is one too, which messages call by other ``words``. It may be
+    fitted without ``hot_spots``."""
 
     samples: Samples
     pooled: Samples | None
@@ -122,6 +123,7 @@ class ZoneData:
     helpers: Helpers | None = None
     categories: Categories | None = None
     words: tuple[str, str] = ZONE_WORDS
+    hot_spots: bool = True
 
     def warn_if_pooled(self, progress: Progress) -> None:
         if self.pooled and not mostly_limits(self.samples):

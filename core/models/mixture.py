@@ -18,7 +18,7 @@ from ..data.categories import Categories
 from ..data.naming import Names
 from ..ensemble import Ensemble
 from ..errors import InputError
-from ..histogram.distribution import Distribution
+from ..histogram.distribution import Distribution, normal_scores
 from ..histogram.unmeasured import TailPrior
 from ..runtime.cache import Logged
 from ..runtime.progress import Progress
@@ -31,6 +31,7 @@ from ..zones.pooling import pooled_samples
 from ..zones.zones import each_zone
 from .classes import ClassFit, ClassModel, SplitDraws, estimate_classes
 from .data import FitSettings, ZoneData
+from .findings import Findings
 from .interface import Affordable, Description, Linear, ZoneModel
 from .joint import Joint
 from .parameters import Parameters, Uncertainty
@@ -38,6 +39,9 @@ from .posterior import Posterior
 
 _WORDS = ("class", "classes")
 _VALUES, _FEW_DRAWS = 400, 50
+_WIDE, _OFTEN = 5, 1 / 3  # samples; and a share of the hot spots, by their sizes
+_FOLLOWING = 0.25  # a correlation
+_SLIGHT = 0.15  # of the greatest sill
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +92,17 @@ class Mixture(ZoneModel):
             progress
         )
 
-        def fit(part: ZoneData, progress: Progress) -> Any:
+        def fit(code: int, part: ZoneData, progress: Progress) -> Any:
+            if _is_fringe(part, settings, categories, code, progress.silent.unheard):
+                progress.note(
+                    "The values rise or fall towards another class, so the contact is gradual. "
+                    "That is taken as part of the class's own variation, and not as a hot spot."
+                )
+                more = [(replace(data, hot_spots=False), own) for data, own in part.more]
+                part = replace(part, hot_spots=False, more=more)
             return cls.within.estimate(part, settings, progress).told(progress)
 
-        values = each_zone(categories.names, fit, of_values, parts, words=_WORDS)
+        values = each_zone(categories.names, fit, of_values, range(len(parts)), parts, words=_WORDS)
         return Logged(MixtureFit(classes, dict(zip(categories.names, values))), notes, warnings)
 
     @classmethod
@@ -159,16 +170,34 @@ class Mixture(ZoneModel):
 
     @property
     def whole_variogram(self) -> Variogram:
-        """Half of it is the classes' own, by their numbers of samples. The rest is that of the
-        contacts, across which the values step however smooth the splits' fields are."""
-        shares, splits = np.bincount(self.codes) / len(self.codes), self.classes.fit.splits
-        parts = [x.whole_variogram.with_sill(share / 2) for x, share in zip(self.parts, shares)]
-        steps = [
-            Structure(Shape.EXPONENTIAL, 0.5 / len(splits), each.variograms[0].main_ellipsoid)
-            for each in splits
+        """Each class and each split has its share of the values' variance. The values step at a
+        contact however smooth its field is. Slight structures count as nugget, or the finest of
+        them all would set the points of every block."""
+        within, between = self._variances(self.samples.values)
+        parts = [x.whole_variogram.with_sill(share) for x, share in zip(self.parts, within)]
+        terms = [term for each in parts for term in each.structures] + [
+            Structure(Shape.EXPONENTIAL, share, each.variograms[0].main_ellipsoid)
+            for each, share in zip(self.classes.fit.splits, between)
         ]
-        structures = (*(term for each in parts for term in each.structures), *steps)
-        return Variogram(sum(each.nugget for each in parts), structures).with_sill(1)
+        least = _SLIGHT * max((each.sill for each in terms), default=0)
+        kept = tuple(each for each in terms if each.sill >= least)
+        return Variogram(max(1 - sum(each.sill for each in kept), 0), kept)
+
+    def _variances(self, values: np.ndarray) -> tuple[list[float], list[float]]:
+        """The shares of the variance of these values at the samples: within each class, and
+        between the sides of each split. None is quite zero."""
+
+        def squares(*codes: int) -> float:
+            some = values[np.isin(self.codes, codes)]
+            return float(np.sum((some - some.mean()) ** 2))
+
+        total, sides = (
+            squares(*range(len(self.parts))) or 1,
+            [x.sides for x in self.classes.fit.splits],
+        )
+        within = [squares(code) for code in range(len(self.parts))]
+        between = [squares(*one, *other) - squares(*one) - squares(*other) for one, other in sides]
+        return [x / total + 1e-6 for x in within], [abs(x) / total + 1e-6 for x in between]
 
     def check_errors(self) -> NoReturn:
         raise InputError("This method cannot take a model with classes.")
@@ -283,17 +312,14 @@ class Mixture(ZoneModel):
         shares = progress.split(*[1] * len(self.parts))
         forms = [model.linear_form(share) for model, share in zip(self.parts, shares)]
         count, categories = len(forms[0].parameters.histograms), self.classes.fit.categories
-        scores, fields = self.histogram.to_scores(self.samples.values), []
-        scale = self.variogram.sill / len(scores) / (scores.var() or 1)
-        for code, form in enumerate(forms):
-            part = scale * _squares(scores[self.codes == code]) + 1e-6
-            fields += [(x.with_sill(part * x.sill), *known) for x, *known in form.fields]
-        for split in self.classes.fit.splits:
-            first, second = (scores[np.isin(self.codes, side)] for side in split.sides)
-            between = _squares(np.append(first, second)) - _squares(first) - _squares(second)
+        within, between = self._variances(self.histogram.to_scores(self.samples.values))
+        sill, fields = self.variogram.sill, []
+        for share, form in zip(within, forms):
+            fields += [(x.with_sill(share * sill * x.sill), *known) for x, *known in form.fields]
+        for share, split in zip(between, self.classes.fit.splits):
             places = categories.coordinates[split.rows(categories)]
-            between /= max(float(split.values[0].std()), 1)  # a steep field has a narrow contact
-            variogram = split.variograms[0].with_sill(scale * abs(between) + 1e-6)
+            steepness = max(float(split.values[0].std()), 1)  # which narrows the contact
+            variogram = split.variograms[0].with_sill(share * sill / steepness)
             fields.append((variogram, places, np.zeros((len(places), count))))
 
         def expected(means: Sequence[np.ndarray], points: np.ndarray) -> np.ndarray:
@@ -323,15 +349,35 @@ class JointMixture(Mixture):
         return sorted(shared, key=lambda name: (name != first.names[first.main], name))
 
 
+def _is_fringe(
+    part: ZoneData, settings: FitSettings, categories: Categories, code: int, progress: Progress
+) -> bool:
+    """Whether a class's hot spots are wide, and largely centred in other classes. Others like them
+    would be drawn all over it, though they are only the fringe of its neighbour.
+
+    A brief fit tells, if the values seem to follow the distance to another class at all.
+    """
+    samples = part.samples.in_location_order()
+    if len(samples) <= _WIDE or not np.ptp(samples.values):
+        return False
+    others = (categories.coordinates[categories.codes == x] for x in set(categories.codes) - {code})
+    distances = [cKDTree(each).query(samples.coordinates)[0] for each in others]
+    scores = normal_scores(samples.values)
+    if all(abs(np.mean(scores * normal_scores(each))) < _FOLLOWING for each in distances):
+        return False
+    brief = Posterior.estimate(part, replace(settings, brief=True), progress).value
+    findings = Findings.of(brief.sampled, samples)
+    if not findings.bodies or np.sum(findings.either > 0.5) < _WIDE:
+        return False
+    outside = categories.nearest(findings.bodies.centres)[1] != code
+    return bool(np.average(outside, weights=findings.bodies.sizes) > _OFTEN)
+
+
 def _common_scale(values: np.ndarray) -> Distribution:
     """Much like logarithms. Normal scores would close the gaps between the classes."""
     scaled = np.arcsinh(values / np.quantile(np.abs(values[values != 0]), 0.1))
     distinct, firsts = np.unique(values, return_index=True)
     return Distribution(distinct, (scaled[firsts] - scaled.mean()) / scaled.std()).thinned()
-
-
-def _squares(values: np.ndarray) -> float:
-    return float(np.sum((values - values.mean()) ** 2))
 
 
 def _dealt(probabilities: np.ndarray) -> np.ndarray:

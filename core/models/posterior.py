@@ -72,8 +72,8 @@ class Posterior(ZoneModel):
         bounds, brief = settings.bounds, settings.brief
         drift = design, cast(TrendChoice, settings.trend)
         inputs = samples, zone.variogram, known, bounds, *drift, zone.pooled, brief, zone.seed
-        sampling = partial(sample_posterior, *inputs, zone.helpers)
-        return remembered((inputs, zone.helpers), sampling, progress, REUSED)
+        sampling = partial(sample_posterior, *inputs, zone.helpers, zone.hot_spots)
+        return remembered((inputs, zone.helpers, zone.hot_spots), sampling, progress, REUSED)
 
     @classmethod
     def over(

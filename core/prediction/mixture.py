@@ -33,7 +33,7 @@ from .support import Finer, Support
 from .undefined import DEFINED, empty_undefined
 
 _PURE, _FEW_POINTS = 1 - 1e-5, 500_000
-_PER_SIDE, _PER_RANGE = 8, 10  # nodes that the contacts need, along a block and along a range
+_PER_SIDE, _PER_RANGE = 4, 8  # nodes that the contacts need, along a block and along a range
 
 
 class MixtureSimulation:

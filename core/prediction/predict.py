@@ -343,6 +343,9 @@ def warn_of_shortfalls(
             f"With {few} samples or fewer, the blocks' intervals can be too narrow. In tests, a "
             "90 % interval held nearly 9 in 10 of the true averages, but only 7 in the worst cases."
         )
+    # A contrast between classes is no skew, so the class that holds the most is judged.
+    parts = [each.samples for each in model.populations.values()]
+    samples = max(parts, key=lambda each: each.values.sum(), default=samples)
     if (
         len(samples) < _ENOUGH_FOR_SKEW
         and samples.values.min() >= 0

@@ -13,6 +13,7 @@ from ..data.samples import Samples
 from ..space.domain import Domain
 
 _BANDS, _FEWEST_PER_BAND, _SHOWN = 6, 5, 0.6
+_RARE = 0.1  # of the commonest contact
 _NEIGHBOURS = 2  # in a drillhole, those above and below
 
 
@@ -52,7 +53,7 @@ def contacts(domains: Sequence[Domain], zones: Sequence[Samples]) -> list[tuple[
 
 
 def class_contacts(categories: Categories, samples: Samples) -> list[tuple[Side, Side]]:
-    """For each pair of classes whose samples are neighbours; the commonest contact first.
+    """For each pair of classes whose samples are often neighbours; the commonest contact first.
 
     A contact is taken to lie halfway between two such samples.
     """
@@ -66,7 +67,8 @@ def class_contacts(categories: Categories, samples: Samples) -> list[tuple[Side,
     low, high = np.sort([codes[rows], codes[others]], axis=0)
     middles, keys = (places[rows] + places[others]) / 2, low * count + high
     pairs, lengths = np.unique(keys, return_counts=True)
-    profiles = []
+    common = lengths >= _RARE * lengths.max(initial=0)
+    pairs, lengths, profiles = pairs[common], lengths[common], []
     for pair in pairs[np.argsort(-lengths, kind="stable")].tolist():
         if np.isin(divmod(pair, count), owners).all():
             tree = cKDTree(middles[keys == pair])

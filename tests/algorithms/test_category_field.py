@@ -6,9 +6,8 @@ from running import MODEL, box, points, polygons, refusal, run
 
 RANDOM = np.random.default_rng(7)
 HOLES = np.array([(12 + 25 * x, 17 + 33 * y, 4 * z + 2) for x, y, z in np.ndindex(4, 3, 10)], float)
-# Skarn fills 40 % of the box below a dipping contact. Two samples meet a dyke.
+# Skarn fills 40 % of the box below a dipping contact.
 ROCKS = np.where(HOLES[:, 2] < 6 + 0.2 * HOLES[:, 0], "skarn", "granite").astype(object)
-ROCKS[[8, 9]] = "dyke"
 CU = np.where(ROCKS == "skarn", 2, 0.1) * np.exp(0.2 * RANDOM.normal(size=120))
 ZN = 3 * CU * np.exp(0.1 * np.sin(HOLES.sum(axis=1) / 20))
 QUICK = {"VARIOGRAM": MODEL, "TREND": 1}
@@ -39,17 +38,8 @@ def line(done, rock, cutoff=0):
     return lambda field: done.column(field, "OUTPUT_STATEMENT")[row]
 
 
-def test_each_class_has_a_model_and_one_with_few_samples_is_pooled(fitted):
-    assert [x.split(":")[0] for x in fitted["MODEL"].split("; ")] == [
-        '"dyke"',
-        '"granite"',
-        '"skarn"',
-    ]
-    pooled = [
-        x for x in fitted.log.warnings if "partly pooled with those of the other classes" in x
-    ]
-    assert pooled
-    assert all(each.startswith("Class 'dyke'") for each in pooled)
+def test_each_class_has_a_variogram_of_its_own(fitted):
+    assert [x.split(":")[0] for x in fitted["MODEL"].split("; ")] == ['"granite"', '"skarn"']
 
 
 def test_the_statement_has_each_rock_with_its_own_density_and_each_metal(stated):
@@ -68,7 +58,7 @@ def test_the_statement_adds_up_to_the_curve(stated):
             assert line(stated, "all", cutoff)(field) == pytest.approx(
                 stated.column(field)[row], 0.01
             )
-    rocks = sum(line(stated, rock)("amount") for rock in ("dyke", "granite", "skarn"))
+    rocks = sum(line(stated, rock)("amount") for rock in ("granite", "skarn"))
     assert rocks == pytest.approx(line(stated, "all")("amount"), 0.005)
 
 
@@ -78,18 +68,21 @@ def test_blocks_name_their_main_rock(stated):
     assert set(rocks[tops == 40]) == {"granite"}
 
 
-def test_the_tonnes_within_an_outline_carry_the_densities(fitted):
-    job = {"FITTED_MODEL": fitted["OUTPUT"], **BLOCKS, "THRESHOLD": 0}
-    done = run("delineate", **job, DENSITIES="skarn=3.5, granite=2.5, dyke=2.5")
+def test_the_tonnes_within_an_outline_carry_the_densities(plain):
+    job = {"FITTED_MODEL": plain["OUTPUT"], **BLOCKS, "THRESHOLD": 0}
+    done = run("delineate", **job, DENSITIES="skarn=3.5, granite=2.5")
     assert done["VOLUME_LOWER"] == pytest.approx(done["VOLUME_UPPER"])
     assert done["TONNES_LOWER"] < 160_000 * 3.5 + 240_000 * 2.5 < done["TONNES_UPPER"]
 
 
-def test_the_reports_have_the_contacts_the_doubt_and_the_statement(tmp_path):
-    rocks = np.where(ROCKS == "dyke", "granite", ROCKS)
-    model = run("fit", "OUTPUT", "REPORT", **samples(rocks))
-    assert "Cross-validation of the classes" in model.report
-    job = {"FITTED_MODEL": model["OUTPUT"], **BLOCKS}
+@pytest.fixture(scope="module")
+def plain():
+    return run("fit", "OUTPUT", "REPORT", **samples())
+
+
+def test_the_reports_have_the_contacts_the_doubt_and_the_statement(plain):
+    assert "Cross-validation of the classes" in plain.report
+    job = {"FITTED_MODEL": plain["OUTPUT"], **BLOCKS}
     reports = [run(name, "REPORT", **job).report for name in ("assess", "resources")]
     for report in reports:
         assert "The contact plot" in report
@@ -111,8 +104,28 @@ def test_zones_each_have_their_own_classes_and_records_may_lack_a_value_or_a_cla
     done = run("simulate", "OUTPUT", **job)
     assert done["DOMAIN_LOWER"] < 0.2 * 30 + 0.8 * 2 < done["DOMAIN_UPPER"]
     assert done.raster("OUTPUT")[:, :, 10:].max() < 5
+    assert "Zone 'west': Class 'peat': Fewer than 20 samples" in done.log.text
     assert "Using 89 samples of 'soil'" in done.log.text
     assert "Samples of 'c' with no class in 'soil': 1 (record 90" in done.log.text
+
+
+def test_soil_in_layers_is_classed_layer_by_layer():
+    rng = np.random.default_rng(9)
+    places, tops = rng.uniform(0, 100, (20, 2)).repeat(2, axis=0), np.tile([0.0, 0.5], 20)
+    peat = (places[:, 0] < 50) & (tops == 0)
+    columns = {"soil": np.where(peat, "peat", "loam"), "from": tops, "to": tops + 0.5}
+    layer = points(places, c=np.where(peat, 30, 2) * np.exp(0.1 * rng.normal(size=40)), **columns)
+    job = {"INPUT": layer, "FIELD": "c", "CATEGORY_FIELD": "soil", "EXTENT": "0,100,0,100"}
+    means = run("simulate", "MEAN", **job, CELL_SIZE=10, REALIZATIONS=20).raster("MEAN")
+    assert means[0, :, :3].mean() > 20 > 8 > max(means[0, :, 7:].mean(), means[-1].mean())
+
+
+def test_a_stored_model_is_checked_and_tells_where_to_drill(plain):
+    job = {"FITTED_MODEL": plain["OUTPUT"], **GROUND}
+    assert run("crossvalidate", **job)["COVERAGE"] > 0.8
+    done = run("infill", **job, COUNT=2, HOLES=True)
+    assert 0 < done["AFTER"] < done["BEFORE"]
+    assert "(CATEGORY_FIELD) conflicts" in refusal("assess", **job, CATEGORY_FIELD="other")
 
 
 def test_without_classes_the_statement_is_by_zone():
@@ -125,7 +138,7 @@ def test_without_classes_the_statement_is_by_zone():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"DENSITIES": "skarn=3"}, "has none for 'dyke', 'granite'"),
+        ({"DENSITIES": "skarn=3"}, "has none for 'granite'"),
         ({"DENSITIES": "scarn=3", "DENSITY": 2}, "names 'scarn', but there is no such class"),
         ({"DENSITIES": "skarn=3,5"}, "with a point for decimals"),
         ({"DENSITIES": "skarn=3", "CATEGORY_FIELD": None}, "(DENSITIES) needs"),
@@ -138,7 +151,7 @@ def test_what_cannot_be_honoured_is_refused_before_the_fit(changes, message):
 
 
 def test_a_class_that_was_never_assayed_is_named():
-    job = samples(cu=np.where(ROCKS == "dyke", None, CU), **BLOCKS)
-    assert "has a value: 'dyke'. If they are barren" in refusal(
+    job = samples(cu=np.where(ROCKS == "granite", None, CU), **BLOCKS)
+    assert "has a value: 'granite'. If they are barren" in refusal(
         "resources", started=("Simul",), **job
     )

@@ -185,3 +185,28 @@ def test_a_stored_model_gives_the_same_realizations(model, drawn, tmp_path):
         core.load_model(tmp_path / "rocks.geomodel"), DOMAIN, SETTINGS, blocks=BOXES
     )
     np.testing.assert_array_equal(again.blocks.values, drawn.blocks.values)
+
+
+def test_a_covariate_places_the_classes_within_blocks_more_finely_than_the_fields_do():
+    wet = np.random.default_rng(6).random((20, 20)) < 0.4
+    raster = core.Covariate("wet", DOMAIN.grid, wet, classes=True)
+    peat = raster.at(PLACES)[:, 0] > 0
+    samples = core.Samples(PLACES, np.where(peat, 100, 1) * GRADES / np.where(ORE, 100, 1))
+    data = core.Data(samples, [raster], categories=core.clean_categories(PLACES, peat)[0])
+    given = core.FitSettings(variogram=core.parse_variogram("0.5 nug + 0.5 sph(30)"), brief=True)
+    drawn = core.predict(core.fit(data, given), DOMAIN, SETTINGS, blocks=BOXES)
+    true = 1 + 99 * wet[::-1].reshape(4, 5, 4, 5).mean(axis=(1, 3)).T.ravel()
+    assert drawn.blocks.summary().mean == pytest.approx(true, abs=2 * 100 * SCATTER)
+    assert drawn.domain_mean.values.mean() == pytest.approx(true.mean(), abs=100 * SCATTER)
+
+
+def test_the_fringe_of_a_rich_class_is_not_strewn_over_its_neighbour_as_hot_spots():
+    rng, notes = np.random.default_rng(7), []
+    places = rng.uniform(0, 100, (150, 2))
+    radii = np.hypot(*(places - 50).T)
+    values = (1 + 30 * np.exp(-((radii / 18) ** 2))) * np.exp(0.1 * rng.normal(size=150))
+    rocks = core.clean_categories(places, np.where(radii < 18, "core", "host"))[0]
+    data = core.Data(core.Samples(places, values), categories=rocks)
+    model = core.fit(data, core.FitSettings(brief=True), core.Progress(note=notes.append))
+    assert any("'host'" in each and "the contact is gradual" in each for each in notes)
+    assert not model.over().parts[0].populations["host"].met_hot_spots
