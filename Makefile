@@ -11,7 +11,7 @@ JOBS ?= $(shell nproc)
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses $(JOBS) --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test test-core pytest lint desktop test-current zip benchmark calibration covariates \
-	slopes layers outlines evidence promises second-round variables reference interface screenshots
+	slopes layers outlines evidence promises second-round variables categories reference interface screenshots
 
 demo:
 	bash scripts/setup.sh run
@@ -76,6 +76,10 @@ variables:
 layers:
 	bash scripts/setup.sh run
 	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/layers.py $(OPTIONS)
+
+categories:
+	bash scripts/setup.sh benchmark
+	$(NAMED) OPENBLAS_NUM_THREADS=1 $(PYTHON) benchmarks/categories.py $(OPTIONS)
 
 outlines:
 	bash scripts/setup.sh run

@@ -35,7 +35,7 @@ class Split:
         ]
 
 
-def _covariate(name: str, *, classes: bool = False) -> core.Covariate:
+def covariate_in(name: str, *, classes: bool = False) -> core.Covariate:
     from osgeo import gdal
 
     file = gdal.Open(str(shared(f"data/{name}.tif")))
@@ -58,7 +58,7 @@ def _of_points(
     )
     rows = rows[np.isfinite(rows).all(axis=1)]
     rows = random.permutation(rows[np.unique(rows[:, :2], axis=0, return_index=True)[1]])
-    covariates = [_covariate(name, classes=name in classes) for name in (*numbers, *classes)]
+    covariates = [covariate_in(name, classes=name in classes) for name in (*numbers, *classes)]
     domain = core.Domain(covariates[0].grid, np.isfinite(covariates[0].values))
     known, hidden = (core.Samples(x[:, :2], x[:, 2]) for x in (rows[:KNOWN], rows[KNOWN:]))
     return Split(known, hidden, covariates, domain)
