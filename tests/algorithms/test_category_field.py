@@ -94,7 +94,7 @@ def test_the_reports_have_the_contacts_the_doubt_and_the_statement(plain):
 def test_zones_each_have_their_own_classes_and_records_may_lack_a_value_or_a_class():
     rng = np.random.default_rng(8)
     places = rng.uniform(0, 100, (90, 2))
-    peat = (places[:, 0] < 50) & (places[:, 1] < 40)
+    peat = (places[:, 0] < 50) & (places[:, 1] < 24)
     carbon = (np.where(peat, 30, 2) * np.exp(0.1 * rng.normal(size=90))).tolist()
     soil = np.where(peat, "peat", "loam").tolist()
     carbon[:5], soil[-1] = [None] * 5, None
@@ -102,7 +102,7 @@ def test_zones_each_have_their_own_classes_and_records_may_lack_a_value_or_a_cla
     job = {"INPUT": points(places, c=carbon, soil=soil), "FIELD": "c", "CATEGORY_FIELD": "soil"}
     job.update(ZONES=zones, ZONE_FIELD="name", CELL_SIZE=5, REALIZATIONS=40, **QUICK)
     done = run("simulate", "OUTPUT", **job)
-    assert done["DOMAIN_LOWER"] < 0.2 * 30 + 0.8 * 2 < done["DOMAIN_UPPER"]
+    assert done["DOMAIN_LOWER"] < 0.12 * 30 + 0.88 * 2 < done["DOMAIN_UPPER"]
     assert done.raster("OUTPUT")[:, :, 10:].max() < 5
     assert "Zone 'west': Class 'peat': Fewer than 20 samples" in done.log.text
     assert "Using 89 samples of 'soil'" in done.log.text
