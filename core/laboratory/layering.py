@@ -171,15 +171,21 @@ def lay_samples(
     marks = np.unique(ends)
     runs = np.unique(ranges(*marks.searchsorted(ends))[1])
     (boring_of_run, starts), counts = np.divmod(marks[runs], width), np.diff(marks)[runs]
-    run_of_piece, sources, lengths = _pieces(
+    run_of_piece, sources, lengths, middles = _pieces(
         (borings, tops, bottoms), (boring_of_run, edges[starts], edges[starts + counts]), progress
     )
-    values = average(run_of_piece, Values(samples.reported, samples.sides)[sources], lengths)[0]
+    # What lies in a gap is lost to a sample, so its middle is that of the pieces that it has.
+    centres = (
+        np.bincount(sources, lengths * middles)[sources] / np.bincount(sources, lengths)[sources]
+    )
+    changes = _slopes(samples, borings, tops, bottoms)[sources] * (middles - centres)
+    pieces = Values(samples.reported[sources] + changes, samples.sides[sources])
+    values = average(run_of_piece, pieces, lengths)[0]
     shares = lengths / np.bincount(run_of_piece, lengths)[run_of_piece]
     errors = np.sqrt(np.bincount(run_of_piece, (shares * samples.errors[sources]) ** 2))
     run_of_layer, numbers = ranges(starts, starts + counts)
-    pieces = np.searchsorted(run_of_piece, [run_of_layer, run_of_layer + 1])
-    main, sides = sources[pieces[0]], values.sides[run_of_layer]
+    spans = np.searchsorted(run_of_piece, [run_of_layer, run_of_layer + 1])
+    main, sides = sources[spans[0]], values.sides[run_of_layer]
     level = substitutes(values.numbers, values.sides)[run_of_layer]
     spread = _spread(level, run_of_layer, numbers, layers)
     weights = None
@@ -198,21 +204,21 @@ def lay_samples(
         first_layers=starts[run_of_layer],
         taken=samples,
     )
-    targets, rows = ranges(*pieces)
+    targets, rows = ranges(*spans)
     return Layered(laid, sources[rows], targets)
 
 
 def _pieces(
     samples: tuple[np.ndarray, ...], runs: tuple[np.ndarray, ...], progress: Progress
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From the borings, tops and bottoms of both: each run, a sample, and how much they share.
-
-    They come by run, with the greatest part first.
+) -> tuple[np.ndarray, ...]:
+    """From the borings, tops and bottoms of both: each run, a sample, and the length and the middle
+    of what they share. They come by run, with the greatest part first.
     """
     owners = np.concatenate([samples[0], samples[0], runs[0], runs[0]])
     depths = np.concatenate([*samples[1:], *runs[1:]]).round(9)
     marks = grouped(owners, depths)
-    lengths = np.diff(depths[np.unique(marks, return_index=True)[1]])
+    depths = depths[np.unique(marks, return_index=True)[1]]
+    lengths, middles = np.diff(depths), (depths[1:] + depths[:-1]) / 2
     of_samples, of_runs = (x.reshape(2, -1) for x in np.split(marks, [2 * len(samples[0])]))
     run_of_part = np.full(len(lengths), -1)
     numbers, parts = ranges(*of_runs)
@@ -227,9 +233,39 @@ def _pieces(
         )
     kept = order[holds & (run_of_part[parts[order]] >= 0)]
     pairs, rows = np.unique([run_of_part[parts[kept]], sources[kept]], return_inverse=True, axis=1)
-    shared = np.bincount(rows.ravel(), lengths[parts[kept]])
+    shared, moments = (
+        np.bincount(rows.ravel(), x[parts[kept]]) for x in (lengths, lengths * middles)
+    )
     order = np.lexsort((-shared, pairs[0]))
-    return pairs[0, order], pairs[1, order], shared[order]
+    return pairs[0, order], pairs[1, order], shared[order], (moments / shared)[order]
+
+
+def _slopes(
+    samples: Samples, borings: np.ndarray, tops: np.ndarray, bottoms: np.ndarray
+) -> np.ndarray:
+    """How each changes with depth, by the samples that touch it. A sliver that is cut off an even
+    sample would carry carbon downwards.
+
+    There is no slope at a peak or beside a step (van Leer, *Towards the Ultimate Conservative
+    Difference Scheme II*, 1974), and none that leaves the range of the values.
+    """
+    order = np.lexsort((tops, borings))
+    values, lengths, measured = (
+        x[order] for x in (samples.values, bottoms - tops, samples.sides == MEASURED)
+    )
+    touching = (np.diff(borings[order]) == 0) & np.isclose(tops[order][1:], bottoms[order][:-1])
+    between = 2 * np.diff(values) / (lengths[1:] + lengths[:-1])
+    between = np.pad(
+        np.where(touching & measured[1:] & measured[:-1], between, np.nan),
+        1,
+        constant_values=np.nan,
+    )
+    above, below = between[:-1], between[1:]
+    least = np.fmin(np.abs(above), np.abs(below))
+    mean = np.nan_to_num(np.fmin(above, below) + np.fmax(above, below)) / 2
+    room = np.minimum(values.max() - values, values - values.min()) / lengths
+    steepest = np.nan_to_num(np.fmin(2 * least, room)) * ~(above * below <= 0)
+    return np.clip(mean, -steepest, steepest)[np.argsort(order)]
 
 
 def _spread(means: np.ndarray, runs: np.ndarray, numbers: np.ndarray, layers: Layers) -> np.ndarray:

@@ -54,6 +54,16 @@ def test_layers_meet_where_many_borings_change_samples(schemes, edges):
     assert laid(rows).layers.edges == pytest.approx(edges)
 
 
+def test_cutting_a_straight_profile_moves_nothing_up_or_down():
+    ends = [0, 0.13, 0.4, 0.57, 1]
+    rows = [(0, 0, a, b, 10 - 4 * (a + b)) for a, b in zip(ends, ends[1:])]
+    samples = laid(
+        [*rows, (1, 0, 0, 0.5, 99), (1, 0, 0.5, 1, -99)],
+        layers=core.Layers((0, 0.25, 0.5, 1), 0.25),
+    )
+    assert samples.values[:3] == pytest.approx([9, 7, 4])
+
+
 def test_a_gap_stays_unsampled_and_a_core_in_thin_slices_is_averaged():
     gapped = laid([(n, 0, a, a + 0.1, 1 + n + a) for n in range(5) for a in (0, 0.5)])
     assert gapped.layers.edges == pytest.approx([0, 0.1, 0.5, 0.6]) and len(gapped) == 10
