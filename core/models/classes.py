@@ -8,7 +8,7 @@ a residual of variance one. All of those are inferred, and so the proportions ar
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import cast
 
@@ -117,7 +117,7 @@ class ClassModel:
     """What `fit_categories` gives. It needs no grid."""
 
     fit: ClassFit
-    covariates: Sequence[Source]
+    covariates: Sequence[Source] = field(compare=False)
     seed: Seed
 
     @property

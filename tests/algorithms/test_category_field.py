@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from running import MODEL, box, points, polygons, refusal, run
+from geouncertainty import core
+from running import MODEL, box, points, polygons, raster, refusal, run
 
 RANDOM = np.random.default_rng(7)
 HOLES = np.array([(12 + 25 * x, 17 + 33 * y, 4 * z + 2) for x, y, z in np.ndindex(4, 3, 10)], float)
@@ -107,6 +108,20 @@ def test_zones_each_have_their_own_classes_and_records_may_lack_a_value_or_a_cla
     assert "Zone 'west': Class 'peat': Fewer than 20 samples" in done.log.text
     assert "Using 89 samples of 'soil'" in done.log.text
     assert "Samples of 'c' with no class in 'soil': 1 (record 90" in done.log.text
+
+
+def test_a_second_run_with_a_covariate_reuses_the_first(tmp_path, monkeypatch):
+    monkeypatch.setenv("GEOUNCERTAINTY_CACHE_MB", "100")
+    rng = np.random.default_rng(10)
+    places, height = rng.uniform(0, 100, (50, 2)), raster(tmp_path / "h.tif", np.eye(20).cumsum(0))
+    peat = places.sum(axis=1) < 100
+    layer = points(places, c=np.where(peat, 30, 2) + rng.random(50), soil=np.where(peat, "p", "l"))
+    job = {"INPUT": layer, "FIELD": "c", "CATEGORY_FIELD": "soil", "COVARIATES": [height], **QUICK}
+    job.update(EXTENT="0,100,0,100", CELL_SIZE=5, REALIZATIONS=20, CONDITIONAL=False)
+    first, second = run("simulate", **job), run("simulate", **job)
+    core.forget()
+    assert second["DOMAIN_MEAN"] == first["DOMAIN_MEAN"] == pytest.approx(16.5, abs=4)
+    assert "its realizations are reused" in second.log.text
 
 
 def test_soil_in_layers_is_classed_layer_by_layer():
