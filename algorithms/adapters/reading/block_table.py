@@ -228,7 +228,8 @@ def _boxes(
         records = ", ".join(map(str, np.flatnonzero(bad)[:5] + 1))
         raise core.InputError(
             f"Blocks of BLOCK_MODEL without a centre, or without sizes above zero: {bad.sum():,} "
-            f"(record{'s' * int(bad.sum() > 1)} {records}). Correct them, or take them out."
+            f"(record{'s' * int(bad.sum() > 1)} {records}). Correct them, or take them out. "
+            "Numbers must have no thousands separators."
         )
     return centres, sizes
 
