@@ -88,7 +88,7 @@ def row(label: str, basis: str, table: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--truths", choices=CHOSEN, default="held-out")
-    parser.add_argument("--trials", type=int, default=4, help="for each truth and basis")
+    parser.add_argument("--trials", type=int, default=2, help="for each truth and basis")
     parser.add_argument("--processes", type=int)
     given = parser.parse_args()
     names = CHOSEN[given.truths]

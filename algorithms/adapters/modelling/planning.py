@@ -208,6 +208,12 @@ def _variabilities(
         job.warn(
             "Too little was measured to tell how the values vary, so the precision is a guess."
         )
+    if any(each.met_hot_spots for each in job.site.parts):
+        job.warn(
+            "The model has hot spots, which a pilot tells little of. In tests on such ground, the "
+            "mean's interval came out up to 60 % wider than planned. Keep some of the budget for a "
+            "second round."
+        )
     if pilot:
         job.note("The model is of this site, so its samples count.")
         return known
