@@ -13,18 +13,22 @@ import tempfile
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import rocks
 from geouncertainty import core
+from geouncertainty.core.zones.partition import Partition
 from surveys import covariate_in
 from truths import shared
 
 FOLDS, ENOUGH_CASES = 5, 100
 BLOCK, CUTOFFS = np.array([20.0, 20, 10]), np.array([0, 0.5, 1])
+CELLS = core.Grid.covering((0, 0, 0), rocks.BOX, BLOCK)
+# It gives each block 4 x 4 x 4 points. A run would take several times as many, and as long.
+SMOOTH = core.parse_variogram("1 sph(1000, 1000, 500)")
 NUGGET, REALIZATIONS = 0.3, 40  # a deviation of the assays' logarithms
 
 
@@ -137,8 +141,11 @@ def _deposit_trial(deposit: rocks.Deposit, random: np.random.Generator) -> np.nd
     classes = core.clean_categories(places, deposit.rock(places))[0]
     model = core.fit(core.Data(core.Samples(places, assays), holes=holes, categories=classes))
     corners = np.array([*np.ndindex(*(rocks.BOX // BLOCK).astype(int))]) * BLOCK
-    settings = core.Settings(REALIZATIONS, densities=rocks.DENSITIES)
-    drawn = core.predict(model, [core.Box(x, x + BLOCK) for x in corners], settings)
+    site, boxes = model.over(core.Domain(CELLS)), [core.Box(x, x + BLOCK) for x in corners]
+    support = core.Support.of(boxes, SMOOTH)
+    blocks = core.Supports([support], Partition.of([range(len(boxes))], len(boxes)), support.sizes)
+    settings = core.Settings(REALIZATIONS, keep_cells=False, keep_mean=False)
+    drawn = core.predict(site, None, replace(settings, densities=rocks.DENSITIES), blocks=blocks)
     drawn, densities = drawn.weighted([1])
     lines = core.resource_statement(drawn, densities, CUTOFFS, np.ones(len(corners)))
 
