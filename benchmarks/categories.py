@@ -185,7 +185,7 @@ def _held(name: str, table: np.ndarray) -> str:
 
 
 def main() -> None:
-    parts = {"surveys": (surveys, 3), "deposits": (deposits, 15)}
+    parts = {"surveys": (surveys, 3), "deposits": (deposits, 5)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--trials", type=int, help="for each case")
