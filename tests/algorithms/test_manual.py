@@ -73,6 +73,8 @@ def test_it_runs_on_meuse_with_what_the_dialog_asks_for_and_names_its_layers(nam
     job = {"INPUT": MEUSE["samples"], "FIELD": "zinc"}
     if name == "delineate":
         job["THRESHOLD"] = 500
+    if name == "categories":
+        job["FIELD"] = "soil"
     if name == "plansurvey":
         job = {"DOMAIN": MEUSE["outline"], "COUNT": 20}
     if name == "composite":

@@ -10,7 +10,6 @@ from qgis.core import (
 )
 from running import run, survey
 
-pytestmark = pytest.mark.usefixtures("short_chains")
 SAMPLES, HOLES = survey(20), ("Süd", "Söd", "H3")
 TABLES = {
     "COLLARS": ["hole,x,y,z", *(f"{x},{50 * n}.5,20.5,-{n}.5" for n, x in enumerate(HOLES))],
