@@ -74,7 +74,9 @@ def test_it_runs_on_meuse_with_what_the_dialog_asks_for_and_names_its_layers(nam
     if name == "delineate":
         job["THRESHOLD"] = 500
     if name == "categories":
-        job["FIELD"] = "soil"
+        classes = {"FIELD_NAME": "rich", "FORMULA": "to_int(zinc > 500)", "OUTPUT": TEMPORARY}
+        classed = processing.run("native:fieldcalculator", {"INPUT": job["INPUT"], **classes})
+        job = {"INPUT": classed["OUTPUT"], "FIELD": "rich"}
     if name == "plansurvey":
         job = {"DOMAIN": MEUSE["outline"], "COUNT": 20}
     if name == "composite":
