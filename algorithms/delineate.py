@@ -138,7 +138,8 @@ class Delineate(Algorithm):
             summary = replace(
                 summary, probability=np.where(np.isnan(summary.mean), np.nan, outlines.probability)
             )
-        decision = replace(_decide(job, outlines, amounts, layer), limits=limits, several=several)
+        decision = _decide(job, prediction, outlines, amounts, layer)
+        decision = replace(decision, limits=limits, several=several)
         decision = replace(decision, unseen=_unseen(job, decision))
         for stem, above in {"area": next(iter(decision.above.values())), **decision.above}.items():
             write_interval(job, f"{stem.upper()}_ABOVE", stem.upper(), above)
@@ -183,11 +184,14 @@ def _unseen(job: Job, decision: Decision) -> tuple[float, core.Summary | None] |
     return chance, core.Ensemble(some).summary(read_question(job)) if chance else None
 
 
-def _decide(job: Job, outlines: core.Delineation, amounts: Amounts, layer: BlockLayer) -> Decision:
-    question, prediction = (
-        core.Question(job.real("INTERVAL")),
-        cast(core.Prediction, job.prediction),
-    )
+def _decide(
+    job: Job,
+    prediction: core.Prediction,
+    outlines: core.Delineation,
+    amounts: Amounts,
+    layer: BlockLayer,
+) -> Decision:
+    question = core.Question(job.real("INTERVAL"))
     above = {
         kind: outlines.amount(amounts.drawn(kind, prediction)).summary(question)
         for kind in amounts.kinds

@@ -129,9 +129,8 @@ class Resources(Algorithm):
         nearest = None
         # Other blocks may be any part of the domain.
         if (layer.regular or request.zones.area.around_blocks) and not job.formula:
-            means = prediction.zone_totals(next(iter(held.kinds.values())), core.Question(CHECKED))[
-                1
-            ]
+            sizes = next(iter(held.kinds.values()))
+            means = prediction.means_by_volume(sizes, core.Question(CHECKED))
             nearest = compare_with_nearest(job, request.zones, means)
         (held, prediction), zones = held.weighed(prediction), request.zones
         amounts, unit = held.kinds[held.main], held.units[held.main]

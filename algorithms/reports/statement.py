@@ -49,11 +49,16 @@ class Statement:
                     "class": level,
                     "confidence": self.labels.get(level or 0, ALL),
                 }
-                row.update(rock=rock or ALL, unit=self.unit)
+                row.update(rock=_rock_label(rock), unit=self.unit)
                 for name, (figures, _) in self.spans((level, rock), cutoff):
                     row.update(zip((name, f"{name}_lo", f"{name}_hi"), figures))
                 rows.append(row)
         return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def _rock_label(rock: str | None) -> str:
+    """Alluvium may be logged under the name of the totals."""
+    return f"{rock} (rock)" if rock and rock.casefold() == ALL else rock or ALL
 
 
 def sensible(mean: float, lower: float, upper: float) -> tuple[list[float], int]:
@@ -99,7 +104,7 @@ def add_statement(report: Report, statement: Statement, question: core.Question)
             rows = [
                 [
                     f"{level}: {statement.labels[level]}" if level else ALL,
-                    *[rock or ALL] * by_rock,
+                    *[_rock_label(rock)] * by_rock,
                     *(row[name] for name in columns),
                 ]
                 for (level, rock), row in cells.items()

@@ -224,6 +224,8 @@ class _Tally:
         for each in filter(None, [self._room.cells, *self._blocks]):
             each.values[rows] = 0
         self._pieces: list[list[Pieces]] = [[] for _ in range(count)]
+        # The share of each piece in which a formula is undefined.
+        self._lacking: list[list[np.ndarray]] = [[] for _ in range(count)]
         self._masses = None  # of the ground on which a formula is defined
         if with_formula and self._blocks:
             self._masses = np.zeros((count, self._codes.shape[1]), dtype=np.float32)
@@ -268,7 +270,8 @@ class _Tally:
             self._codes[row, touched[held >= _PURE]] = code
             some = np.flatnonzero((held > 0) & (held < _PURE))
             grades = sums[:, some] / held[some]
-            grades[0] = sums[0, some] / np.maximum(defined[some], 1e-30)
+            if self._masses is not None:
+                self._lacking[number].append((1 - defined[some] / held[some]).astype("f4"))
             blocks, codes = touched[some].astype(np.int32), np.full(len(some), code, dtype=np.uint8)
             pieces = Pieces(blocks, codes, held[some].astype("f4"), grades.astype("f4"))
             self._pieces[number].append(pieces)
@@ -288,6 +291,9 @@ class _Tally:
                 masses[0] = self._masses[number]
             for each, mass in zip(self._blocks, masses):
                 each.values[row] /= np.where(mass > 0, mass, np.nan)
+            if lacking := self._lacking[number]:  # which counts at its block's average, to add up
+                pieces = self._mixed[-1]
+                pieces.grades[0] += np.hstack(lacking) * self._blocks[0].values[row, pieces.blocks]
 
     def _composition(self) -> Composition:
         return Composition(self._codes, self._mixed, self._densities)

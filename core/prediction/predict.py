@@ -71,7 +71,17 @@ class Prediction:
 
     @cached_property
     def blocks(self) -> Ensemble | None:
-        return self.block_parts.ensemble(x.blocks for x in self.parts) if self.block_parts else None
+        if not (parts := self.block_parts):
+            return None
+        if not (self.settings[0].densities and any(np.any(each < 1) for each in parts.shares)):
+            return parts.ensemble(each.blocks for each in self.parts)
+        # The masses of a block's parts in the zones differ between the realizations.
+        whole = Ensemble.empty(self.settings[0].realizations, parts.count)
+        for number, row in enumerate(whole.values):
+            factors = [x.relative_densities(number) if x else 1 for x in self._compositions]
+            grades = [each.blocks.values[number] for each in self.parts if each.blocks]
+            row[:] = parts.weighted(factors)[0].join(grades)
+        return whole
 
     @cached_property
     def zone_means(self) -> Ensemble:
@@ -169,8 +179,24 @@ class Prediction:
             [x.blocks for x in self.parts], amounts, question
         )
 
+    def means_by_volume(self, sizes: np.ndarray, question: Question) -> Summary:
+        """Of blocks with these sizes, in each zone and then in all, whatever their densities."""
+        if not self.settings[0].densities:
+            return self.zone_totals(sizes, question)[1]
+        parts = cast(Partition, self.block_parts)
+        held = [
+            np.sum(sizes[places] * shares) for places, shares in zip(parts.places, parts.shares)
+        ]
+        nothing = np.full(self.settings[0].realizations, np.nan)
+        means = [x.classes.contents.sum(axis=1) if x.classes else nothing for x in self.parts]
+        return with_average([Ensemble(each) for each in means], held).summary(question)
+
     def zone_contents(self, amounts: np.ndarray) -> tuple[Ensemble, Ensemble]:
-        """In each realization, for each zone and then all: its amount, and that times its grade."""
+        """In each realization, for each zone and then all: its amount, and that times its grade.
+
+        Blocks that have no grade are left out of both.
+        """
+        amounts = np.where(np.isfinite(next(cast(Ensemble, self.blocks).rows())), amounts, 0)
         totals = np.zeros((2, self.settings[0].realizations, len(self.parts) + 1))
         for zone, places in enumerate(cast(Partition, self.block_parts).places):
             rows = blocks.values if (blocks := self.parts[zone].blocks) else ()

@@ -59,7 +59,9 @@ class Partition:
         whole[..., ~held] = np.nan
         return whole
 
-    def weighted(self, factors: Sequence[float] | np.ndarray) -> tuple[Partition, np.ndarray]:
+    def weighted(
+        self, factors: Sequence[float | np.ndarray] | np.ndarray
+    ) -> tuple[Partition, np.ndarray]:
         """With each zone's shares times a factor, such as its density; and each place's average."""
         sizes = [piece * factor for piece, factor in zip(self.shares, factors)]
         totals = np.bincount(np.concatenate(self.places), np.concatenate(sizes), self.count)

@@ -1,5 +1,7 @@
 """Values within simulated classes, through Processing."""
 
+import re
+
 import numpy as np
 import pytest
 from geouncertainty import core
@@ -133,6 +135,60 @@ def test_soil_in_layers_is_classed_layer_by_layer():
     job = {"INPUT": layer, "FIELD": "c", "CATEGORY_FIELD": "soil", "EXTENT": "0,100,0,100"}
     means = run("simulate", "MEAN", **job, CELL_SIZE=10, REALIZATIONS=20).raster("MEAN")
     assert means[0, :, :3].mean() > 20 > 8 > max(means[0, :, 7:].mean(), means[-1].mean())
+
+
+def test_a_class_that_layers_leave_out_for_lack_of_results_is_named():
+    rng = np.random.default_rng(11)
+    places, tops = rng.uniform(0, 100, (12, 2)).repeat(2, axis=0), np.tile([0.0, 0.5], 12)
+    soil, carbon = np.where(tops == 0, "peat", "loam").tolist(), (2 + rng.random(24)).tolist()
+    soil[4], carbon[4] = "concrete", None
+    layer = points(places, c=carbon, soil=soil, **{"from": tops, "to": tops + 0.5})
+    done = run("fit", "OUTPUT", INPUT=layer, FIELD="c", CATEGORY_FIELD="soil", TREND=1)
+    assert "left out: 1 (record 5 at" in done.log.text
+    assert "with every record of 'concrete'" in done.log.text
+
+
+@pytest.fixture(scope="module")
+def strips():
+    """Dense ore fills 45 % of a square, and both zones have some."""
+    rng = np.random.default_rng(3)
+    places = rng.uniform(0, 100, (100, 2))
+    ore = places[:, 0] < 45
+    cu = np.where(ore, 2, 0.1) * np.exp(0.1 * rng.normal(size=100))
+    zones = polygons(box(0, 0, 100, 40), box(0, 40, 100, 100), name=["south", "north"])
+    job = {"INPUT": points(places, cu=cu, rock=np.where(ore, "ore", "all")), "FIELD": "cu", **QUICK}
+    model = run("fit", "OUTPUT", **job, CATEGORY_FIELD="rock", ZONES=zones, ZONE_FIELD="name")
+    job = {"FITTED_MODEL": model["OUTPUT"], "CELL_SIZE": 5, "THICKNESS": 1, "REALIZATIONS": 20}
+    return {**job, "DENSITIES": "ore=4.5; all=1.8", "CUTOFFS": "0"}
+
+
+@pytest.fixture(scope="module")
+def one_block(strips):
+    return run("resources", "OUTPUT", "OUTPUT_ZONES", "OUTPUT_STATEMENT", **strips, BLOCK_SIZE=100)
+
+
+def test_a_block_across_zones_holds_the_metal_of_its_parts(one_block):
+    for field in ("metal", "metal_lo", "metal_hi"):
+        parts = one_block.column(field, "OUTPUT_ZONES")[-1]
+        assert one_block.column(field)[0] == pytest.approx(parts, 1e-5)
+
+
+def test_the_nearest_neighbour_is_compared_by_volume_whatever_the_densities(one_block):
+    mean = re.search(r"the domain is [\d.]+, and by the model ([\d.]+)", one_block.log.text)[1]
+    assert float(mean) == pytest.approx(0.45 * 2 + 0.55 * 0.1, abs=0.1)
+    assert one_block.column("grade")[0] == pytest.approx((4.05 + 0.099) / (2.025 + 0.99), abs=0.1)
+
+
+def test_a_rock_called_all_is_told_from_the_totals(one_block):
+    assert set(one_block.column("rock", "OUTPUT_STATEMENT")) == {"all (rock)", "ore", "all"}
+
+
+def test_the_tables_agree_where_a_formula_is_undefined_in_one_rock(strips):
+    job = {**strips, "BLOCK_SIZE": 20, "FORMULA": "CASE WHEN cu > 1 THEN cu END"}
+    done = run("resources", "OUTPUT", "OUTPUT_ZONES", "OUTPUT_STATEMENT", **job)
+    for field in ("amount", "metal"):
+        assert line(done, "all")(field) == pytest.approx(done.column(field)[0], 0.005)
+        assert done.column(field, "OUTPUT_ZONES")[-1] == pytest.approx(done.column(field)[0], 1e-5)
 
 
 def test_a_stored_model_is_checked_and_tells_where_to_drill(plain):

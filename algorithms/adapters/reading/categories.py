@@ -40,6 +40,7 @@ def read_categories(job: Job, layer: SampleLayer) -> core.Categories | None:
         )
     if layer.layers:  # a record stands for each layer that it reaches into
         used = layer.sample_of_record >= 0
+        _warn_of_unused(job, layer, ~used)
         records = records.select(np.flatnonzero(used))
         places = layer.samples.coordinates[layer.sample_of_record[used]]
     else:
@@ -55,6 +56,22 @@ def read_categories(job: Job, layer: SampleLayer) -> core.Categories | None:
                 "be wrong near a contact. Fill in their classes, or filter them out."
             )
     return categories
+
+
+def _warn_of_unused(job: Job, layer: SampleLayer, unused: np.ndarray) -> None:
+    labels = [
+        str(x).strip() if x is not None else "" for x in layer.records.columns["CATEGORY_FIELD"]
+    ]
+    if (left := unused & np.array([bool(each) for each in labels])).any():
+        kept = {each.casefold() for each, out in zip(labels, unused) if not out}
+        examples = layer.records.names.some(left, 3)
+        lost = sorted({each for each in labels if each and each.casefold() not in kept})
+        job.warn(
+            f"In layers by depth, a record's class counts only with a result of '{layer.name}' "
+            f"that is used. So some are left out: {left.sum():,} ({examples})"
+            + f", with every record of {', '.join(map(repr, lost[:5]))}" * bool(lost)
+            + ". If such ground is barren, give its records the value 0."
+        )
 
 
 def read_classes(job: Job) -> tuple[core.Categories, SampleLayer]:

@@ -109,7 +109,8 @@ def span_texts(mean: float, lower: float, upper: float) -> list[str]:
 
 
 def span_cell(*figures: Any) -> str:
-    return "{} ({} to {})".format(*span_texts(*map(float, figures)))
+    texts = span_texts(*map(float, figures))
+    return "–" if set(texts) == {"–"} else "{} ({} to {})".format(*texts)
 
 
 def summary_cells(summary: core.Summary, index: int | tuple[()] = ()) -> list[str]:
