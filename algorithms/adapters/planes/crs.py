@@ -28,6 +28,8 @@ from ..units import (
 )
 from .scale import CHECK_CRS, check_raster_scale, working_crs
 
+_SAMPLES = "the samples"
+
 
 @dataclass(frozen=True)
 class Plane:
@@ -36,15 +38,25 @@ class Plane:
     job: Job
     crs: QgsCoordinateReferenceSystem
     source_crs: QgsCoordinateReferenceSystem
+    subject: str = _SAMPLES
 
     @classmethod
-    def around(cls, job: Job, crs: QgsCoordinateReferenceSystem, points: np.ndarray) -> Plane:
-        """The plane for points in ``crs``; rows with NaN are ignored."""
+    def around(
+        cls,
+        job: Job,
+        crs: QgsCoordinateReferenceSystem,
+        points: np.ndarray,
+        subject: str = _SAMPLES,
+    ) -> Plane:
+        """The plane for points in ``crs``; rows with NaN are ignored. The subject is a plural."""
         crs = defined(crs)
         if not crs.isValid():
-            job.note("The samples have no CRS. Their coordinates are used as they are, on a plane.")
-        check_angles(crs, points, "the samples")
-        chosen = working_crs(job, crs, points)
+            job.note(
+                f"{subject.capitalize()} have no CRS. Their coordinates are used as they are, "
+                "on a plane."
+            )
+        check_angles(crs, points, subject)
+        chosen = working_crs(job, crs, points, subject)
         unit, vertical = length_unit(chosen), height_unit(crs)
         if vertical and vertical.differs(unit):
             chosen = _horizontal(chosen) if chosen == crs else chosen
@@ -54,7 +66,7 @@ class Plane:
                     f"in {unit.name}, like distances. If it is in {vertical.name}, multiply it by "
                     f"{vertical.metres / unit.metres:.6g} first."
                 )
-        return cls(job, chosen, crs)
+        return cls(job, chosen, crs, subject)
 
     @classmethod
     def of_raster(cls, job: Job, crs: QgsCoordinateReferenceSystem, grid: core.Grid) -> Plane:
@@ -84,15 +96,15 @@ class Plane:
         crs = defined(crs)
         if crs.isValid() != self.crs.isValid():
             self.job.warn(
-                f"Of the samples and {what}, only one has a CRS. Their coordinates are taken to be "
-                "of the same kind. Set the CRS that is missing."
+                f"Of {self.subject} and {what}, only one has a CRS. Their coordinates are taken to "
+                "be of the same kind. Set the CRS that is missing."
             )
         crs = crs if crs.isValid() else self.source_crs
         if not self.crs.isValid() or crs == self.crs:
             return None
         local = [definition(each).IsLocal() for each in (crs, self.crs)]
         if all(local) and not length_unit(crs).differs(self._unit):
-            self.job.warn(f"The local grids of the samples and {what} are taken to be the same.")
+            self.job.warn(f"The local grids of {self.subject} and {what} are taken to be the same.")
             return None
         transform = QgsCoordinateTransform(crs, self.crs, self.job.context.transformContext())
         if any(local) or not transform.isValid():  # it would leave the coordinates as they are

@@ -19,11 +19,11 @@ CHECK_CRS = "Set the layer's true CRS, or check that x and y are not swapped."
 
 
 def working_crs(
-    job: Job, crs: QgsCoordinateReferenceSystem, points: np.ndarray
+    job: Job, crs: QgsCoordinateReferenceSystem, points: np.ndarray, what: str
 ) -> QgsCoordinateReferenceSystem:
     """The CRS of the samples, unless it is distorted and another is less so."""
-    locality = _locality(job, crs, points[np.isfinite(points).all(axis=1)], "the samples")
-    return crs if locality is None else _true_to_scale(job, locality)
+    locality = _locality(job, crs, points[np.isfinite(points).all(axis=1)], what)
+    return crs if locality is None else _true_to_scale(job, locality, what)
 
 
 def check_raster_scale(job: Job, crs: QgsCoordinateReferenceSystem, grid: core.Grid) -> None:
@@ -61,13 +61,13 @@ def _locality(
     return locality
 
 
-def _true_to_scale(job: Job, locality: Locality) -> QgsCoordinateReferenceSystem:
+def _true_to_scale(job: Job, locality: Locality, what: str) -> QgsCoordinateReferenceSystem:
     crs = locality.crs
     if crs.isGeographic():
         refuse_degrees(job, locality)
         crs, distortion = locality.projection()
         job.note(
-            "The samples are in longitude and latitude. They were projected to "
+            f"{what.capitalize()} are in longitude and latitude. They were projected to "
             f"{crs_name(crs)}, so distances are in metres."
         )
     else:
@@ -75,7 +75,7 @@ def _true_to_scale(job: Job, locality: Locality) -> QgsCoordinateReferenceSystem
         if distortion > TOLERANCE and not locality.is_credible():
             # Most likely a local grid under the project's CRS, which projecting would spoil.
             job.warn(
-                f"{crs_name(crs)} puts the samples at longitude {locality.box[0]:.1f}, latitude "
+                f"{crs_name(crs)} puts {what} at longitude {locality.box[0]:.1f}, latitude "
                 f"{locality.box[1]:.1f}, far from the area that it is meant for, so their "
                 f"coordinates are used as they are. {CHECK_CRS} If they are really there, lengths "
                 f"or areas are wrong by {_percent(distortion)}: reproject the layer to a local CRS."
@@ -83,23 +83,23 @@ def _true_to_scale(job: Job, locality: Locality) -> QgsCoordinateReferenceSystem
             return crs
         other, less = locality.projection() if distortion > TOLERANCE else (crs, math.inf)
         if less < min(distortion, _HEMISPHERE):
-            _log_change(job, locality, distortion, other)
+            _log_change(job, locality, distortion, other, what)
             crs, distortion = other, less
     if distortion > TOLERANCE:
         job.warn(
-            f"The samples span too much of the globe for one plane: {crs_name(crs)} distorts "
-            f"lengths or areas by {_percent(distortion)} among them. For true figures, study "
-            "smaller regions one by one."
+            f"{what.capitalize()} span too much of the globe for one plane: {crs_name(crs)} "
+            f"distorts lengths or areas by {_percent(distortion)} among them. For true figures, "
+            "study smaller regions one by one."
         )
     return crs
 
 
 def _log_change(
-    job: Job, locality: Locality, distortion: float, crs: QgsCoordinateReferenceSystem
+    job: Job, locality: Locality, distortion: float, crs: QgsCoordinateReferenceSystem, what: str
 ) -> None:
     old, new, turn = crs_name(locality.crs), crs_name(crs), locality.turn(crs)
     job.note(
-        f"{old} distorts lengths or areas by {_percent(distortion)} at the samples. They were "
+        f"{old} distorts lengths or areas by {_percent(distortion)} at {what}. They were "
         f"projected to {new}, so distances are on the ground, in {length_unit(crs).name}. Grids "
         "and new points are in that CRS."
     )
