@@ -204,9 +204,7 @@ def _decide(
             job.note("Without costs, the blocks to treat are those of the outer outline.")
         return Decision(outlines, amounts, above, chosen, {})
     costs, inside = (job.real("COST_TREAT"), job.real("COST_MISS")), layer.shares_inside()
-    wholes = next(iter(amounts.kinds.values()))[inside > 0] / inside[inside > 0]
-    if not layer.regular and wholes.max() > 2 * wholes.min():
-        job.warn("BLOCKS differ much in size, but each costs the same. The loss assumes that.")
+    layer.warn_of_equal_costs(job, next(iter(amounts.kinds.values())))
     chosen["treat"] = outlines.to_treat(*costs)
     ways = {**chosen, "likely": outlines.probability > 0.5, "known": None}
     losses = {

@@ -152,6 +152,8 @@ def _for_the_decision(
     data, layer, costs = zones.inputs.data, read_blocks(job, zones.area), read_costs(job)
     limits = read_limits(job, data.names)
     warn_of_limits(job, data, limits)
+    if costs:
+        layer.warn_of_equal_costs(job, layer.sizes)
     settings = core.Settings(
         job.integer("REALIZATIONS"),
         job.integer("SEED"),

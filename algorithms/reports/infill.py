@@ -54,9 +54,8 @@ def report_infill(job: Job, zones: Zones, plan: core.Infill, layer: BlockLayer |
             )
         axes.scatter(*zones.layer.samples.coordinates[:, :2].T, 5, color=GREY, linewidths=0)
         fill = "white" if decision else ORANGE
-        axes.scatter(
-            *plan.points[:, :2].T, 25, color=fill, edgecolors=INK, linewidths=0.8 * bool(decision)
-        )
+        rim = {"edgecolors": INK, "linewidths": 0.8 * bool(decision)}
+        axes.scatter(*plan.points[:, :2].T, 25, color=fill, zorder=4, **rim)
         style = {"fontsize": 8, "path_effects": [withStroke(linewidth=2, foreground="white")]}
         for rank, point in enumerate(plan.points[: 20 if decision else 40], 1):
             axes.annotate(str(rank), point[:2], xytext=(3, 3), textcoords="offset points", **style)

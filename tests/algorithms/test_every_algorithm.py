@@ -29,6 +29,7 @@ QUICK = {
     "COUNT": 2,
 }
 QUICK.update(BLOCK_SIZE=40, THRESHOLD=8.005, WHOLE_FIELD=True)
+BY_VARIANCE = "infill_by_variance"  # without blocks it takes another route
 SLOW = {"comparemethods"}  # it reads through the same calls as the methods that it compares
 INFERRING = {
     "assess",
@@ -37,6 +38,7 @@ INFERRING = {
     "fit",
     "crossvalidate",
     "infill",
+    BY_VARIANCE,
     "comparemethods",
 }  # to which a limit is not twice a value
 
@@ -48,11 +50,12 @@ def declared(kind):
 
 
 EVERY = {algorithm.name(): algorithm for algorithm in map(declared, ALGORITHMS)}
+CASES = {**EVERY, BY_VARIANCE: EVERY["infill"]}
 
 
 def having(*names):
-    chosen = [name for name, each in EVERY.items() if all(map(each.parameterDefinition, names))]
-    chosen = [name for name in chosen if EVERY[name].measured]  # classes have rules of their own
+    chosen = [name for name, each in CASES.items() if all(map(each.parameterDefinition, names))]
+    chosen = [name for name in chosen if CASES[name].measured]  # classes have rules of their own
     return pytest.mark.parametrize("name", chosen)
 
 
@@ -68,12 +71,14 @@ def attempt():
     made = {}
 
     def attempt(name, samples=None, **more):
-        algorithm = EVERY[name]
+        algorithm = CASES[name]
         job = {
             "INPUT": points(PLACES, v=VALUES) if samples is None else samples,
             "FIELD": "v",
             **QUICK,
         }
+        if name == BY_VARIANCE:
+            del job["BLOCK_SIZE"], job["REALIZATIONS"]
         if name == "variogramreproduction":
             origin = {"INPUT": points(PLACES, v=VALUES)}
             made["raster"] = made.get("raster") or run(
@@ -87,7 +92,7 @@ def attempt():
         ]
         job = {**dict.fromkeys(outputs, TEMPORARY), **job, **more}
         return run(
-            name,
+            algorithm.name(),
             **{
                 key: x
                 for key, x in job.items()
@@ -366,7 +371,7 @@ class Impatient(Log):
 def test_cancelling_leaves_no_file_and_keeps_the_earlier_ones(name, attempt, tmp_path, percentage):
     outputs = {
         each.name(): tmp_path / f"{each.name()}.{each.defaultFileExtension()}"
-        for each in EVERY[name].destinationParameterDefinitions()
+        for each in CASES[name].destinationParameterDefinitions()
         if each.name() != "REPORT"
     }
     outputs = outputs or {"REPORT": tmp_path / "report.html"}
@@ -382,7 +387,7 @@ def test_cancelling_leaves_no_file_and_keeps_the_earlier_ones(name, attempt, tmp
 
 @having("FIELD")
 def test_a_missing_folder_is_refused_before_the_work(name, attempt, tmp_path):
-    output = next(each for each in EVERY[name].destinationParameterDefinitions())
+    output = next(each for each in CASES[name].destinationParameterDefinitions())
     log = Log()
     with pytest.raises(QgsProcessingException, match="Cannot write to the folder"):
         attempt(

@@ -3,7 +3,7 @@ import pytest
 from geouncertainty import core
 from known import bound, square
 from qgis.core import QgsApplication, QgsProcessingContext
-from running import points, refusal, run, small_job, survey
+from running import box, points, polygons, refusal, run, small_job, survey
 
 
 def test_domainvariance_confirms_the_gain_of_infill():
@@ -95,6 +95,13 @@ def test_where_no_block_is_in_doubt_no_sample_is_proposed():
     assert (done["WORTHWHILE"], done.layer().featureCount()) == (0, 0)
     assert done["BEFORE"] == done["AFTER"] == pytest.approx(25 * 100)
     assert "No more samples are needed" in done.report
+
+
+def test_blocks_that_differ_in_size_but_cost_the_same_are_warned_of():
+    job = small_job(**{**DECISION, "BLOCK_SIZE": None}, METHOD=2, COUNT=1)
+    for east, warned in ((100, True), (45, False)):
+        done = run("infill", BLOCKS=polygons(box(0, 0, 20, 20), box(20, 0, east, 20)), **job)
+        assert ("each costs the same" in done.log.text) == warned
 
 
 def test_a_decision_may_have_another_seed_than_its_stored_model(tmp_path):

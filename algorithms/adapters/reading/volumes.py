@@ -91,6 +91,13 @@ class BlockLayer:
         wholes = np.bincount(self.volume_of_row, [each.size for each in self.prisms])
         return (self.sizes > 0) * 1.0 if self.solids else self.sizes / np.maximum(wholes, 1e-300)
 
+    def warn_of_equal_costs(self, job: Job, sizes: np.ndarray) -> None:
+        """If the volumes, whose parts in the domain have these sizes, differ much as wholes."""
+        inside = self.shares_inside()
+        wholes = sizes[inside > 0] / inside[inside > 0]
+        if not self.regular and wholes.max() > 2 * wholes.min():
+            job.warn("BLOCKS differ much in size, but each costs the same. The loss assumes that.")
+
     def members(self, job: Job, points: np.ndarray) -> list[np.ndarray]:
         """For each volume, the numbers of its points. One on a boundary goes east, north or up."""
         moved = points + 1e-7 * np.ptp(points, axis=0).max() * np.sqrt([1, 2, 3])[: points.shape[1]]
