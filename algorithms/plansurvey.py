@@ -17,7 +17,7 @@ from .adapters.modelling.aims import (
     is_guessed,
     read_survey_settings,
     study_spacings,
-    warn_of_few,
+    warn_of_plan,
 )
 from .adapters.modelling.planning import Survey, check_knowledge, knowledge_parameters, read_survey
 from .adapters.modelling.question import interval_parameter, seed_parameter
@@ -99,7 +99,7 @@ class PlanSurvey(Algorithm):
         study = study_spacings(job, survey, planner)
         count = count_for_aim(job, planner, study)
         plan, cost = planner.plan(count), job.real("COST_SAMPLE")
-        warn_of_few(job, survey, len(plan.points))
+        warn_of_plan(job, survey, plan)
         assumed = is_guessed(job) and not job.given("PRECISION")
         job.outputs.results.update(
             SAMPLES=len(plan.points),

@@ -51,10 +51,10 @@ def _take(job: Job, survey: Survey, plan: core.SurveyPlan) -> str:
         return f"The existing {_what(survey)} are enough."
     what = "more " * bool(survey.ground.sampled) + _what(survey)[: None if count > 1 else -1]
     spacing, cost = _length(survey, plan.spacing), figure_text(job.real("COST_SAMPLE") * count)
-    how = (
-        f"on a {design.value} of {spacing}" if "grid" in design.value else f"about {spacing} apart"
-    )
-    return f"Take {count:,} {what}, {how}{f', at a cost of {cost}' * job.given('COST_SAMPLE')}."
+    how = f", about {spacing} apart" * (count + survey.ground.sampled > 1)
+    if "grid" in design.value and (nodes := int(np.sum(plan.kinds == "main"))):
+        how = f", {f'{nodes:,} of them ' * (nodes < count)}on a {design.value} of {spacing}"
+    return f"Take {count:,} {what}{how}{f', at a cost of {cost}' * job.given('COST_SAMPLE')}."
 
 
 def plan_sentence(job: Job, survey: Survey, plan: core.SurveyPlan) -> str:

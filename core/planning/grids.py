@@ -72,6 +72,9 @@ def _fullest(
     shift: tuple[float, float],
 ) -> tuple[np.ndarray, float]:
     usual = math.sqrt(ground.whole.access.size / count / _row_height(triangular))
+    # A strip that is narrower than the spacing holds one row, whose nodes go by its length.
+    if (nodes := len(grid_points(ground, usual, triangular, anchor))) > 2 * count:
+        usual *= nodes / count
     best, fewest, most = (np.empty((0, 2)), usual), math.inf, 0
     for factor in _FACTORS:
         # Once grids on both sides of the count were met, those far from the usual one cannot serve.

@@ -91,6 +91,27 @@ class SurveyGround:
         """The number of existing samples or holes within it."""
         return int(self.whole.tract.contains(self.places).sum())
 
+    @property
+    def bordering(self) -> int:
+        """The number of existing samples in 2-D that lie outside it, but count all the same."""
+        outside = self.places[~self.whole.tract.contains(self.places)]
+        return int(np.sum(self.cells_of(outside) >= 0))
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.domain.centres() / self.domain.grid.cell_size, balanced_tree=False)
+
+    def cells_of(self, points: np.ndarray) -> np.ndarray:
+        """A point just beyond the cells goes to the nearest, and others have -1."""
+        cells = self.domain.locate(points)
+        if (beyond := cells < 0).any():
+            gaps, nearest = self._tree.query(points[beyond] / self.domain.grid.cell_size)
+            near = gaps < 1.5
+            if self.domain.grid.dimensions == 2:
+                near |= self.whole.tract.contains(points[beyond])
+            cells[beyond] = np.where(near, nearest, -1)
+        return cells
+
     def spacing(self, count: int) -> float:
         """That of a square grid with as many points as there would be with so many new ones."""
         return math.sqrt(self.whole.access.size / max(count + self.sampled, 1))

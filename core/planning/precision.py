@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.spatial import cKDTree
 from scipy.special import ndtri
 
 from ..arrays import slices
@@ -135,22 +134,10 @@ class Precision:
         self.members = [domain.cells.searchsorted(x.cells.cells) for x in ground.populations]
         self._existing = self._counts(ground.existing)
 
-    @cached_property
-    def _tree(self) -> cKDTree:
-        domain = self._ground.domain
-        return cKDTree(domain.centres() / domain.grid.cell_size, balanced_tree=False)
-
     def _counts(self, points: np.ndarray) -> np.ndarray:
-        """By cell. A point just beyond the cells goes to the nearest, and others do not count."""
-        domain = self._ground.domain
-        cells = domain.locate(points)
-        if (beyond := cells < 0).any():
-            gaps, nearest = self._tree.query(points[beyond] / domain.grid.cell_size)
-            near = gaps < 1.5
-            if domain.grid.dimensions == 2:
-                near |= self._ground.whole.tract.contains(points[beyond])
-            cells[beyond] = np.where(near, nearest, -1)
-        return np.bincount(cells[cells >= 0], minlength=domain.size).astype(float)
+        """By cell."""
+        cells = self._ground.cells_of(points)
+        return np.bincount(cells[cells >= 0], minlength=self._ground.domain.size).astype(float)
 
     def counts_with(self, places: np.ndarray) -> np.ndarray:
         """The samples in each cell, with new ones at these places in plan."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
@@ -16,7 +17,7 @@ from ..wording import readable
 from .detection import HotSpot, detection
 from .grids import unsampled
 from .ground import SurveyGround
-from .layouts import Design, Layout, Layouts
+from .layouts import PAIR, Design, Layout, Layouts
 from .precision import Precision
 from .route import walking_order
 
@@ -49,7 +50,8 @@ class SurveyPlan:
     Attributes
     ----------
     spacing
-        That of the grid; or else that of a square grid as dense, with the existing samples.
+        That of the grid; or else that of a square grid as dense, with the existing samples. On
+        ground that is narrower than that, it is the usual step from one sample to the next.
     precisions
         The half-width of the mean's interval over the mean, in each draw of the variability.
     radius, detection
@@ -204,11 +206,20 @@ class Planner:
         return SurveyPlan(
             layout.points[order],
             np.array(layout.kinds, dtype=str)[order],
-            layout.spacing or self.ground.spacing(len(order)),
+            layout.spacing or self._spacing(layout),
             self.precisions(layout),
             spot.radius_hit(needed),
             detection(needed, spot.radius) if spot.radius else None,
         )
+
+    def _spacing(self, layout: Layout) -> float:
+        as_dense = self.ground.spacing(len(layout.points))
+        points = layout.points[np.array(layout.kinds, dtype=str) != PAIR]
+        if len(points) < 3:
+            return as_dense
+        gaps = cKDTree(np.vstack([points, self.ground.places])).query(points, 3)[0][:, 1:]
+        step = float(np.median(gaps.mean(axis=1)))
+        return step if step > 1.25 * as_dense else as_dense
 
     def with_settings(self, settings: SurveySettings) -> Planner:
         """Another on the same ground, which shares what was worked out of that."""

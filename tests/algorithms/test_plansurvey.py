@@ -198,6 +198,43 @@ def test_an_outline_that_crosses_itself_is_repaired():
     assert "repaired: 1" in done.log.text and len(east) == 12 and np.all(north < east)
 
 
+@pytest.mark.parametrize("design", range(3))
+def test_along_a_narrow_strip_the_spacing_is_the_step_between_the_samples(design):
+    done = plan(shape=box(0, 0, 5000, 4), COUNT=20, DESIGN=design, CLOSE_PAIRS=0, CELL_SIZE=4)
+    assert done["SPACING"] == pytest.approx(5000 / 20, rel=0.06)
+    assert np.sum(done.column("kind") == "main") >= 19
+
+
+def test_existing_samples_just_outside_count_and_are_counted_in_the_log():
+    old = points([[500, 500], [-5, 300], [1000, 1000], [-200, 300]])
+    done = plan(PRECISION=20, VARIATION=80, EXISTING=old)
+    assert done["SAMPLES"] == 44 - 3
+    assert "in the domain: 1." in done.log.text and "which count too: 2." in done.log.text
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "warning"),
+    [
+        ({"HOT_SPOT_RADIUS": 5000}, "larger than the whole domain, which is 1410 m across"),
+        ({"COUNT": 15, "CLOSE_PAIRS": 30}, "too few samples to spare"),
+        ({"COUNT": 15, "EXCLUDED": [box(0, 0, 900, 1000)]}, "90 % cannot be sampled"),
+    ],
+)
+def test_a_plan_that_may_not_be_what_was_meant_is_warned_of(doubtful, warning):
+    job = {key: polygons(*x) if isinstance(x, list) else x for key, x in doubtful.items()}
+    (text,) = plan(**job).log.warnings
+    assert warning in text
+
+
+def test_messages_on_the_crs_name_the_domain():
+    for crs in (None, "EPSG:4326"):
+        domain = polygons(box(5, 50, 5.01, 50.01), crs=crs)
+        text = plan(DOMAIN=domain, COUNT=12, CELL_SIZE=20 if crs else 2e-4).log.text
+        assert "The domain's polygons" in text and "he samples" not in text
+    message = refused(DOMAIN=polygons(box(500, 500, 900, 900), crs="EPSG:4326"), COUNT=12)
+    assert "The CRS of the domain" in message and "record 2" not in message
+
+
 def test_gpx_needs_a_crs():
     domain = polygons(SQUARE, crs=None)
     assert "has no CRS" in refused(COUNT=12, DOMAIN=domain, OUTPUT_GPX="TEMPORARY_OUTPUT")
@@ -239,6 +276,17 @@ def test_a_pilots_samples_count_and_give_the_precision_that_assess_gives(pilot):
         "Existing samples in the domain: 70" in done.log.text
         and "eight times in ten" in done.report
     )
+
+
+def test_a_pilot_is_warned_of_only_if_it_has_hot_spots(pilot, tmp_path):
+    places = square(12.5).centres()
+    values = 55 * np.exp(0.4 * np.random.default_rng(0).standard_normal(len(places)))
+    values[18] = 5000
+    job = small_job(core.Samples(places, values), VARIOGRAM=None)
+    hot = run("fit", OUTPUT=str(tmp_path / "a.geomodel"), **job)["OUTPUT"]
+    for file, warned in ((hot, True), (pilot[0], False)):
+        done = plan(FITTED_MODEL=file, shape=box(0, 0, 100, 100), CELL_SIZE=5, COUNT=10)
+        assert any("The model has hot spots" in each for each in done.log.warnings) == warned
 
 
 def test_a_like_site_gives_the_same_plan_wherever_it_lies_and_in_any_unit(pilot):

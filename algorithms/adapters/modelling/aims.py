@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from ..frame import declare
@@ -163,13 +164,25 @@ def _several_aims(job: Job, planner: core.Planner, aims: list[str]) -> core.Inpu
     return core.InputError(f"{message} The nearest that {count:,} samples can meet is {nearest}.")
 
 
-def warn_of_few(job: Job, survey: Survey, count: int) -> None:
+def _warn_of_few(job: Job, survey: Survey, count: int) -> None:
     total = count + survey.ground.sampled
     if total < _FEW and not (job.given("HOT_SPOT_RADIUS") or survey.area.heights):
         job.warn(
             "So few samples cannot tell how the values vary, so the interval that they give "
             f"will be wider than planned. Take at least {_FEW}, and better 30."
         )
+
+
+def warn_of_plan(job: Job, survey: Survey, plan: core.SurveyPlan) -> None:
+    _warn_of_few(job, survey, len(plan.points))
+    across = math.dist(*survey.ground.whole.tract.bounds)
+    if job.real("HOT_SPOT_RADIUS", 0) * job.real("HOT_SPOT_SHAPE") > across:
+        job.warn(
+            f"The hot spot is larger than the whole domain, which is {core.readable(across, 3)} "
+            f"{survey.area.plane.unit} across. Check HOT_SPOT_RADIUS, and the domain's CRS."
+        )
+    if job.real("CLOSE_PAIRS", 0) and len(plan.points) and "close pair" not in plan.kinds:
+        job.warn("The plan has too few samples to spare any for CLOSE_PAIRS, so it has none.")
 
 
 def study_spacings(job: Job, survey: Survey, planner: core.Planner) -> core.SpacingStudy | None:

@@ -146,6 +146,8 @@ def read_survey(job: Job) -> Survey:
     if len(ground.places):
         within = np.sum(area.domain.locate(ground.existing) >= 0) if deep else ground.sampled
         job.note(f"Existing samples in the domain: {within:,}.")
+    if not deep and (near := ground.bordering):
+        job.note(f"Existing samples on or just beyond its edge, which count too: {near:,}.")
     return Survey(area, access, outlines, ground, bool(pilot))
 
 

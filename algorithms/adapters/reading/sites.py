@@ -12,7 +12,7 @@ from ..compat import POINTS, POLYGON_GEOMETRY, POLYGONS
 from ..frame import declare
 from ..frame.job import Job
 from ..package import core
-from ..planes.crs import Plane
+from ..planes.crs import Plane, check_angles
 from ..units import defined, definition
 from .ground import Area, ground_parameters
 from .polygons import area_of, corners, outline_of, parts_of, rasterise, read_polygons, union
@@ -73,7 +73,9 @@ def read_new_area(job: Job, deep: bool) -> Area:
     source: Any = job.source("DOMAIN", POLYGON_GEOMETRY)
     boxes = [x.geometry() for x in features(job, source) if not x.geometry().isEmpty()]
     ends = np.array([corners(each) for each in boxes]).reshape(-1, 2)
-    plane = Plane.around(job, source.sourceCrs(), ends)
+    for each in (ends[::2], ends[1::2]):  # a row for each record, which a refusal names
+        check_angles(defined(source.sourceCrs()), each, "the domain")
+    plane = Plane.around(job, source.sourceCrs(), ends, "the domain's polygons")
     outline = union([area for _, area in read_polygons(job, source, plane, "the domain")])
     (lower, upper), heights = corners(outline), _heights(job) if deep else ()
     share = outline.area() / outline.boundingBox().area()
@@ -132,7 +134,12 @@ def read_access(job: Job, area: Area) -> Access:
     share = max(excluded.area(), 0) / outline.area()
     if share > 1 - 1e-6:
         raise core.InputError("EXCLUDED covers the whole domain, so no place can be sampled.")
-    if share:
+    if share > 1 / 2:
+        job.warn(
+            f"Of the domain, {core.readable(100 * share, 3)} % cannot be sampled, and the "
+            "precision supposes that it is like the rest. If it may not be, cut it out of DOMAIN."
+        )
+    elif share:
         job.note(f"Of the domain, {core.readable(100 * share, 2)} % cannot be sampled.")
     else:
         job.warn("EXCLUDED does not reach into the domain, so it changes nothing. Check its CRS.")
