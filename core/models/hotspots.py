@@ -119,11 +119,12 @@ class Bodies:
         return sums
 
     def _share_reached(self, points: np.ndarray) -> np.ndarray:
-        """Of the box around some points, by that around each body."""
+        """Of the box around some points, by that around each body. Only the plan is searched."""
         lower, upper = points.min(axis=0) - 1e-6, points.max(axis=0) + 1e-6
         reaches = self.reaches * (self._depths ** (1 / self.powers))[:, None]
         ends = np.clip([self.centres - reaches, self.centres + reaches], lower, upper)
-        return np.asarray(np.prod((ends[1] - ends[0]) / (upper - lower), axis=1))
+        shares = (ends[1] - ends[0]) / (upper - lower)
+        return np.asarray(shares[:, :2].prod(axis=1) * shares.all(axis=1))
 
     def _add_everywhere(self, sums: np.ndarray, points: np.ndarray) -> None:
         """For a wide body that is ten times quicker than finding the points that it reaches."""

@@ -142,9 +142,9 @@ def _slabs_of_model(layers: Layers, parts: BlockParts) -> tuple[Any, ...]:
 def _followed(variogram: Variogram, widths: Any, borings: np.ndarray | None) -> Variogram:
     """What the points must follow in plan. A structure that is shorter than the gaps between the
     borings is no nugget, since a boring's samples share it. But a few points average it out."""
-    least = float(np.median(widths)) / 1.5
+    least = 1.3 * float(np.median(widths))
     if borings is not None and len(borings) > 1:
-        least = min(least, np.median(cKDTree(borings).query(borings, 2)[0][:, 1]))
+        least = min(least, 1.5 * np.median(cKDTree(borings).query(borings, 2)[0][:, 1]))
     structures = tuple(
         x if reaches_of(x, 2).min() > least else replace(x, ellipsoid=Ellipsoid((least,)))
         for x in variogram.structures
@@ -200,10 +200,14 @@ def support_in_layers(
     if not flat.finer:
         return support
     fine = flat.finer.weights.tocsc()  # which has one entry for each point
+    order = np.argsort(
+        numbers[fine.indices], kind="stable"
+    )  # a flat hot spot then skips most strips
+    rows = fine.indices[order]
     renumbered = sparse.csr_matrix((columns + 1, (entries.row, entries.col)), entries.shape)
     finer = Finer(
-        np.column_stack([flat.finer.points, layers.elevations[numbers[fine.indices]]]),
-        np.ravel(renumbered[fine.indices, flat.finer.columns]) - 1,
-        by_block(fine.indices, np.arange(fine.nnz), fine.data, fine.nnz),
+        np.column_stack([flat.finer.points[order], layers.elevations[numbers[rows]]]),
+        np.ravel(renumbered[rows, flat.finer.columns[order]]) - 1,
+        by_block(rows, np.arange(fine.nnz), fine.data[order], fine.nnz),
     )
     return replace(support, finer=finer)
