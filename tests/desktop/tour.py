@@ -45,7 +45,7 @@ def has_values(found):
     return found.isValid() and found.featureCount() > 0
 
 
-def run_and_check(dialog):
+def run_and_check(dialog, unmade=()):
     """Press Run. Every output that the dialog asks for must arrive, a layer in the project."""
     asked, before = dialog.createProcessingParameters(), set(PROJECT.mapLayers())
     results = press_run(dialog)
@@ -54,7 +54,7 @@ def run_and_check(dialog):
     arrived = []
     for output in dialog.algorithm().destinationParameterDefinitions():
         name, needs = output.name(), output.metadata().get("needs")
-        if name not in asked or (needs and not any(map(asked.get, needs))):
+        if name not in asked or name in unmade or (needs and not any(map(asked.get, needs))):
             continue
         assert results.get(name), f"{name} was not made.\n{shown_text(dialog)}"
         if output.type() == "fileDestination":
@@ -111,8 +111,28 @@ def run_every_algorithm(folder, scratch):
         dialog = open_dialog(name, {**zinc(), **job})
         unknown = [key for key in job if not dialog.algorithm().parameterDefinition(key)]
         assert not unknown, f"{name} has no {unknown}."
-        run_and_check(dialog)
+        run_and_check(dialog, unmade=["OUTPUT_DEPTH"])  # which needs samples in layers
         close(dialog)
+
+
+def run_in_layers(folder, scratch):
+    step("Borings")
+    rows = [
+        f"{10 * x + y},{10 * y + x},{top},{top + 1},{300 - 40 * x - 60 * top + 7 * (x * y % 3)}"
+        for x in range(5)
+        for y in range(4)
+        for top in range(3)
+    ]
+    (scratch / "borings.csv").write_text("\n".join(["x,y,from,to,lead", *rows]))
+    source = f"{(scratch / 'borings.csv').as_uri()}?xField=x&yField=y&crs=EPSG:28992"
+    borings = PROJECT.addMapLayer(QgsVectorLayer(source, "Borings", "delimitedtext"))
+    job = {"INPUT": borings, "FIELD": "lead", "THRESHOLD": 170, "REALIZATIONS": 20}
+    dialog = open_dialog("delineate", {**job, "BLOCK_SIZE": 10})
+    assert run_and_check(dialog)["OUTPUT_DEPTH"]
+    iface.mapCanvas().setExtent(borings.extent().buffered(15))
+    photograph("layers", folder, dialog)
+    close(dialog)
+    iface.mapCanvas().zoomToFullExtent()
 
 
 def run_with_zones(folder):
@@ -279,6 +299,7 @@ def main(folder):
     check_the_start()
     run_every_algorithm(folder, scratch)
     run_with_zones(folder)
+    run_in_layers(folder, scratch)
     run_a_model()
     run_a_batch(scratch)
     cancel_a_run(scratch)
