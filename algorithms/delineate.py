@@ -76,6 +76,7 @@ class Delineate(Algorithm):
                 "volume and tonnes. In 3-D there is a row for each bench.",
                 POLYGONS,
             ),
+            depth_output(),
             blocks_output(
                 f"{FIELDS}; its amount; and inner, outer and treat, each 0 or 1. Without costs, "
                 "treat is outer, less what only an unseen hot spot would put above. Limits add p_ "
@@ -95,7 +96,6 @@ class Delineate(Algorithm):
                 "Probability that an unseen hot spot puts an untreated block above",
             ),
             declare.number_output("UNSEEN_AREA", "Its median area if so; in 3-D the volume"),
-            depth_output(),
         ]
 
     def check(self, job: Job) -> None:

@@ -6,7 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from qgis.core import QgsAbstract3DSymbol, QgsExpression, QgsProperty, QgsRuleBasedRenderer
+from qgis.core import (
+    QgsAbstract3DSymbol,
+    QgsExpression,
+    QgsFeatureRequest,
+    QgsGraduatedSymbolRenderer,
+    QgsProperty,
+    QgsRuleBasedRenderer,
+)
 
 from ..compat import absolute_altitude, member
 from ..frame.look import Look
@@ -18,10 +25,19 @@ def extruded(look: Look, bottom: str | None, top: str | None) -> Look:
     def style(layer: Any) -> None:
         if look.style:
             look.style(layer)
+        _highest_on_top(layer.renderer())
         with suppress(ImportError):  # QGIS can be built without its 3-D view
             layer.setRenderer3D(_renderer(layer, bottom, top))
 
     return replace(look, style=style)
+
+
+def _highest_on_top(renderer: Any) -> None:
+    """Otherwise the deepest of stacked blocks would show, and clean ground might hide the rest."""
+    if isinstance(renderer, QgsGraduatedSymbolRenderer):
+        rising = QgsFeatureRequest.OrderByClause(renderer.classAttribute(), True, True)
+        renderer.setOrderBy(QgsFeatureRequest.OrderBy([rising]))
+        renderer.setOrderByEnabled(True)
 
 
 def _renderer(layer: Any, bottom: str | None, top: str | None) -> Any:
