@@ -357,7 +357,12 @@ def warn_of_shortfalls(
         return
     if mostly_limits(samples):  # which has a warning of its own, and wide intervals
         return
-    if len(samples) < _FEW:
+    if samples.layers and len(samples.places()) < 2 * _FEW:
+        progress.warn(
+            "Intervals in layers can be too narrow. In tests with 25 to 50 borings, a 90 % "
+            "interval held a stock or a volume about 8 times in 10, and less often around a leak."
+        )
+    elif len(samples) < _FEW:
         progress.warn(
             f"With fewer than {_FEW} samples the mean is rough. In tests with 30, a 90 % "
             "interval held it 8 to 9 times in 10. When it missed, the truth was mostly higher: so "
