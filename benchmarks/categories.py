@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import csv
-import logging
 import subprocess
 import tempfile
 import zlib
@@ -21,6 +20,7 @@ import numpy as np
 import rocks
 from geouncertainty import core
 from geouncertainty.core.zones.partition import Partition
+from parts import parser_of, print_parts
 from surveys import covariate_in
 from truths import shared
 
@@ -186,18 +186,9 @@ def _held(name: str, table: np.ndarray) -> str:
 
 def main() -> None:
     parts = {"surveys": (surveys, 3), "deposits": (deposits, 5)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--trials", type=int, help="for each case")
-    parser.add_argument("--only", default="", help="the cases whose names hold this")
+    parser = parser_of(parts, __doc__)
     parser.add_argument("--first", type=int, default=0, help="the number of the first deposit")
-    given = parser.parse_args()
-    logging.disable(logging.WARNING)
-    for part, trials in map(parts.__getitem__, given.parts):
-        print(part.__doc__)
-        with core.thread_limit(1):
-            for line in part(given.trials or trials, given):
-                print(line, flush=True)
+    print_parts(parts, parser.parse_args())
 
 
 if __name__ == "__main__":

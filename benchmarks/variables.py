@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import csv
-import logging
 import subprocess
 import tempfile
 import time
@@ -21,6 +20,7 @@ from pathlib import Path
 import numpy as np
 from fields import SIDE, gaussian_field
 from geouncertainty import core
+from parts import parser_of, print_parts
 from truths import shared
 
 HIDDEN, MOST_IN_HOLES, REALIZATIONS = 500, 800, 100
@@ -236,18 +236,9 @@ def times(trials: int, given: argparse.Namespace) -> Iterator[str]:
 
 def main() -> None:
     parts = {"surveys": (surveys, 10), "truths": (truths, 100), "times": (times, 1)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--trials", type=int, help="for each case")
-    parser.add_argument("--only", default="", help="the cases whose names hold this")
+    parser = parser_of(parts, __doc__)
     parser.add_argument("--brief", action="store_true", help="short fits to the surveys")
-    given = parser.parse_args()
-    logging.disable(logging.WARNING)
-    for part, trials in map(parts.__getitem__, given.parts):
-        print(part.__doc__)
-        with core.thread_limit(1):
-            for line in part(given.trials or trials, given):
-                print(line, flush=True)
+    print_parts(parts, parser.parse_args())
 
 
 if __name__ == "__main__":
